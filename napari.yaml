@@ -1,0 +1,52 @@
+name: napari-restore
+display_name: Restore
+contributions:
+  commands:
+    - id: napari-restore.rof
+      title: Denoise (ROF)
+      python_name: napari_restore.plugin.docks:ROFDock
+    - id: napari-restore.damage
+      title: Add damage
+      python_name: napari_restore.plugin.damage_dock:DamageDock
+    - id: napari-restore.convergence
+      title: Convergence
+      python_name: napari_restore.plugin.convergence:ConvergenceDock
+    - id: napari-restore.noisy_camera
+      title: Noisy photograph
+      python_name: napari_restore.plugin.samples:noisy_camera
+    - id: napari-restore.noisy_cell
+      title: Noisy cell (16-bit)
+      python_name: napari_restore.plugin.samples:noisy_cell
+    - id: napari-restore.noisy_stack
+      title: Noisy time series (16-bit)
+      python_name: napari_restore.plugin.samples:noisy_stack
+    - id: napari-restore.scratched_astronaut
+      title: Scratched colour photograph
+      python_name: napari_restore.plugin.samples:scratched_astronaut
+    - id: napari-restore.blurred_coins
+      title: Blurred coins, with a bead
+      python_name: napari_restore.plugin.samples:blurred_coins
+  widgets:
+    - {command: napari-restore.rof, display_name: Denoise (ROF)}
+    - {command: napari-restore.damage, display_name: Add damage}
+    - {command: napari-restore.convergence, display_name: Convergence}
+  submenus:
+    - {id: napari-restore.menu, label: Restore}
+  menus:
+    napari/layers/filter:
+      - submenu: napari-restore.menu
+    napari-restore.menu:
+      - command: napari-restore.rof
+      - command: napari-restore.damage
+  sample_data:
+    - {key: noisy_camera, command: napari-restore.noisy_camera, display_name: Noisy photograph}
+    - {key: noisy_cell, command: napari-restore.noisy_cell, display_name: Noisy cell (16-bit)}
+    - key: noisy_stack
+      command: napari-restore.noisy_stack
+      display_name: Noisy time series (16-bit)
+    - key: scratched_astronaut
+      command: napari-restore.scratched_astronaut
+      display_name: Scratched colour photograph
+    - key: blurred_coins
+      command: napari-restore.blurred_coins
+      display_name: Blurred coins, with a bead

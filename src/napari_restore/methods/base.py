@@ -1,0 +1,90 @@
+"""What a method is: its fields, how it fills them in, and how it restores a scene."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+from ..arrays import Array, Volume
+from ..fields import Settings, setting
+from ..scene import Scene, Survey
+from ..solvers.driver import Run
+
+
+class Restored(NamedTuple):
+    """A method's result for one scene."""
+
+    image: Volume
+    damaged: Array | None = None  # the values that the method itself found damaged
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(Settings):
+    """A way to restore an image. ``None`` in a field means "choose from the image"."""
+
+    key: ClassVar[str]  # its name in recipes and on the command line
+    title: ClassVar[str]  # its dock
+    denoises: ClassVar[bool] = False  # what it removes should look like noise
+    repairs: ClassVar[bool] = False  # it is about a mask, so it sees one wherever it stands
+    fills_nan: ClassVar[bool] = False
+    masks_coefficients: ClassVar[bool] = False
+    survey_pixels: ClassVar[float] = 1.1e6  # how much of the image `choose` gets to see
+
+    channel: int | None = setting(
+        "integer", None, "Channel", "Restore only this index of the C axis.", least=0, hidden=True
+    )
+
+    def choose(self, survey: Survey, run: Run) -> tuple["Method", ...]:
+        """Give the steps to run, with every automatic value filled in."""
+        raise NotImplementedError
+
+    def apply(self, scene: Scene, run: Run) -> Restored:
+        """Restore one scene. Called only on steps that `choose` gave."""
+        raise NotImplementedError
+
+    @property
+    def is_open(self) -> bool:
+        """Whether anything is left to choose from the image."""
+        return True
+
+    @property
+    def copies(self) -> float:
+        """How many float copies of a scene the method needs."""
+        return 12
+
+    @property
+    def halo(self) -> int | None:
+        """How far tiles must overlap, in pixels; None if the method cannot be tiled."""
+        return None
+
+    @property
+    def volumetric(self) -> bool:
+        """Whether planes are restored together."""
+        return True
+
+    @property
+    def couples_colours(self) -> bool:
+        """Whether colour samples are restored together."""
+        return True
+
+    @property
+    def keeps_constants(self) -> bool:
+        """Whether a constant image is its own result."""
+        return True
+
+
+def strength_setting(**details: Any) -> Any:
+    """Declare the one control that most users touch."""
+    return setting(
+        "number", 1.0, "Strength", "1 is automatic. Larger is smoother; smaller keeps more detail.",
+        above=0, most=1000, basic=True, **details,
+    )  # fmt: skip
+
+
+def limit_setting(default: int | None, **details: Any) -> Any:
+    """Declare ``max_iterations``."""
+    help = "Stop after this many iterations, converged or not."
+    return setting("integer", default, "Iteration limit", help, least=1, **details)
+
+
+def rounded(value: float) -> float:
+    """Keep six digits: enough for any automatic value, and readable in a recipe."""
+    return float(f"{value:.6g}")

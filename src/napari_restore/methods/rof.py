@@ -1,0 +1,150 @@
+"""Total-variation denoising."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..fields import choice, setting
+from ..noise.level import noise_level
+from ..scene import Scene, Survey, Units
+from ..solvers import rof_primal_dual
+from ..solvers.driver import ENERGY, ERROR_BOUND, Run, Stopping
+from ..solvers.rof_dual import Problem, dual_iterates
+from .base import Method, Restored, limit_setting, rounded, strength_setting
+from .tuning import least_risk, matching_residual
+
+# The default certified error, as a share of the weight and of the image's range. The true error
+# is about a third of the certified one.
+TOLERANCE_PER_WEIGHT = 0.04
+TOLERANCE_PER_RANGE = 0.005
+
+
+@dataclass(frozen=True, kw_only=True)
+class ROF(Method):
+    """Remove noise and keep edges: minimize |u - f|^2 / 2 + weight * TV(u).
+
+    A larger weight gives a flatter image. The run stops when the RMS distance from the exact
+    minimizer is certified to be under ``tolerance``. Chambolle, Levine and Lucier, "Some
+    Variations on Total Variation-Based Image Smoothing".
+
+    >>> restore(image, ROF(weight=18, scheme="upwind"))
+    """
+
+    key = "rof"
+    title = "Denoise (ROF)"
+    denoises = True
+
+    strength: float = strength_setting()
+    weight: float | None = setting(
+        "number", None, "Weight", "How much to smooth, in the image's units; multiplied by the "
+        "strength. Automatic: the weight with the least estimated error.", least=0,
+    )  # fmt: skip
+    sigma: float | None = setting(
+        "number", None, "Noise level", "If you know the noise's standard deviation, give it: the "
+        "weight is then the one that removes exactly this much.", least=0,
+    )  # fmt: skip
+    scheme: str = choice(
+        "Scheme", "Upwind differences treat edges of all directions more alike, and are slower.",
+        {"standard": "standard", "upwind": "upwind"},
+    )  # fmt: skip
+    boundary: str = choice(
+        "Border", "What is assumed beyond the border of the image.",
+        {"neumann": "mirrored (Neumann)", "dirichlet": "zero (Dirichlet)", "periodic": "periodic"},
+    )  # fmt: skip
+    solver: str = choice(
+        "Solver", "All reach the same image. The last two are the paper's, and slow.",
+        {"accelerated": "accelerated", "projected": "projected (13)",
+         "semi_implicit": "semi-implicit (12)"},
+    )  # fmt: skip
+    multiscale: bool | None = setting(
+        "flag", None, "Multiscale start",
+        "Solve on coarser grids first. Automatic: where the smoothing is heavy.",
+    )  # fmt: skip
+    tolerance: float | None = setting(
+        "number", None, "Tolerance",
+        "Stop when the RMS error is certainly below this, in the image's units.", above=0,
+    )  # fmt: skip
+    max_iterations: int = limit_setting(20_000)
+
+    def choose(self, survey: Survey, run: Run) -> tuple[Method, ...]:
+        low, high = survey.bulk()
+        spread = high - low or abs(high) or 1.0
+        weight = self.weight
+        if weight is None:
+            weight = rounded(self._find_weight(survey, spread, run) * self.strength)
+        else:
+            weight *= self.strength
+        return (self._with_weight(weight, spread),)
+
+    def _with_weight(self, weight: float, spread: float) -> "ROF":
+        tolerance = min(TOLERANCE_PER_WEIGHT * weight, TOLERANCE_PER_RANGE * spread)
+        # Where coarse grids begin to pay; the fast path holds out longer than the dual iteration.
+        heavy = weight > spread * (1.0 if self._has_fast_path else 0.25)
+        return replace(
+            self,
+            strength=1.0,
+            weight=weight,
+            tolerance=self.tolerance or rounded(max(tolerance, 1e-6 * spread)),
+            multiscale=heavy if self.multiscale is None else self.multiscale,
+        )
+
+    def _find_weight(self, survey: Survey, spread: float, run: Run) -> float:
+        quick = replace(self, solver="accelerated", tolerance=None, multiscale=None)
+        if self.sigma is not None:
+            weight = matching_residual(
+                lambda weight: quick._with_weight(weight, spread / 4), survey, self.sigma, run
+            )
+            run.note(f"A weight of {weight:.3g} removes noise of level {self.sigma:g}.")
+            return weight
+        sigma = noise_level(survey)
+        if sigma == 0:
+            run.note("No noise was found, so the image is unchanged.")
+            return 0.0
+        weight = least_risk(lambda weight: quick._with_weight(weight, spread), survey, sigma, run)
+        run.note(f"The noise level is about {sigma:.3g}; chose weight {weight * self.strength:.3g}.")
+        return weight
+
+    def apply(self, scene: Scene, run: Run) -> Restored:
+        assert self.weight is not None and self.tolerance is not None
+        if self.weight == 0:
+            return Restored(scene.data)
+        units = Units.around(scene.data)
+        if self.boundary == "dirichlet":  # its zero is the user's zero
+            units = Units(0.0, float(np.abs(scene.data).max()) or 1.0)
+        data, weight = units.inward(scene.data), self.weight / units.span
+        stopping = Stopping(ERROR_BOUND, self.tolerance / units.span, self.max_iterations)
+        # In float32 the bound stalls near sqrt(weight * |u| * epsilon), however good the image.
+        typical = float(np.abs(data.ravel()[:: data.size // 500 | 1]).mean())
+        if stopping.tolerance < 6 * math.sqrt(weight * typical * np.finfo(data.dtype).eps):
+            data = units.inward(scene.data.astype(np.float64))
+        if self._has_fast_path and not self.multiscale:
+            solver = rof_primal_dual.PrimalDual(data, weight, scene.metric)
+            iterates = solver.iterates(stopping.batches(rof_primal_dual.BATCH))
+        else:
+            problem = Problem(data, weight, self.scheme, self.boundary, scene.metric)
+            update = "fista" if self.solver == "accelerated" else self.solver
+            iterates = dual_iterates(problem, update, bool(self.multiscale), stopping)
+        factors = {ENERGY: units.span**2, ERROR_BOUND: units.span}
+        return Restored(run.drive(iterates, stopping, units.outward, factors))
+
+    @property
+    def _has_fast_path(self) -> bool:
+        return (self.scheme, self.boundary, self.solver) == ("standard", "neumann", "accelerated")
+
+    @property
+    def is_open(self) -> bool:
+        return None in (self.weight, self.tolerance, self.multiscale)
+
+    @property
+    def copies(self) -> float:
+        return 9 if self._has_fast_path and not self.multiscale else 24
+
+    @property
+    def halo(self) -> int | None:
+        # Heavy smoothing reaches across the whole image, and the other borders are not local.
+        return 48 if self.boundary == "neumann" and not self.multiscale else None
+
+    @property
+    def keeps_constants(self) -> bool:
+        return self.boundary != "dirichlet"

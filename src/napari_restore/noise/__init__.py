@@ -1,0 +1,1 @@
+"""Synthesizing, finding and measuring damage."""

@@ -1,0 +1,128 @@
+"""Damage made on purpose, to try methods where the truth is known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Volume
+from ..fields import Settings, choice, setting
+from ..operators import psf
+from .overlays import scratch_mask, text_mask
+
+NOISES = {
+    "none": "none",
+    "gaussian": "Gaussian",
+    "poisson_gaussian": "camera (Poisson + Gaussian)",
+    "signal_dependent": "signal-dependent",
+    "mixed": "additive + multiplicative",
+    "speckle": "speckle (Gamma)",
+}
+DEFECTS = {
+    "none": "none",
+    "salt_pepper": "salt and pepper",
+    "random_valued": "random-valued",
+    "missing": "missing pixels",
+    "text": "overlaid text",
+    "scratches": "scratches",
+}
+ADDITIVE = ("gaussian", "poisson_gaussian", "signal_dependent", "mixed")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Damage(Settings):
+    """Blur, then noise, then defects."""
+
+    blur: str = choice("Blur", "The shape of the blur.", {"none": "none", **psf.SHAPES}, basic=True)
+    blur_size: float = setting(
+        "number", 2.0, "Blur size", psf.SIZE_HELP, above=0, most=200, basic=True,
+        when={"blur": tuple(psf.SHAPES)},
+    )  # fmt: skip
+    blur_angle: float = setting(
+        "number", 0.0, "Angle", psf.ANGLE_HELP, basic=True, when={"blur": ("motion",)}
+    )
+    noise: str = choice(
+        "Noise", "Signal-dependent is u + (sigma + k u) n, with n normal. Additive + "
+        "multiplicative is u + sigma n + k u (g - 1), with g Gamma-distributed.", NOISES, basic=True,
+    )  # fmt: skip
+    sigma: float | None = setting(
+        "number", None, "Noise level", "The Gaussian noise's standard deviation, in the image's "
+        "units. Automatic: a tenth of the range; a fiftieth for a camera or a blurred image.",
+        least=0, basic=True, when={"noise": ADDITIVE},
+    )  # fmt: skip
+    gain: float | None = setting(
+        "number", None, "Gain", "Image units per photon. Automatic: 50 photons fill the range.",
+        above=0, basic=True, when={"noise": ("poisson_gaussian",)},
+    )  # fmt: skip
+    proportion: float = setting(
+        "number", 0.2, "Proportion", "k: the noise that grows with brightness, as a share of it.",
+        least=0, basic=True, when={"noise": ("signal_dependent", "mixed")},
+    )  # fmt: skip
+    looks: float = setting(
+        "number", 4.0, "Looks", "The Gamma noise has a variance of 1 / looks.", above=0, basic=True,
+        when={"noise": ("speckle", "mixed")},
+    )  # fmt: skip
+    defects: str = choice("Defects", "Values that are replaced outright.", DEFECTS, basic=True)
+    fraction: float = setting(
+        "number", 0.1, "Fraction", "The share that is damaged, from 0 to 1.", least=0, most=1,
+        basic=True, when={"defects": tuple(DEFECTS)[1:]},
+    )  # fmt: skip
+    value_range: tuple[float, ...] | None = setting(
+        "numbers", None, "Range", "The darkest and brightest value that a defect takes. "
+        "Automatic: the image's own.", count=2, ascending=True,
+    )  # fmt: skip
+    seed: int = setting("integer", 0, "Seed", "The same seed gives the same damage.", least=0)
+
+    @property
+    def kernel(self) -> Array | None:
+        """The point-spread function."""
+        if self.blur == "none":
+            return None
+        return psf.built_psf(self.blur, self.blur_size, self.blur_angle)
+
+    def apply(
+        self, clean: Volume, low: float, high: float, random: np.random.Generator
+    ) -> tuple[Volume, Array | None]:
+        """Give the damaged volume and the mask of its defects. Noise is not clipped."""
+        image, kernel = clean.astype(np.float64), self.kernel
+        if kernel is not None:
+            from scipy.signal import fftconvolve  # slow to import
+
+            pads = [(0, 0), (0, 0), *((n // 2, n // 2) for n in kernel.shape)]
+            padded = np.pad(image, pads, "symmetric")
+            image = fftconvolve(padded, kernel[None, None], "valid", axes=(2, 3))
+        image = self._add_noise(image, high - low or 1.0, random)
+        return self._add_defects(image, low, high, random)
+
+    def _add_noise(self, u: Volume, span: float, random: np.random.Generator) -> Volume:
+        if self.noise == "none":
+            return u
+        if self.noise == "speckle":
+            return u * random.gamma(self.looks, 1 / self.looks, u.shape)
+        faint = self.noise == "poisson_gaussian" or self.blur != "none"
+        sigma = span / (50 if faint else 10) if self.sigma is None else self.sigma
+        normal = random.standard_normal(u.shape)
+        if self.noise == "signal_dependent":  # Chumchob, Chen and Brito-Loeza, (3)
+            return u + (sigma + self.proportion * u) * normal
+        if self.noise == "mixed":  # their (8), with the Gamma noise centred
+            u = u + self.proportion * u * (random.gamma(self.looks, 1 / self.looks, u.shape) - 1)
+        elif self.noise == "poisson_gaussian":
+            gain = self.gain or span / 50
+            u = gain * random.poisson(np.clip(u / gain, 0, 1e15)) + np.minimum(u, 0)
+        return u + sigma * normal
+
+    def _add_defects(
+        self, image: Volume, low: float, high: float, random: np.random.Generator
+    ) -> tuple[Volume, Array | None]:
+        if self.defects == "none":
+            return image, None
+        values: Array | float
+        if self.defects in ("text", "scratches"):
+            draw = text_mask if self.defects == "text" else scratch_mask
+            mask, values = draw(image.shape[2:], self.fraction, random), high
+        elif self.defects == "missing":
+            mask, values = random.random(image.shape[1:]) < self.fraction, low
+        else:
+            mask, share = random.random(image.shape) < self.fraction, random.random(image.shape)
+            two_valued = np.where(share < 0.5, low, high)
+            values = two_valued if self.defects == "salt_pepper" else low + (high - low) * share
+        return np.where(mask, values, image), np.broadcast_to(mask, image.shape)

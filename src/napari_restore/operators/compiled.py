@@ -1,0 +1,95 @@
+"""How kernels are compiled, and the thread pool that runs them over bands of rows.
+
+Kernels never use ``parallel=True``: under numba's workqueue layer two threads in parallel kernels
+abort the process, and napari runs such kernels of its own.
+"""
+
+import functools
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from itertools import pairwise
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from ..arrays import Array
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Below this many values per band, handing work to a thread costs more than it saves.
+SMALLEST_BAND = 24_000
+
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    # Everything but "no NaN" and "no infinity", which would hide a divergence.
+    "fastmath": {"contract", "reassoc", "nsz", "arcp", "afn"},
+    # No reference counts on row views, which threads would fight over. Kernels cannot allocate.
+    "_nrt": False,
+}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on its first call, and keep the machine code on disk."""
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # neither the package nor the home folder can be written
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def thread_count() -> int:
+    """Give the number of threads to use: NAPARI_RESTORE_THREADS, or one per core."""
+    asked = os.environ.get("NAPARI_RESTORE_THREADS", "")
+    return max(1, int(asked)) if asked.isdigit() else int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+
+
+@functools.cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="napari-restore")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)  # threads do not survive a fork
+
+
+def bands(rows: int, size: int, thinnest: int = 1) -> list[tuple[int, int]]:
+    """Cut rows that hold ``size`` values in all into one band per thread."""
+    count = max(1, min(thread_count(), size // SMALLEST_BAND, rows // thinnest))
+    return list(pairwise(rows * band // count for band in range(count + 1)))
+
+
+def together(function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> None:
+    """Make the calls at the same time, the first in this thread."""
+    others = [_pool().submit(function, *arguments) for arguments in calls[1:]]
+    try:
+        function(*calls[0])
+    finally:
+        wait(others)
+    for other in others:
+        other.result()
+
+
+def over_rows(function: Callable[..., Any], like: Array, *arguments: Any, scratch: int = 0) -> None:
+    """Call ``function(top, bottom, *arguments)`` on bands that cover the rows of ``like``.
+
+    With ``scratch``, each call also gets that many rows of its own to work in, last.
+    """
+    calls = []
+    for band in bands(like.shape[-2], like.size):
+        rows = (np.zeros((scratch, like.shape[-1]), like.dtype),) if scratch else ()
+        calls.append((*band, *arguments, *rows))
+    together(function, calls)
+
+
+def sum_over_rows(
+    function: Callable[..., Any], like: Array, count: int, *arguments: Any, scratch: int = 0
+) -> list[float]:
+    """Run a kernel that adds ``count`` sums per row into its third argument, and total them.
+
+    Summing by row keeps the totals independent of the number of threads.
+    """
+    sums = np.zeros((like.shape[-2], count))
+    over_rows(function, like, sums, *arguments, scratch=scratch)
+    return [float(total) for total in sums.sum(axis=0)]

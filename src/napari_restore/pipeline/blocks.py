@@ -1,0 +1,145 @@
+"""Cutting a job into blocks that fit in memory, and restoring one of them."""
+
+import math
+from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+
+from ..arrays import Array, Volume
+from ..errors import InputError, size_text
+from ..methods import Method
+from ..solvers.driver import Run
+from .axes import Index
+from .plan import steps_for
+from .source import Source, has_known_values
+from .steps import run_steps
+
+TILE_BYTES = 200e6  # the working memory of one tile, once tiles are needed
+USABLE = 0.8  # of the free memory
+
+
+class Block(NamedTuple):
+    """A part of the job: what is read, and the middle of it that is kept."""
+
+    read: Index
+    write: Index
+    keep: tuple[slice, ...]  # on the (colour, z, y, x) volume
+
+
+def free_memory() -> float:
+    """Give the bytes that a job may use."""
+    return USABLE * float(psutil.virtual_memory().available)
+
+
+def working_memory(source: Source, steps: Sequence[Method], values: float) -> float:
+    """Give the bytes needed to restore this many values together."""
+    return values * source.dtype.itemsize * (2 + max((s.copies for s in steps), default=0))
+
+
+def tile_shape(
+    source: Source, steps: Sequence[Method], memory: float, prefer: float = math.inf
+) -> tuple[int, ...]:
+    """Give the (z, y, x) size of blocks: whole pieces where they need less than ``prefer``."""
+    layout = source.layout
+    grid, flat = layout.grid, not any(step.volumetric for step in steps)
+    shape = [1 if flat else grid[0], *grid[1:]]
+    per_voxel = working_memory(source, steps, layout.length("S"))
+    needed = per_voxel * math.prod(shape)
+    if per_voxel * math.prod(grid) <= min(memory, prefer):
+        return grid
+    stubborn = [step for step in steps if step.halo is None]
+    if needed <= (memory if stubborn else min(memory, prefer)):
+        return tuple(shape)
+    if stubborn:
+        side = int(math.sqrt(memory / per_voxel / shape[0]))
+        raise InputError(
+            f"{stubborn[0].title} with these settings cannot work in tiles, and needs "
+            f"{needed / 1e9:.1f} GB for {size_text(n for n in shape if n > 1)} pixels, but "
+            f"{memory / 1e9:.1f} GB is free. Crop it to about {side} x {side} pixels."
+        )
+    halos = _halos(source, steps)
+
+    def padded() -> list[int]:
+        return [min(n + 2 * h, whole) for n, h, whole in zip(shape, halos, grid, strict=True)]
+
+    while per_voxel * math.prod(padded()) > min(memory, TILE_BYTES):
+        axis = max(range(3), key=lambda k: shape[k] / max(halos[k], 1))
+        if shape[axis] <= 2 * max(halos[axis], 1):
+            break  # smaller tiles would be mostly overlap
+        shape[axis] = 1 << (shape[axis] - 1).bit_length() - 1
+    return tuple(shape)
+
+
+def cut(source: Source, recipe: Sequence[Method], tile: Sequence[int]) -> list[Block]:
+    """Cover the image with blocks of this (z, y, x) size."""
+    layout, halos = source.layout, _halos(source, recipe)
+    spans = [
+        [(start, min(start + step, n)) for start in range(0, n, step)]
+        for n, step in zip(layout.grid, tile, strict=True)
+    ]
+    return [
+        block_around(source, piece, [slice(*span) for span in cell], halos)
+        for piece in layout.pieces()
+        for cell in product(*spans)
+    ]
+
+
+def block_around(source: Source, piece: Index, box: Sequence[slice], halos: Sequence[int]) -> Block:
+    """Give the block that restores a (z, y, x) box of a piece."""
+    layout = source.layout
+    wide = [
+        slice(max(s.start - halo, 0), min(s.stop + halo, n))
+        for s, halo, n in zip(box, halos, layout.grid, strict=True)
+    ]
+    keep = [slice(s.start - w.start, s.stop - w.start) for s, w in zip(box, wide, strict=True)]
+    return Block(layout.boxed(piece, wide), layout.boxed(piece, box), (slice(None), *keep))
+
+
+def _halos(source: Source, recipe: Sequence[Method]) -> tuple[int, int, int]:
+    channels = [steps_for(recipe, c) for c in {step.channel or 0 for step in recipe} or {0}]
+    across = max(sum(step.halo or 0 for step in steps) for steps in channels)
+    deep = max(sum(step.halo or 0 for step in steps if step.volumetric) for steps in channels)
+    return math.ceil(deep * max(source.metric[2], 0.5)), across, across
+
+
+def restore_block(
+    source: Source, recipe: Sequence[Method], block: Block, run: Run
+) -> tuple[Array, Array | None]:
+    """Give the restored values of ``block.write``, and which of them were damaged or missing."""
+    layout = source.layout
+    scene, alpha, masked, invalid = source.read(block.read)
+    steps = steps_for(recipe, layout.channel_of(block.read))
+
+    def place(volume: Volume, fourth: Volume = alpha) -> Array:
+        if len(fourth):
+            volume = np.concatenate([volume, fourth.astype(volume.dtype)])
+        return layout.from_volume(volume[block.keep])
+
+    unfilled = invalid
+    if invalid is not None and has_known_values(scene):
+        if any(step.fills_nan for step in steps):
+            unfilled = None
+        elif masked is not None:
+            unfilled = invalid & ~masked
+    run.region, run.place = block.write, place
+    image, damaged = run_steps(steps, scene, run, unfilled)
+    if scene.missing is not None:
+        damaged = scene.missing if damaged is None else damaged | scene.missing
+        # A plane or colour with no known value at all has nothing to be filled from.
+        blank = scene.missing.all(axis=(1, 2, 3), keepdims=True)
+        if blank.any():
+            unfilled = scene.missing & blank | (False if unfilled is None else unfilled)
+    left = 0
+    if unfilled is not None:
+        image = np.where(unfilled, image.dtype.type(np.nan), image)
+        left = np.count_nonzero(unfilled[block.keep])
+        run.count("{} missing values (NaN or infinite) were left as NaN; Inpaint fills them.", left)
+    if invalid is not None:
+        filled = np.count_nonzero(invalid[block.keep]) - left
+        run.count("{} missing values (NaN or infinite) were filled in.", max(filled, 0))
+    if np.may_share_memory(image, scene.data):
+        image = image.copy()  # it may be the user's own array
+    return place(image), None if damaged is None else place(damaged, np.zeros(alpha.shape, bool))

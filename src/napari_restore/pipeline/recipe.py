@@ -1,0 +1,47 @@
+"""A recipe: methods in order, and what is needed to run them again."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from ..errors import InputError
+from ..methods import ROF, Method
+
+
+class Recipe(tuple[Method, ...]):
+    """A tuple of steps that remembers how it came about."""
+
+    request: tuple[Method, ...]  # the steps as asked for, automatic values still open
+    axes: str | None
+    spacing: tuple[float, ...] | None
+
+    def __new__(
+        cls,
+        steps: Iterable[Method] = (),
+        request: Iterable[Method] | None = None,
+        axes: str | None = None,
+        spacing: Sequence[float] | None = None,
+    ) -> "Recipe":
+        recipe = super().__new__(cls, steps)
+        recipe.request = tuple(recipe if request is None else request)
+        recipe.axes = axes
+        recipe.spacing = None if spacing is None else tuple(spacing)
+        return recipe
+
+
+def as_recipe(method: Any) -> Recipe:
+    """Accept a method, a sequence of methods, or None for the default."""
+    if isinstance(method, Recipe):
+        return method
+    if method is None:
+        method = ROF()
+    steps = method if isinstance(method, Sequence) and not isinstance(method, str) else [method]
+    for step in steps:
+        if not isinstance(step, Method):
+            example = step.__name__ if isinstance(step, type) else "ROF"
+            raise InputError(
+                f"{step!r:.60} is not a method object. Give one such as {example}(), with the "
+                "brackets, or a list of them."
+            )
+    if not steps:
+        raise InputError("The recipe has no steps. Give at least one method.")
+    return Recipe(steps)

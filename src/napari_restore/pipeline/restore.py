@@ -1,0 +1,143 @@
+"""`restore`: the function behind every dock, script and batch."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError, size_text
+from ..methods import Method
+from ..solvers.driver import Callback, Run, Stopped
+from . import blocks
+from .plan import plan
+from .recipe import Recipe, as_recipe
+from .source import Source, as_real_array
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A restored image, and how it came about."""
+
+    image: Array  # in the input's units: float32, or float64 for float64
+    recipe: Recipe  # the steps, with every automatic value filled in
+    mask: Array | None  # what was treated as damaged or missing
+    iterations: int  # of the slowest plane or tile
+    converged: bool
+    history: dict[str, Array]  # "iteration", "seconds" and each measure, of the first plane or tile
+    notes: tuple[str, ...]
+
+
+def restore(
+    image: Any,
+    method: Method | Sequence[Method] | None = None,
+    *,
+    mask: Any = None,
+    psf: Any = None,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    callback: Callback | None = None,
+) -> Result:
+    """Restore an image.
+
+    Parameters
+    ----------
+    image
+        An array of real numbers: NumPy, dask or zarr. It is never written to.
+    method
+        A method object, or a sequence of them to apply in order.
+    mask
+        True where a value is damaged or missing. One plane serves for a whole stack.
+    psf
+        The point-spread function, for `Deblur`.
+    axes
+        A letter per axis. Z, Y and X are restored together, S holds colour samples, and any other
+        axis is looped over; each index of C gets its own automatic values. By default the last
+        two axes are YX, or the last three YXS when the last has length 3 or 4.
+    spacing
+        The physical step of each spatial axis. Only the ratios matter.
+    callback
+        Called with the progress so far. Returning True stops the run at its current iterate.
+
+    Raises
+    ------
+    InputError
+        If the data or a setting cannot be used.
+
+    Examples
+    --------
+    >>> noisy = np.random.default_rng(0).normal(100, 10, (64, 64))
+    >>> bool(restore(noisy).image.std() < 5)
+    True
+    """
+    recipe = as_recipe(method)
+    source = open_source(image, recipe, mask, axes, spacing)
+    layout, run = source.layout, Run(callback)
+    memory = _memory_beside_result(source)
+    blocks.tile_shape(source, recipe, memory)  # refuse before anything is measured
+    try:
+        recipe = plan(source, recipe, psf, run)
+    except Stopped:
+        run.stopped = True
+    todo = blocks.cut(source, recipe, blocks.tile_shape(source, recipe, memory))
+    restored, damaged, done = np.empty(layout.shape, source.dtype), None, 0
+    run.share = (0.0, 1.0)
+    for branch in run.branches(len(todo)):
+        block = todo[done]
+        try:
+            branch.checkpoint()
+            values, found = blocks.restore_block(source, recipe, block, branch)
+        except Stopped:
+            branch.stopped = True
+            continue
+        restored[block.write] = values
+        if found is not None:
+            damaged = np.zeros(layout.shape, bool) if damaged is None else damaged
+            damaged[block.write] = found
+        done += 1
+    if run.stopped:
+        run.note("It was stopped early, so the result is unfinished.")
+        for block in todo[done:]:
+            restored[block.write] = source.image[block.write]
+    if source.masks_coefficients and source.mask is not None:
+        damaged = np.asarray(source.mask) != 0
+    converged = run.converged and not run.stopped
+    iterations = math.ceil(run.iterations - 1e-6)
+    return Result(restored, recipe, damaged, iterations, converged, run.history, run.notes)
+
+
+def open_source(
+    image: Any, recipe: Recipe, mask: Any, axes: str | None, spacing: Sequence[float] | None
+) -> Source:
+    """Check the inputs. A recipe's own axes and spacing serve where the caller gives none."""
+    image = as_real_array(image, "image")
+    if axes is None and recipe.axes is not None and _fits(recipe.axes, image.shape):
+        axes = recipe.axes
+    if spacing is None and axes == recipe.axes:
+        spacing = recipe.spacing
+    coefficients = any(step.masks_coefficients for step in recipe)
+    return Source(image, mask=mask, axes=axes, spacing=spacing, masks_coefficients=coefficients)
+
+
+def _fits(axes: str, shape: Sequence[int]) -> bool:
+    """Say whether axes that were meant for another image make sense for this one."""
+    if len(axes) != len(shape):
+        return False
+    if axes.endswith("S"):
+        return shape[-1] <= 8
+    return not (axes.startswith("Q") and shape[-1] in (3, 4))
+
+
+def _memory_beside_result(source: Source) -> float:
+    free, size = blocks.free_memory(), math.prod(source.layout.shape)
+    per_value = source.dtype.itemsize + 1
+    if size * per_value > 0.9 * free:
+        raise InputError(
+            f"The result ({size_text(source.layout.shape)}) would need "
+            f"{size * per_value / 1e9:.1f} GB of memory, but {free / 1e9:.1f} GB is free: about "
+            f"{0.9 * free / per_value / 1e6:,.0f} million pixels would fit. Crop the image, or "
+            "restore it from file to file with `napari-restore run`."
+        )
+    return free - size * per_value

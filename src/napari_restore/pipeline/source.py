@@ -1,0 +1,154 @@
+"""The one door for data: it checks what the user gave, and reads scenes out of it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Volume
+from ..errors import InputError, size_text
+from ..operators.fill import smooth_fill
+from ..scene import Scene, Survey, sample_boxes, spread
+from .axes import Index, Layout
+
+SURVEY_PIECES = 8
+SURVEY_SIDE = 256
+
+
+class Reading(NamedTuple):
+    """A scene, and what must be put back around its result."""
+
+    scene: Scene
+    alpha: Volume  # no colours long unless the image is RGBA
+    masked: Array | None  # where the user's mask is set
+    invalid: Array | None  # where the data is NaN or infinite
+
+
+def as_real_array(data: Any, name: str) -> Any:
+    """Give something that can be sliced and holds real numbers, without reading lazy data."""
+    if not (hasattr(data, "shape") and isinstance(getattr(data, "dtype", None), np.dtype)):
+        try:
+            data = np.asarray(data)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"The {name} is not an array of numbers: {error}") from None
+    if data.dtype.kind == "c":
+        raise InputError(f"The {name} is complex. Take its magnitude or its real part first.")
+    if data.dtype.kind not in "biuf":
+        raise InputError(f"The {name} holds {data.dtype.name}, not numbers. Give a numeric array.")
+    if not math.prod(data.shape) > 0:
+        raise InputError(f"The {name} is empty ({size_text(data.shape)}). Choose one with pixels.")
+    return data
+
+
+class Source:
+    """An image with its mask, axes and spacing. Nothing is read until a scene is asked for."""
+
+    def __init__(
+        self,
+        image: Any,
+        *,
+        mask: Any = None,
+        axes: str | None = None,
+        spacing: Sequence[float] | None = None,
+        masks_coefficients: bool = False,
+    ) -> None:
+        self.image = as_real_array(image, "image")
+        self.layout = Layout.of(self.image.shape, axes)
+        self.metric = self.layout.metric(spacing)
+        self.spacing = None if spacing is None else tuple(float(step) for step in spacing)
+        double = self.image.dtype.kind == "f" and self.image.dtype.itemsize >= 8
+        self.dtype = np.dtype(np.float64 if double else np.float32)
+        self.masks_coefficients = masks_coefficients
+        self.mask = None if mask is None else as_real_array(mask, "mask")
+        self._mask_axes = [] if self.mask is None else self._match_mask(self.mask.shape)
+
+    def read(self, index: Index) -> Reading:
+        """Read one piece, or a box of it."""
+        piece = self.image[index]
+        if isinstance(piece, np.ma.MaskedArray):
+            piece = piece.astype(self.dtype).filled(np.nan)
+        volume = self.layout.to_volume(np.asarray(piece))
+        colours = self.layout.colours
+        data = np.ascontiguousarray(volume[:colours], dtype=self.dtype)
+        if not data.flags.writeable or not data.flags.aligned:
+            data = data.copy()  # numba would compile every kernel again for such an array
+        invalid = None
+        if volume.dtype.kind == "f" and not math.isfinite(float(data.max()) - float(data.min())):
+            invalid = ~np.isfinite(data)
+        masked, lost = self._read_mask(index, data.shape), None
+        if self.masks_coefficients:
+            masked, lost = None, masked
+        missing = invalid if masked is None else masked if invalid is None else masked | invalid
+        if missing is not None and missing.any():
+            data = smooth_fill(data, missing)
+        return Reading(Scene(data, missing, self.metric, lost), volume[colours:], masked, invalid)
+
+    def survey(self, channel: int, pixels: float, psf: Any = None) -> Survey:
+        """Read a channel whole if it has at most this many pixels, else evenly spread samples."""
+        layout = self.layout
+        pieces = list(layout.pieces(channel))
+        size = math.prod(layout.grid)
+        chosen = spread(pieces, max(SURVEY_PIECES, int(min(pixels, 1.1e6) // size)))
+        budget = int(min(pixels / len(chosen), size))
+        boxes = sample_boxes(layout.grid, budget, SURVEY_SIDE)
+        scenes = [self.read(layout.boxed(piece, box)).scene for piece in chosen for box in boxes]
+        scenes = [scene for scene in scenes if has_known_values(scene)]
+        # Samples that are blank say nothing about the rest, so look on for a piece that is not.
+        if budget < size or len(chosen) < len(pieces):
+            scenes = self._anything_varying(scenes, pieces, max(budget, SURVEY_SIDE**2))
+        return Survey(scenes, budget == size and len(chosen) == len(pieces), psf)
+
+    def _anything_varying(self, scenes: list[Scene], pieces: list[Index], size: int) -> list[Scene]:
+        if any(np.ptp(scene.data) > 0 for scene in scenes):
+            return scenes
+        depth, height, width = self.layout.grid
+        whole = self.masks_coefficients
+        step = max(height, width) if whole else max(int(math.sqrt(size / min(depth, 8))), 64)
+        for piece in pieces:
+            for z, y, x in np.ndindex(-(-depth // 8), -(-height // step), -(-width // step)):
+                box = np.s_[8 * z : 8 * z + 8, y * step : (y + 1) * step, x * step : (x + 1) * step]
+                scene = self.read(self.layout.boxed(piece, box)).scene
+                if has_known_values(scene):
+                    if np.ptp(scene.data) > 0:
+                        return [scene]
+                    scenes = scenes or [scene]
+        return scenes
+
+    def _match_mask(self, shape: tuple[int, ...]) -> list[int]:
+        """Find the image axes that the mask has. It is repeated along the others."""
+        axes, lengths = self.layout.axes, self.layout.shape
+        spatial = [k for k, axis in enumerate(axes) if axis in "ZYX"]
+        grey = [k for k, axis in enumerate(axes) if axis != "S"]
+        plane = [k for k in spatial if axes[k] != "Z"]
+        for kept in (list(range(len(axes))), grey, spatial, plane, grey[-len(shape) :]):
+            if len(kept) == len(shape) and set(plane) <= set(kept):
+                pairs = list(zip(kept, shape, strict=True))
+                # Coefficients can outnumber pixels; the method checks their shape.
+                if all(
+                    n == lengths[k] or (self.masks_coefficients if k in plane else n == 1)
+                    for k, n in pairs
+                ):
+                    return kept
+        raise InputError(
+            f"The mask is {size_text(shape)} but the image is {size_text(lengths)}. "
+            "Choose a mask drawn on this image."
+        )
+
+    def _read_mask(self, index: Index, shape: tuple[int, ...]) -> Array | None:
+        if self.mask is None:
+            return None
+        where = []
+        for k, length in zip(self._mask_axes, self.mask.shape, strict=True):
+            at = index[k] if isinstance(index[k], slice) else slice(index[k], index[k] + 1)
+            where.append(at if length == self.layout.shape[k] else slice(None))
+        part = np.asarray(self.mask[tuple(where)]) != 0
+        part = np.expand_dims(part, [k for k in range(len(index)) if k not in self._mask_axes])
+        part = part[tuple(slice(None) if isinstance(at, slice) else 0 for at in index)]
+        part = self.layout.to_volume(part)[: shape[0]]
+        return np.broadcast_to(part, (*shape[:2], *part.shape[2:])).copy()
+
+
+def has_known_values(scene: Scene) -> bool:
+    """Say whether there is anything to restore from."""
+    return scene.missing is None or not scene.missing.all()

@@ -1,0 +1,1 @@
+"""The napari docks. Nothing outside this package imports napari or Qt."""

@@ -1,0 +1,1 @@
+"""One file per model or algorithm: arrays in, iterates out."""

@@ -1,0 +1,225 @@
+"""The one loop: stopping, history, progress, cancellation and the check for divergence."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+
+ENERGY = "energy"
+CHANGE = "relative_change"
+ERROR_BOUND = "error_bound"
+RESIDUAL = "residual"
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """What a solver yields. ``image`` is its live state, valid until the next step."""
+
+    image: Array
+    measures: dict[str, float]
+    steps: float = 1  # iterations since the last yield; fractional on coarse grids
+    may_stop: bool = True  # false while the solver still works on an easier problem
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """Stop when a measure falls to a tolerance, or at the limit."""
+
+    measure: str
+    tolerance: float
+    limit: int
+
+    def batches(self, size: int) -> Iterator[int]:
+        """Split the allowed iterations into runs between two measurements."""
+        for done in range(0, self.limit, size):
+            yield min(size, self.limit - done)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a callback gets. Returning True from the callback stops the run."""
+
+    stage: str
+    fraction: float  # of the whole job; an estimate
+    iteration: int = 0
+    seconds: float = 0.0
+    measures: dict[str, float] = field(default_factory=dict)
+    region: tuple[Any, ...] | None = None  # the index of the part being restored
+    preview: Callable[[], Array] | None = None  # gives the current iterate of that part
+
+
+Callback = Callable[[Progress], object]
+
+
+class Stopped(Exception):  # noqa: N818 - a request, not an error
+    """The callback asked to stop at a point where there is no iterate to return."""
+
+
+class Run:
+    """Drives solvers, and collects what the user is told about them."""
+
+    def __init__(self, callback: Callback | None = None) -> None:
+        self.callback = callback
+        self.stage = "Preparing"
+        self.share = (0.0, 0.0)  # the part of the whole job that the current solve stands for
+        self.leads = True  # of many parts, the first one's history stands for all
+        self.region: tuple[Any, ...] | None = None
+        self.place: Callable[[Array], Array] | None = None  # arranges a volume like the region
+        self.iterations = 0.0
+        self.converged = True
+        self.stopped = False
+        self.records: list[dict[str, float]] = []
+        self.sentences: dict[str, None] = {}  # ordered, and each only once
+        self.counts: Counter[str] = Counter()
+        self._started = time.perf_counter()
+        self._exactly: float | None = None
+
+    def note(self, sentence: str) -> None:
+        """Tell the user something."""
+        self.sentences[sentence] = None
+
+    def count(self, sentence: str, number: int) -> None:
+        """Add to a number that fills the braces in a sentence."""
+        if number:
+            self.counts[sentence] += int(number)
+
+    def branches(self, count: int) -> Iterator["Run"]:
+        """Give a run for each of several independent parts, until one is stopped."""
+        before, recorded = self.iterations, len(self.records)
+        for number in range(count):
+            if self.stopped:
+                break
+            branch = Run(self.callback)
+            branch.stage, branch.share = self.stage, subdivide(self.share, number, count)
+            branch.iterations, branch._started = before, self._started
+            branch.leads = self.leads and len(self.records) == recorded
+            yield branch
+            self.absorb(branch)
+            self._started = branch._started
+
+    def absorb(self, other: "Run") -> None:
+        """Take in the run of another part of the image."""
+        self.sentences.update(other.sentences)
+        self.counts.update(other.counts)
+        self.records += other.records
+        self.iterations = max(self.iterations, other.iterations)
+        self.converged &= other.converged
+        self.stopped |= other.stopped
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The sentences for the user."""
+        return (*self.sentences, *(text.format(f"{n:,}") for text, n in self.counts.items()))
+
+    @property
+    def history(self) -> dict[str, Array]:
+        """One array per measure, NaN where a step did not report it."""
+        names = dict.fromkeys(name for record in self.records for name in record)
+        return {n: np.array([record.get(n, np.nan) for record in self.records]) for n in names}
+
+    def checkpoint(self) -> None:
+        """Give the callback a chance to stop work that is not an iteration."""
+        if self._ask(Progress(self.stage, self.share[0])):
+            raise Stopped
+
+    def trial(self, iterations: float | None = None) -> "Run":
+        """Give a run for a solve that only informs a choice: unrecorded, but still stoppable.
+
+        With ``iterations`` it makes that many, whatever the tolerance.
+        """
+        trial = Run(lambda _: self.checkpoint())
+        trial._exactly = iterations
+        return trial
+
+    def drive(
+        self,
+        iterates: Iterator[Iterate],
+        stopping: Stopping,
+        present: Callable[[Array], Array] = lambda image: image,
+        units: dict[str, float] | None = None,
+    ) -> Array:
+        """Run a solver to its end and give ``present`` of its last iterate.
+
+        ``present`` turns an iterate into an image in the user's units, and ``units`` holds the
+        factors that do the same for measures.
+        """
+        done, first = 0.0, None
+        for iterate in iterates:
+            done += iterate.steps
+            self.iterations += iterate.steps
+            if not all(math.isfinite(value) for value in iterate.measures.values()):
+                raise InputError(
+                    f"The solver diverged after {math.ceil(done)} iterations. Return the "
+                    "advanced settings to their defaults, or choose another solver."
+                )
+            value = iterate.measures.get(stopping.measure, math.inf)
+            first = first or (value if iterate.may_stop else None)
+            part = max(done / stopping.limit, _closeness(first, value, stopping.tolerance))
+            self._report(iterate, part, present, units or {})
+            settled = value <= stopping.tolerance if not self._exactly else done >= self._exactly
+            if iterate.may_stop and settled:
+                break
+            if self.stopped:
+                break
+            if done >= stopping.limit:
+                self.converged = False
+                self.note(
+                    f"It had not converged at the limit of {stopping.limit} iterations. "
+                    "Raise the iteration limit (max_iterations) for a more exact result."
+                )
+                break
+        return present(iterate.image)
+
+    def _report(
+        self,
+        iterate: Iterate,
+        part: float,
+        present: Callable[[Array], Array],
+        units: dict[str, float],
+    ) -> None:
+        measures = {name: value * units.get(name, 1.0) for name, value in iterate.measures.items()}
+        seconds, iteration = time.perf_counter() - self._started, math.ceil(self.iterations)
+        if measures and self.leads:
+            self.records.append({"iteration": iteration, "seconds": seconds, **measures})
+        start, end = self.share
+        fraction = start + (end - start) * min(part, 1.0)
+        place = self.place if measures else None
+        preview = (lambda: place(present(iterate.image))) if place else None
+        shown = measures if self.leads else {}
+        self._ask(Progress(self.stage, fraction, iteration, seconds, shown, self.region, preview))
+
+    def _ask(self, progress: Progress) -> bool:
+        if self.callback is not None and not self.stopped:
+            before = time.perf_counter()
+            try:
+                answer = self.callback(progress)
+                self.stopped = isinstance(answer, bool | np.bool_) and bool(answer)
+            except StopIteration:
+                self.stopped = True
+            self._started += time.perf_counter() - before  # the callback's time is not the solver's
+        return self.stopped
+
+
+def subdivide(share: tuple[float, float], number: int, count: int) -> tuple[float, float]:
+    """Give one of ``count`` equal parts of an interval."""
+    start, end = share
+    return start + (end - start) * number / count, start + (end - start) * (number + 1) / count
+
+
+def _closeness(first: float | None, value: float, tolerance: float) -> float:
+    """Say how far a measure has come towards its tolerance, on a log scale."""
+    if not first or not 0 < tolerance < value < first < math.inf:
+        return 0.0
+    return math.log(first / value) / math.log(first / tolerance)
+
+
+def relative_change(step_squared: float, size_squared: float) -> float:
+    """Give the norm of a step over the norm of the iterate, from their squares."""
+    return math.sqrt(step_squared / size_squared) if size_squared else math.sqrt(step_squared)
