@@ -13,19 +13,19 @@ contributions:
       python_name: napari_restore.plugin.convergence:ConvergenceDock
     - id: napari-restore.noisy_camera
       title: Noisy photograph
-      python_name: napari_restore.plugin.samples:noisy_camera
+      python_name: napari_restore.samples:noisy_camera
     - id: napari-restore.noisy_cell
       title: Noisy cell (16-bit)
-      python_name: napari_restore.plugin.samples:noisy_cell
+      python_name: napari_restore.samples:noisy_cell
     - id: napari-restore.noisy_stack
       title: Noisy time series (16-bit)
-      python_name: napari_restore.plugin.samples:noisy_stack
+      python_name: napari_restore.samples:noisy_stack
     - id: napari-restore.scratched_astronaut
       title: Scratched colour photograph
-      python_name: napari_restore.plugin.samples:scratched_astronaut
+      python_name: napari_restore.samples:scratched_astronaut
     - id: napari-restore.blurred_coins
       title: Blurred coins, with a bead
-      python_name: napari_restore.plugin.samples:blurred_coins
+      python_name: napari_restore.samples:blurred_coins
   widgets:
     - {command: napari-restore.rof, display_name: Denoise (ROF)}
     - {command: napari-restore.damage, display_name: Add damage}

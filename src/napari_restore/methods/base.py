@@ -22,6 +22,7 @@ class Method(Settings):
 
     key: ClassVar[str]  # its name in recipes and on the command line
     title: ClassVar[str]  # its dock
+    summary: ClassVar[str]  # what it is for, in a line
     denoises: ClassVar[bool] = False  # what it removes should look like noise
     repairs: ClassVar[bool] = False  # it is about a mask, so it sees one wherever it stands
     fills_nan: ClassVar[bool] = False

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..fields import choice, setting
-from ..noise.level import noise_level
+from ..noise.estimation import measure_noise
 from ..scene import Scene, Survey, Units
 from ..solvers import rof_primal_dual
 from ..solvers.driver import ENERGY, ERROR_BOUND, Run, Stopping
@@ -33,6 +33,7 @@ class ROF(Method):
 
     key = "rof"
     title = "Denoise (ROF)"
+    summary = "Removes noise and keeps edges sharp. Fast; fine texture is flattened."
     denoises = True
 
     strength: float = strength_setting()
@@ -97,12 +98,15 @@ class ROF(Method):
             )
             run.note(f"A weight of {weight:.3g} removes noise of level {self.sigma:g}.")
             return weight
-        sigma = noise_level(survey)
+        noise = measure_noise(survey)
+        sigma = noise.law.typical(survey.values())
         if sigma == 0:
             run.note("No noise was found, so the image is unchanged.")
             return 0.0
-        weight = least_risk(lambda weight: quick._with_weight(weight, spread), survey, sigma, run)
-        run.note(f"The noise level is about {sigma:.3g}; chose weight {weight * self.strength:.3g}.")
+        weight = least_risk(lambda weight: quick._with_weight(weight, spread), survey, noise, run)
+        run.note(
+            f"The noise level is about {sigma:.3g}; chose weight {weight * self.strength:.3g}."
+        )
         return weight
 
     def apply(self, scene: Scene, run: Run) -> Restored:

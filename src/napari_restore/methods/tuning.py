@@ -9,6 +9,7 @@ from scipy import optimize
 
 from ..arrays import Array
 from ..errors import InputError
+from ..noise.model import Noise
 from ..scene import Scene, Survey
 from ..solvers.driver import Run
 from .base import Method
@@ -21,17 +22,19 @@ STRIDE = math.log(1.5)  # between the weights that are tried
 WIDEST = 9  # strides from the start
 
 
-def least_risk(family: Family, survey: Survey, sigma: float, run: Run) -> float:
+def least_risk(family: Family, survey: Survey, noise: Noise, run: Run) -> float:
     """Give the weight that minimizes Stein's unbiased estimate of the squared error.
 
-    The divergence is measured with one random probe: Ramani, Blu and Unser (2008).
+    The divergence is measured with one random probe (Ramani, Blu and Unser, 2008) that has the
+    noise's own law and grain.
     """
     scenes = survey.cropped(TRIAL_PIXELS // survey.scenes[0].data.shape[0]).scenes
-    random = np.random.default_rng(0)
-    probes = [
-        (2 * random.integers(0, 2, s.data.shape) - 1).astype(s.data.dtype) * _varies(s)
-        for s in scenes
-    ]
+    sigma, random = noise.law.typical(survey.values()), np.random.default_rng(0)
+    law, probes = noise.law.scaled(0, sigma), []
+    for scene in scenes:
+        signs = (2 * random.integers(0, 2, scene.data.shape) - 1).astype(scene.data.dtype)
+        size = np.sqrt(law.variance(scene.data / sigma)) * _varies(scene)
+        probes.append(noise.grain.colour(signs) * size)
 
     def risk(weight: float) -> float:
         method, total = family(weight), 0.0
@@ -45,7 +48,8 @@ def least_risk(family: Family, survey: Survey, sigma: float, run: Run) -> float:
             total += _known_sum(terms, scene)
         return total
 
-    return valley(risk, 0.7 * sigma)
+    # Trials stop early, where a weight still smooths a little less than it will in the end.
+    return 0.96 * valley(risk, 0.7 * sigma)
 
 
 def valley(cost: Callable[[float], float], start: float) -> float:

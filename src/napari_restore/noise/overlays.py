@@ -5,6 +5,7 @@ import numpy as np
 from ..arrays import Array
 
 LETTERS = np.array(list("abcdefghijklmnopqrstuvwxyzAEHMRT0123456789      "))
+INK = 80  # of 255: the softer edges of letters are left out
 
 
 def text_mask(shape: tuple[int, int], fraction: float, random: np.random.Generator) -> Array:
@@ -13,12 +14,14 @@ def text_mask(shape: tuple[int, int], fraction: float, random: np.random.Generat
 
     size = max(14, min(shape) // 24)
     font = ImageFont.load_default(size)
-    pitch = max(size // 2, int(size * 0.17 / max(fraction, 1e-3)))  # solid text covers about 17%
+    specimen = font.getmask("".join(LETTERS))
+    ink = np.count_nonzero(np.array(specimen) > INK) / specimen.size[0]  # per column of a line
+    pitch = max(size // 2, round(ink / max(fraction, 1e-3)))
     page = Image.new("L", shape[::-1])
     for top in range(min(pitch, shape[0]) // 2 - size // 2, shape[0], pitch):
         line = "".join(random.choice(LETTERS, 3 * shape[1] // size + 1))
         ImageDraw.Draw(page).text((1, top), line, fill=255, font=font)
-    return np.asarray(page) > 80
+    return np.asarray(page) > INK
 
 
 def scratch_mask(shape: tuple[int, int], fraction: float, random: np.random.Generator) -> Array:

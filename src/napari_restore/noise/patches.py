@@ -10,45 +10,60 @@ from ..arrays import Array
 from ..scene import Survey
 
 SIDE = 8
-MOST = 16_000  # patches; more add time and no accuracy
+MOST = 17_000  # patches; more add time and no accuracy
+ORDER = np.add.outer(np.arange(SIDE), np.arange(SIDE)).ravel()  # each band's frequency
 
 
 @dataclass(frozen=True)
 class Patches:
-    """Orthonormal cosine coefficients of patches, divided by ``unit``."""
+    """Squared orthonormal cosine coefficients of patches, in units of ``unit`` squared."""
 
-    spectra: Array  # (patch, vertical frequency, horizontal frequency)
+    power: Array  # (patch, band), the darkest patch first
     means: Array  # in the image's units
     unit: float
+    darkest: float  # the lowest mean, clipped patches included
 
 
-def cosine_patches(survey: Survey, side: int = SIDE, most: int = MOST) -> Patches:
-    """Collect patches that are fully known and not constant, from every plane and colour."""
+def cosine_patches(survey: Survey, most: int = MOST) -> Patches:
+    """Collect patches from every plane and colour, but none that would misreport the noise.
+
+    Those are patches with gaps, with constant parts (padding, a masked background), or with
+    values clipped at either end of the range. They serve only where there are too few others.
+    """
     size = sum(scene.data.size for scene in survey.scenes)
     stride = max(2, int(np.ceil(np.sqrt(size / most))))
-    found, partial = [np.empty((0, side, side))], []
-    for scene in survey.scenes:
-        if min(scene.data.shape[2:]) < side:
-            continue
-        patches = _windows(scene.data, side, stride)
-        usable = patches.max(axis=(1, 2)) > patches.min(axis=(1, 2))
-        if scene.missing is not None:
-            gaps = _windows(scene.missing, side, stride).mean(axis=(1, 2))
-            partial.append(patches[usable & (gaps > 0) & (gaps <= np.median(gaps))])
-            usable &= gaps == 0
-        found.append(patches[usable])
-    if sum(len(part) for part in found) < 50:  # scattered gaps leave no patch whole
-        found += partial
-    patches = np.concatenate(found)
-    means = patches.mean(axis=(1, 2))
-    patches -= means[:, None, None]
-    unit = float(np.abs(patches[:, 0, 0]).mean()) if len(patches) else 0.0
-    basis = fft.dct(np.eye(side, dtype=np.float32), norm="ortho", axis=0)
-    scaled = (patches / (unit or 1.0)).astype(np.float32).reshape(-1, side * side)
-    spectra = (scaled @ np.kron(basis, basis).T).reshape(-1, side, side)
-    return Patches(spectra, means, unit or 1.0)
+    scenes = [scene for scene in survey.scenes if min(scene.data.shape[2:]) >= SIDE]
+    if not scenes:
+        return Patches(np.empty((0, SIDE * SIDE)), np.empty(0), 1.0, 0.0)
+    patches = np.concatenate([_windows(scene.data, stride) for scene in scenes])
+    gaps = np.concatenate([
+        _windows(np.zeros(s.data.shape, bool) if s.missing is None else s.missing, stride).sum(1)
+        for s in scenes
+    ])  # fmt: skip
+    lows, highs, means = patches.min(axis=1), patches.max(axis=1), patches.mean(axis=1)
+    usable = highs > lows
+    if usable.any():
+        usable &= gaps <= np.sort(gaps[usable])[min(200, int(usable.sum()) // 2)]
+    darkest = float(means[usable].min()) if usable.any() else 0.0
+    low, high = survey.extremes()
+    at_low, at_high = (patches == low).sum(axis=1), (patches == high).sum(axis=1)
+    for doubtful in (_has_flat_edge(patches), at_high > 1, at_low > 1):
+        if np.count_nonzero(usable & ~doubtful) > 0.3 * np.count_nonzero(usable):
+            usable &= ~doubtful
+    chosen = np.flatnonzero(usable)[np.argsort(means[usable], kind="stable")]
+    centred = patches[chosen] - means[chosen, None]
+    unit = float(np.abs(centred[:, 0]).mean(dtype=np.float64)) if len(chosen) else 0.0
+    basis = fft.dct(np.eye(SIDE, dtype=np.float32), norm="ortho", axis=0)
+    spectra = (centred / (unit or 1.0)).astype(np.float32) @ np.kron(basis, basis).T
+    return Patches(spectra**2, means[chosen].astype(np.float64), unit or 1.0, darkest)
 
 
-def _windows(volume: Array, side: int, stride: int) -> Array:
-    view = sliding_window_view(volume, (side, side), axis=(2, 3))[:, :, ::stride, ::stride]
-    return view.reshape(-1, side, side)
+def _windows(volume: Array, stride: int) -> Array:
+    view = sliding_window_view(volume, (SIDE, SIDE), axis=(2, 3))[:, :, ::stride, ::stride]
+    return view.reshape(-1, SIDE * SIDE)
+
+
+def _has_flat_edge(patches: Array) -> Array:
+    square = patches.reshape(-1, SIDE, SIDE)
+    edges = (square[:, 0], square[:, -1], square[:, :, 0], square[:, :, -1])
+    return np.any([(edge == edge[:, :1]).all(axis=1) for edge in edges], axis=0)

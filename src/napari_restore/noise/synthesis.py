@@ -42,7 +42,8 @@ class Damage(Settings):
     )
     noise: str = choice(
         "Noise", "Signal-dependent is u + (sigma + k u) n, with n normal. Additive + "
-        "multiplicative is u + sigma n + k u (g - 1), with g Gamma-distributed.", NOISES, basic=True,
+        "multiplicative is u + sigma n + k u (g - 1), with g Gamma-distributed.", NOISES,
+        basic=True,
     )  # fmt: skip
     sigma: float | None = setting(
         "number", None, "Noise level", "The Gaussian noise's standard deviation, in the image's "

@@ -42,7 +42,7 @@ def kernel(function: Function) -> Function:
 def thread_count() -> int:
     """Give the number of threads to use: NAPARI_RESTORE_THREADS, or one per core."""
     asked = os.environ.get("NAPARI_RESTORE_THREADS", "")
-    return max(1, int(asked)) if asked.isdigit() else int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    return max(1, int(asked)) if asked.isdigit() else int(numba.config.NUMBA_NUM_THREADS)
 
 
 @functools.cache

@@ -7,7 +7,9 @@ import numpy as np
 from ..arrays import Array
 
 SHAPES = {"gaussian": "Gaussian", "disk": "disk (out of focus)", "motion": "straight motion"}
-SIZE_HELP = "In pixels: the Gaussian's standard deviation, the disk's radius or the motion's length."
+SIZE_HELP = (
+    "In pixels: the Gaussian's standard deviation, the disk's radius or the motion's length."
+)
 ANGLE_HELP = "The direction of the motion, in degrees anticlockwise from horizontal."
 
 
@@ -37,7 +39,10 @@ def _motion(length: float, angle: float) -> Array:
     """Weight each pixel by its distance from a segment."""
     half = max(length - 1, 0) / 2
     y, x = np.meshgrid(_offsets(half + 1), _offsets(half + 1), indexing="ij")
-    along, across = x * math.cos(angle) - y * math.sin(angle), x * math.sin(angle) + y * math.cos(angle)
+    along, across = (
+        x * math.cos(angle) - y * math.sin(angle),
+        x * math.sin(angle) + y * math.cos(angle),
+    )
     kernel = np.clip(1 - np.hypot(np.maximum(np.abs(along) - half, 0), across), 0, 1).round(12)
     return kernel[np.ix_(_within(kernel.any(axis=1)), _within(kernel.any(axis=0)))]
 

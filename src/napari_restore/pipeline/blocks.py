@@ -135,10 +135,10 @@ def restore_block(
     left = 0
     if unfilled is not None:
         image = np.where(unfilled, image.dtype.type(np.nan), image)
-        left = np.count_nonzero(unfilled[block.keep])
+        left = int(unfilled[block.keep].sum())
         run.count("{} missing values (NaN or infinite) were left as NaN; Inpaint fills them.", left)
     if invalid is not None:
-        filled = np.count_nonzero(invalid[block.keep]) - left
+        filled = int(invalid[block.keep].sum()) - left
         run.count("{} missing values (NaN or infinite) were filled in.", max(filled, 0))
     if np.may_share_memory(image, scene.data):
         image = image.copy()  # it may be the user's own array

@@ -48,7 +48,9 @@ def degrade(image: Any, *, axes: str | None = None, **damage: Any) -> Degraded:
         if mask is not None:
             if masks is None:
                 plane = dict(zip("YX", mask.shape[2:], strict=True))
-                masks = np.zeros([plane.get(a, layout.shape[k]) for k, a in enumerate(layout.axes)], bool)
+                masks = np.zeros(
+                    [plane.get(a, layout.shape[k]) for k, a in enumerate(layout.axes)], bool
+                )
             whole = layout.boxed(index, np.s_[:, :, :])
             layout.to_volume(masks[whole])[: layout.colours] = mask
     return Degraded(damaged, masks, settings.kernel)

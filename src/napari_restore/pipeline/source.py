@@ -67,7 +67,7 @@ class Source:
         """Read one piece, or a box of it."""
         piece = self.image[index]
         if isinstance(piece, np.ma.MaskedArray):
-            piece = piece.astype(self.dtype).filled(np.nan)
+            piece = np.ma.filled(piece.astype(self.dtype), np.nan)
         volume = self.layout.to_volume(np.asarray(piece))
         colours = self.layout.colours
         data = np.ascontiguousarray(volume[:colours], dtype=self.dtype)

@@ -134,7 +134,9 @@ def _ascend(
             b = down[x] + sy * (below[x] - row[x])
             shrink = radii[x] / np.sqrt(max(a * a + b * b, radii[x] * radii[x]))
             across[x], down[x] = a * shrink, b * shrink
-        down[last] = min(max(down[last] + sy * (below[last] - row[last]), -radii[last]), radii[last])
+        down[last] = min(
+            max(down[last] + sy * (below[last] - row[last]), -radii[last]), radii[last]
+        )
 
 
 @kernel

@@ -1,0 +1,45 @@
+"""The `napari-restore` command."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from . import __version__
+from .errors import InputError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command and give its exit code."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        return _view(arguments)
+    except (InputError, OSError) as error:
+        print(f"napari-restore: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("napari-restore: interrupted.", file=sys.stderr)
+        return 130
+
+
+def _view(arguments: Sequence[str]) -> int:
+    from .demonstration import demonstrate
+    from .plugin import launch
+
+    parser = argparse.ArgumentParser(
+        prog="napari-restore", description="Open images, or a noisy sample, in napari."
+    )
+    parser.add_argument("files", nargs="*", type=Path, metavar="FILE")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    files = parser.parse_args(arguments).files
+    for file in files:
+        if not file.exists():
+            raise InputError(f"{file} does not exist. Check the name and the folder.")
+    if launch.has_display() and launch.qt_starts():
+        launch.show(files)
+    elif files:
+        raise InputError("There is no display, so the viewer cannot open.")
+    else:
+        print("There is no display, so the viewer cannot open. Restoring the sample instead.")
+        demonstrate(Path.cwd())
+    return 0

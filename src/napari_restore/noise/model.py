@@ -1,0 +1,95 @@
+"""A description of noise: how it grows with brightness, and how neighbours share it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ..arrays import Array, Volume
+
+
+@dataclass(frozen=True)
+class Law:
+    """variance = sigma^2 + gain * t + (proportion * t)^2, for t = max(brightness - offset, 0)."""
+
+    sigma: float
+    gain: float = 0.0
+    proportion: float = 0.0
+    offset: float = 0.0
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether the noise is the same at every brightness."""
+        return self.gain == 0 and self.proportion == 0
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether there is no noise at all."""
+        return self.is_uniform and self.sigma == 0
+
+    def variance(self, brightness: Array) -> Array:
+        """Give the noise's variance at each brightness."""
+        t = np.maximum(brightness - self.offset, 0)
+        return self.sigma**2 + t * (self.gain + self.proportion**2 * t)
+
+    def typical(self, values: Array) -> float:
+        """Give the RMS noise over these brightnesses."""
+        return math.sqrt(float(self.variance(values.astype(np.float64)).mean()))
+
+    def scaled(self, offset: float, span: float) -> "Law":
+        """Give the law of (image - offset) / span."""
+        shifted = (self.offset - offset) / span
+        return Law(self.sigma / span, self.gain / span, self.proportion, shifted)
+
+    def __str__(self) -> str:
+        terms = [f"{self.sigma:.3g}\N{SUPERSCRIPT TWO}"]
+        terms += [f"{self.gain:.3g} t"] * (self.gain > 0)
+        terms += [f"({self.proportion:.3g} t)\N{SUPERSCRIPT TWO}"] * (self.proportion > 0)
+        where = "" if self.is_uniform else f", where t is the brightness above {self.offset:.4g}"
+        return f"variance = {' + '.join(terms)}{where}"
+
+
+@dataclass(frozen=True)
+class Grain:
+    """Noise of which a share has the correlation down^(dy^2) * across^(dx^2); the rest is white."""
+
+    down: float = 0.0
+    across: float = 0.0
+    share: float = 0.0
+
+    @property
+    def neighbours(self) -> float:
+        """The correlation between adjacent pixels, along the axis where it is larger."""
+        return self.share * max(self.down, self.across)
+
+    def band_variances(self, side: int) -> Array:
+        """Give the variance of each orthonormal cosine coefficient of a patch of unit noise."""
+        basis = fft.dct(np.eye(side), norm="ortho", axis=0)
+        lags = np.subtract.outer(np.arange(side), np.arange(side)) ** 2
+        down, across = (
+            ((basis @ rho**lags) * basis).sum(axis=1) for rho in (self.down, self.across)
+        )
+        return 1 - self.share + self.share * np.outer(down, across)
+
+    def colour(self, white: Volume) -> Volume:
+        """Turn white noise into noise with this correlation, plane by plane."""
+        if self.neighbours == 0:
+            return white
+        down, across = (
+            fft.fft(rho ** (fft.fftfreq(n, 1 / n) ** 2)).real.clip(0)
+            for rho, n in zip((self.down, self.across), white.shape[2:], strict=True)
+        )
+        gain = np.sqrt(1 - self.share + self.share * np.outer(down, across))
+        return fft.ifft2(fft.fft2(white) * gain).real.astype(white.dtype)
+
+
+@dataclass(frozen=True)
+class Noise:
+    """What was measured: a law, a grain, and the points that the law was fitted to."""
+
+    law: Law
+    grain: Grain = Grain()
+    brightness: tuple[float, ...] = ()
+    deviation: tuple[float, ...] = ()
+    misfit: float = 0.0  # the RMS of log(measured variance / law), over the pixels

@@ -1,0 +1,26 @@
+"""CSV files that a spreadsheet opens as they were meant."""
+
+import csv
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from .atomic import atomic
+
+
+def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Write rows under the union of their keys. Text never becomes a formula."""
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    # The byte-order mark tells Excel that accents are UTF-8.
+    with (
+        atomic(path) as draft,
+        draft.open("w", newline="", encoding="utf-8-sig", errors="replace") as file,
+    ):
+        writer = csv.writer(file)
+        writer.writerow(map(_inert, columns))
+        writer.writerows([_inert(row.get(key, "")) for key in columns] for row in rows)
+
+
+def _inert(value: Any) -> Any:
+    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if risky else value

@@ -1,0 +1,156 @@
+"""The convergence dock, which all methods share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import napari
+from magicgui.widgets import ComboBox
+from qtpy.QtCore import QSize, Qt, QTimer
+from qtpy.QtGui import QColor, QIcon, QPixmap
+from qtpy.QtWidgets import (
+    QFileDialog,
+    QHBoxLayout,
+    QListWidget,
+    QListWidgetItem,
+    QPushButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ..pipeline.tables import write_table
+from ..solvers.driver import CHANGE, ENERGY, ERROR_BOUND, RESIDUAL
+from .dock import PLUGIN, Dock, open_dock, plain_label, row
+from .plot import COLOURS, Plot
+from .traces import PSNR, traces_of
+
+TITLE = "Convergence"
+BEST = "best"
+# The first that a run has is its stopping rule, and the one drawn unless another is chosen.
+MEASURES = {
+    ERROR_BOUND: "error bound",
+    RESIDUAL: "residual",
+    CHANGE: "relative change",
+    ENERGY: "energy",
+    PSNR: "PSNR (dB)",
+}
+REDRAW_MS = 100
+
+
+class ConvergenceDock(Dock):
+    """Plots a measure of every run so far, live."""
+
+    def __init__(self, napari_viewer: napari.Viewer) -> None:
+        super().__init__(napari_viewer)
+        self.traces = traces_of(self.viewer)
+        self.plot = Plot(self)
+        named = [(words, key) for key, words in MEASURES.items()]
+        self.measure = ComboBox(choices=[("stopping rule", BEST), *named], tooltip="What to plot.")
+        self.across = ComboBox(choices=["iteration", "seconds"], tooltip="What to plot it against.")
+        self.runs = QListWidget()
+        self.runs.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.runs.setMinimumHeight(40)
+        self.status = plain_label()
+        buttons = [QPushButton(text) for text in ("Save PNG", "Save CSV", "Clear")]
+        buttons[0].clicked.connect(lambda: self._ask(self.export_png, "png"))
+        buttons[1].clicked.connect(lambda: self._ask(self.export_csv, "csv"))
+        buttons[2].clicked.connect(lambda: self.traces.clear())
+        side = QWidget()
+        side.setFixedWidth(240)
+        column = QVBoxLayout(side)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(3)
+        choices = row(self.measure.native, self.across.native)
+        for widget in (choices, self.runs, self.status, row(*buttons)):
+            column.addWidget(widget)
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(4, 2, 4, 2)
+        layout.addWidget(self.plot, 1)
+        layout.addWidget(side)
+        self._drawn: object = None
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self.redraw)
+        self._timer.start(REDRAW_MS)
+        self.runs.itemChanged.connect(self._ticked)
+        self.redraw()
+
+    def sizeHint(self) -> QSize:  # noqa: N802
+        return QSize(500, 150)
+
+    def release(self) -> None:
+        self._timer.stop()
+        super().release()
+
+    def redraw(self) -> None:
+        """Draw the runs, if anything has changed."""
+        state = [(id(t), t.name, t.shown, len(t.records)) for t in self.traces]
+        if self._drawn == (state, self.measure.value, self.across.value):
+            return
+        self._drawn = (state, self.measure.value, self.across.value)
+        measure, across = self._plotted(), self.across.value
+        self._list_runs()
+        self.plot.clear()
+        self.plot.setLogMode(y=measure not in (ENERGY, PSNR))
+        self.plot.name_axes(across, MEASURES[measure])
+        for number, trace in enumerate(self.traces):
+            x, y = trace.curve(across, measure)
+            if trace.shown and x:
+                self.plot.line(x, y, number, dots=len(x) < 30)
+        lacking = "PSNR needs the true image." if measure == PSNR else "No run has this measure."
+        self.status.setText(lacking if self.traces else "Runs appear here.")
+        self.status.setVisible(not self.plot.listDataItems())
+
+    def export_png(self, path: Path) -> None:
+        """Save the plot with its list of runs."""
+        if not self.grab().save(str(path), "PNG"):
+            raise OSError(f"{path} cannot be written")
+
+    def export_csv(self, path: Path) -> None:
+        """Save every measure of every run."""
+        rows = [{"run": trace.name, **r} for trace in self.traces for r in trace.records[:]]
+        write_table(path, rows)
+
+    def _plotted(self) -> str:
+        if self.measure.value != BEST:
+            return str(self.measure.value)
+        latest = next((t.records[-1] for t in self.traces[::-1] if t.shown and t.records), {})
+        return next((key for key in MEASURES if key in latest), ERROR_BOUND)
+
+    def _list_runs(self) -> None:
+        names = [trace.name for trace in self.traces]
+        if names == [self.runs.item(k).text() for k in range(self.runs.count())]:
+            return
+        self.runs.clear()
+        for number, trace in enumerate(self.traces):
+            swatch = QPixmap(10, 10)
+            swatch.fill(QColor(COLOURS[number % len(COLOURS)]))
+            item = QListWidgetItem(QIcon(swatch), trace.name)
+            item.setCheckState(Qt.CheckState.Checked if trace.shown else Qt.CheckState.Unchecked)
+            self.runs.addItem(item)
+        self.runs.scrollToBottom()
+
+    def _ticked(self, item: QListWidgetItem) -> None:
+        for trace in self.traces[self.runs.row(item) :][:1]:
+            trace.shown = item.checkState() == Qt.CheckState.Checked
+
+    def _ask(self, export: Callable[[Path], None], suffix: str) -> None:
+        name, _ = QFileDialog.getSaveFileName(self, "Save", f"convergence.{suffix}", f"*.{suffix}")
+        try:
+            if name:
+                export(Path(name))
+        except OSError as error:
+            self.status.setText(f"Not saved: {error}. Choose another place.")
+            self.status.show()
+
+
+def show_convergence(viewer: Any) -> None:
+    """Open the shared dock under the canvas, keeping in view what was in view."""
+    if f"{TITLE} ({PLUGIN})" in viewer.window.dock_widgets:
+        return
+    height = viewer.canvas.size[0]
+    window = open_dock(viewer, ConvergenceDock, TITLE, "bottom").window()
+    # The side docks keep their full height, which a small screen cannot spare.
+    window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
+    window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
+    window.layout().activate()
+    viewer.scene.camera.zoom *= min(max(viewer.canvas.size[0] / max(height, 1), 0.5), 1.0)

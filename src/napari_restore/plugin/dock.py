@@ -1,0 +1,211 @@
+"""What all docks share: a frame that scrolls, a Run button, and letting go when closed."""
+
+from collections.abc import Callable
+from typing import Any
+
+import napari
+from magicgui.widgets import PushButton
+from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtWidgets import (
+    QApplication,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QProgressBar,
+    QPushButton,
+    QScrollArea,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ..errors import InputError
+from ..solvers.driver import Progress
+from .jobs import Job, Work, explain
+
+PLUGIN = "Restore"  # the manifest's display name, which napari puts in each dock's title
+PREPARING = "Preparing. The first run after installing compiles the solver, which takes a while."
+
+
+class Dock(QWidget):
+    """A widget that follows a viewer until it is closed."""
+
+    def __init__(self, napari_viewer: napari.Viewer) -> None:
+        super().__init__()
+        # napari hands plugins a proxy, under which layers cannot be compared by identity.
+        self.viewer: Any = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        self._links: list[tuple[Any, Callable[..., Any]]] = []
+        QApplication.instance().aboutToQuit.connect(self.release)
+
+    def listen(self, emitter: Any, slot: Callable[..., Any]) -> None:
+        """Connect to one of the viewer's events for as long as the dock is open."""
+        emitter.connect(slot)
+        self._links.append((emitter, slot))
+
+    def release(self) -> None:
+        """Stop work and let go of the viewer's events."""
+        for emitter, slot in self._links:
+            emitter.disconnect(slot)
+        self._links.clear()
+
+    def event(self, event: QEvent) -> bool:
+        # napari closes a dock by taking its parent away; it sends no close event.
+        orphaned = event.type() == QEvent.Type.ParentChange and self.parent() is None
+        if orphaned or event.type() == QEvent.Type.Close:
+            self.release()
+        return bool(super().event(event))
+
+
+class WorkDock(Dock):
+    """Controls that scroll, above a button that runs and cancels, progress and a status line."""
+
+    action = "Run"
+
+    def __init__(self, napari_viewer: napari.Viewer) -> None:
+        super().__init__(napari_viewer)
+        self.job: Job | None = None
+        self._inputs: list[Any] = []
+        self.run_button = PushButton(text=self.action, name="run")
+        self.run_button.clicked.connect(self._pressed)
+        self.progress = QProgressBar()
+        self.progress.hide()
+        self.status = plain_label()
+        content, scroll = QWidget(), QScrollArea()
+        self.body = QVBoxLayout()
+        self.body.setSpacing(4)
+        column = QVBoxLayout(content)
+        column.setContentsMargins(0, 0, 4, 0)
+        column.addLayout(self.body)
+        column.addStretch()
+        scroll.setWidget(content)
+        scroll.setWidgetResizable(True)
+        scroll.setFrameShape(QFrame.Shape.NoFrame)
+        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.footer = QVBoxLayout(self)
+        self.footer.setContentsMargins(6, 4, 6, 4)
+        self.footer.setSpacing(4)
+        self.footer.addWidget(scroll, 1)
+        for widget in (self.run_button.native, self.progress, self.status):
+            self.footer.addWidget(widget)
+        self.setMinimumWidth(320)
+        self.listen(self.viewer.layers.events.removed, self._layer_removed)
+
+    def sizeHint(self) -> QSize:  # noqa: N802
+        return QSize(340, 620)
+
+    def run(self) -> None:
+        """Read the controls and call `start`. May raise InputError."""
+        raise NotImplementedError
+
+    def start(self, work: Work, done: Callable[[Any], None], inputs: list[Any]) -> None:
+        """Run work in a thread. Deleting one of the input layers cancels it."""
+
+        def succeeded(value: Any) -> None:
+            self._idle("")
+            self.attempt(lambda: done(value))
+
+        self.cancel()
+        self.job, self._inputs = Job(work), inputs
+        self.job.progressed.connect(self.show_progress)
+        self.job.succeeded.connect(succeeded)
+        self.job.failed.connect(self._failed)
+        self.run_button.text = "Cancel"
+        self.progress.setRange(0, 0)
+        self.progress.show()
+        self.say(PREPARING)
+        self.job.start()
+
+    def cancel(self, reason: str = "Cancelled.") -> None:
+        """Stop the running job, if any."""
+        if self.job is not None:
+            self.job.cancel()
+            self._idle(reason)
+
+    def say(self, text: str, problem: bool = False) -> None:
+        """Set the status line."""
+        self.status.setText(text)
+        self.status.setStyleSheet("color: #e2574c" if problem else "")
+
+    def attempt(self, action: Callable[[], object]) -> None:
+        """Do something for the user, and put any failure in the status line."""
+        try:
+            action()
+        except Exception as error:
+            self.say(explain(error), problem=True)
+
+    def button(self, text: str, help: str, action: Callable[[], object]) -> QPushButton:
+        """Make a button whose failures go to the status line."""
+        button = QPushButton(text)
+        button.setToolTip(help)
+        button.clicked.connect(lambda: self.attempt(action))
+        return button
+
+    def show_progress(self, progress: Progress) -> None:
+        """Move the bar."""
+        if progress.fraction > 0:
+            self.progress.setRange(0, 1000)
+            self.progress.setValue(max(self.progress.value(), int(1000 * progress.fraction)))
+            self.say(f"{progress.stage}\N{HORIZONTAL ELLIPSIS}")
+
+    def release(self) -> None:
+        self.cancel()
+        super().release()
+
+    def _pressed(self) -> None:
+        self.cancel() if self.job is not None else self.attempt(self.run)
+
+    def _failed(self, message: str) -> None:
+        self._idle("")
+        self.say(message, problem=True)
+
+    def _idle(self, message: str) -> None:
+        self.job, self._inputs = None, []
+        self.run_button.text = self.action
+        self.progress.reset()
+        self.progress.hide()
+        self.say(message)
+
+    def _layer_removed(self, event: Any) -> None:
+        if any(event.value is layer for layer in self._inputs):
+            self.cancel("Cancelled, because a layer that it used was deleted.")
+
+
+def plain_label(text: str = "") -> QLabel:
+    """Make a wrapping label that shows layer and file names as text, never as markup."""
+    label = QLabel(text)
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    label.setWordWrap(True)
+    label.setMinimumWidth(1)
+    return label
+
+
+def row(*widgets: QWidget) -> QWidget:
+    """Put widgets side by side."""
+    holder = QWidget()
+    layout = QHBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for widget in widgets:
+        layout.addWidget(widget)
+    return holder
+
+
+def open_dock(viewer: Any, kind: Callable[[Any], Any], title: str, area: str = "right") -> Any:
+    """Bring a dock to the front, making it if need be. Side docks become tabs, to save height."""
+    name = f"{title} ({PLUGIN})"
+    widget = viewer.window.dock_widgets.get(name)
+    if widget is None:
+        widget = kind(viewer)
+        viewer.window.add_dock_widget(
+            widget, name=name, area=area, tabify=area == "right", add_vertical_stretch=False
+        )
+    widget.parent().show()
+    widget.parent().raise_()
+    return widget
+
+
+def required(layer: Any, message: str) -> Any:
+    """Give the chosen layer, or say what is lacking."""
+    if layer is None:
+        raise InputError(message)
+    return layer

@@ -1,0 +1,167 @@
+"""Controls made from a settings dataclass."""
+
+import dataclasses
+import html
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, LineEdit
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtWidgets import QComboBox, QFormLayout, QSlider, QVBoxLayout, QWidget
+from superqt import QCollapsible
+
+from ..fields import Settings, Spec, specs
+from .dock import row
+
+TICKS_PER_DOUBLING = 20  # of the Strength slider, which runs from a quarter to four
+
+
+class Rows(QWidget):
+    """Labelled controls."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._layout = QFormLayout(self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._layout.setVerticalSpacing(4)
+        self._layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+
+    def add(self, label: str, help: str, widget: QWidget) -> None:
+        """Add a row whose label and control share a tooltip."""
+        self._layout.addRow(label, widget)
+        for part in (widget, self._layout.labelForField(widget), *widget.findChildren(QWidget)):
+            part.setToolTip(f"<p>{html.escape(help)}</p>")  # Qt wraps only rich text
+        if isinstance(widget, QComboBox):  # a long layer name must not widen the dock
+            policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+            widget.setSizeAdjustPolicy(policy)
+            widget.setMinimumContentsLength(6)
+
+    def show_row(self, widget: QWidget, visible: bool) -> None:
+        """Show or hide a control with its label."""
+        if hasattr(self._layout, "setRowVisible"):  # since Qt 6.4; it also closes the gap
+            self._layout.setRowVisible(widget, visible)
+        else:
+            widget.setVisible(visible)
+            self._layout.labelForField(widget).setVisible(visible)
+
+
+class Form(QWidget):
+    """The basic fields, then the rest under a collapsed "Advanced".
+
+    Numbers are typed as text: spin boxes round 1e-5 to zero and cannot be left automatic.
+    """
+
+    changed = Signal()
+
+    def __init__(self, start: Settings, basic: Rows | None = None) -> None:
+        super().__init__()
+        self.kind, self.specs = type(start), specs(start)
+        self.controls: dict[str, Any] = {}
+        self.basic, self.advanced = basic or Rows(), Rows()
+        self._rows: dict[str, tuple[Rows, QWidget]] = {}
+        self._hidden: dict[str, Any] = {}
+        for name, spec in self.specs.items():
+            if not spec.hidden:
+                self._add(name, spec)
+        self.more = QCollapsible("Advanced")
+        self.more.setDuration(0)
+        self.more.layout().setContentsMargins(0, 0, 0, 0)
+        self.more.addWidget(self.advanced)
+        self.more.toggled.connect(self._uncap)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.basic)
+        layout.addWidget(self.more)
+        if all(spec.basic or spec.hidden for spec in self.specs.values()):
+            self.more.hide()
+        self.show_settings(start)
+
+    def settings(self) -> Any:
+        """Give the settings as typed, or raise InputError. Fields that do not apply are reset."""
+        values, choices = dict(self._hidden), self._choices()
+        for name, control in self.controls.items():
+            spec = self.specs[name]
+            if spec.applies(choices):
+                typed = isinstance(control.value, str)
+                values[name] = spec.parse(name, control.value) if typed else control.value
+        return self.kind(**values)
+
+    def show_settings(self, settings: Settings) -> None:
+        """Fill in every field."""
+        self.fill({f.name: getattr(settings, f.name) for f in dataclasses.fields(settings)})
+
+    def fill(self, values: Mapping[str, Any]) -> None:
+        """Fill in some fields."""
+        self.blockSignals(True)
+        for name, value in values.items():
+            control = self.controls.get(name)
+            if control is None:
+                self._hidden[name] = value
+            elif isinstance(control, LineEdit):
+                control.value = _as_text(value)
+            elif self.specs[name].kind == "flag" and self.specs[name].optional:
+                control.value = {None: "automatic", True: "yes", False: "no"}[value]
+            else:
+                control.value = value
+        self.blockSignals(False)
+        self._refresh()
+
+    def _add(self, name: str, spec: Spec) -> None:
+        if spec.kind == "choice":
+            control = ComboBox(choices=[(words, key) for key, words in spec.choices.items()])
+        elif spec.kind == "flag":
+            control = ComboBox(choices=["automatic", "yes", "no"]) if spec.optional else CheckBox()
+        else:
+            control = LineEdit()
+            control.native.setPlaceholderText("automatic" if spec.optional else "")
+        control.name = name
+        control.native.setObjectName(name)
+        control.changed.connect(self._refresh)
+        widget = _with_slider(control) if name == "strength" else control.native
+        rows = self.basic if spec.basic else self.advanced
+        rows.add(spec.label, spec.help, widget)
+        self.controls[name], self._rows[name] = control, (rows, widget)
+
+    def _choices(self) -> dict[str, Any]:
+        return {name: control.value for name, control in self.controls.items()}
+
+    def _refresh(self) -> None:
+        if not self.signalsBlocked():
+            for name, (rows, widget) in self._rows.items():
+                rows.show_row(widget, self.specs[name].applies(self._choices()))
+            self._uncap()
+            self.changed.emit()
+
+    def _uncap(self) -> None:
+        """Let "Advanced" grow with its rows; it fixes its height as it opens."""
+        if self.more.isExpanded():
+            self.more.content().setMaximumHeight(10_000)
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return "; ".join(map(_as_text, value))
+    return "" if value is None else str(value).removesuffix(".0")
+
+
+def _with_slider(field: Any) -> QWidget:
+    slider = QSlider(Qt.Orientation.Horizontal)
+    slider.setRange(-2 * TICKS_PER_DOUBLING, 2 * TICKS_PER_DOUBLING)
+
+    def slid(tick: int) -> None:
+        field.value = f"{2 ** (tick / TICKS_PER_DOUBLING):.3g}"
+
+    def typed(text: str) -> None:
+        try:
+            tick = round(TICKS_PER_DOUBLING * math.log2(float(text.replace(",", "."))))
+        except (ValueError, OverflowError):
+            return  # half typed; Run says what is wrong if it stays so
+        slider.blockSignals(True)
+        slider.setValue(tick)
+        slider.blockSignals(False)
+
+    slider.valueChanged.connect(slid)
+    field.changed.connect(typed)
+    field.native.setFixedWidth(52)
+    return row(slider, field.native)

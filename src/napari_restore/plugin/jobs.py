@@ -1,0 +1,91 @@
+"""Work in a napari thread worker that can be cancelled, and whose failure is always reported."""
+
+import logging
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from napari.qt.threading import create_worker
+from qtpy.QtCore import QObject, QTimer, Signal
+
+from ..errors import InputError
+from ..solvers.driver import Callback, Progress
+
+POLL_MS = 80
+
+Work = Callable[[Callback], Any]  # gets a callback for progress, which returns True once cancelled
+
+
+class Job(QObject):
+    """One piece of work. After `cancel` it emits nothing, so a dock can move on at once."""
+
+    progressed = Signal(object)  # the latest Progress
+    succeeded = Signal(object)
+    failed = Signal(str)
+
+    def __init__(self, work: Work) -> None:
+        super().__init__()
+        self.cancelled = False
+        self.is_working = True  # until the thread has let go, which may be after `cancel`
+        self._work: Work | None = work
+        # The window keeps finished workers, so nothing large may pass through or stay on them.
+        self._outcome: list[tuple[Any, str]] = []
+        self._latest: deque[Progress] = deque(maxlen=1)  # polled: signals would queue up
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._poll)
+        self._worker = create_worker(self._run, _start_thread=False)
+        self._worker.finished.connect(self._finish)
+
+    def start(self) -> None:
+        """Start the thread."""
+        self._timer.start(POLL_MS)
+        self._worker.start()
+
+    def cancel(self) -> None:
+        """Ask the work to stop, and drop whatever it gives."""
+        self.cancelled = True
+
+    def _should_stop(self) -> bool:
+        return self.cancelled or self._worker.abort_requested  # napari aborts when it closes
+
+    def _run(self) -> None:
+        work, self._work = self._work, None
+        assert work is not None
+        # Caught here because napari's workers swallow RuntimeError and then never finish.
+        try:
+            self._outcome.append((None if self._should_stop() else work(self._report), ""))
+        except Exception as error:
+            self._outcome.append((None, "" if self._should_stop() else explain(error)))
+        self._latest.clear()
+        if self._should_stop():
+            self._outcome.clear()
+        self.is_working = False
+
+    def _report(self, progress: Progress) -> bool:
+        self._latest.append(progress)
+        return self._should_stop()
+
+    def _poll(self) -> None:
+        try:
+            progress = self._latest.pop()
+        except IndexError:
+            return
+        if not self._should_stop():
+            self.progressed.emit(progress)
+
+    def _finish(self) -> None:
+        self._timer.stop()
+        outcome, self._outcome = self._outcome, []
+        if outcome and not self._should_stop():
+            value, message = outcome[0]
+            self.failed.emit(message) if message else self.succeeded.emit(value)
+
+
+def explain(error: Exception) -> str:
+    """Put an error into a sentence for the status line."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "The computer ran out of memory. Close other programs, or crop the image."
+    logging.getLogger(__name__).error("A job failed", exc_info=error)
+    return f"It failed ({type(error).__name__}: {error}). Your layers are unchanged."

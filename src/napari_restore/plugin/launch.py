@@ -1,0 +1,70 @@
+"""Starting napari with the first dock open, and finding out beforehand whether it can start."""
+
+import importlib.util
+import os
+import re
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+
+XCB = "cursor0 glx0 icccm4 image0 keysyms1 randr0 render-util0 shape0 shm0 sync1 util1 xfixes0 xkb1"
+SYSTEM_LIBRARIES = [
+    *("libdbus-1-3", "libegl1", "libfontconfig1", "libgl1", "libgl1-mesa-dri", "libglib2.0-0"),
+    *("libglx-mesa0", "libx11-xcb1", "libxkbcommon-x11-0"),
+    *(f"libxcb-{name}" for name in XCB.split()),
+]
+BINDINGS = ("PyQt6", "PySide6", "PyQt5")
+
+
+def has_display() -> bool:
+    """Say whether a window could be shown."""
+    if os.environ.get("QT_QPA_PLATFORM") in ("offscreen", "minimal"):
+        return False
+    named = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    return bool(named) or sys.platform in ("darwin", "win32")
+
+
+def qt_starts() -> bool:
+    """Try Qt in another process, since it aborts when it fails. False if no display answers."""
+    if not any(importlib.util.find_spec(binding) for binding in BINDINGS):
+        raise InputError(
+            f'The viewer needs Qt. Install it with: "{sys.executable}" -m pip install pyqt6'
+        )
+    probe = "from qtpy.QtWidgets import QApplication; QApplication([])"
+    tried = subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True)
+    if tried.returncode == 0 or "could not connect to display" in tried.stderr:
+        return tried.returncode == 0
+    library = re.search(r"lib[\w.+-]+\.so[.\d]*", tried.stderr)
+    if sys.platform != "linux":
+        raise InputError(
+            f'Qt does not start. Repair it with: "{sys.executable}" -m pip install '
+            "--force-reinstall pyqt6"
+        )
+    raise InputError(
+        f"Qt lacks a system library{f' ({library[0]})' if library else ''}. On Debian or Ubuntu, "
+        f"install it with: sudo apt-get install {' '.join(SYSTEM_LIBRARIES)}"
+    )
+
+
+def furnish(viewer: Any, files: Sequence[Path]) -> None:
+    """Show the files, or a noisy sample, with the first dock."""
+    from .dock import open_dock
+    from .docks import ROFDock
+
+    for file in files:
+        viewer.open(str(file), layer_type="image")  # napari takes wide integers for labels
+    if not files:
+        viewer.open_sample("napari-restore", "noisy_camera")
+    open_dock(viewer, ROFDock, ROFDock.method.title)
+
+
+def show(files: Sequence[Path]) -> None:
+    """Open the viewer and wait until it is closed."""
+    import napari  # only now is it known that Qt can be loaded
+
+    furnish(napari.Viewer(title="napari-restore"), files)
+    napari.run()

@@ -1,0 +1,122 @@
+"""Reading a layer's data and axes, and making layers that line up with it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+
+# Keys of `layer.metadata`.
+ROLE = "restore_role"  # on layers made here: restored, difference, damaged, psf, mask or temporary
+REFERENCE = "reference"  # the true image, where it is known
+TRUE_MASK = "true_mask"
+
+SCOPES = {"every": "every slice", "slice": "this slice", "volume": "as a volume"}
+GEOMETRY = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
+
+
+def full_data(layer: Any) -> Any:
+    """Give a layer's finest level, unread. `np.asarray` would give a pyramid's coarsest."""
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def geometry(layer: Any) -> dict[str, Any]:
+    """Give the keywords that put a new layer exactly over this one."""
+    return {key: getattr(layer, key) for key in GEOMETRY} | {"affine": layer.affine.affine_matrix}
+
+
+def appearance(layer: Any) -> dict[str, Any]:
+    """Give the keywords that make a new image look like this one."""
+    keys = ("rgb", "colormap", "contrast_limits", "gamma", "blending", "opacity")
+    return {key: getattr(layer, key) for key in keys}
+
+
+def inherited(layer: Any) -> dict[str, Any]:
+    """Give the metadata that stays true of anything made from a layer."""
+    return {key: layer.metadata[key] for key in ("axes", REFERENCE) if key in layer.metadata}
+
+
+def difference_appearance(limit: float) -> dict[str, Any]:
+    """Give the keywords for a signed map: red above zero, blue below."""
+    return {"rgb": False, "colormap": "RdBu_r", "contrast_limits": (-limit, limit)}
+
+
+def symmetric_limit(difference: Array) -> float:
+    """Give a contrast limit that a few extreme pixels do not set."""
+    sizes = np.abs(difference[np.isfinite(difference)])
+    return float(np.percentile(sizes, 99.5) or sizes.max() or 1.0) if sizes.size else 1.0
+
+
+def shown_axes(viewer: Any, layer: Any) -> list[int]:
+    """Give the two axes of a layer that are on screen."""
+    extra = viewer.dims.ndim - layer.ndim
+    shown = sorted(axis - extra for axis in viewer.dims.displayed[-2:] if axis >= extra)
+    return shown if len(shown) == 2 else [layer.ndim - 2, layer.ndim - 1]
+
+
+def position(viewer: Any, layer: Any) -> list[int]:
+    """Give the index that the sliders point at. `dims.current_step` is on another grid."""
+    point = np.round(layer.world_to_data(viewer.dims.point)).astype(int)
+    return [
+        int(np.clip(at, 0, n - 1)) for at, n in zip(point, full_data(layer).shape, strict=False)
+    ]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The part of a layer that a run covers, and what its axes mean."""
+
+    data: Any  # the whole layer
+    index: tuple[slice, ...]  # one per axis of the layer; keeps every axis
+    axes: str
+    spacing: tuple[float, ...]
+    geometry: dict[str, Any]
+
+    @classmethod
+    def of(cls, viewer: Any, layer: Any, scope: str = "every") -> "Selection":
+        """Describe a layer under one of `SCOPES`."""
+        shown, data = shown_axes(viewer, layer), full_data(layer)
+        letters = _letters(layer, shown, scope == "volume")
+        index, placed = [slice(None)] * layer.ndim, geometry(layer)
+        if scope == "slice":
+            corner = [0 if k in shown else at for k, at in enumerate(position(viewer, layer))]
+            index = [
+                slice(None) if k in shown else slice(at, at + 1) for k, at in enumerate(corner)
+            ]
+            placed = moved_to(layer, corner)
+        steps = [abs(float(s)) for s, a in zip(layer.scale, letters, strict=True) if a in "ZYX"]
+        return cls(data, tuple(index), letters + "S" * layer.rgb, tuple(steps), placed)
+
+    def cut(self, array: Any) -> Any:
+        """Take the selected part of the layer's data, or of an array that goes with it."""
+        if array is None or all(at == slice(None) for at in self.index):
+            return array
+        lacking = max(len(self.index) - len(array.shape), 0)
+        pairs = zip(self.index[lacking:], array.shape, strict=False)
+        return array[tuple(at if length > 1 else slice(None) for at, length in pairs)]
+
+
+def moved_to(layer: Any, corner: list[int]) -> dict[str, Any]:
+    """Give the geometry of a part of a layer that starts at this index."""
+    shift = np.subtract(layer.data_to_world(corner), layer.data_to_world([0] * layer.ndim))
+    moved = layer.translate + np.linalg.solve(layer.affine.linear_matrix, shift)
+    return geometry(layer) | {"translate": moved}
+
+
+def _letters(layer: Any, shown: list[int], as_volume: bool) -> str:
+    named = str(layer.metadata.get("axes", "")).upper().removesuffix("S")
+    if len(named) != layer.ndim:
+        words = {"c": "C", "ch": "C", "channel": "C", "z": "Z", "t": "T", "time": "T"}
+        named = "".join(words.get(str(label).lower(), "Q") for label in layer.axis_labels)
+    letters = ["T" if letter == "T" else "Q" for letter in named]
+    letters[shown[0]], letters[shown[1]] = "Y", "X"
+    if "C" in named and named.index("C") not in shown:
+        letters[named.index("C")] = "C"
+    if as_volume:
+        others = [k for k, letter in enumerate(letters) if letter in "TQ"]
+        if not others:
+            raise InputError(f'"{layer.name}" has no depth. Choose "every slice" instead.')
+        letters[max(others, key=lambda k: (named[k] in "ZYX", k))] = "Z"
+    return "".join(letters)

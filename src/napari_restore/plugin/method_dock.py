@@ -1,0 +1,111 @@
+"""The dock that every method gets, built from its dataclass."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, ClassVar
+
+import napari
+from magicgui.widgets import ComboBox
+from napari.layers import Image
+
+from ..methods import Method
+from .convergence import show_convergence
+from .dock import WorkDock, plain_label
+from .form import Form, Rows
+from .layers import ROLE, SCOPES, Selection
+from .masks import mask_reader
+from .pickers import ImagePicker, LayerPicker, is_mask
+from .restoration import Outcome, Request, add_layers, carry_out, reference_of
+from .traces import Trace, traces_of
+
+MASK_HELP = "Labels, Shapes or a black-and-white image that marks the damaged pixels."
+SCOPE_HELP = (
+    "Every slice restores each plane with the same values. As a volume also uses the planes above "
+    "and below, weighted by the layer's scale."
+)
+
+
+class MethodDock(WorkDock):
+    """Image, mask and scope, the method's own controls, and Run."""
+
+    method: ClassVar[type[Method]]
+    no_mask: ClassVar[str] = "none"  # what happens without a mask
+
+    def __init__(self, napari_viewer: napari.Viewer) -> None:
+        super().__init__(napari_viewer)
+        self.image = ImagePicker(self)
+        self.mask = LayerPicker(self, "mask", is_mask, self.no_mask)
+        self.scope = ComboBox(choices=[(words, key) for key, words in SCOPES.items()], name="scope")
+        self.inputs = Rows()
+        self.inputs.add("Image", "The layer to restore. It is never changed.", self.image.native)
+        self.inputs.add("Restore", SCOPE_HELP, self.scope.native)
+        if self.method.repairs:
+            self.inputs.add("Mask", MASK_HELP, self.mask.native)
+        self.add_inputs()
+        self.form = Form(self.method(), self.inputs)
+        if not self.method.repairs:
+            self.form.advanced.add("Mask", MASK_HELP, self.mask.native)
+            self.form.more.show()
+        self.notes = plain_label()
+        self.body.addWidget(plain_label(self.method.summary))
+        self.body.addWidget(self.form)
+        self.body.addWidget(self.notes)
+        self.image.box.changed.connect(self.image_changed)
+        self.listen(self.viewer.layers.events.inserted, self._layer_added)
+        self.image_changed()
+
+    def add_inputs(self) -> None:
+        """Add the rows that one method needs besides its fields."""
+
+    def image_changed(self) -> None:
+        """Fit the controls to the chosen image."""
+        layer = self.image.layer
+        self.inputs.show_row(self.scope.native, layer is not None and layer.ndim > 2)
+        for other in self.viewer.layers:
+            self._offer_mask(other)
+
+    def recipe(self) -> Sequence[Method]:
+        """Give the steps that the controls ask for."""
+        return [self.form.settings()]
+
+    def psf_reader(self) -> Any:
+        """Give a function that gives the point-spread function."""
+        return lambda: None
+
+    def request(self, scope: str | None = None) -> Request:
+        """Read the controls and the viewer."""
+        layer = self.image.required()
+        scope = scope or (self.scope.value if layer.ndim > 2 else "every")
+        read_mask = mask_reader(self.mask.layer, layer, self.method.masks_coefficients)
+        selection = Selection.of(self.viewer, layer, scope)
+        return Request(selection, self.recipe(), read_mask, self.psf_reader(), reference_of(layer))
+
+    def run(self) -> None:
+        request, layer = self.request(), self.image.layer
+        changes = [f"{k}={v}" for k, v in request.recipe[0].changed().items() if k != "psf"]
+        trace = Trace(", ".join([self.method.__name__, *changes, layer.name]))
+        traces_of(self.viewer).append(trace)
+        show_convergence(self.viewer)
+        self.notes.clear()
+        done = partial(self.finish, layer, request)
+        self.start(partial(carry_out, request, trace), done, [layer, self.mask.layer])
+
+    def finish(self, layer: Any, request: Request, outcome: Outcome) -> None:
+        """Show a finished run."""
+        add_layers(self.viewer, layer, request, outcome, self.method.__name__)
+        self.say(outcome.summary)
+        self.notes.setText("\n".join(outcome.result.notes))
+
+    def _layer_added(self, event: Any) -> None:
+        self._offer_mask(event.value)
+
+    def _offer_mask(self, layer: Any) -> None:
+        """Select a mask that was made for the chosen image, and drop one made for another."""
+        if not self.method.repairs or self.image.layer is None or isinstance(layer, Image):
+            return
+        if layer.metadata.get(ROLE) == "mask":
+            suits = ("wavelet" in layer.metadata) == self.method.masks_coefficients
+            if suits and layer.metadata.get("image") == self.image.layer.unique_id:
+                self.mask.choose(layer)
+            elif self.mask.layer is layer:
+                self.mask.choose(None)

@@ -1,0 +1,93 @@
+"""Drop-down lists of layers that keep up with the viewer."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from magicgui.widgets import ComboBox
+from napari.layers import Image, Labels, Shapes
+
+from .dock import Dock, required
+from .layers import ROLE, full_data
+
+NO_IMAGE = (
+    "There is no image to work on. Open one with File > Open File(s), or try File > Open Sample > "
+    "Restore. Labels, Shapes and Points layers are not images."
+)
+SMALL = 64 * 64  # a new layer of this size is more likely a bead than the next image to restore
+
+
+def is_image(layer: Any) -> bool:
+    """Say whether a layer can be restored or compared."""
+    return isinstance(layer, Image) and layer.metadata.get(ROLE) != "temporary"
+
+
+def is_mask(layer: Any) -> bool:
+    """Say whether a layer could mark damage."""
+    return isinstance(layer, Labels | Shapes) or (is_image(layer) and ROLE not in layer.metadata)
+
+
+class LayerPicker:
+    """Lists the layers that pass a test, after an entry for none if that has a name."""
+
+    def __init__(self, dock: Dock, name: str, accepts: Callable[[Any], bool], none: str = ""):
+        self._layers, self._accepts, self._none = dock.viewer.layers, accepts, none
+        self.box = ComboBox(choices=self._choices, name=name)
+        self.native = self.box.native
+        self.native.setObjectName(name)
+        events = self._layers.events
+        for emitter in (events.inserted, events.removed, events.reordered, events.renamed):
+            dock.listen(emitter, self._refresh)
+
+    @property
+    def layer(self) -> Any:
+        """The chosen layer, or None."""
+        return self.box.value if self.box.choices else None
+
+    def choose(self, layer: Any) -> None:
+        """Select a layer, if it is listed."""
+        if any(layer is listed for listed in self.box.choices):
+            self.box.value = layer
+
+    def _choices(self, _: Any) -> list[tuple[str, Any]]:
+        listed = [(layer.name, layer) for layer in self._layers if self._accepts(layer)]
+        return [(self._none, None), *listed] if self._none else listed
+
+    def _refresh(self, event: Any = None) -> None:
+        before = self.layer
+        with self.box.changed.blocked():
+            self.box.reset_choices()
+            self.choose(before)
+        if self.layer is not before:
+            self.box.changed.emit(self.layer)
+
+
+class ImagePicker(LayerPicker):
+    """Starts on the selected image and moves to newly opened ones, but never to a result."""
+
+    def __init__(self, dock: Dock, follows_damage: bool = True) -> None:
+        super().__init__(dock, "image", is_image)
+        self._followed = (None, "damaged") if follows_damage else (None,)
+        self._picked = False
+        for layer in (*self._layers, self._layers.selection.active):
+            self._follow(layer)
+        self.native.activated.connect(self._pin)
+        dock.listen(self._layers.events.inserted, self._inserted)
+
+    def required(self) -> Any:
+        """Give the chosen image, or say how to get one."""
+        return required(self.layer, NO_IMAGE)
+
+    def _pin(self) -> None:
+        self._picked = True
+
+    def _inserted(self, event: Any) -> None:
+        self._refresh()
+        if not self._picked or event.value.metadata.get(ROLE) == "damaged":
+            self._follow(event.value)
+
+    def _follow(self, layer: Any) -> None:
+        if is_image(layer) and layer.metadata.get(ROLE) in self._followed:
+            size, current = (math.prod(full_data(each).shape) for each in (layer, self.layer))
+            if full_data(layer).dtype != bool and (size > SMALL or size >= current):
+                self.choose(layer)

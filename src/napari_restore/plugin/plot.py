@@ -1,0 +1,66 @@
+"""A small plot that follows napari's theme."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from napari.utils.theme import get_theme
+
+from .dock import Dock
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart, without its black and yellow.
+COLOURS = ("#56B4E9", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#0072B2")
+
+
+class SparseAxis(pg.AxisItem):
+    """A logarithmic axis with no more labels than a low plot has room for."""
+
+    def logTickValues(self, low: float, high: float, size: float, _: Any) -> list[Any]:  # noqa: N802
+        per_decade = size / max(high - low, 1e-9)
+        leading = (1, 2, 5) if per_decade > 55 else (1,)
+        step = max(1, math.ceil(18 / max(per_decade, 0.1)))
+        decades = range(math.floor(low), math.ceil(high) + 1, step)
+        ticks = [decade + math.log10(digit) for decade in decades for digit in leading]
+        if high - low < 0.5:
+            ticks = [low + (high - low) * share for share in (0.1, 0.5, 0.9)]
+        return [(1.0, ticks)]
+
+    def logTickStrings(self, values: Sequence[float], *_: Any) -> list[str]:  # noqa: N802
+        return [f"{10.0**value:.3g}" for value in values]
+
+
+class Plot(pg.PlotWidget):
+    """Axes with no menu, in the viewer's colours."""
+
+    def __init__(self, dock: Dock, x: str = "", y: str = "", height: int = 0) -> None:
+        axes = {side: SparseAxis(side) for side in ("bottom", "left")}
+        super().__init__(enableMenu=False, axisItems=axes)
+        self._viewer = dock.viewer
+        for side in ("bottom", "left"):
+            self.getAxis(side).enableAutoSIPrefix(False)
+        self.name_axes(x, y)
+        self.setFixedHeight(height) if height else self.setMinimumHeight(110)
+        dock.listen(self._viewer.events.theme, self._recolour)
+        self._recolour()
+
+    def name_axes(self, x: str, y: str) -> None:
+        """Label the axes."""
+        self.setLabel("bottom", x)
+        self.setLabel("left", y)
+
+    def line(self, x: Sequence[float], y: Sequence[float], number: int, dots: bool = False) -> Any:
+        """Draw a curve in the colour of this number."""
+        colour = COLOURS[number % len(COLOURS)]
+        marks = {"symbol": "o", "symbolSize": 5, "symbolBrush": colour, "symbolPen": None}
+        points = np.asarray(x, float), np.asarray(y, float)
+        pen = pg.mkPen(colour, width=2)
+        return self.plot(*points, pen=pen, connect="finite", **(marks if dots else {}))
+
+    def _recolour(self, event: Any = None) -> None:
+        theme = get_theme(self._viewer.theme)
+        self.setBackground(theme.background.as_hex())
+        for side in ("bottom", "left"):
+            self.getAxis(side).setPen(theme.text.as_hex())
+            self.getAxis(side).setTextPen(theme.text.as_hex())

@@ -1,0 +1,131 @@
+"""A dock's run, apart from any widget: the work for the thread, and the layers that it gives."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from .. import __version__
+from ..errors import InputError
+from ..methods import Method
+from ..pipeline.axes import Layout
+from ..pipeline.metrics import psnr, ssim
+from ..pipeline.restore import Result, restore
+from ..solvers.driver import Callback, Progress
+from . import layers
+from .layers import REFERENCE, ROLE, Selection
+from .traces import Trace
+
+SCORED_VALUES = 5e6  # larger images are scored on their first plane only
+
+
+@dataclass(frozen=True)
+class Request:
+    """Everything that a run needs from the viewer, read on the GUI thread."""
+
+    selection: Selection
+    recipe: Sequence[Method]
+    read_mask: Callable[[], Any]
+    read_psf: Callable[[], Any]
+    reference: Any
+
+    def restore(self, recipe: Sequence[Method], callback: Callback) -> Result:
+        """Restore the selection."""
+        part = self.selection
+        inputs = {"mask": part.cut(self.read_mask()), "psf": self.read_psf()}
+        return restore(
+            part.cut(part.data), recipe, axes=part.axes, spacing=part.spacing, callback=callback,
+            **inputs,
+        )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A finished run."""
+
+    result: Result
+    difference: Any
+    limit: float  # of the difference's contrast
+    seconds: float
+    summary: str
+
+
+def reference_of(layer: Any) -> Any:
+    """Give a layer's true image, if it is known and still fits."""
+    reference = layer.metadata.get(REFERENCE)
+    return reference if getattr(reference, "shape", None) == layers.full_data(layer).shape else None
+
+
+def carry_out(request: Request, trace: Trace, report: Callback) -> Outcome | None:
+    """Restore, score and take the difference. Gives None if cancelled."""
+    part, started = request.selection, time.perf_counter()
+    reference = part.cut(request.reference)
+
+    def callback(progress: Progress) -> object:
+        trace.record(progress, reference)
+        return report(progress)
+
+    result = request.restore(request.recipe, callback)
+    seconds = time.perf_counter() - started
+    if report(Progress("Finishing", 1.0)):
+        return None
+    source = part.cut(part.data)
+    lazy = not isinstance(source, np.ndarray) and math.prod(source.shape) > SCORED_VALUES
+    whole = da.asarray(source) if lazy else np.asarray(source)
+    with np.errstate(invalid="ignore"):
+        difference = (whole - (da.asarray(result.image) if lazy else result.image)).astype(
+            result.image.dtype, copy=False
+        )
+    if part.axes.endswith("S"):  # colour layers take no colormap
+        difference = difference[..., :3].mean(axis=-1)
+    middle = tuple(slice(max(n // 2 - 512, 0), n // 2 + 512) if axis in "YX" else n // 2
+                   for axis, n in zip(part.axes, difference.shape, strict=False))  # fmt: skip
+    limit = layers.symmetric_limit(np.asarray(difference[middle]))
+    ending = "Done" if result.converged else "Stopped at the limit"
+    sentences = [
+        f"{ending} in {seconds:.2g} s." if seconds < 10 else f"{ending} in {seconds:.0f} s."
+    ]
+    if reference is not None:
+        sentences.append(_quality(reference, source, result.image, part.axes))
+    return Outcome(result, difference, limit, seconds, " ".join(sentences))
+
+
+def _quality(reference: Any, before: Any, after: Any, axes: str) -> str:
+    where = ""
+    if math.prod(after.shape) > SCORED_VALUES:
+        layout = Layout.of(after.shape, axes)
+        index = layout.boxed(next(layout.pieces()), np.s_[:1, :2048, :2048])
+        reference, before, after = reference[index], before[index], after[index]
+        axes, where = "".join(axis for axis in axes if axis in "ZYXS"), " (on a sample)"
+    try:
+        decibels = [psnr(reference, image) for image in (before, after)]
+        likeness = [ssim(reference, image, axes=axes) for image in (before, after)]
+    except InputError:  # too small to score
+        return ""
+    return (
+        "PSNR {:.1f} → {:.1f} dB, SSIM {:.2f} → {:.2f}".format(*decibels, *likeness) + f"{where}."
+    )
+
+
+def add_layers(viewer: Any, source: Any, request: Request, outcome: Outcome, tag: str) -> Any:
+    """Add the hidden difference and the restored layer, and give the latter."""
+    placed, name = request.selection.geometry, f"{source.name} {tag}"
+    metadata = layers.inherited(source) | {
+        ROLE: "restored",
+        "recipe": outcome.result.recipe,
+        "version": __version__,
+        "notes": outcome.result.notes,
+        "seconds": outcome.seconds,
+    }
+    if request.reference is not None:
+        metadata[REFERENCE] = request.selection.cut(request.reference)
+    viewer.add_image(
+        outcome.difference, name=f"{name} difference", visible=False,
+        metadata={ROLE: "difference"}, **layers.difference_appearance(outcome.limit), **placed,
+    )  # fmt: skip
+    look = layers.appearance(source)
+    return viewer.add_image(outcome.result.image, name=name, metadata=metadata, **look, **placed)

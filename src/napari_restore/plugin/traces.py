@@ -1,0 +1,50 @@
+"""The record of each run's convergence, kept for as long as its viewer lives."""
+
+import math
+import weakref
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..pipeline.metrics import psnr
+from ..solvers.driver import Progress
+
+PSNR = "psnr"
+PSNR_EVERY = 1.15  # measured at iterations that grow by this factor, since it costs a pass
+
+_TRACES: dict[int, list["Trace"]] = {}
+
+
+@dataclass(eq=False)
+class Trace:
+    """One run's measures. A worker appends to it while the dock draws it."""
+
+    name: str
+    records: list[dict[str, float]] = field(default_factory=list)
+    shown: bool = True
+    _scored: float = 0.0
+
+    def record(self, progress: Progress, reference: Any) -> None:
+        """Keep an iteration's measures, with its PSNR if the truth is known."""
+        if not progress.measures:
+            return
+        record = {"iteration": progress.iteration, "seconds": progress.seconds, **progress.measures}
+        due = progress.iteration >= PSNR_EVERY * self._scored
+        if due and reference is not None and progress.preview is not None:
+            truth, self._scored = np.asarray(reference[progress.region]), progress.iteration
+            record[PSNR] = psnr(truth, progress.preview()) if np.isfinite(truth).any() else math.nan
+        self.records.append(record)
+
+    def curve(self, across: str, measure: str) -> tuple[list[float], list[float]]:
+        """Give the points at which a measure was taken."""
+        records = [record for record in self.records[:] if measure in record]
+        return [record[across] for record in records], [record[measure] for record in records]
+
+
+def traces_of(viewer: Any) -> list[Trace]:
+    """Give a viewer's runs, oldest first."""
+    if id(viewer) not in _TRACES:
+        _TRACES[id(viewer)] = []
+        weakref.finalize(viewer, _TRACES.pop, id(viewer))
+    return _TRACES[id(viewer)]

@@ -1,0 +1,219 @@
+"""What every method does with any input. A new method inherits all of it."""
+
+from dataclasses import replace
+
+import dask.array as da
+import numpy as np
+import pytest
+import zarr
+
+import napari_restore as nr
+from napari_restore.fields import specs
+from napari_restore.methods import METHODS
+from napari_restore.pipeline import blocks
+from tests.images import camera, rms
+
+RANDOM = np.random.default_rng(0)
+CLEAN = 20 + 0.3 * camera(64)[:48, :56]
+IMAGE = (CLEAN + RANDOM.normal(0, 4, CLEAN.shape)).round().astype(np.float32)
+MULTIPLICATIVE = {"speckle"}
+PSF = np.outer([1, 4, 1], [1, 4, 1])
+
+
+@pytest.fixture(params=METHODS.values(), ids=METHODS)
+def kind(request):
+    return request.param
+
+
+def run(method, image, **inputs):
+    """Restore, with the mask or PSF that the method cannot do without."""
+    method = method() if isinstance(method, type) else method
+    first = method[0] if isinstance(method, tuple) else method
+    shape = np.shape(image)
+    if "psf" in specs(first):
+        inputs.setdefault("psf", PSF if min(shape[:2], default=0) > 2 else [[1]])
+    if (first.repairs or first.masks_coefficients) and len(shape) > 1 and "mask" not in inputs:
+        colour = inputs.get("axes", "S" if len(shape) > 2 and shape[-1] in (3, 4) else "X")
+        plane = shape[-3:-1] if colour.endswith("S") else shape[-2:]
+        inputs["mask"] = np.random.default_rng(1).random(plane) < 0.2
+    return nr.restore(image, method, **inputs)
+
+
+def read_only(array):
+    array = array.copy()
+    array.flags.writeable = False
+    return array
+
+
+def test_any_container_of_the_same_numbers_gives_the_same_result(kind):
+    expected = run(kind, IMAGE).image
+    assert expected.dtype == np.float32 and rms(expected - IMAGE) > 0.1
+    for image in (
+        *(IMAGE.astype(t) for t in ("u1", "i1", "u2", ">u2", "i4", "i8", "u8", "f2", ">f4")),
+        read_only(IMAGE),
+        np.asfortranarray(IMAGE),
+        np.repeat(IMAGE, 2, axis=1)[:, ::2],
+        da.from_array(IMAGE, chunks=20),
+        zarr.array(IMAGE, chunks=(20, 20)),
+    ):
+        np.testing.assert_array_equal(run(kind, image).image, expected)
+    binary = IMAGE > 60
+    np.testing.assert_array_equal(run(kind, binary).image, run(kind, binary.astype("f4")).image)
+
+
+def test_the_input_is_never_written_to_and_float64_stays(kind):
+    image = IMAGE.astype(np.float64)
+    result = run(kind, image).image
+    assert result.dtype == np.float64 and not np.shares_memory(result, image)
+    np.testing.assert_array_equal(image, IMAGE)
+
+
+def test_the_recipe_gives_the_same_pixels(kind):
+    result = run(kind, IMAGE)
+    again = run(result.recipe, IMAGE)
+    np.testing.assert_array_equal(again.image, result.image)
+    assert again.recipe == result.recipe and not any(step.is_open for step in result.recipe)
+
+
+@pytest.mark.parametrize("factor", [1e-9, 1 / 255, 16, 1e6])
+def test_scaling_the_input_scales_the_output(kind, factor):
+    assert rms(run(kind, IMAGE * factor).image / factor - run(kind, IMAGE).image) < 0.1
+
+
+@pytest.mark.parametrize("offset", [-500, 20_000])
+def test_an_offset_shifts_the_result_or_is_spoken_of(kind, offset):
+    if kind.key not in MULTIPLICATIVE:
+        assert rms(run(kind, IMAGE + offset).image - offset - run(kind, IMAGE).image) < 0.1
+    else:
+        image = IMAGE.copy()
+        image[3, :5] = (0, 0, 0, -1, -abs(offset) / 1e4)
+        result = run(kind, image)
+        assert np.isfinite(result.image).all() and "zero or negative" in " ".join(result.notes)
+
+
+def test_values_that_are_not_finite_never_spread(kind):
+    image = IMAGE.copy()
+    image[10, 10:13] = np.nan, np.inf, -np.inf
+    bad, result = ~np.isfinite(image), run(kind, image, **_no_mask(kind))
+    np.testing.assert_array_equal(np.isnan(result.image), bad & (not kind.fills_nan))
+    assert any(note.startswith("3 missing") for note in result.notes)
+    if not kind.masks_coefficients:
+        assert np.abs(run(kind, image, mask=bad).image - CLEAN)[bad].max() < 20
+
+
+def _no_mask(kind):
+    return {"mask": None} if kind.repairs else {}
+
+
+@pytest.mark.parametrize("value", [0, 7.3])
+def test_a_constant_image_comes_back_unchanged(kind, value):
+    image = np.full((20, 30), value, np.float32)
+    np.testing.assert_array_equal(run(kind, image).image, image)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 17), (17, 1), (2, 2), (3, 5), (13, 31), (47, 53)])
+def test_any_size_works(kind, shape):
+    result = run(kind, IMAGE[: shape[0], : shape[1]]).image
+    assert result.shape == shape and result.min() > 0 and result.max() < 150
+
+
+def test_colours_never_bleed_and_alpha_passes_through(kind):
+    image = np.dstack([IMAGE, 0 * IMAGE, 0 * IMAGE, RANDOM.random(IMAGE.shape, np.float32)])
+    result = run(kind, image).image
+    np.testing.assert_array_equal(result[..., 1:], image[..., 1:])
+    assert rms(result[..., 0] - run(kind, IMAGE).image) < 1
+
+
+@pytest.mark.parametrize("count", [2, 3, 5])
+def test_channels_are_restored_apart(kind, count):
+    stack = np.stack([IMAGE * 4**k for k in range(count)])
+    result = run(kind, stack, axes="CYX").image
+    assert rms(result[-1] / 4 ** (count - 1) - run(kind, IMAGE).image) < 0.1
+
+
+def test_a_stack_of_three_planes_is_not_taken_for_colour(kind):
+    result = run(kind, np.stack([IMAGE, IMAGE[::-1], IMAGE]))
+    np.testing.assert_array_equal(result.image[1], run(result.recipe, IMAGE[::-1]).image)
+
+
+def test_a_few_extreme_pixels_do_not_distort_the_choices(kind):
+    image = np.tile(CLEAN, (3, 3)) + RANDOM.normal(0, 4, (144, 168)).astype(np.float32)
+    spoiled = image.copy()
+    spoiled[[5, 9, 14], [20, 90, 140]] = 60_000
+    assert rms((run(kind, spoiled).image - run(kind, image).image)[48:]) < 0.6
+
+
+@pytest.mark.parametrize(
+    ("image", "inputs", "words"),
+    [
+        (np.zeros((0, 5)), {}, "empty"),
+        (IMAGE * 1j, {}, "complex"),
+        (IMAGE * np.nan, {}, "Every value is missing"),
+        (IMAGE[0], {}, "two axes"),
+        (IMAGE, {"mask": np.ones((5, 5))}, "5 x 5"),
+        (IMAGE, {"axes": "ZYX"}, "one letter"),
+        (IMAGE, {"spacing": (1, 0)}, "positive step"),
+    ],
+)
+def test_unusable_input_is_refused_with_the_cause(kind, image, inputs, words):
+    with pytest.raises(nr.InputError, match=words):
+        run(kind, image, **inputs)
+
+
+def test_a_value_out_of_range_is_refused_by_name(kind):
+    for name in specs(kind):
+        for value in (float("nan"), object()):
+            with pytest.raises(nr.InputError, match=f"(?i){name}"):
+                kind(**{name: value})
+
+
+def test_a_result_too_large_for_memory_is_refused_before_anything_is_read(kind):
+    huge = np.broadcast_to(np.float32(1), (10**6, 10**6))
+    with pytest.raises(nr.InputError, match="would fit"):
+        nr.restore(huge, kind(), psf=PSF)
+
+
+def test_short_of_memory_it_tiles_or_says_what_would_fit(kind, monkeypatch):
+    image = np.tile(IMAGE, (8, 8))
+    whole = run(kind, image)
+    monkeypatch.setattr(blocks, "free_memory", lambda: 8.0 * image.nbytes)
+    if any(step.halo is None for step in whole.recipe):
+        with pytest.raises(nr.InputError, match="Crop it to about"):
+            run(whole.recipe, image)
+    else:
+        assert rms(run(whole.recipe, image).image - whole.image) < 0.3
+
+
+def test_the_iteration_limit_is_reported(kind):
+    if "max_iterations" not in specs(kind):
+        assert run(kind, IMAGE).converged
+        return
+    result = run(kind(max_iterations=2), IMAGE)
+    assert not result.converged and np.isfinite(result.image).all()
+    assert "limit of 2 iterations" in " ".join(result.notes)
+
+
+def test_more_strength_is_smoother(kind):
+    if "strength" not in specs(kind):
+        pytest.skip("it does not smooth")
+    images = [run(replace(kind(), strength=s), IMAGE).image for s in (0.5, 1, 2)]
+    rough = [np.abs(np.diff(image)).mean() for image in images]
+    assert rough[0] > rough[1] > rough[2]
+
+
+def test_the_number_of_threads_changes_no_pixel(kind, monkeypatch):
+    image = np.tile(IMAGE, (6, 5))
+    results = []
+    for threads in ("1", "3"):
+        monkeypatch.setenv("NAPARI_RESTORE_THREADS", threads)
+        results.append(run(kind, image).image)
+    np.testing.assert_array_equal(*results)
+
+
+def test_a_callback_sees_progress_and_can_stop_the_run(kind):
+    fractions = []
+    run(kind, IMAGE, callback=lambda progress: fractions.append(progress.fraction))
+    assert min(fractions) >= 0 and 0 < max(fractions) <= 1
+    stopped = run(kind, np.stack([IMAGE] * 2), callback=lambda progress: progress.fraction > 0)
+    assert not stopped.converged and "stopped early" in " ".join(stopped.notes)
+    np.testing.assert_array_equal(stopped.image[1], IMAGE)

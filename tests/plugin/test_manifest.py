@@ -1,0 +1,51 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from npe2 import PluginManifest
+from npe2.manifest.utils import import_python_name
+
+from napari_restore.methods import METHODS
+from napari_restore.plugin.launch import furnish
+
+PARTS = PluginManifest.from_file(Path(__file__).parents[2] / "napari.yaml").contributions
+CODE = {command.id: command.python_name for command in PARTS.commands}
+
+
+@pytest.fixture
+def builtins(npe2pm):
+    npe2pm.register(PluginManifest.from_distribution("napari"))
+
+
+def test_every_method_has_a_dock_and_a_menu_entry():
+    widgets = {widget.display_name: widget.command for widget in PARTS.widgets}
+    listed = {item.command for item in PARTS.menus["napari-restore.menu"]}
+    for method in METHODS.values():
+        assert import_python_name(CODE[widgets[method.title]]).method is method
+        assert widgets[method.title] in listed
+
+
+@pytest.mark.parametrize("widget", PARTS.widgets, ids=lambda widget: widget.display_name)
+def test_every_dock_fits_a_small_screen(viewer, layer, dock, qtbot, widget):
+    opened = dock(import_python_name(CODE[widget.command]))
+    if hasattr(opened, "form"):
+        opened.form.more.expand(animate=False)
+        assert all(control.native.toolTip() for control in opened.form.controls.values())
+    qtbot.wait(30)
+    assert opened.window().height() <= 768 and opened.window().width() <= 1366
+
+
+def test_every_sample_differs_from_its_truth():
+    for sample in PARTS.sample_data:
+        image, details, _ = import_python_name(CODE[sample.command])()[-1]
+        assert 0 < np.abs(image - details["metadata"]["reference"].astype(float)).mean() < 200
+
+
+def test_the_command_opens_a_file_ready_to_run(viewer, press, tmp_path, builtins):
+    tifffile.imwrite(tmp_path / "own.tif", np.random.default_rng(0).poisson(900, (5, 40, 50)))
+    furnish(viewer, [tmp_path / "own.tif"])
+    (first,) = viewer.window.dock_widgets.values()
+    assert first.method.title == PARTS.widgets[0].display_name
+    press(first)
+    assert viewer.layers[-1].data.shape == (5, 40, 50) and viewer.layers[-1].data.std() < 10
