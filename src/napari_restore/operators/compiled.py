@@ -5,6 +5,7 @@ abort the process, and napari runs such kernels of its own.
 """
 
 import functools
+import math
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -37,6 +38,17 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # neither the package nor the home folder can be written
         return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
+    """Give an empty array that starts on a cache line, as wide vector loads like.
+
+    A solver takes all its state as one such block, which the allocator then keeps for the next run.
+    """
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
 
 
 def thread_count() -> int:

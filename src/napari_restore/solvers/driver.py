@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -36,10 +37,14 @@ class Stopping:
     tolerance: float
     limit: int
 
-    def batches(self, size: int) -> Iterator[int]:
-        """Split the allowed iterations into runs between two measurements."""
-        for done in range(0, self.limit, size):
-            yield min(size, self.limit - done)
+    def batches(self, *sizes: int) -> Iterator[int]:
+        """Split the allowed iterations into runs between measurements. The last size repeats."""
+        left = self.limit
+        for size in chain(sizes, repeat(sizes[-1])):
+            if left <= 0:
+                return
+            yield min(size, left)
+            left -= size
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,16 @@ import numpy as np
 
 from ..arrays import ISOTROPIC, Array, Field, Metric, Volume
 from ..operators import gradient as grad
-from ..operators.compiled import bands, kernel, sum_over_rows, together
+from ..operators.compiled import aligned, bands, kernel, sum_over_rows, together
 from ..operators.gradient import add_gradient_row, add_squares_row, ascend_row, divergence_row
 from .driver import CHANGE, ENERGY, ERROR_BOUND, Iterate, relative_change
 
-BATCH = 8  # iterations per pass over memory
-FIRST_STEP = 1.0
-ACCELERATION = 0.4  # gamma; any value up to the energy's convexity, 1, converges
+BATCHES = (16, 16, 8)  # iterations per pass over memory; most runs need 32 or a few more
+FIRST_STEP = 0.7
+# tau * sigma * |grad|^2. The proof asks for 1, but the iteration is stable up to 4/3, and the
+# error bound holds whatever the steps.
+STEP_PRODUCT = 1.3
+ACCELERATION = 0.35  # gamma; any value up to the energy's convexity, 1, converges
 
 
 class PrimalDual:
@@ -25,10 +28,10 @@ class PrimalDual:
 
     def __init__(self, target: Volume, weight: float | Array, metric: Metric = ISOTROPIC) -> None:
         self.target = target
-        self.image = target.copy()
-        self.dual = grad.zero_field(target)
+        state = aligned((5 if target.shape[1] > 1 else 4, *target.shape), target.dtype)
+        self.image, self._ahead, self.dual = state[0], state[1], state[2:]
+        self.image[...], self.dual[...] = target, 0
         self.step = FIRST_STEP
-        self._ahead = np.empty_like(target)
         self._momentum = 1.0
         self._metric = grad.axis_weights(target, metric)
         uniform = np.ndim(weight) == 0
@@ -44,17 +47,18 @@ class PrimalDual:
         """
         u, height = self.image, self.image.shape[2]
         steps = np.empty((count, 3), u.dtype)
+        reach = STEP_PRODUCT / grad.squared_norm(self._metric)
         for row in steps:
             self._momentum = 1 / math.sqrt(1 + 2 * ACCELERATION * self.step)
             following = self.step * self._momentum
-            row[:] = self.step, self._momentum, 1 / (following * grad.squared_norm(self._metric))
+            row[:] = self.step, self._momentum, reach / following
             self.step = following
         state = (u, self._ahead, self.dual, self.target, self.weights, self._metric, steps)
         cuts = bands(height, u.size * count // 4, thinnest=2 * count + 2)
         trapezoids = [(top, end, int(top > 0), -int(end < height)) for top, end in cuts]
         wedges = [(top, top, -1, 1) for top, _ in cuts[1:]]
         for shapes in filter(None, (trapezoids, wedges)):
-            together(_sweep, [(*shape, *state, np.empty_like(u[0, 0, 0])) for shape in shapes])
+            together(_sweep, [(*shape, *state, aligned(u.shape[3:], u.dtype)) for shape in shapes])
 
     def measures(self) -> dict[str, float]:
         """Give the energy, the last step's size and a certified bound on the RMS error.
