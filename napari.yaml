@@ -5,6 +5,15 @@ contributions:
     - id: napari-restore.rof
       title: Denoise (ROF)
       python_name: napari_restore.plugin.docks:ROFDock
+    - id: napari-restore.tvl1
+      title: Remove impulses (TV-L1)
+      python_name: napari_restore.plugin.docks:TVL1Dock
+    - id: napari-restore.deblur
+      title: Deblur
+      python_name: napari_restore.plugin.deblur_dock:DeblurDock
+    - id: napari-restore.detect
+      title: Detect damage
+      python_name: napari_restore.plugin.detect_dock:DetectDock
     - id: napari-restore.damage
       title: Add damage
       python_name: napari_restore.plugin.damage_dock:DamageDock
@@ -28,6 +37,9 @@ contributions:
       python_name: napari_restore.samples:blurred_coins
   widgets:
     - {command: napari-restore.rof, display_name: Denoise (ROF)}
+    - {command: napari-restore.tvl1, display_name: Remove impulses (TV-L1)}
+    - {command: napari-restore.deblur, display_name: Deblur}
+    - {command: napari-restore.detect, display_name: Detect damage}
     - {command: napari-restore.damage, display_name: Add damage}
     - {command: napari-restore.convergence, display_name: Convergence}
   submenus:
@@ -37,6 +49,9 @@ contributions:
       - submenu: napari-restore.menu
     napari-restore.menu:
       - command: napari-restore.rof
+      - command: napari-restore.tvl1
+      - command: napari-restore.deblur
+      - command: napari-restore.detect
       - command: napari-restore.damage
   sample_data:
     - {key: noisy_camera, command: napari-restore.noisy_camera, display_name: Noisy photograph}

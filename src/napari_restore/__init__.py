@@ -3,10 +3,23 @@
 from importlib.metadata import version as _version
 
 from .errors import InputError
-from .methods import ROF
+from .methods import ROF, TVL1, Deblur
 from .pipeline.degrade import degrade
+from .pipeline.detect import detect
 from .pipeline.metrics import psnr, snr, ssim
 from .pipeline.restore import Result, restore
 
 __version__ = _version("napari-restore")
-__all__ = ["ROF", "InputError", "Result", "degrade", "psnr", "restore", "snr", "ssim"]
+__all__ = [
+    "ROF",
+    "TVL1",
+    "Deblur",
+    "InputError",
+    "Result",
+    "degrade",
+    "detect",
+    "psnr",
+    "restore",
+    "snr",
+    "ssim",
+]

@@ -4,6 +4,7 @@ One declaration gives a setting its validation, its control in a dock, its comma
 and its place in a recipe.
 """
 
+import contextlib
 import dataclasses
 import math
 import re
@@ -15,7 +16,7 @@ import numpy as np
 
 from .errors import InputError
 
-Kind = Literal["number", "integer", "numbers", "choice", "flag", "text"]
+Kind = Literal["number", "integer", "numbers", "choice", "flag", "text", "array"]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -41,6 +42,7 @@ class Spec:
         if value is None and self.optional:
             return None
         if self.kind == "numbers":
+            value = [value] if isinstance(value, Real) and self.count is None else value
             listed = isinstance(value, list | tuple) or np.ndim(value) == 1
             if listed and len(value) > 0 and self.count in (None, len(value)):
                 values = tuple(self._check_number(name, item) for item in value)
@@ -48,6 +50,16 @@ class Spec:
                     return values
         elif self.kind in ("number", "integer"):
             return self._check_number(name, value)
+        elif self.kind == "array":
+            with contextlib.suppress(ValueError):  # ragged
+                array = np.asarray(value)
+                if (
+                    array.dtype.kind in "biuf"
+                    and array.size
+                    and 1 <= array.ndim <= 3
+                    and np.isfinite(array).all()
+                ):
+                    return _frozen(array.astype(float).tolist())
         elif self.kind == "flag":
             if isinstance(value, bool | np.bool_):
                 return bool(value)
@@ -116,6 +128,7 @@ class Spec:
             "choice": "one of " + ", ".join(self.choices),
             "flag": "true or false",
             "text": "a name",
+            "array": "an array of finite numbers with up to three axes",
         }[self.kind]
         limits = [("above", self.above), ("at least", self.least), ("at most", self.most)]
         wanted += "".join(f", {word} {limit:g}" for word, limit in limits if limit is not None)
@@ -124,10 +137,14 @@ class Spec:
         return InputError(f"{self._title(name)} must be {wanted}, not {value!r:.60}.{escape}")
 
 
+def _frozen(nested: Any) -> Any:
+    return tuple(map(_frozen, nested)) if isinstance(nested, list) else nested
+
+
 def setting(kind: Kind, default: Any, label: str, help: str, **details: Any) -> Any:
     """Declare a field. A default of None makes it automatic."""
     spec = Spec(kind=kind, label=label, help=help, optional=default is None, **details)
-    return dataclasses.field(default=default, metadata={"spec": spec})
+    return dataclasses.field(default=default, repr=kind != "array", metadata={"spec": spec})
 
 
 def choice(label: str, help: str, choices: Mapping[str, str], **details: Any) -> Any:

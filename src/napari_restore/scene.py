@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -16,14 +17,16 @@ class Scene:
     missing: Array | None = None  # like data; true where masked or not finite
     metric: Metric = ISOTROPIC
     lost: Array | None = None  # a mask of wavelet coefficients, with the same four axes
+    recorded: Volume | None = None  # like data, with what the missing values held
 
-    def part(self, index: tuple[slice, ...]) -> "Scene":
+    def part(self, index: tuple[Any, ...]) -> "Scene":
         """Cut out colours, planes, rows and columns."""
         missing = None if self.missing is None else np.ascontiguousarray(self.missing[index])
         return replace(
             self,
             data=np.ascontiguousarray(self.data[index]),
             missing=missing if missing is not None and missing.any() else None,
+            recorded=None if self.recorded is None else self.recorded[index],
             lost=None if self.lost is None else self.lost[index[:2]],
         )
 
@@ -40,6 +43,29 @@ class Survey:
     scenes: Sequence[Scene]
     complete: bool = True  # the samples are the whole channel
     psf: Array | None = None  # as the user gave it
+    masked: bool = False  # the user gave a mask
+
+    def hiding(self, masks: Sequence[Array]) -> "Survey":
+        """Give a survey in which these values of each scene count as missing too."""
+        scenes = [
+            replace(scene, missing=mask if scene.missing is None else mask | scene.missing)
+            for scene, mask in zip(self.scenes, masks, strict=True)
+        ]
+        known = [scene for scene in scenes if not np.all(scene.missing)]
+        return replace(self, scenes=known) if known else self
+
+    def varying_colours(self) -> "Survey":
+        """Leave out colours that are constant everywhere, such as the blue of a red-green image."""
+        used = np.any([np.ptp(scene.data, axis=(1, 2, 3)) > 0 for scene in self.scenes], axis=0)
+        if used.all() or not used.any():
+            return self
+        return replace(self, scenes=[scene.part((used,)) for scene in self.scenes])
+
+    def without(self, values: Sequence[float] | None) -> "Survey":
+        """Give a survey in which pixels with these values count as missing."""
+        if not values:
+            return self
+        return self.hiding([np.isin(s.data, np.array(values, s.data.dtype)) for s in self.scenes])
 
     def values(self, count: int = 50_000) -> Array:
         """Give about ``count`` of the known values, evenly spread."""
@@ -80,7 +106,7 @@ class Survey:
         return replace(self, scenes=usable or scenes[:1], complete=False)
 
 
-def spread(items: Sequence, count: int) -> list:  # type: ignore[type-arg]
+def spread(items: Sequence[Any], count: int) -> list[Any]:
     """Pick at most ``count`` items at even steps."""
     count = min(count, len(items))
     return [items[(2 * k + 1) * len(items) // (2 * count)] for k in range(count)]

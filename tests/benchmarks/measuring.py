@@ -56,3 +56,7 @@ def fewest(reaches, most=100_000):
         middle = (low + high) // 2
         low, high = (low, middle) if reaches(middle) else (middle, high)
     return high
+
+
+def beside(ours, paper):
+    return f"{ours:.2f} ({paper:.2f})"

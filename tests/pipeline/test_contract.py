@@ -6,6 +6,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import zarr
+from scipy import ndimage
 
 import napari_restore as nr
 from napari_restore.fields import specs
@@ -31,7 +32,7 @@ def run(method, image, **inputs):
     first = method[0] if isinstance(method, tuple) else method
     shape = np.shape(image)
     if "psf" in specs(first):
-        inputs.setdefault("psf", PSF if min(shape[:2], default=0) > 2 else [[1]])
+        inputs.setdefault("psf", PSF)
     if (first.repairs or first.masks_coefficients) and len(shape) > 1 and "mask" not in inputs:
         colour = inputs.get("axes", "S" if len(shape) > 2 and shape[-1] in (3, 4) else "X")
         plane = shape[-3:-1] if colour.endswith("S") else shape[-2:]
@@ -114,7 +115,7 @@ def test_a_constant_image_comes_back_unchanged(kind, value):
 @pytest.mark.parametrize("shape", [(1, 1), (1, 17), (17, 1), (2, 2), (3, 5), (13, 31), (47, 53)])
 def test_any_size_works(kind, shape):
     result = run(kind, IMAGE[: shape[0], : shape[1]]).image
-    assert result.shape == shape and result.min() > 0 and result.max() < 150
+    assert result.shape == shape and rms(result - CLEAN[: shape[0], : shape[1]]) < 12
 
 
 def test_colours_never_bleed_and_alpha_passes_through(kind):
@@ -197,7 +198,7 @@ def test_more_strength_is_smoother(kind):
     if "strength" not in specs(kind):
         pytest.skip("it does not smooth")
     images = [run(replace(kind(), strength=s), IMAGE).image for s in (0.5, 1, 2)]
-    rough = [np.abs(np.diff(image)).mean() for image in images]
+    rough = [rms(ndimage.laplace(image)) for image in images]
     assert rough[0] > rough[1] > rough[2]
 
 

@@ -1,5 +1,6 @@
 """What a method is: its fields, how it fills them in, and how it restores a scene."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -52,6 +53,11 @@ class Method(Settings):
         return 12
 
     @property
+    def most_pixels(self) -> float:
+        """The largest plane that the method takes."""
+        return math.inf
+
+    @property
     def halo(self) -> int | None:
         """How far tiles must overlap, in pixels; None if the method cannot be tiled."""
         return None
@@ -78,6 +84,12 @@ def strength_setting(**details: Any) -> Any:
         "number", 1.0, "Strength", "1 is automatic. Larger is smoother; smaller keeps more detail.",
         above=0, most=1000, basic=True, **details,
     )  # fmt: skip
+
+
+def range_setting() -> Any:
+    """Declare the intensities that a method's constants take for black and white."""
+    help = "The values taken as black and white when weights are scaled. Nothing is clipped."
+    return setting("numbers", None, "Range", help, count=2, ascending=True)
 
 
 def limit_setting(default: int | None, **details: Any) -> Any:

@@ -68,6 +68,25 @@ def divergence_row(out: Array, p: Field, c: int, z: int, y: int, metric: Array, 
 
 
 @kernel
+def laplacian_row(out: Array, u: Volume, c: int, z: int, y: int, metric: Array) -> None:
+    """Write one row of the divergence of the gradient, with mirrored borders."""
+    depth, height, width = u.shape[1:]
+    row, above, below = u[c, z, y], u[c, z, max(y - 1, 0)], u[c, z, min(y + 1, height - 1)]
+    wx, wy, wz = metric[0] ** 2, metric[1] ** 2, metric[2] ** 2
+    for x in range(width):
+        out[x] = wy * ((above[x] - row[x]) + (below[x] - row[x]))
+    for x in range(width - 2):
+        out[x + 1] += wx * ((row[x] - row[x + 1]) + (row[x + 2] - row[x + 1]))
+    if width > 1:
+        out[0] += wx * (row[1] - row[0])
+        out[width - 1] += wx * (row[width - 2] - row[width - 1])
+    if depth > 1:
+        before, after = u[c, max(z - 1, 0), y], u[c, min(z + 1, depth - 1), y]
+        for x in range(width):
+            out[x] += wz * ((before[x] - row[x]) + (after[x] - row[x]))
+
+
+@kernel
 def add_gradient_to_field(
     p: Field, u: Volume, c: int, z: int, y: int, step: float, metric: Array, wrap: bool
 ) -> None:

@@ -46,6 +46,13 @@ def tile_shape(
     layout = source.layout
     grid, flat = layout.grid, not any(step.volumetric for step in steps)
     shape = [1 if flat else grid[0], *grid[1:]]
+    for step in steps:
+        if grid[1] * grid[2] > step.most_pixels:
+            side = math.isqrt(int(step.most_pixels))
+            raise InputError(
+                f"{step.title} with these settings takes planes of up to {side} x {side} pixels, "
+                f"not {size_text(grid[1:])}. Crop the image, or use the default settings."
+            )
     per_voxel = working_memory(source, steps, layout.length("S"))
     needed = per_voxel * math.prod(shape)
     if per_voxel * math.prod(grid) <= min(memory, prefer):
@@ -60,7 +67,7 @@ def tile_shape(
             f"{needed / 1e9:.1f} GB for {size_text(n for n in shape if n > 1)} pixels, but "
             f"{memory / 1e9:.1f} GB is free. Crop it to about {side} x {side} pixels."
         )
-    halos = _halos(source, steps)
+    halos = halos_of(source, steps)
 
     def padded() -> list[int]:
         return [min(n + 2 * h, whole) for n, h, whole in zip(shape, halos, grid, strict=True)]
@@ -73,9 +80,9 @@ def tile_shape(
     return tuple(shape)
 
 
-def cut(source: Source, recipe: Sequence[Method], tile: Sequence[int]) -> list[Block]:
+def cut(source: Source, tile: Sequence[int], halos: Sequence[int]) -> list[Block]:
     """Cover the image with blocks of this (z, y, x) size."""
-    layout, halos = source.layout, _halos(source, recipe)
+    layout = source.layout
     spans = [
         [(start, min(start + step, n)) for start in range(0, n, step)]
         for n, step in zip(layout.grid, tile, strict=True)
@@ -98,7 +105,8 @@ def block_around(source: Source, piece: Index, box: Sequence[slice], halos: Sequ
     return Block(layout.boxed(piece, wide), layout.boxed(piece, box), (slice(None), *keep))
 
 
-def _halos(source: Source, recipe: Sequence[Method]) -> tuple[int, int, int]:
+def halos_of(source: Source, recipe: Sequence[Method]) -> tuple[int, int, int]:
+    """Give the overlap that tiles need along z, y and x."""
     channels = [steps_for(recipe, c) for c in {step.channel or 0 for step in recipe} or {0}]
     across = max(sum(step.halo or 0 for step in steps) for steps in channels)
     deep = max(sum(step.halo or 0 for step in steps if step.volumetric) for steps in channels)
@@ -124,7 +132,7 @@ def restore_block(
             unfilled = None
         elif masked is not None:
             unfilled = invalid & ~masked
-    run.region, run.place = block.write, place
+    run.region, run.place, run.kept = block.write, place, block.keep
     image, damaged = run_steps(steps, scene, run, unfilled)
     if scene.missing is not None:
         damaged = scene.missing if damaged is None else damaged | scene.missing

@@ -81,7 +81,8 @@ def restore(
         recipe = plan(source, recipe, psf, run)
     except Stopped:
         run.stopped = True
-    todo = blocks.cut(source, recipe, blocks.tile_shape(source, recipe, memory))
+    tile = blocks.tile_shape(source, recipe, memory)
+    todo = blocks.cut(source, tile, blocks.halos_of(source, recipe))
     restored, damaged, done = np.empty(layout.shape, source.dtype), None, 0
     run.share = (0.0, 1.0)
     for branch in run.branches(len(todo)):

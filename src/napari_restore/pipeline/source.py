@@ -80,9 +80,11 @@ class Source:
         if self.masks_coefficients:
             masked, lost = None, masked
         missing = invalid if masked is None else masked if invalid is None else masked | invalid
+        recorded = None
         if missing is not None and missing.any():
-            data = smooth_fill(data, missing)
-        return Reading(Scene(data, missing, self.metric, lost), volume[colours:], masked, invalid)
+            data, recorded = smooth_fill(data, missing), volume[:colours]
+        scene = Scene(data, missing, self.metric, lost, recorded)
+        return Reading(scene, volume[colours:], masked, invalid)
 
     def survey(self, channel: int, pixels: float, psf: Any = None) -> Survey:
         """Read a channel whole if it has at most this many pixels, else evenly spread samples."""
@@ -97,7 +99,8 @@ class Source:
         # Samples that are blank say nothing about the rest, so look on for a piece that is not.
         if budget < size or len(chosen) < len(pieces):
             scenes = self._anything_varying(scenes, pieces, max(budget, SURVEY_SIDE**2))
-        return Survey(scenes, budget == size and len(chosen) == len(pieces), psf)
+        complete = budget == size and len(chosen) == len(pieces)
+        return Survey(scenes, complete, psf, self.mask is not None)
 
     def _anything_varying(self, scenes: list[Scene], pieces: list[Index], size: int) -> list[Scene]:
         if any(np.ptp(scene.data) > 0 for scene in scenes):

@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 import napari
-import numpy as np
 
 from ..noise.synthesis import Damage
 from ..pipeline.degrade import Degraded, degrade
@@ -12,6 +11,7 @@ from . import layers
 from .dock import WorkDock, plain_label
 from .form import Form, Rows
 from .layers import REFERENCE, ROLE, TRUE_MASK, Selection
+from .masks import add_mask
 from .pickers import ImagePicker
 from .restoration import reference_of
 
@@ -53,10 +53,7 @@ class DamageDock(WorkDock):
                 units=source.units[-2:],
             )  # fmt: skip
         if damaged.mask is not None:
-            marks = damaged.mask.any(axis=-1) if source.rgb else damaged.mask
-            self.viewer.add_labels(
-                marks.astype(np.uint8), name=f"{layer.name} true mask", visible=False,
-                metadata={ROLE: "mask", **made_for}, **placed,
-            )  # fmt: skip
+            marks: Any = damaged.mask.any(axis=-1) if source.rgb else damaged.mask
+            add_mask(self.viewer, layer, marks, "true mask", visible=False)
         self.viewer.layers.selection.active = layer
         self.say(f'Added "{layer.name}". Runs on it will report PSNR and SSIM.')

@@ -11,7 +11,28 @@ from scipy import ndimage
 
 from ..arrays import Array
 from ..errors import InputError
-from .layers import full_data
+from .layers import ROLE, full_data, geometry
+
+PAINT_HELP = "Add an empty mask over the image, and pick up the brush."
+
+
+def add_mask(viewer: Any, image: Any, marks: Array, name: str, **details: Any) -> Any:
+    """Add Labels on an image's grid. The repair docks pick them up."""
+    # uint8: napari colours wider labels with parallel kernels, which can abort beside a worker.
+    metadata = {ROLE: "mask", "image": image.unique_id, **details.pop("metadata", {})}
+    return viewer.add_labels(
+        marks.astype(np.uint8, copy=False), name=f"{image.name} {name}", metadata=metadata,
+        colormap={None: "#ff3fa4", 0: "transparent", 1: "#ff3fa4"}, **geometry(image), **details,
+    )  # fmt: skip
+
+
+def start_painting(viewer: Any, image: Any) -> Any:
+    """Add an empty mask with the brush in hand."""
+    layer = add_mask(
+        viewer, image, np.zeros(full_data(image).shape[: image.ndim], np.uint8), "mask"
+    )
+    layer.mode, layer.brush_size = "paint", 7
+    return layer
 
 
 def mask_reader(mask: Any, image: Any, as_stored: bool = False) -> Callable[[], Any]:

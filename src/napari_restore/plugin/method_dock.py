@@ -62,7 +62,7 @@ class MethodDock(WorkDock):
         layer = self.image.layer
         self.inputs.show_row(self.scope.native, layer is not None and layer.ndim > 2)
         for other in self.viewer.layers:
-            self._offer_mask(other)
+            self.offer(other)
 
     def recipe(self) -> Sequence[Method]:
         """Give the steps that the controls ask for."""
@@ -97,9 +97,9 @@ class MethodDock(WorkDock):
         self.notes.setText("\n".join(outcome.result.notes))
 
     def _layer_added(self, event: Any) -> None:
-        self._offer_mask(event.value)
+        self.offer(event.value)
 
-    def _offer_mask(self, layer: Any) -> None:
+    def offer(self, layer: Any) -> None:
         """Select a mask that was made for the chosen image, and drop one made for another."""
         if not self.method.repairs or self.image.layer is None or isinstance(layer, Image):
             return

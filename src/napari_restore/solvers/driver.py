@@ -77,6 +77,7 @@ class Run:
         self.leads = True  # of many parts, the first one's history stands for all
         self.region: tuple[Any, ...] | None = None
         self.place: Callable[[Array], Array] | None = None  # arranges a volume like the region
+        self.kept: tuple[slice, ...] = ()  # the part of the scene that is not a tile's overlap
         self.iterations = 0.0
         self.converged = True
         self.stopped = False
@@ -90,9 +91,9 @@ class Run:
         """Tell the user something."""
         self.sentences[sentence] = None
 
-    def count(self, sentence: str, number: int) -> None:
+    def count(self, sentence: str, number: int, even_none: bool = False) -> None:
         """Add to a number that fills the braces in a sentence."""
-        if number:
+        if number or even_none:
             self.counts[sentence] += int(number)
 
     def branches(self, count: int) -> Iterator["Run"]:
@@ -103,6 +104,7 @@ class Run:
                 break
             branch = Run(self.callback)
             branch.stage, branch.share = self.stage, subdivide(self.share, number, count)
+            branch.kept = (slice(None), slice(None), *self.kept[2:])
             branch.iterations, branch._started = before, self._started
             branch.leads = self.leads and len(self.records) == recorded
             yield branch

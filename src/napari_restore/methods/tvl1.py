@@ -1,0 +1,132 @@
+"""Impulse noise and overlaid text."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Volume
+from ..fields import choice, setting
+from ..noise.detection import DETECTORS, Detection
+from ..operators.fill import smooth_fill
+from ..scene import Scene, Survey, Units
+from ..solvers import tvl1
+from ..solvers.driver import CHANGE, Run, Stopping
+from .base import Method, Restored, limit_setting, range_setting, strength_setting
+
+# rho, lambda and the tolerance, for intensities in 0-1: as printed, and as measured best.
+PAPER = {
+    "laplacian_squared": (2.0, 4.7, 1e-4),
+    "laplacian_norm": (30.0, 0.4, 2e-3),
+    "ridge": (2500.0, 0.001, 1e-5),
+}
+BEST = {
+    "laplacian_squared": (1.0, 5.0, 2e-4),
+    "laplacian_norm": (30.0, 3000.0, 2e-4),
+    "ridge": (1.0, 0.001, 2e-4),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class TVL1(Method, Detection):
+    """Replace damaged pixels by minimizing |u - f|_1 + rho TV(u) + R(u); keep all others exactly.
+
+    Without a mask the damage is detected. The run stops when the change falls under
+    ``tolerance``. Yun, "Image Denoising Methods for New TVL1 Models with Impulse Noise".
+
+    >>> restore(image, TVL1(model="ridge", solver="fixed_point"), mask=damaged)
+    """
+
+    key = "tvl1"
+    title = "Remove impulses (TV-L1)"
+    summary = "Replaces salt and pepper, hot pixels and text. All other pixels stay as they are."
+    repairs = True
+
+    strength: float = strength_setting()
+    model: str = choice(
+        "Model", "The term that keeps the fill smooth.",
+        {"laplacian_squared": "squared Laplacian (2)", "laplacian_norm": "Laplacian norm (3)",
+         "ridge": "ridge (1)"},
+    )  # fmt: skip
+    solver: str = choice(
+        "Solver", "The fixed-point algorithms are the paper's, and take its parameters.",
+        {"primal_dual": "primal-dual", "fixed_point": "fixed point"},
+    )  # fmt: skip
+    tv_weight: float | None = setting(
+        "number", None, "TV weight", "The paper's rho: larger keeps edges sharper.", above=0
+    )
+    smoothness: float | None = setting(
+        "number", None, "Smoothness", "The paper's lambda; multiplied by the strength.", above=0
+    )
+    fits_damaged: bool | None = setting(
+        "flag", None, "L1 term", "Keep the paper's term that pulls the fill towards the damaged "
+        "values. Automatic: only with the paper's solver.",
+    )  # fmt: skip
+    value_range: tuple[float, ...] | None = range_setting()
+    tolerance: float | None = setting(
+        "number", None, "Tolerance", "Stop when an iteration changes less than this.", above=0
+    )
+    max_iterations: int = limit_setting(2000)
+
+    def choose(self, survey: Survey, run: Run) -> tuple[Method, ...]:
+        step = replace(self, detector="none") if self.detector == "auto" and survey.masked else self
+        if step.is_undecided:
+            step = step.decided(survey)
+            run.note(f"Looked for {DETECTORS[step.detector]}.")
+        paper = self.solver == "fixed_point"
+        rho, lam, tolerance = (PAPER if paper else BEST)[self.model]
+        chosen = replace(
+            step,
+            strength=1.0,
+            tv_weight=self.tv_weight or rho,
+            smoothness=(self.smoothness or lam) * self.strength,
+            fits_damaged=paper if self.fits_damaged is None else self.fits_damaged,
+            value_range=self.value_range or survey.without(step.impulse_values).bulk(),
+            tolerance=self.tolerance or tolerance,
+        )
+        return (chosen,)
+
+    def apply(self, scene: Scene, run: Run) -> Restored:
+        found = self.find(scene)
+        damaged = self.grown(found if scene.missing is None else found | scene.missing)
+        run.count("{} damaged values were replaced.", int(damaged[run.kept].sum()), even_none=True)
+        if not damaged.any():
+            return Restored(scene.data, damaged)
+        image = scene.data.copy()
+        for c, branch in enumerate(run.branches(len(image))):
+            holes = damaged[c : c + 1]
+            if holes.any() and not holes.all():
+                filled = self._fill(replace(scene.part(np.s_[c : c + 1,]), missing=holes), branch)
+                np.copyto(image[c : c + 1], filled, where=holes)
+        return Restored(image, damaged)
+
+    def _fill(self, scene: Scene, run: Run) -> Volume:
+        assert self.value_range and self.tv_weight and self.smoothness and self.tolerance
+        assert scene.missing is not None
+        # The paper takes backward differences, which are forward ones on the reversed image.
+        back = np.s_[:, ::-1, ::-1, ::-1]
+        units = Units.between(*self.value_range)
+        data, holes = units.inward(scene.data[back]), np.ascontiguousarray(scene.missing[back])
+        if self.fits_damaged and scene.recorded is not None:
+            recorded = units.inward(scene.recorded[back].astype(data.dtype))
+            np.copyto(data, recorded, where=holes & np.isfinite(recorded))
+        weights = (self.tv_weight, self.smoothness, bool(self.fits_damaged))
+        problem = tvl1.Problem(data, holes, self.model, *weights, scene.metric)
+        stopping = Stopping(CHANGE, self.tolerance, self.max_iterations)
+        if self.solver == "fixed_point":
+            iterates = tvl1.fixed_point(problem)
+        else:
+            iterates = tvl1.primal_dual(problem, smooth_fill(data, holes), stopping)
+        return run.drive(iterates, stopping, lambda image: units.outward(image[back]))
+
+    @property
+    def is_open(self) -> bool:
+        weights = (self.tv_weight, self.smoothness, self.fits_damaged)
+        return self.is_undecided or None in (*weights, self.value_range, self.tolerance)
+
+    @property
+    def copies(self) -> float:
+        return 12 if self.solver == "primal_dual" else 20
+
+    @property
+    def halo(self) -> int | None:
+        return None if self.model == "laplacian_norm" else 48 + self.grow  # that norm is global

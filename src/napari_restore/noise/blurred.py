@@ -1,0 +1,62 @@
+"""The noise of a blurred image, many of whose pixels may be unusable."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage, special
+
+from ..arrays import Array
+from ..operators.fill import smooth_fill
+from ..scene import Survey
+
+SIDE = 5
+SAMPLES = 4000
+QUIET = 0.12  # the quantile of the windows that is read: edges and missed impulses lie above
+
+
+def quantization_step(values: Array) -> float:
+    """Give the step of the lattice on which the values lie, or 0."""
+    levels = np.unique(values)
+    if len(levels) < 3 or len(levels) > len(values) / 3:
+        return 0.0
+    gaps = np.diff(levels)
+    step = float(np.median(gaps))
+    return step if np.mean(np.abs(gaps / step - np.round(gaps / step)) < 0.05) > 0.9 else 0.0
+
+
+def busyness(survey: Survey) -> float:
+    """Give the mean slope of the picture at a scale where noise does not count."""
+    slopes = []
+    for scene in survey.scenes:
+        data = scene.data if scene.missing is None else smooth_fill(scene.data, scene.missing)
+        slopes.append(ndimage.gaussian_gradient_magnitude(data, 2, axes=(2, 3)).mean(dtype=float))
+    return float(np.mean(slopes))
+
+
+def smooth_residual(survey: Survey) -> float:
+    """Estimate the noise as what cubics leave in small windows, fitted to the known pixels."""
+    scenes = [scene for scene in survey.scenes if min(scene.data.shape[2:]) >= SIDE]
+    stride = int(np.sqrt(sum(scene.data.size for scene in scenes) / SAMPLES)) + 1
+    windows = [np.empty((0, SIDE * SIDE))]
+    for scene in scenes:
+        data = scene.data if scene.missing is None else np.where(scene.missing, np.nan, scene.data)
+        view = sliding_window_view(data, (SIDE, SIDE), axis=(2, 3))[:, :, ::stride, ::stride]
+        windows.append(view.reshape(-1, SIDE * SIDE))
+    values = np.concatenate(windows)
+    y, x = np.mgrid[-1 : 1 : SIDE * 1j, -1 : 1 : SIDE * 1j].reshape(2, -1)
+    for degree in (3, 1):
+        design = np.stack(
+            [y**i * x**j for i in range(degree + 1) for j in range(degree + 1 - i)], 1
+        )
+        spare = np.isfinite(values).sum(axis=1) - design.shape[1]
+        usable = (spare >= 2) & (np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1))
+        if usable.sum() < min(100, len(values) // 4 + 1):
+            continue
+        known, spare = np.isfinite(values[usable]), spare[usable]
+        centred = np.nan_to_num(values[usable] - np.nanmean(values[usable], axis=1, keepdims=True))
+        masked = design * known[..., None]
+        normal = masked.transpose(0, 2, 1) @ masked + 1e-9 * np.eye(design.shape[1])
+        terms = np.linalg.solve(normal, (centred @ design)[..., None])
+        squares = ((centred - (masked @ terms)[..., 0]) ** 2).sum(axis=1)
+        share = float(np.clip(150 / len(spare), QUIET, 0.5))  # few windows give no sure tail
+        return float(np.sqrt(np.quantile(squares / special.chdtri(spare, 1 - share), share)))
+    return 0.0

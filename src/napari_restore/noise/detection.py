@@ -1,0 +1,153 @@
+"""The choice of a detector, and its settings."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array
+from ..errors import InputError
+from ..fields import Settings, choice, setting
+from ..scene import Scene, Survey
+from . import impulse_filters as filters
+from .impulse_evidence import Evidence, overlay_value
+
+DETECTORS = {
+    "auto": "automatic",
+    "extreme": "extreme values (salt and pepper)",
+    "adaptive_median": "adaptive median",
+    "centre_weighted": "centre-weighted median (random values)",
+    "hot_pixels": "hot and dead pixels",
+    "range": "a value or colour range (text)",
+    "non_finite": "NaN and infinity",
+    "none": "none",
+}
+FIXED = ("extreme", "adaptive_median")
+
+
+def _for(*detectors: str) -> dict[str, Any]:
+    return {"when": {"detector": detectors}}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Detection(Settings):
+    """How damaged pixels are found."""
+
+    detector: str = choice("Find", "The kind of damage to look for.", DETECTORS, basic=True)
+    lower: tuple[float, ...] | None = setting(
+        "numbers", None, "From", "The lowest value to mark; for a colour, one number per channel, "
+        "such as 250; 0; 0. Automatic: no lower limit.", basic=True, **_for("range"),
+    )  # fmt: skip
+    upper: tuple[float, ...] | None = setting(
+        "numbers", None, "To", "The highest value to mark. Automatic: no upper limit; with neither "
+        "limit, the value of the text.", basic=True, **_for("range"),
+    )  # fmt: skip
+    grow: int = setting(
+        "integer", 0, "Grow", "Widen what is found by this many pixels, to cover soft edges.",
+        least=0, most=50, basic=True,
+    )  # fmt: skip
+    impulse_values: tuple[float, ...] | None = setting(
+        "numbers", None, "Impulse values", "The values that salt and pepper take.", **_for(*FIXED)
+    )
+    density: float | None = setting(
+        "number", None, "Density", "The share of pixels that is struck. It sets how large a black "
+        "or white patch must be to count as real.", least=0, most=1, **_for(*FIXED),
+    )  # fmt: skip
+    threshold: float | None = setting(
+        "number", None, "Threshold", "How far a pixel must stand out, in the image's units.",
+        least=0, **_for("hot_pixels", "centre_weighted"),
+    )  # fmt: skip
+    noise_level: float | None = setting(
+        "number", None, "Noise level", "Ordinary noise, which is not to be marked.", least=0,
+        **_for("centre_weighted"),
+    )  # fmt: skip
+
+    @property
+    def is_undecided(self) -> bool:
+        """Whether anything about the detector is left to choose."""
+        needs: dict[str, tuple[Any, ...]] = {
+            "auto": (None,),
+            "centre_weighted": (self.threshold, self.noise_level),
+            "hot_pixels": (self.threshold,),
+            "range": (self.lower or self.upper,),
+            **dict.fromkeys(FIXED, (self.impulse_values, self.density)),
+        }
+        return None in needs.get(self.detector, ())
+
+    def decided(self, survey: Survey, overlays: bool = True) -> Self:
+        """Pick the detector if that is open, and fill in its values."""
+        if not self.is_undecided:
+            return self
+        evidence, detector = Evidence.of(survey), self.detector
+        fixed = evidence.fixed_values() if detector in ("auto", *FIXED) else {}
+        text = None
+        # A handful of equal outliers are hot pixels, and there may be others unlike them.
+        if detector == "auto" and sum(fixed.values()) > 0.002:
+            detector = "extreme"
+        elif detector == "range" or (detector == "auto" and overlays):
+            text = overlay_value(survey)
+        if detector == "auto":
+            beside_text = evidence if text is None else Evidence.of(survey.without((text,)))
+            otherwise = "hot_pixels" if text is None else "range"
+            detector = "centre_weighted" if beside_text.random_share() else otherwise
+        if detector in FIXED and not (fixed or self.impulse_values):
+            detector = "hot_pixels"  # the extremes are the picture's own, unless they stand alone
+        found: dict[str, Any] = {}
+        if detector in FIXED:
+            values = self.impulse_values or tuple(fixed)
+            share = sum(fixed.values()) or np.isin(evidence.windows[:, 4], values).mean()
+            found = {"impulse_values": values, "density": min(round(float(share), 4), 1.0)}
+        elif detector == "centre_weighted":
+            span = evidence.value_range[1] - evidence.value_range[0]
+            found = {
+                "threshold": filters.THRESHOLDS[0] * span,
+                "noise_level": evidence.quiet_noise(),
+            }
+        elif detector == "hot_pixels":
+            found = {"threshold": evidence.hot_threshold()}
+        elif detector == "range" and not (self.lower or self.upper):
+            value = (survey.extremes()[1] if text is None else text,)
+            found = {"lower": value, "upper": value}
+        still_open = {name: value for name, value in found.items() if getattr(self, name) is None}
+        return replace(self, detector=detector, **still_open)
+
+    def find(self, scene: Scene, blurred: bool = False) -> Array:
+        """Mark the damaged values of a scene. Those that are known to be missing are left out.
+
+        A ``blurred`` scene has no fine features that need sparing.
+        """
+        data = scene.data
+        if self.detector in FIXED:
+            marked = filters.at_values(data, self.impulse_values or (), self.density or 0)
+            if self.detector == "adaptive_median":
+                marked = filters.adaptive_median(data, marked)
+        elif self.detector == "centre_weighted":
+            span = (self.threshold or 0) / filters.THRESHOLDS[0]
+            marked = filters.centre_weighted(data, span, self.noise_level or 0, blurred)
+        elif self.detector == "hot_pixels":
+            marked = filters.hot_and_dead(data, self.threshold or 0)
+        elif self.detector == "range":
+            marked = self._in_range(data)
+        else:
+            marked = np.zeros(data.shape, bool)
+        return marked if scene.missing is None else marked & ~scene.missing
+
+    def grown(self, marked: Array) -> Array:
+        """Widen a mask within its planes."""
+        if not self.grow:
+            return marked
+        wider: Array = ndimage.maximum_filter(marked, (1, 1, 2 * self.grow + 1, 2 * self.grow + 1))
+        return wider
+
+    def _in_range(self, data: Array) -> Array:
+        limits = [self.lower or (-np.inf,), self.upper or (np.inf,)]
+        if any(len(limit) not in (1, len(data)) for limit in limits):
+            raise InputError(
+                f"The image has {len(data)} colour(s), so give lower and upper as one number, or "
+                "as one for each colour."
+            )
+        lower, upper = (np.array(limit, data.dtype).reshape(-1, 1, 1, 1) for limit in limits)
+        if (lower > upper).any():
+            raise InputError("From (lower) is above To (upper), so nothing is in range. Swap them.")
+        return np.broadcast_to(((data >= lower) & (data <= upper)).all(axis=0), data.shape).copy()

@@ -1,0 +1,53 @@
+"""`detect`: find damaged pixels."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError, size_text
+from ..fields import from_mapping
+from ..noise.detection import Detection
+from ..solvers.driver import Callback, Progress, Stopped
+from . import blocks
+from .source import Source
+
+TILE = (1, 2048, 2048)
+REACH = 64  # how far a detector looks
+
+
+def detect(
+    image: Any, detector: str = "auto", *, axes: str | None = None, **settings: Any
+) -> Array:
+    """Give a mask, shaped like the image, that is true where a value is damaged.
+
+    ``detector`` is auto, extreme, adaptive_median, centre_weighted, hot_pixels, range or
+    non_finite. The keywords are the fields of `Detection`, such as ``grow``, ``lower`` and
+    ``upper``. NaN and infinity are always marked.
+
+    >>> mask = detect(photograph, "range", lower=250, grow=1)
+    """
+    detection = from_mapping(Detection, {"detector": detector, **settings}, "detect")
+    return find_damage(Source(image, axes=axes), detection)[0]
+
+
+def find_damage(
+    source: Source, detection: Detection, callback: Callback | None = None
+) -> tuple[Array, list[Detection]]:
+    """Give the mask, and the detector that each channel got."""
+    layout = source.layout
+    if math.prod(layout.shape) > blocks.free_memory():
+        raise InputError(f"A mask of {size_text(layout.shape)} does not fit in memory. Crop it.")
+    surveys = (source.survey(channel, 1.1e6) for channel in range(layout.length("C")))
+    chosen = [detection.decided(s) if s.scenes else Detection(detector="none") for s in surveys]
+    mask = np.zeros(layout.shape, bool)
+    todo = blocks.cut(source, TILE, (0, REACH + detection.grow, REACH + detection.grow))
+    for number, block in enumerate(todo):
+        if callback is not None and callback(Progress("Detecting", number / len(todo))):
+            raise Stopped
+        scene = source.read(block.read).scene
+        marked = chosen[layout.channel_of(block.read)].find(scene)
+        marked = detection.grown(marked if scene.missing is None else marked | scene.missing)
+        layout.to_volume(mask[block.write])[: layout.colours] = marked[block.keep]
+    return mask, chosen

@@ -1,0 +1,94 @@
+"""The deblurring dock, which also takes or builds a point-spread function."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QImage, QPixmap
+from qtpy.QtWidgets import QLabel
+
+from ..errors import InputError
+from ..fields import Settings, choice, setting
+from ..methods import Deblur
+from ..operators import psf
+from ..operators.measured_psf import prepared_psf
+from .dock import row
+from .form import Form
+from .layers import ROLE, full_data
+from .method_dock import MethodDock
+from .pickers import LayerPicker, is_image
+
+THUMBNAIL = 56
+QUICK = 256 * 256  # a larger or a lazy PSF is not read on the GUI thread just to show it
+
+
+@dataclass(frozen=True, kw_only=True)
+class BuiltPSF(Settings):
+    """A blur of a simple shape."""
+
+    shape: str = choice("Shape", "The shape of the blur.", psf.SHAPES, basic=True)
+    size: float = setting("number", 2.0, "Size", psf.SIZE_HELP, above=0, most=200, basic=True)
+    angle: float = setting(
+        "number", 0.0, "Angle", psf.ANGLE_HELP, basic=True, when={"shape": ("motion",)}
+    )
+
+
+class DeblurDock(MethodDock):
+    """Deblurring, with the PSF shown as the solver will use it."""
+
+    method = Deblur
+
+    def add_inputs(self) -> None:
+        self.psf = LayerPicker(self, "psf", is_image, "build one")
+        self.builder, self.thumbnail = Form(BuiltPSF()), QLabel()
+        self.thumbnail.setFixedSize(THUMBNAIL, THUMBNAIL)
+        self.thumbnail.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.inputs.add("PSF", "A picture of a bead, or of any single point.", self.psf.native)
+        self.thumbnail.setToolTip("The blur that will be undone.")
+        self.inputs.layout().addRow(row(self.builder, self.thumbnail))
+        self.psf.box.changed.connect(self._psf_changed)
+        self.builder.changed.connect(self._psf_changed)
+        self._show_psf()
+
+    def psf_reader(self) -> Callable[[], Any]:
+        layer = self.psf.layer
+        if layer is None:
+            built = self.builder.settings()
+            return lambda: psf.built_psf(built.shape, built.size, built.angle)
+        if layer is self.image.layer:
+            raise InputError(
+                "The PSF is the image itself. Choose a picture of a bead, or build one."
+            )
+        data, colour = full_data(layer), layer.rgb
+        return lambda: np.asarray(data)[..., :3].mean(axis=-1) if colour else np.asarray(data)
+
+    def offer(self, layer: Any) -> None:
+        image, made_for = self.image.layer, layer.metadata.get("image")
+        if image is not None and layer.metadata.get(ROLE) == "psf" and made_for == image.unique_id:
+            self.psf.choose(layer)
+
+    def _psf_changed(self) -> None:
+        self._show_psf()
+        self.form.changed.emit()
+
+    def _show_psf(self) -> None:
+        layer = self.psf.layer
+        self.builder.setVisible(layer is None)
+        self.thumbnail.clear()
+        if layer is not None and not (
+            isinstance(layer.data, np.ndarray) and layer.data.size <= QUICK
+        ):
+            return
+        try:
+            kernel = prepared_psf(self.psf_reader()())[0].max(axis=0)
+        except InputError:
+            return  # Run says what is wrong
+        grey = np.pad(255 * kernel.clip(0) / kernel.max(), 1).astype(np.uint8)
+        height, width = grey.shape
+        picture = QImage(
+            grey.tobytes(), width, height, width, QImage.Format.Format_Grayscale8
+        ).copy()
+        fitted = picture.scaled(THUMBNAIL, THUMBNAIL, Qt.AspectRatioMode.KeepAspectRatio)
+        self.thumbnail.setPixmap(QPixmap.fromImage(fitted))

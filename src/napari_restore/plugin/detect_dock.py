@@ -1,0 +1,59 @@
+"""The dock that marks damaged pixels in a Labels layer."""
+
+from functools import partial
+from typing import Any
+
+import napari
+import numpy as np
+
+from ..arrays import Array
+from ..noise.detection import DETECTORS, Detection
+from ..pipeline.detect import find_damage
+from ..pipeline.source import Source
+from ..solvers.driver import Callback
+from .dock import WorkDock, plain_label
+from .form import Form, Rows
+from .layers import TRUE_MASK, Selection
+from .masks import PAINT_HELP, add_mask, start_painting
+from .pickers import ImagePicker
+
+
+class DetectDock(WorkDock):
+    """Adds a mask that the brush can correct."""
+
+    def __init__(self, napari_viewer: napari.Viewer) -> None:
+        super().__init__(napari_viewer)
+        self.image, rows = ImagePicker(self), Rows()
+        rows.add("Image", "The layer to search.", self.image.native)
+        self.form = Form(Detection(), rows)
+        self.paint_button = self.button("Paint a mask by hand", PAINT_HELP, self._paint)
+        summary = plain_label("Marks damaged pixels in a mask that you can correct with the brush.")
+        for widget in (summary, self.form, self.paint_button):
+            self.body.addWidget(widget)
+
+    def run(self) -> None:
+        layer = self.image.required()
+        part, truth = Selection.of(self.viewer, layer), layer.metadata.get(TRUE_MASK)
+        work = partial(_detect, part, self.form.settings(), truth)
+        self.start(work, partial(self._finish, layer), [layer])
+
+    def _finish(self, layer: Any, found: tuple[Array, str]) -> None:
+        add_mask(self.viewer, layer, found[0], "mask")
+        self.say(found[1])
+
+    def _paint(self) -> None:
+        start_painting(self.viewer, self.image.required())
+        self.say("Paint over the damage. The repair docks will use this mask.")
+
+
+def _detect(
+    part: Selection, detection: Detection, truth: Any, report: Callback
+) -> tuple[Array, str]:
+    mask, chosen = find_damage(Source(part.data, axes=part.axes), detection, report)
+    kinds = " and ".join(dict.fromkeys(DETECTORS[each.detector] for each in chosen))
+    marks: Any = mask.any(axis=-1) if part.axes.endswith("S") else mask
+    sentence = f"Flagged {marks.mean():.2%} of the pixels ({marks.sum():,}), looking for {kinds}."
+    if truth is not None and truth.shape == mask.shape:
+        missed, false = (truth & ~mask).sum(), (mask & ~truth).sum()
+        sentence += f" Against the true mask: {missed:,} misses and {false:,} false alarms."
+    return marks.astype(np.uint8), sentence

@@ -1,0 +1,129 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage
+from skimage import data
+
+import napari_restore as nr
+from napari_restore.operators.blur import Blur
+from napari_restore.operators.measured_psf import prepared_psf
+from napari_restore.operators.nonlocal_gradient import NonlocalGradient
+from tests.damage import KERNELS, PAPER_KERNEL, photographed, spots
+from tests.images import camera, classic, noisy, psnr, rms
+from tests.papers import MA, ma
+
+SKEWED = np.array([[0, 1, 0, 0], [1, 6, 3, 1], [0, 3, 2, 2], [0, 0, 1, 3.0]])
+
+
+@given(st.integers(1, 6), st.integers(1, 6), st.integers(6, 11))
+def test_blur_is_scipys_periodic_convolution_and_has_its_adjoint(height, width, side):
+    random = np.random.default_rng(0)
+    kernel, (u, v) = random.random((1, height, width)), random.random((2, 1, 1, side, 9))
+    blur = Blur(kernel, u)
+    np.testing.assert_allclose(blur(u)[0], ndimage.convolve(u[0], kernel, mode="wrap"))
+    assert np.vdot(blur(u), v) == pytest.approx(np.vdot(u, blur.adjoint(v)))
+
+
+def test_the_nonlocal_gradient_has_its_adjoint_and_finds_repeats():
+    random = np.random.default_rng(0)
+    guide = np.tile(random.random((4, 4)), (5, 5))
+    operator = NonlocalGradient(guide, 2, 0.1, 6, 4)
+    u, p = random.random(400), random.random((400, 10))
+    assert np.vdot(operator(u), p) == pytest.approx(np.vdot(u, operator.adjoint(p)))
+    assert not operator(guide)[:, 4:].any()
+
+
+@pytest.mark.parametrize(
+    "cell", [("salt_pepper", 0.3), ("salt_pepper", 0.6), ("random_valued", 0.2)]
+)
+def test_the_papers_tables_5_1_and_5_2(cell):
+    clean, (single, tv1, double, tv2, nonlocal_tv2) = classic("cameraman"), MA[cell]
+    assert ma(clean, *cell, phases=1, fidelity=single) == pytest.approx(tv1, abs=0.5)
+    paper = {"fidelity": double, "pursuit": False}
+    assert ma(clean, *cell, **paper) == pytest.approx(tv2, abs=0.5)
+    assert ma(clean, *cell, **paper, regularizer="nonlocal") > nonlocal_tv2 - 0.5
+
+
+@pytest.mark.parametrize("share", [0.2, 0.4])
+def test_outlier_pursuit_beats_the_paper(share):
+    assert ma(classic("cameraman"), "random_valued", share) > MA["random_valued", share][3] + 1.5
+
+
+@pytest.mark.parametrize("regularizer", ["tv", "nonlocal"])
+def test_both_solvers_reach_one_image(regularizer):
+    image = photographed(camera(42), PAPER_KERNEL, share=0.3)[0]
+    fields = {"fidelity": 20, "regularizer": regularizer, "guide": "filtered", "tolerance": 3e-6}
+    first, second = (
+        nr.restore(image, nr.Deblur(**fields, solver=solver), psf=PAPER_KERNEL).image
+        for solver in ("admm", "primal_dual")
+    )
+    assert rms(first - second) < 0.05 * rms(first - ndimage.median_filter(image, 5))
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize(
+    ("kind", "share"), [("salt_pepper", 0), ("salt_pepper", 0.5), ("random_valued", 0.3)]
+)
+def test_the_defaults_sharpen_a_real_crop_up_to_its_border(kernel, kind, share):
+    image, clean = photographed(camera(), KERNELS[kernel], kind, share)
+    blurred = photographed(camera(), KERNELS[kernel], sigma=0)[0]
+    result = nr.restore(image, nr.Deblur(), psf=KERNELS[kernel])
+    assert result.recipe[0].noise == (kind if share else "gaussian")
+    assert psnr(clean, result.image) > psnr(clean, blurred) + 2
+    border = np.pad(np.zeros(np.subtract(clean.shape, 8), bool), 4, constant_values=True)
+    assert rms((result.image - clean)[border]) < 1.1 * rms((blurred - clean)[border])
+
+
+@pytest.mark.parametrize(
+    "psf", [SKEWED, 1e4 * SKEWED, np.pad(SKEWED, 62), np.pad(SKEWED, ((0, 1), (0, 1)))]
+)
+def test_any_form_of_a_psf_gives_no_shift(psf):
+    blurred = noisy(ndimage.convolve(camera(), SKEWED / SKEWED.sum()), 0.5)
+    assert psnr(camera(), nr.restore(blurred, nr.Deblur(), psf=psf).image) > 37
+
+
+def test_a_bead_loses_its_background_and_is_centred():
+    y, x = np.mgrid[:31, :40]
+    bead = 100 + 3000 * np.exp(-((y - 11) ** 2 + (x - 24) ** 2) / 8)
+    kernel = prepared_psf(np.random.default_rng(0).poisson(bead))[0][0]
+    offsets = np.arange(len(kernel)) - len(kernel) // 2
+    assert kernel.sum(axis=1) @ offsets == pytest.approx(0, abs=0.05)
+    assert kernel.sum(axis=1) @ offsets**2 == pytest.approx(4, rel=0.1)
+
+
+def test_peaks_may_rise_above_the_input_unless_a_box_forbids_it():
+    clean, places = spots(64, width=1.2, height=1000, background=0)
+    kernel = KERNELS["Gaussian 1.5"]
+    blurred = ndimage.convolve(clean, kernel / kernel.sum()).round()
+    assert nr.restore(blurred, nr.Deblur(), psf=kernel).image[places].min() > 1.8 * blurred.max()
+    boxed = nr.restore(blurred, nr.Deblur(box=(0, 500)), psf=kernel).image
+    assert (boxed.min(), boxed.max()) == (pytest.approx(0, abs=1e-3), 500)
+
+
+def test_colour_is_sharpened():
+    clean = data.astronaut()[40:140, 170:270]
+    blurred = nr.degrade(clean, blur="disk", blur_size=3, noise="gaussian", sigma=1)
+    result = nr.restore(blurred.image, nr.Deblur(), psf=blurred.psf).image
+    assert psnr(clean, result) > psnr(clean, blurred.image) + 3
+
+
+@pytest.mark.parametrize(
+    ("psf", "words"),
+    [
+        (None, "needs"),
+        (np.zeros((5, 5)), "zero everywhere"),
+        (SKEWED * np.nan, "NaN"),
+        (-SKEWED, "positive"),
+        (np.ones((99, 99)), "more than the image"),
+        (np.ones((3, 3, 3)), "is a volume"),
+    ],
+)
+def test_an_unusable_psf_is_refused(psf, words):
+    with pytest.raises(nr.InputError, match=words):
+        nr.restore(camera(64), nr.Deblur(), psf=psf)
+
+
+def test_the_nonlocal_limit_is_enforced():
+    with pytest.raises(nr.InputError, match="2048 x 2048"):
+        nr.restore(np.zeros((2100, 2100), "u1"), nr.Deblur(regularizer="nonlocal"), psf=SKEWED)

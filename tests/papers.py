@@ -1,0 +1,43 @@
+"""The papers' tables, and the runs that reproduce their cells."""
+
+import napari_restore as nr
+from tests.damage import PAPER_KERNEL, impulses, periodic_blur
+from tests.images import psnr
+
+# Yun, Tables 1 and 2: PSNR of Algorithms 1, 2 and 3.
+YUN = {
+    ("cameraman", 0.6): (26.08, 26.70, 26.78),
+    ("house", 0.6): (31.62, 33.18, 33.42),
+    ("cameraman", 0.8): (23.30, 23.71, 23.78),
+    ("house", 0.8): (27.96, 28.98, 29.62),
+}
+# Ma and others, Tables 5.1 and 5.2: lambda and SNR of pdTV1, then lambda, pdTV2 and pdNLTV2.
+MA = {
+    ("salt_pepper", 0.3): (13, 14.72, 5000, 25.67, 26.37),
+    ("salt_pepper", 0.4): (10, 13.60, 5000, 23.62, 23.87),
+    ("salt_pepper", 0.5): (8, 12.67, 5000, 21.55, 21.72),
+    ("salt_pepper", 0.6): (4, 11.37, 5000, 19.27, 19.52),
+    ("random_valued", 0.2): (25, 17.33, 250, 24.97, 25.50),
+    ("random_valued", 0.3): (10, 13.93, 200, 22.09, 22.18),
+    ("random_valued", 0.4): (8, 12.73, 125, 19.53, 19.70),
+    ("random_valued", 0.5): (4, 10.61, 50, 16.43, 16.70),
+}
+# Their Table 5.3, salt and pepper 50%: pdTV1, pdTV2 and pdNLTV2.
+MA_OTHERS = {
+    "barbara": (10.69, 13.97, 14.02),
+    "boat": (12.93, 20.76, 21.14),
+    "couple": (12.24, 20.35, 20.69),
+    "man": (14.40, 21.20, 21.50),
+}
+
+
+def yun(clean, share, model, solver="fixed_point"):
+    image, mask = impulses(clean, "salt_pepper", share)
+    method = nr.TVL1(model=model, solver=solver, value_range=(0, 255))
+    return psnr(clean, nr.restore(image, method, mask=mask).image, peak=clean.max())
+
+
+def ma(clean, kind, share, seed=0, **fields):
+    method = nr.Deblur(noise=kind, boundary="periodic", **fields)
+    image = periodic_blur(clean, kind, share, seed)
+    return nr.snr(clean, nr.restore(image, method, psf=PAPER_KERNEL).image)
