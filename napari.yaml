@@ -5,12 +5,21 @@ contributions:
     - id: napari-restore.rof
       title: Denoise (ROF)
       python_name: napari_restore.plugin.docks:ROFDock
+    - id: napari-restore.framelet
+      title: Denoise (framelet)
+      python_name: napari_restore.plugin.docks:FrameletDock
     - id: napari-restore.tvl1
       title: Remove impulses (TV-L1)
       python_name: napari_restore.plugin.docks:TVL1Dock
     - id: napari-restore.deblur
       title: Deblur
       python_name: napari_restore.plugin.deblur_dock:DeblurDock
+    - id: napari-restore.inpaint
+      title: Inpaint
+      python_name: napari_restore.plugin.docks:InpaintDock
+    - id: napari-restore.wavelet_inpaint
+      title: Wavelet inpaint
+      python_name: napari_restore.plugin.docks:WaveletInpaintDock
     - id: napari-restore.detect
       title: Detect damage
       python_name: napari_restore.plugin.detect_dock:DetectDock
@@ -37,8 +46,11 @@ contributions:
       python_name: napari_restore.samples:blurred_coins
   widgets:
     - {command: napari-restore.rof, display_name: Denoise (ROF)}
+    - {command: napari-restore.framelet, display_name: Denoise (framelet)}
     - {command: napari-restore.tvl1, display_name: Remove impulses (TV-L1)}
     - {command: napari-restore.deblur, display_name: Deblur}
+    - {command: napari-restore.inpaint, display_name: Inpaint}
+    - {command: napari-restore.wavelet_inpaint, display_name: Wavelet inpaint}
     - {command: napari-restore.detect, display_name: Detect damage}
     - {command: napari-restore.damage, display_name: Add damage}
     - {command: napari-restore.convergence, display_name: Convergence}
@@ -49,8 +61,11 @@ contributions:
       - submenu: napari-restore.menu
     napari-restore.menu:
       - command: napari-restore.rof
+      - command: napari-restore.framelet
       - command: napari-restore.tvl1
       - command: napari-restore.deblur
+      - command: napari-restore.inpaint
+      - command: napari-restore.wavelet_inpaint
       - command: napari-restore.detect
       - command: napari-restore.damage
   sample_data:

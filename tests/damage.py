@@ -1,6 +1,7 @@
 """Damage made without the package, as the papers describe it."""
 
 import numpy as np
+import pywt
 from scipy import ndimage, signal
 
 _PROFILE = np.exp(-(np.arange(-3, 4) ** 2) / 50)
@@ -34,6 +35,16 @@ def photographed(clean, kernel, kind="salt_pepper", share=0.0, sigma=1.0, seed=0
     image = impulses(blurred, kind, share, seed)[0].round().clip(0, 255).astype(np.uint8)
     top, left = (n // 2 for n in kernel.shape)
     return image, clean[top : top + image.shape[0], left : left + image.shape[1]]
+
+
+def lose_coefficients(clean, wavelet, levels, kept, noise=0, seed=0):
+    """The damaged image, and the mask of lost coefficients."""
+    random = np.random.default_rng(seed)
+    array, slices = pywt.coeffs_to_array(pywt.wavedec2(clean, wavelet, "periodization", levels))
+    lost = random.random(array.shape) >= kept
+    array = (array + random.normal(0, noise, array.shape)) * ~lost
+    image = pywt.waverec2(pywt.array_to_coeffs(array, slices, "wavedec2"), wavelet, "periodization")
+    return image[: clean.shape[0], : clean.shape[1]].astype(np.float32), lost
 
 
 def spots(side=128, width=1.3, height=200, background=10, pitch=16):

@@ -1,7 +1,7 @@
 """The papers' tables, and the runs that reproduce their cells."""
 
 import napari_restore as nr
-from tests.damage import PAPER_KERNEL, impulses, periodic_blur
+from tests.damage import PAPER_KERNEL, impulses, lose_coefficients, periodic_blur
 from tests.images import psnr
 
 # Yun, Tables 1 and 2: PSNR of Algorithms 1, 2 and 3.
@@ -41,3 +41,30 @@ def ma(clean, kind, share, seed=0, **fields):
     method = nr.Deblur(noise=kind, boundary="periodic", **fields)
     image = periodic_blur(clean, kind, share, seed)
     return nr.snr(clean, nr.restore(image, method, psf=PAPER_KERNEL).image)
+
+
+# Shen, Xu and Zeng, Table 1, cameraman: PSNR with 80, 60 and 40% of the coefficients kept.
+SHEN = {
+    ("haar", 1): (33.53, 30.10, 26.93),
+    ("haar", 3): (33.95, 30.16, 26.24),
+    ("sym4", 1): (32.61, 29.12, 25.78),
+    ("sym4", 3): (32.60, 28.11, 23.78),
+}
+# Cells of their Tables 2 and 3: wavelet, levels, share kept and noise level.
+SHEN_NOISY = {
+    ("haar", 1, 0.6, 10): 28.54,
+    ("haar", 3, 0.8, 10): 30.53,
+    ("haar", 3, 0.6, 20): 26.19,
+    ("sym4", 1, 0.6, 10): 27.64,
+    ("sym4", 1, 0.8, 20): 28.01,
+    ("sym4", 3, 0.6, 20): 24.08,
+}
+
+
+def shen(clean, wavelet, levels, kept, noise=0, masks=1, **fields):
+    """The mean PSNR over several masks."""
+    method, scores = nr.WaveletInpaint(wavelet=wavelet, levels=levels, **fields), []
+    for seed in range(masks):
+        image, lost = lose_coefficients(clean, wavelet, levels, kept, noise, seed)
+        scores.append(psnr(clean, nr.restore(image, method, mask=lost).image))
+    return sum(scores) / masks

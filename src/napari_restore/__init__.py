@@ -3,7 +3,7 @@
 from importlib.metadata import version as _version
 
 from .errors import InputError
-from .methods import ROF, TVL1, Deblur
+from .methods import ROF, TVL1, Deblur, FrameletDenoise, Inpaint, WaveletInpaint
 from .pipeline.degrade import degrade
 from .pipeline.detect import detect
 from .pipeline.metrics import psnr, snr, ssim
@@ -14,8 +14,11 @@ __all__ = [
     "ROF",
     "TVL1",
     "Deblur",
+    "FrameletDenoise",
+    "Inpaint",
     "InputError",
     "Result",
+    "WaveletInpaint",
     "degrade",
     "detect",
     "psnr",

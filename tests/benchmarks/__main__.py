@@ -11,7 +11,7 @@ import pytest
 from .measuring import BENCHMARKS
 
 PAGE = Path(__file__).parents[2] / "docs" / "measurements.md"
-TOPICS = ("rof", "impulses")
+TOPICS = ("rof", "impulses", "framelet")
 
 
 def cell(value):

@@ -103,7 +103,7 @@ def test_values_that_are_not_finite_never_spread(kind):
 
 
 def _no_mask(kind):
-    return {"mask": None} if kind.repairs else {}
+    return {"mask": None} if kind.repairs and not kind.masks_coefficients else {}
 
 
 @pytest.mark.parametrize("value", [0, 7.3])

@@ -5,7 +5,7 @@ import napari_restore as nr
 from napari_restore.plugin.damage_dock import DamageDock
 from napari_restore.plugin.deblur_dock import DeblurDock
 from napari_restore.plugin.detect_dock import DetectDock
-from napari_restore.plugin.docks import TVL1Dock
+from napari_restore.plugin.docks import InpaintDock, TVL1Dock, WaveletInpaintDock
 from napari_restore.plugin.masks import mask_reader
 from tests.images import camera, psnr
 
@@ -68,3 +68,23 @@ def test_deblur_takes_the_psf_layer_or_builds_the_same(viewer, dock, press):
     deblur.builder.fill({"shape": "disk", "size": 3})
     press(deblur)
     np.testing.assert_array_equal(viewer.layers[-1].data, first)
+
+
+def test_the_wavelet_experiment_takes_two_clicks(viewer, dock, press):
+    repair = dock(WaveletInpaintDock)
+    fields = {"defects": "wavelet", "wavelet": "db2", "levels": 2, "fraction": 0.2}
+    damage(viewer, dock, press, noise="none", **fields)
+    press(repair)
+    step = viewer.layers[-1].metadata["recipe"][0]
+    assert (step.wavelet, step.levels) == ("db2", 2) and psnr(CLEAN, viewer.layers[-1].data) > 30
+
+
+def test_a_painted_speck_is_filled(viewer, dock, press):
+    image = CLEAN.copy()
+    image[9:12, 99:102] = 0
+    viewer.add_image(image)
+    inpaint = dock(InpaintDock)
+    inpaint.paint_button.click()
+    viewer.layers[-1].paint((10, 100), 1)
+    press(inpaint)
+    assert np.abs(viewer.layers[-1].data - CLEAN).max() < 2

@@ -2,7 +2,12 @@
 
 from .base import Method
 from .deblur import Deblur
+from .framelet_denoise import FrameletDenoise
+from .inpaint import Inpaint
 from .rof import ROF
 from .tvl1 import TVL1
+from .wavelet_inpaint import WaveletInpaint
 
-METHODS: dict[str, type[Method]] = {method.key: method for method in (ROF, TVL1, Deblur)}
+METHODS: dict[str, type[Method]] = {
+    method.key: method for method in (ROF, FrameletDenoise, TVL1, Deblur, Inpaint, WaveletInpaint)
+}

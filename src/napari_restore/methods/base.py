@@ -92,6 +92,12 @@ def range_setting() -> Any:
     return setting("numbers", None, "Range", help, count=2, ascending=True)
 
 
+def size_setting() -> Any:
+    """Declare the size of the framelet's filters."""
+    help = "The framelet's filters are this many pixels wide. 5 is faster; 9 suits wide holes."
+    return setting("integer", 7, "Filter size", help, least=3, most=9)
+
+
 def limit_setting(default: int | None, **details: Any) -> Any:
     """Declare ``max_iterations``."""
     help = "Stop after this many iterations, converged or not."

@@ -90,9 +90,9 @@ class Stages:
             guide = u = yield from self._fit(LocalPrior(u, self._metric), u, last=False)
         radius, h, best, adjacent = GRAPHS[step.guide]
         if step.noise == "random_valued" and not step.pursuit:
-            # Missed impulses resemble nothing, so weights by likeness would leave them unsmoothed.
-            h, adjacent = 1e3, 4
-            self.problem = replace(self.problem, slope=self.problem.slope / 2)
+            # Missed impulses resemble nothing, so sharp weights would leave them unsmoothed.
+            h, adjacent = 0.3, 4
+            self.problem = replace(self.problem, slope=1.5 * self.problem.slope)
         graph = NonlocalGradient(guide[0, 0], radius, h, best, adjacent)
         # Each pixel has more differences than in TV, so the fit needs more weight.
         self.problem = replace(

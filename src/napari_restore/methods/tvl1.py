@@ -94,6 +94,8 @@ class TVL1(Method, Detection):
         image = scene.data.copy()
         for c, branch in enumerate(run.branches(len(image))):
             holes = damaged[c : c + 1]
+            if len(image) == 1:
+                branch.region, branch.place = run.region, run.place
             if holes.any() and not holes.all():
                 filled = self._fill(replace(scene.part(np.s_[c : c + 1,]), missing=holes), branch)
                 np.copyto(image[c : c + 1], filled, where=holes)

@@ -54,7 +54,7 @@ def adaptive_median(data: Volume, candidates: Array) -> Array:
 
 def centre_weighted(data: Volume, span: float, noise: float, blurred: bool) -> Array:
     """Mark what four passes of the adaptive centre-weighted median filter change."""
-    image, span = data, span * (0.75 if blurred else 1)  # less detail allows tighter limits
+    image, span = data, span * (0.85 if blurred else 1)  # less detail allows tighter limits
     for extra in PASSES:
         # Repeating the border keeps a line that runs along it, but hides some impulses there.
         padded = _mirrored(image, 1, "reflect" if blurred else "symmetric")

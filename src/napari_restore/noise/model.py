@@ -37,6 +37,37 @@ class Law:
         """Give the RMS noise over these brightnesses."""
         return math.sqrt(float(self.variance(values.astype(np.float64)).mean()))
 
+    def stabilize(self, image: Array) -> Array:
+        """Map brightness so that the noise has variance one: the integral of 1 / deviation."""
+        if self.is_uniform:
+            return image / self.sigma
+        sigma, gain, k = self._floored
+        t = image - self.offset
+        below, t = np.minimum(t, 0) / sigma, np.maximum(t, 0)
+        deviation = np.sqrt(sigma**2 + t * (gain + k * k * t))
+        flat = 2 * t / (deviation + sigma)  # the whole answer where the law is linear
+        if k == 0:
+            return below + flat
+        return below + np.log1p((2 * k * (deviation - sigma + k * t)) / (2 * k * sigma + gain)) / k
+
+    def unstabilize(self, image: Array) -> Array:
+        """Undo `stabilize`."""
+        if self.is_uniform:
+            return image * self.sigma
+        sigma, gain, k = self._floored
+        y = np.maximum(image, 0)
+        if k > 0:
+            half = np.sinh(k * y / 2) / k
+            above = 2 * sigma * half * np.sqrt(1 + (k * half) ** 2) + gain * half**2
+        else:
+            above = y * (sigma + gain * y / 4)
+        return self.offset + sigma * np.minimum(image, 0) + above
+
+    @property
+    def _floored(self) -> tuple[float, float, float]:
+        """The terms, for intensities whose noise is of order one, with some noise in the dark."""
+        return max(self.sigma, 0.03), self.gain, self.proportion * (self.proportion > 1e-3)
+
     def scaled(self, offset: float, span: float) -> "Law":
         """Give the law of (image - offset) / span."""
         shifted = (self.offset - offset) / span
@@ -93,3 +124,13 @@ class Noise:
     brightness: tuple[float, ...] = ()
     deviation: tuple[float, ...] = ()
     misfit: float = 0.0  # the RMS of log(measured variance / law), over the pixels
+
+    def describe(self, values: Array) -> str:
+        """Put it in words, for an image with these values."""
+        if self.law.is_zero:
+            return "No noise was found."
+        text = f"The noise level is about {self.law.typical(values):.3g}"
+        text += "." if self.law.is_uniform else f" and grows with brightness: {self.law}."
+        if self.grain.neighbours:
+            text += f" Neighbouring pixels share it (correlation {self.grain.neighbours:.2f})."
+        return text

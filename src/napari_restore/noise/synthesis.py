@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array, Volume
 from ..fields import Settings, choice, setting
 from ..operators import psf
+from ..operators import wavelet as wavelets
 from .overlays import scratch_mask, text_mask
 
 NOISES = {
@@ -24,6 +25,7 @@ DEFECTS = {
     "missing": "missing pixels",
     "text": "overlaid text",
     "scratches": "scratches",
+    "wavelet": "lost wavelet coefficients",
 }
 ADDITIVE = ("gaussian", "poisson_gaussian", "signal_dependent", "mixed")
 
@@ -67,11 +69,22 @@ class Damage(Settings):
         "number", 0.1, "Fraction", "The share that is damaged, from 0 to 1.", least=0, most=1,
         basic=True, when={"defects": tuple(DEFECTS)[1:]},
     )  # fmt: skip
+    wavelet: str = setting(
+        "text", "haar", "Wavelet", wavelets.HELP, basic=True, when={"defects": ("wavelet",)}
+    )
+    levels: int = setting(
+        "integer", 1, "Levels", "The depth of the wavelet transform.", least=1, basic=True,
+        when={"defects": ("wavelet",)},
+    )  # fmt: skip
     value_range: tuple[float, ...] | None = setting(
         "numbers", None, "Range", "The darkest and brightest value that a defect takes. "
         "Automatic: the image's own.", count=2, ascending=True,
     )  # fmt: skip
     seed: int = setting("integer", 0, "Seed", "The same seed gives the same damage.", least=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        wavelets.check_wavelet(self.wavelet)
 
     @property
     def kernel(self) -> Array | None:
@@ -116,6 +129,12 @@ class Damage(Settings):
     ) -> tuple[Volume, Array | None]:
         if self.defects == "none":
             return image, None
+        if self.defects == "wavelet":
+            transform = wavelets.Wavelet(self.wavelet, self.levels, image.shape[2:])
+            lost = random.random((image.shape[1], *transform.shape)) < self.fraction
+            for c, z in np.ndindex(image.shape[:2]):
+                image[c, z] = transform.synthesise(transform.analyse(image[c, z]) * ~lost[z])
+            return image, np.broadcast_to(lost, (len(image), *lost.shape))
         values: Array | float
         if self.defects in ("text", "scratches"):
             draw = text_mask if self.defects == "text" else scratch_mask

@@ -56,14 +56,15 @@ def _interpolate_planes(planes: Array, empty: Array) -> None:
 
 def _fill_plane(plane: Array, holes: Array) -> None:
     known = np.ascontiguousarray(~holes)
-    trend = _best_plane(plane, known)
+    trend = best_plane(plane, known)
     rest = np.ascontiguousarray(plane - trend)
     _fill_harmonically(rest, known, SWEEPS)
     rest += trend
     np.copyto(plane, rest, where=holes)
 
 
-def _best_plane(plane: Array, known: Array) -> Array:
+def best_plane(plane: Array, known: Array) -> Array:
+    """Give the ramp that fits the known pixels best."""
     stride = max(1, int(np.sqrt(np.count_nonzero(known) / PLANE_SAMPLES)))
     if np.count_nonzero(known[::stride, ::stride]) < PLANE_SAMPLES // 4:
         stride = 1  # the grid happened to fall into a regular pattern of holes

@@ -54,6 +54,8 @@ class DamageDock(WorkDock):
             )  # fmt: skip
         if damaged.mask is not None:
             marks: Any = damaged.mask.any(axis=-1) if source.rgb else damaged.mask
-            add_mask(self.viewer, layer, marks, "true mask", visible=False)
+            transform = {"wavelet": damage.wavelet, "levels": damage.levels}
+            details = transform if damage.defects == "wavelet" else {}
+            add_mask(self.viewer, layer, marks, "true mask", visible=False, metadata=details)
         self.viewer.layers.selection.active = layer
         self.say(f'Added "{layer.name}". Runs on it will report PSNR and SSIM.')

@@ -23,7 +23,8 @@ class PrimalDual:
     """Minimize |u - f|^2 / 2 + sum(weight * |grad u|), with colours coupled.
 
     Chambolle and Pock (2011), Algorithm 2. ``weight`` (mu) is a number, or one per pixel with
-    the axes (z, y, x). ``target`` (f) may be rewritten between two calls of `advance`.
+    the axes (z, y, x). ``target`` (f) may be rewritten between two calls of `advance`, and
+    ``firmness`` set to weight the fit pixel by pixel, which the error bound does not allow for.
     """
 
     def __init__(self, target: Volume, weight: float | Array, metric: Metric = ISOTROPIC) -> None:
@@ -31,7 +32,9 @@ class PrimalDual:
         state = aligned((5 if target.shape[1] > 1 else 4, *target.shape), target.dtype)
         self.image, self._ahead, self.dual = state[0], state[1], state[2:]
         self.image[...], self.dual[...] = target, 0
+        self.firmness = np.empty((0, 0, 0, 0), target.dtype)
         self.step = FIRST_STEP
+        self.variation = 0.0  # the weighted TV, when last measured
         self._momentum = 1.0
         self._metric = grad.axis_weights(target, metric)
         uniform = np.ndim(weight) == 0
@@ -53,7 +56,8 @@ class PrimalDual:
             following = self.step * self._momentum
             row[:] = self.step, self._momentum, reach / following
             self.step = following
-        state = (u, self._ahead, self.dual, self.target, self.weights, self._metric, steps)
+        data = (self.target, self.firmness, self.weights)
+        state = (u, self._ahead, self.dual, *data, self._metric, steps)
         cuts = bands(height, u.size * count // 4, thinnest=2 * count + 2)
         trapezoids = [(top, end, int(top > 0), -int(end < height)) for top, end in cuts]
         wedges = [(top, top, -1, 1) for top, _ in cuts[1:]]
@@ -72,6 +76,7 @@ class PrimalDual:
         variation, slack, misfit, apart, step, size = sum_over_rows(
             _measure, u, 6, *state, u.dtype.type(1), scratch=6
         )
+        self.variation = variation
         bound = math.sqrt(max(slack, 0) + apart / 4) + math.sqrt(apart) / 2
         return {
             ENERGY: misfit / 2 + variation,
@@ -89,7 +94,7 @@ class PrimalDual:
 @kernel
 def _sweep(
     top: int, bottom: int, top_slope: int, bottom_slope: int, u: Volume, ahead: Volume, p: Field,
-    f: Volume, weights: Array, metric: Array, steps: Array, work: Array,
+    f: Volume, firmness: Volume, weights: Array, metric: Array, steps: Array, work: Array,
 ) -> None:  # fmt: skip
     """Move a front down the rows, each iteration a row behind the last, so rows stay in cache."""
     count = steps.shape[0]
@@ -97,21 +102,29 @@ def _sweep(
         for k in range(count):
             y, first, end = front - k, top + top_slope * k, bottom + bottom_slope * k
             if first <= y < end:
-                _descend(u, ahead, p, f, y, steps[k, 0], steps[k, 1], metric, work)
+                _descend(u, ahead, p, f, firmness, y, steps[k, 0], steps[k, 1], metric, work)
             if first - (top_slope < 0) <= y - 1 < end - (bottom_slope < 0):
                 _ascend(p, ahead, weights, y - 1, steps[k, 2], metric, work)
 
 
 @kernel
 def _descend(
-    u: Volume, ahead: Volume, p: Field, f: Volume, y: int, step: float, momentum: float,
-    metric: Array, work: Array,
+    u: Volume, ahead: Volume, p: Field, f: Volume, firmness: Volume, y: int, step: float,
+    momentum: float, metric: Array, work: Array,
 ) -> None:  # fmt: skip
     rate = step / (np.float32(1) + step)
     for c in range(u.shape[0]):
         for z in range(u.shape[1]):
             divergence_row(work, p, c, z, y, metric, False)
             row, row_ahead, data = u[c, z, y], ahead[c, z, y], f[c, z, y]
+            if firmness.size:
+                firm = firmness[c, z, y]
+                for x in range(work.size):
+                    pull = work[x] + firm[x] * (data[x] - row[x])
+                    change = step * pull / (np.float32(1) + step * firm[x])
+                    row_ahead[x] = row[x] + change + momentum * change
+                    row[x] += change
+                continue
             for x in range(work.size):
                 change = rate * (work[x] + data[x] - row[x])
                 value = row[x] + change

@@ -1,0 +1,99 @@
+"""The best-quality denoiser."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..fields import setting
+from ..noise.estimation import measure_noise
+from ..noise.model import Grain, Noise
+from ..scene import Scene, Survey, Units
+from ..solvers.driver import CHANGE, Run, Stopping
+from ..solvers.shrinkage import colour_basis, two_passes
+from .base import Method, Restored, size_setting, strength_setting
+from .noise_fields import WithLaw
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrameletDenoise(WithLaw):
+    """Remove noise by shrinking framelet coefficients, in two passes.
+
+    The noise may grow with brightness and be correlated between neighbours; both are measured
+    unless ``sigma`` is given. A larger strength treats the noise as larger.
+
+    >>> restore(image, FrameletDenoise(sigma=25))
+    """
+
+    key = "framelet"
+    title = "Denoise (framelet)"
+    summary = "Removes noise and keeps fine texture. The best quality on most images."
+
+    strength: float = strength_setting()
+    correlation: tuple[float, ...] | None = setting(
+        "numbers", None, "Correlation", "Three numbers: how alike the noise of neighbours is down "
+        "and across, and the share of the noise that is so.", count=3, least=0, most=1,
+    )  # fmt: skip
+    band_levels: tuple[float, ...] | None = setting(
+        "numbers", None, "Band levels", "A factor on the noise level for each of the size x size "
+        "bands, row by row. Automatic: from the correlation.", least=0,
+    )  # fmt: skip
+    size: int = size_setting()
+    basis: Any = setting("array", None, "Colour basis", "Decorrelates the colours.", hidden=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.band_levels and len(self.band_levels) != self.size**2:
+            raise InputError(f"band_levels needs {self.size**2} numbers, one for each band.")
+
+    def choose(self, survey: Survey, run: Run) -> tuple[Method, ...]:
+        noise = Noise(self.law) if self.has_law else measure_noise(survey)
+        if not self.has_law:
+            run.note(noise.describe(survey.values()))
+        return (self.for_noise(noise, survey),)
+
+    def for_noise(self, noise: Noise, survey: Survey) -> "FrameletDenoise":
+        """Fill in what was measured."""
+        grain = tuple(
+            round(v, 4) for v in (noise.grain.down, noise.grain.across, noise.grain.share)
+        )
+        colours, basis = len(survey.scenes[0].data), self.basis
+        if colours > 1 and np.shape(basis) != (colours, colours):
+            steps = [
+                s.data[..., ::3, 3:] - s.data[..., ::3, :-3] for s in survey.cropped(10**5).scenes
+            ]
+            samples = np.hstack([np.zeros((colours, 1)), *(s.reshape(colours, -1) for s in steps)])
+            basis = colour_basis(samples)
+        return replace(self.with_law(noise.law), correlation=self.correlation or grain, basis=basis)
+
+    def apply(self, scene: Scene, run: Run) -> Restored:
+        if self.law.is_zero:
+            return Restored(scene.data)
+        sample = scene.data.ravel()[:: scene.data.size // 500 | 1]
+        units = Units(
+            float(np.median(sample)), self.law.typical(sample) or float(np.ptp(scene.data))
+        )
+        basis = np.array(self.basis) if len(scene.data) > 1 else None
+        law = self.law.scaled(units.offset, units.span)
+        passes = two_passes(units.inward(scene.data), law, self._levels(), self.strength, basis)
+        return Restored(run.drive(passes, Stopping(CHANGE, math.inf, 2), units.outward))
+
+    def _levels(self) -> Array:
+        if self.band_levels:
+            return np.square(self.band_levels).reshape(self.size, self.size)
+        return Grain(*self.correlation or ()).band_variances(self.size)
+
+    @property
+    def is_open(self) -> bool:
+        return None in (self.sigma, self.correlation)
+
+    @property
+    def halo(self) -> int | None:
+        return 2 * self.size + 2
+
+    @property
+    def volumetric(self) -> bool:
+        return False

@@ -1,0 +1,107 @@
+"""The fields and solvers that pixel and wavelet inpainting share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from ..arrays import Array
+from ..fields import choice, setting
+from ..operators.framelet import Framelet
+from ..scene import Units
+from ..solvers import inpainting
+from ..solvers.constraints import Constraint
+from ..solvers.driver import CHANGE, Run, Stopping
+from .base import Method, limit_setting, range_setting, size_setting, strength_setting
+
+ALPHAS = {"adaptive": 1.0, "accelerated": 0.99, "fixed_point": 0.99, "pama": 0.499, "fbsa": 0.499}
+L0: dict[str, Any] = {"when": {"model": ("l0",)}}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SparseInpainting(Method):
+    """The plane with the fewest framelet coefficients that agrees with what is known."""
+
+    repairs = True
+
+    strength: float = strength_setting()
+    model: str = choice(
+        "Model", "What is kept small. The count of framelet coefficients (l0) keeps most detail.",
+        {"l0": "l0 framelet", "l1": "l1 framelet (L1M)", "tv": "total variation (TVM)"},
+    )  # fmt: skip
+    solver: str = choice(
+        "Solver", "The first lowers the threshold as it goes. The others are for comparison.",
+        {"adaptive": "adaptive (Algorithm 2)", "accelerated": "accelerated (Algorithm 1)",
+         "fixed_point": "fixed point (13)", "pama": "PAMA", "fbsa": "FBSA"}, **L0,
+    )  # fmt: skip
+    beta: float | None = setting(
+        "number", None, "Final threshold", "The paper's beta, for a range of 255; multiplied by "
+        "the strength squared. Automatic: 1 for the adaptive solver, else 8.", above=0, **L0,
+    )  # fmt: skip
+    alpha: float | None = setting(
+        "number", None, "Relaxation", "The paper's alpha. Below 1 all bands are stored, which "
+        "takes far more memory.", above=0, most=1, **L0,
+    )  # fmt: skip
+    patience: int | None = setting(
+        "integer", None, "Steps per threshold", "The fewest iterations at each threshold. Solid "
+        "holes need more than scattered pixels do.", least=1, **L0,
+    )  # fmt: skip
+    size: int = size_setting()
+    value_range: tuple[float, ...] | None = range_setting()
+    tolerance: float | None = setting(
+        "number", None, "Tolerance", "Stop when the relative change is below this.", above=0
+    )
+    max_iterations: int = limit_setting(1000)
+
+    def filled(self, value_range: tuple[float, ...], tolerance: float, patience: int = 10) -> Self:
+        """Fill in the shared fields."""
+        beta = self.beta or (1.0 if self.solver == "adaptive" else 8.0)
+        return replace(
+            self,
+            strength=1.0,
+            beta=beta * self.strength**2,
+            alpha=self.alpha or ALPHAS[self.solver],
+            patience=self.patience or patience,
+            value_range=self.value_range or value_range,
+            tolerance=self.tolerance or tolerance,
+        )
+
+    @property
+    def units(self) -> Units:
+        """The map to the range of 255 for which the paper's thresholds hold."""
+        assert self.value_range
+        low, high = self.value_range
+        return Units(low, (high - low) / 255 or abs(high) / 255 or 1.0)
+
+    def solve(
+        self, constraint: Constraint, start: Array, present: Callable[[Array], Array], run: Run
+    ) -> Array:
+        """Run the chosen model from a start that meets the constraint."""
+        assert self.alpha and self.beta and self.tolerance and self.patience
+        framelet = Framelet(start, self.size)
+        if self.model == "l0":
+            scheme = inpainting.Scheme(self.solver, self.alpha, self.beta, self.patience)
+            iterates = inpainting.l0(constraint, start, framelet, scheme)
+        elif self.model == "l1":
+            iterates = inpainting.l1(constraint, start, framelet)
+        else:
+            iterates = inpainting.total_variation(constraint, start)
+        return run.drive(iterates, Stopping(CHANGE, self.tolerance, self.max_iterations), present)
+
+    @property
+    def is_open(self) -> bool:
+        return None in (self.beta, self.alpha, self.patience, self.value_range, self.tolerance)
+
+    @property
+    def copies(self) -> float:
+        if self.model == "tv":
+            return 20
+        stored = self.model == "l1" or self.solver != "adaptive" or self.alpha not in (None, 1)
+        return 12 + 6 * self.size**2 * stored
+
+    @property
+    def volumetric(self) -> bool:
+        return False
+
+    @property
+    def couples_colours(self) -> bool:
+        return False

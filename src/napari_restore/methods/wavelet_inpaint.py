@@ -1,0 +1,138 @@
+"""Lost wavelet coefficients."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array
+from ..errors import InputError
+from ..fields import choice, setting
+from ..operators import wavelet as wavelets
+from ..operators.fill import smooth_fill
+from ..operators.wavelet import Wavelet
+from ..scene import Scene, Survey
+from ..solvers.constraints import KnownCoefficients
+from ..solvers.driver import Run
+from .base import Method, Restored, rounded
+from .sparse import SparseInpainting
+
+# The ball's radius over the norm of the noise, by the noise level in a range of 255.
+LEVELS, RADII = (5, 10, 20, 40), (0.65, 0.8, 0.9, 0.95)
+EXACT = 0.01  # a smaller estimate, as a share of the range, is the picture's own grain
+
+
+@dataclass(frozen=True, kw_only=True)
+class WaveletInpaint(SparseInpainting):
+    """Recover lost coefficients of an orthogonal wavelet transform by l0 framelet sparsity.
+
+    The image is the damaged one, and the mask marks the lost coefficients in the layout of
+    ``pywt.coeffs_to_array`` with ``mode="periodization"``. Shen, Xu and Zeng, "Wavelet Inpainting
+    with the l0 Sparse Regularization" (2016).
+
+    >>> restore(image, WaveletInpaint(wavelet="sym4", levels=1), mask=lost)
+    """
+
+    key = "wavelet_inpaint"
+    title = "Wavelet inpaint"
+    summary = "Recovers wavelet coefficients that were lost, as in a damaged JPEG 2000 stream."
+    masks_coefficients = True
+    survey_pixels = math.inf  # a crop has other coefficients
+
+    wavelet: str = setting("text", "haar", "Wavelet", wavelets.HELP, basic=True)
+    levels: int = setting(
+        "integer", 1, "Levels", "The depth of the transform.", least=1, basic=True
+    )
+    sigma: float | None = setting(
+        "number", None, "Noise level", "The noise's standard deviation in the known coefficients, "
+        "in the image's units; multiplied by the strength. 0 keeps them exactly.", least=0,
+    )  # fmt: skip
+    start: str = choice(
+        "Start", "What lost coefficients of the coarsest band are at first. The paper takes zero.",
+        {"smooth": "a smooth fill", "zero": "zero"},
+    )  # fmt: skip
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        wavelets.check_wavelet(self.wavelet)
+
+    def choose(self, survey: Survey, run: Run) -> tuple[Method, ...]:
+        survey = survey.varying_colours()
+        planes = [
+            p.part(np.s_[c : c + 1,])
+            for s in survey.scenes
+            for p in s.planes()
+            for c in range(len(s.data))
+        ]
+        previews, levels = [], []
+        for plane in planes[:: len(planes) // 8 + 1]:
+            transform, lost = self._transform(plane)
+            coefficients = transform.analyse(plane.data[0, 0].astype(np.float64))
+            previews.append(Scene(_smooth_start(transform, coefficients, lost)[None, None]))
+            levels.append(_noise_level(transform, coefficients, lost))
+        step, sigma = self.filled(Survey(previews).bulk(), 2e-4), self.sigma
+        if sigma is None:
+            sigma = rounded(float(np.median(levels)))
+            sigma *= sigma > EXACT * 255 * step.units.span
+            run.note(
+                f"The noise level is about {sigma:.3g}."
+                if sigma
+                else "The data was taken as exact."
+            )
+        return (replace(step, sigma=sigma * self.strength),)
+
+    def apply(self, scene: Scene, run: Run) -> Restored:
+        transform, lost = self._transform(scene)
+        units, plane = self.units, scene.data[0, 0]
+        if not (lost.any() or self.sigma):
+            return Restored(scene.data)
+        given = transform.analyse(plane.astype(np.float64))
+        if self.start == "zero":
+            start = transform.synthesise(given * ~lost)
+        else:
+            start = _smooth_start(transform, given, lost)
+        start = units.inward(start).astype(plane.dtype)
+        given = (given - units.offset * transform.analyse(np.ones(plane.shape))) / units.span
+        given = np.where(lost, transform.analyse(start), given).astype(plane.dtype)
+        level = (self.sigma or 0) / units.span
+        radius = np.interp(level, LEVELS, RADII) * level * math.sqrt((~lost).mean() * plane.size)
+        constraint = KnownCoefficients(given, lost, transform, float(radius))
+        return Restored(self.solve(constraint, start, lambda u: units.outward(u)[None, None], run))
+
+    def _transform(self, scene: Scene) -> tuple[Wavelet, Array]:
+        if scene.lost is None:
+            raise InputError(
+                "Wavelet inpainting needs a mask of the lost coefficients. Choose one; for missing "
+                "pixels, use Inpaint."
+            )
+        transform = Wavelet(self.wavelet, self.levels, scene.data.shape[2:])
+        lost = transform.fitted(scene.lost[0, 0])
+        if lost.all():
+            raise InputError(
+                "Every coefficient is marked as lost. Check that the mask is not inverted."
+            )
+        return transform, lost
+
+    @property
+    def is_open(self) -> bool:
+        return super().is_open or self.sigma is None
+
+
+def _smooth_start(transform: Wavelet, coefficients: Array, lost: Array) -> Array:
+    known, coarsest = coefficients * ~lost, transform.slices[0]
+    known[coarsest] = smooth_fill(known[coarsest][None, None], lost[coarsest][None, None])[0, 0]
+    return transform.synthesise(known)
+
+
+def _noise_level(transform: Wavelet, coefficients: Array, lost: Array) -> float:
+    """Read the finest diagonal band where the other two of its level are quiet."""
+    finest = transform.slices[-1]
+    power = sum(np.square(coefficients[finest[key]]) * ~lost[finest[key]] for key in ("ad", "da"))
+    count = sum(1.0 * ~lost[finest[key]] for key in ("ad", "da"))
+    busy = ndimage.uniform_filter(power, 5) / np.maximum(ndimage.uniform_filter(count, 5), 1e-6)
+    known = ~lost[finest["dd"]]
+    if known.sum() < 16:
+        return 0.0
+    sizes = np.abs(coefficients[finest["dd"]][known & (busy <= np.quantile(busy[known], 0.4))])
+    return float(np.sqrt(np.mean(np.minimum(sizes, 6 * np.quantile(sizes, 0.75)) ** 2)))

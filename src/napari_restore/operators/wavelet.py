@@ -1,0 +1,81 @@
+"""Orthogonal wavelet transforms of a plane, in the layout of ``pywt.coeffs_to_array``."""
+
+import warnings
+
+import numpy as np
+import pywt
+
+from ..arrays import Array
+from ..errors import InputError, size_text
+
+MODE = "periodization"  # the only mode in which the transform is square and orthogonal
+HELP = "An orthogonal wavelet by its PyWavelets name, such as haar, db4, sym4 or coif2."
+
+
+def check_wavelet(name: str) -> None:
+    """Refuse a name that is not an orthogonal wavelet."""
+    if name not in pywt.wavelist(kind="discrete"):
+        raise InputError(f"There is no discrete wavelet named {name!r}. {HELP}")
+    taps = np.array(pywt.Wavelet(name).dec_lo)
+    if not pywt.Wavelet(name).orthogonal or abs(taps @ taps - 1) > 1e-6:
+        raise InputError(
+            f"The wavelet {name} is not orthogonal. Choose haar, db4, sym4 or the like."
+        )
+
+
+class Wavelet:
+    """The transform of planes of one shape. Odd lengths get a coefficient more at each level."""
+
+    def __init__(self, name: str, levels: int, shape: tuple[int, ...]) -> None:
+        most = max(1, max(shape).bit_length() - 1)
+        if levels > most:
+            raise InputError(
+                f"An image of {size_text(shape)} has room for {most} wavelet levels, not {levels}. "
+                "Choose fewer levels."
+            )
+        self._name, self._levels, self._shape = name, levels, shape
+        layout, self.slices = pywt.coeffs_to_array(self._bands(np.zeros(shape, np.float32)))
+        self.shape: tuple[int, ...] = layout.shape
+
+    def analyse(self, plane: Array) -> Array:
+        """Apply W."""
+        return pywt.coeffs_to_array(self._bands(plane))[0]
+
+    def synthesise(self, coefficients: Array) -> Array:
+        """Undo `analyse`."""
+        bands = pywt.array_to_coeffs(coefficients, self.slices, "wavedec2")
+        plane = pywt.waverec2(bands, self._name, MODE)
+        return np.ascontiguousarray(plane[: self._shape[0], : self._shape[1]])
+
+    def transpose(self, plane: Array) -> Array:
+        """Apply the transpose of `synthesise`: `analyse`, but padding odd lengths with zeros."""
+        details = []
+        for _ in range(self._levels):
+            if plane.shape[0] % 2 or plane.shape[1] % 2:
+                plane = np.pad(plane, [(0, n % 2) for n in plane.shape])
+            plane, detail = pywt.dwt2(plane, self._name, MODE)
+            details.append(detail)
+        return pywt.coeffs_to_array([plane, *details[::-1]])[0]
+
+    def surplus(self, coefficients: Array) -> Array | float:
+        """Give the part of the coefficients that `synthesise` crops away."""
+        if self.shape == self._shape:
+            return 0.0
+        return coefficients - self.transpose(self.synthesise(coefficients))
+
+    def fitted(self, mask: Array) -> Array:
+        """Give a mask in the coefficients' shape, to which one in the image's shape is extended."""
+        if mask.shape not in (self.shape, self._shape):
+            raise InputError(
+                f"The mask is {size_text(mask.shape)}, but {self._levels} level(s) of this image "
+                f"have {size_text(self.shape)} coefficients. Check the levels, and that the mask "
+                f"follows pywt.coeffs_to_array with mode='{MODE}'."
+            )
+        return np.pad(mask, [(0, n - m) for n, m in zip(self.shape, mask.shape, strict=True)])
+
+    def _bands(self, plane: Array) -> list[Array]:
+        if pywt.dwtn_max_level(self._shape, self._name) >= self._levels:
+            return pywt.wavedec2(plane, self._name, MODE, self._levels)
+        with warnings.catch_warnings():  # about border effects, which a periodic transform lacks
+            warnings.filterwarnings("ignore", "Level value")
+            return pywt.wavedec2(plane, self._name, MODE, self._levels)

@@ -1,0 +1,53 @@
+"""What an inpainted plane must agree with: known pixels, or known wavelet coefficients."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..operators.wavelet import Wavelet
+
+
+@dataclass(frozen=True)
+class KnownPixels:
+    """The planes that equal ``data`` outside the holes."""
+
+    data: Array
+    holes: Array
+
+    @property
+    def unknowns(self) -> int:
+        """The number of values that are free."""
+        return int(np.count_nonzero(self.holes))
+
+    def project(self, plane: Array) -> Array:
+        """Give the nearest such plane. The argument is overwritten."""
+        # Arithmetic, because a copy under a random mask mispredicts every other branch.
+        plane -= self.data
+        plane *= self.holes
+        plane += self.data
+        return plane
+
+
+class KnownCoefficients:
+    """The planes whose known coefficients lie within ``radius`` of the given ones."""
+
+    def __init__(self, given: Array, lost: Array, wavelet: Wavelet, radius: float) -> None:
+        self._given, self._known, self._wavelet, self._radius = given, ~lost, wavelet, radius
+        self.unknowns = given.size if radius else int(np.count_nonzero(lost))
+        # Odd lengths have more coefficients than pixels. The surplus is carried along.
+        self._surplus = wavelet.surplus(given)
+
+    def project(self, plane: Array) -> Array:
+        """Give the nearest such plane (the paper's Lemma 1)."""
+        coefficients = self._wavelet.transpose(plane) + self._surplus
+        excess = (coefficients - self._given) * self._known
+        distance = math.sqrt(float(np.square(excess).sum(dtype=np.float64)))
+        if distance > self._radius:
+            coefficients -= (1 - self._radius / distance) * excess
+        self._surplus = self._wavelet.surplus(coefficients)
+        return self._wavelet.synthesise(coefficients)
+
+
+Constraint = KnownPixels | KnownCoefficients

@@ -1,0 +1,104 @@
+"""Sparse inpainting (Shen, Xu and Zeng, 2016), for intensities from 0 to 255.
+
+The l0 model is (8): minimize |z - D u|^2 / (2 beta) + |z|_0 over the planes u that a constraint
+allows. The paper iterates on y = W u; W is orthogonal, so iterating on u is the same. Unlike the
+printed models, none here penalizes the local mean: the paper's tables cannot be reached if it is.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..operators import gradient as grad
+from ..operators.framelet import Framelet
+from .constraints import Constraint
+from .driver import CHANGE, ENERGY, Iterate
+
+TYPICAL = 128  # changes are relative to this grey, so that an offset does not count
+FIRST_BETA = 256.0
+SETTLED = 0.01  # the change under which Algorithm 2 halves beta
+WARM_UP = 10  # the convex solvers barely move until their duals have grown
+CONVEX_STEP = 8.0  # the primal step of the l1 and TV models
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """One of the paper's five iterations on model (8)."""
+
+    name: str  # adaptive, accelerated, fixed_point, pama or fbsa
+    alpha: float
+    beta: float
+    patience: int  # iterations per beta at least
+
+
+def l0(
+    constraint: Constraint, start: Array, framelet: Framelet, scheme: Scheme
+) -> Iterator[Iterate]:
+    """Iterate. With alpha = 1, which the proof does not cover, z is never stored."""
+    name, alpha, u, ahead = scheme.name, scheme.alpha, start, start
+    first = FIRST_BETA * (7 / framelet.size) ** 2
+    beta = max(first, scheme.beta) if name == "adaptive" else scheme.beta
+    z = framelet.analyse(u) if alpha < 1 or name in ("fbsa", "pama") else None
+    pace, since, unknowns = 1.0, 0, max(constraint.unknowns, 1)
+    del start
+    while True:
+        if z is None:
+            new, cost = framelet.threshold(ahead, math.sqrt(2 * beta), 2 * scheme.beta)
+            new = constraint.project(new)
+        else:
+            stale = framelet.synthesise(z) if name == "fbsa" else None
+            z += alpha * (framelet.analyse(ahead) - z)
+            z[1:] *= np.abs(z[1:]) > math.sqrt(2 * alpha * beta)
+            new = framelet.synthesise(z) if stale is None else stale
+            new = constraint.project(u + alpha * (new - u) if name in ("fbsa", "pama") else new)
+            apart = (framelet.analyse(new) - z)[framelet.centred]
+            cost = _squares(apart) + 2 * scheme.beta * int(
+                np.count_nonzero(z[1:][framelet.centred])
+            )
+        ahead, u, since = new - u, new, since + 1
+        change = math.sqrt(_squares(ahead) / unknowns) / TYPICAL
+        following = (1 + math.sqrt(1 + 4 * pace**2)) / 2
+        ahead *= (pace - 1) / following if name in ("adaptive", "accelerated") else 0
+        ahead += u
+        pace, last = following, beta == scheme.beta
+        measures = {ENERGY: cost / (2 * scheme.beta), CHANGE: change}
+        yield Iterate(u, measures, may_stop=last and since >= scheme.patience)
+        if not last and change < SETTLED and since >= scheme.patience:
+            beta, pace, since = max(beta / 2, scheme.beta), 1.0, 0
+
+
+def l1(constraint: Constraint, start: Array, framelet: Framelet) -> Iterator[Iterate]:
+    """Minimize |D u|_1, model (42), by Chambolle and Pock's iteration."""
+    u, unknowns, count = start, max(constraint.unknowns, 1), 0
+    bands = previous = framelet.analyse(u)
+    dual = np.zeros_like(bands)
+    while True:
+        dual[1:] += (2 * bands[1:] - previous[1:]) / CONVEX_STEP
+        np.clip(dual, -1, 1, out=dual)
+        before, u = u, constraint.project(u - CONVEX_STEP * framelet.synthesise(dual))
+        previous, bands, count = bands, framelet.analyse(u), count + 1
+        energy = float(np.abs(bands[1:][framelet.centred]).sum(dtype=np.float64))
+        change = math.sqrt(_squares(u - before) / unknowns) / TYPICAL
+        yield Iterate(u, {ENERGY: energy, CHANGE: change}, may_stop=count > WARM_UP)
+
+
+def total_variation(constraint: Constraint, start: Array) -> Iterator[Iterate]:
+    """Minimize TV(u), model (43), in the same way."""
+    u, unknowns, count = start, max(constraint.unknowns, 1), 0
+    slopes = previous = grad.gradient(u[None, None])
+    dual = np.zeros_like(slopes)
+    while True:
+        dual += (2 * slopes - previous) / (4 * CONVEX_STEP)
+        dual /= np.maximum(1, np.sqrt(np.square(dual).sum(axis=0)))
+        before, u = u, constraint.project(u + CONVEX_STEP / 2 * grad.divergence(dual)[0, 0])
+        previous, slopes, count = slopes, grad.gradient(u[None, None]), count + 1
+        energy = float(np.sqrt(np.square(slopes).sum(axis=0)).sum(dtype=np.float64))
+        change = math.sqrt(_squares(u - before) / unknowns) / TYPICAL
+        yield Iterate(u, {ENERGY: energy, CHANGE: change}, may_stop=count > WARM_UP)
+
+
+def _squares(array: Array) -> float:
+    return float(np.square(array).sum(axis=-1).sum(dtype=np.float64))
