@@ -8,6 +8,12 @@ contributions:
     - id: napari-restore.framelet
       title: Denoise (framelet)
       python_name: napari_restore.plugin.docks:FrameletDock
+    - id: napari-restore.mixed
+      title: Mixed noise
+      python_name: napari_restore.plugin.docks:MixedNoiseDock
+    - id: napari-restore.speckle
+      title: Speckle
+      python_name: napari_restore.plugin.docks:SpeckleDock
     - id: napari-restore.tvl1
       title: Remove impulses (TV-L1)
       python_name: napari_restore.plugin.docks:TVL1Dock
@@ -47,6 +53,8 @@ contributions:
   widgets:
     - {command: napari-restore.rof, display_name: Denoise (ROF)}
     - {command: napari-restore.framelet, display_name: Denoise (framelet)}
+    - {command: napari-restore.mixed, display_name: Mixed noise}
+    - {command: napari-restore.speckle, display_name: Speckle}
     - {command: napari-restore.tvl1, display_name: Remove impulses (TV-L1)}
     - {command: napari-restore.deblur, display_name: Deblur}
     - {command: napari-restore.inpaint, display_name: Inpaint}
@@ -62,6 +70,8 @@ contributions:
     napari-restore.menu:
       - command: napari-restore.rof
       - command: napari-restore.framelet
+      - command: napari-restore.mixed
+      - command: napari-restore.speckle
       - command: napari-restore.tvl1
       - command: napari-restore.deblur
       - command: napari-restore.inpaint

@@ -47,6 +47,16 @@ def lose_coefficients(clean, wavelet, levels, kept, noise=0, seed=0):
     return image[: clean.shape[0], : clean.shape[1]].astype(np.float32), lost
 
 
+def signal_dependent(clean, constant, factor, seed=0):
+    normal = np.random.default_rng(seed).normal(size=clean.shape)
+    return (clean + (constant + factor * clean) * normal).astype(np.float32)
+
+
+def speckled(clean, looks, seed=0):
+    gamma = np.random.default_rng(seed).gamma(looks, 1 / looks, clean.shape)
+    return (np.maximum(clean, 1) * gamma).astype(np.float32)
+
+
 def spots(side=128, width=1.3, height=200, background=10, pitch=16):
     """Diffraction-limited spots on a grid, and their places."""
     places = np.s_[pitch // 2 :: pitch, pitch // 2 :: pitch]

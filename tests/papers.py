@@ -1,5 +1,8 @@
 """The papers' tables, and the runs that reproduce their cells."""
 
+import numpy as np
+from skimage.transform import resize
+
 import napari_restore as nr
 from tests.damage import PAPER_KERNEL, impulses, lose_coefficients, periodic_blur
 from tests.images import psnr
@@ -68,3 +71,21 @@ def shen(clean, wavelet, levels, kept, noise=0, masks=1, **fields):
         image, lost = lose_coefficients(clean, wavelet, levels, kept, noise, seed)
         scores.append(psnr(clean, nr.restore(image, method, mask=lost).image))
     return sum(scores) / masks
+
+
+# Chumchob, Chen and Brito-Loeza, Table 2, boat: PSNR by the noise's k0 and k1.
+CHUMCHOB = {(10, 0): 35.56, (25, 0): 30.61, (25, 0.1): 28.65, (25, 0.2): 26.84, (50, 0): 27.18}
+
+
+def mixed_example(peppers, side):
+    """Their test problem, with intensities from 0 to 1: the clean and the noisy image."""
+    k = len(peppers) // side
+    u = peppers.reshape(side, k, side, k).mean(axis=(1, 3)) if k else resize(peppers, (side, side), 3)
+    u, random = u.astype(float) / 255, np.random.default_rng(0)
+    additive = 50 / 255 * random.normal(size=u.shape)
+    return u, u + additive + 0.25 * u * (random.gamma(1, 1, u.shape) - 1)
+
+
+def chumchob(image, **fields):
+    paper = {"alpha1": 5, "alpha2": 0.1, "value_range": (0, 1), "sigma": 0.2, "tolerance": 1e-8}
+    return nr.restore(image, nr.MixedNoise(model="chumchob", **paper | fields))

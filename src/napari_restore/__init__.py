@@ -3,9 +3,10 @@
 from importlib.metadata import version as _version
 
 from .errors import InputError
-from .methods import ROF, TVL1, Deblur, FrameletDenoise, Inpaint, WaveletInpaint
+from .methods import ROF, TVL1, Auto, Deblur, FrameletDenoise, Inpaint, MixedNoise, Speckle, WaveletInpaint
 from .pipeline.degrade import degrade
 from .pipeline.detect import detect
+from .pipeline.diagnose import diagnose
 from .pipeline.metrics import psnr, snr, ssim
 from .pipeline.restore import Result, restore
 
@@ -13,7 +14,7 @@ __version__ = _version("napari-restore")
 __all__ = [
     "ROF",
     "TVL1",
-    "Deblur",
+    "Auto", "Deblur", "diagnose", "MixedNoise", "Speckle",
     "FrameletDenoise",
     "Inpaint",
     "InputError",

@@ -1,13 +1,16 @@
 """One dataclass per method: its fields, their help, their automatic values and its solver."""
 
+from .auto import Auto
 from .base import Method
 from .deblur import Deblur
 from .framelet_denoise import FrameletDenoise
 from .inpaint import Inpaint
+from .mixed_noise import MixedNoise
+from .speckle import Speckle
 from .rof import ROF
 from .tvl1 import TVL1
 from .wavelet_inpaint import WaveletInpaint
 
 METHODS: dict[str, type[Method]] = {
-    method.key: method for method in (ROF, FrameletDenoise, TVL1, Deblur, Inpaint, WaveletInpaint)
+    method.key: method for method in (Auto, ROF, FrameletDenoise, MixedNoise, Speckle, TVL1, Deblur, Inpaint, WaveletInpaint)
 }

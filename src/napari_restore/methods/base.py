@@ -86,10 +86,10 @@ def strength_setting(**details: Any) -> Any:
     )  # fmt: skip
 
 
-def range_setting() -> Any:
+def range_setting(**details: Any) -> Any:
     """Declare the intensities that a method's constants take for black and white."""
     help = "The values taken as black and white when weights are scaled. Nothing is clipped."
-    return setting("numbers", None, "Range", help, count=2, ascending=True)
+    return setting("numbers", None, "Range", help, count=2, ascending=True, **details)
 
 
 def size_setting() -> Any:

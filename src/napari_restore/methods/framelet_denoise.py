@@ -13,7 +13,7 @@ from ..noise.estimation import measure_noise
 from ..noise.model import Grain, Noise
 from ..scene import Scene, Survey, Units
 from ..solvers.driver import CHANGE, Run, Stopping
-from ..solvers.shrinkage import colour_basis, two_passes
+from ..solvers.shrinkage import colour_basis, multiscale
 from .base import Method, Restored, size_setting, strength_setting
 from .noise_fields import WithLaw
 
@@ -42,6 +42,10 @@ class FrameletDenoise(WithLaw):
         "bands, row by row. Automatic: from the correlation.", least=0,
     )  # fmt: skip
     size: int = size_setting()
+    scales: int = setting(
+        "integer", 3, "Scales", "Coarser copies of the image are denoised too, which removes the "
+        "blotches that small filters leave in smooth areas.", least=1, most=5,
+    )  # fmt: skip
     basis: Any = setting("array", None, "Colour basis", "Decorrelates the colours.", hidden=True)
 
     def __post_init__(self) -> None:
@@ -78,13 +82,16 @@ class FrameletDenoise(WithLaw):
         )
         basis = np.array(self.basis) if len(scene.data) > 1 else None
         law = self.law.scaled(units.offset, units.span)
-        passes = two_passes(units.inward(scene.data), law, self._levels(), self.strength, basis)
-        return Restored(run.drive(passes, Stopping(CHANGE, math.inf, 2), units.outward))
+        passes = multiscale(units.inward(scene.data), law, self._levels(), self.strength, basis)
+        return Restored(run.drive(passes, Stopping(CHANGE, math.inf, 2 * self.scales), units.outward))
 
-    def _levels(self) -> Array:
+    def _levels(self) -> list[Array]:
         if self.band_levels:
-            return np.square(self.band_levels).reshape(self.size, self.size)
-        return Grain(*self.correlation or ()).band_variances(self.size)
+            return [np.square(self.band_levels).reshape(self.size, self.size)]
+        grain = Grain(*self.correlation or ())
+        levels = [grain.band_variances(self.size, 2**k) for k in range(self.scales)]
+        # A band that is taken for noiseless lets its noise through as streaks.
+        return [np.maximum(level, 0.02 * level.max()) for level in levels]
 
     @property
     def is_open(self) -> bool:
@@ -92,7 +99,7 @@ class FrameletDenoise(WithLaw):
 
     @property
     def halo(self) -> int | None:
-        return 2 * self.size + 2
+        return (self.size + 1) * 2**self.scales
 
     @property
     def volumetric(self) -> bool:

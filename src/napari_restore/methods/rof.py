@@ -118,9 +118,7 @@ class ROF(Method):
             units = Units(0.0, float(np.abs(scene.data).max()) or 1.0)
         data, weight = units.inward(scene.data), self.weight / units.span
         stopping = Stopping(ERROR_BOUND, self.tolerance / units.span, self.max_iterations)
-        # In float32 the bound stalls near sqrt(weight * |u| * epsilon), however good the image.
-        typical = float(np.abs(data.ravel()[:: data.size // 500 | 1]).mean())
-        if stopping.tolerance < 6 * math.sqrt(weight * typical * np.finfo(data.dtype).eps):
+        if rof_primal_dual.needs_double(data, weight, stopping.tolerance):
             data = units.inward(scene.data.astype(np.float64))
         if self._has_fast_path and not self.multiscale:
             solver = rof_primal_dual.PrimalDual(data, weight, scene.metric)

@@ -10,6 +10,7 @@ from scipy import optimize
 from ..arrays import Array
 from ..errors import InputError
 from ..noise.model import Noise
+from ..operators.fill import smooth_fill
 from ..scene import Scene, Survey
 from ..solvers.driver import Run
 from .base import Method
@@ -22,34 +23,69 @@ STRIDE = math.log(1.5)  # between the weights that are tried
 WIDEST = 9  # strides from the start
 
 
-def least_risk(family: Family, survey: Survey, noise: Noise, run: Run) -> float:
-    """Give the weight that minimizes Stein's unbiased estimate of the squared error.
+class Risk:
+    """Stein's unbiased estimate of a method's squared error, but for a constant.
 
     The divergence is measured with one random probe (Ramani, Blu and Unser, 2008) that has the
     noise's own law and grain.
     """
-    scenes = survey.cropped(TRIAL_PIXELS // survey.scenes[0].data.shape[0]).scenes
-    sigma, random = noise.law.typical(survey.values()), np.random.default_rng(0)
-    law, probes = noise.law.scaled(0, sigma), []
-    for scene in scenes:
-        signs = (2 * random.integers(0, 2, scene.data.shape) - 1).astype(scene.data.dtype)
-        size = np.sqrt(law.variance(scene.data / sigma)) * _varies(scene)
-        probes.append(noise.grain.colour(signs) * size)
 
-    def risk(weight: float) -> float:
-        method, total = family(weight), 0.0
-        for scene, probe in zip(scenes, probes, strict=True):
-            first = run.trial()
-            result = method.apply(scene, first).image
+    def __init__(self, survey: Survey, noise: Noise, run: Run) -> None:
+        self._scenes = survey.cropped(TRIAL_PIXELS // survey.scenes[0].data.shape[0]).scenes
+        self._run, self.sigma = run, noise.law.typical(survey.values())
+        law, random = noise.law.scaled(0, self.sigma), np.random.default_rng(0)
+        self._probes = []
+        for scene in self._scenes:
+            signs = 2 * random.integers(0, 2, scene.data.shape, np.int8).astype(scene.data.dtype) - 1
+            size = np.sqrt(law.variance(scene.data / self.sigma)) * _varies(scene)
+            self._probes.append(noise.grain.colour(signs) * size)
+
+    def __call__(self, method: Method) -> float:
+        sigma, total = self.sigma, 0.0
+        for scene, probe in zip(self._scenes, self._probes, strict=True):
+            first = self._run.trial()
+            result = _applied(method, scene, first)
             shaken = replace(scene, data=scene.data + PROBE * sigma * probe)
             # The same iterations for both, or their difference would measure the stopping rule.
-            response = method.apply(shaken, run.trial(first.iterations)).image - result
+            response = _applied(method, shaken, self._run.trial(first.iterations)) - result
             terms = ((result - scene.data) / sigma) ** 2 + 2 * probe * (response / (PROBE * sigma))
             total += _known_sum(terms, scene)
         return total
 
+
+def least_risk(family: Family, survey: Survey, noise: Noise, run: Run) -> float:
+    """Give the weight with the least estimated squared error."""
+    risk = Risk(survey, noise, run)
     # Trials stop early, where a weight still smooths a little less than it will in the end.
-    return 0.96 * valley(risk, 0.7 * sigma)
+    return 0.96 * valley(lambda weight: risk(family(weight)), 0.7 * risk.sigma)
+
+
+def best_when_blind(family: Family, survey: Survey, run: Run) -> float:
+    """Give the strength that best predicts pixels which it was not shown. Needs no noise model.
+
+    This is the self-supervision of Batson and Royer (2019), and holds for any white noise.
+    """
+    trials = []
+    for scene in survey.cropped(TRIAL_PIXELS // 2).scenes:
+        hidden = np.zeros(scene.data.shape, bool)
+        hidden[..., 1::3, 1::3] = True
+        blind = smooth_fill(scene.data, hidden)
+        trials.append((scene, replace(scene, data=blind), hidden))
+
+    def error(strength: float) -> float:
+        method = family(strength)
+        return sum(
+            _known_sum(((_applied(method, blind, run.trial()) - scene.data) * hidden) ** 2, scene)
+            for scene, blind, hidden in trials
+        )
+
+    return min(max(valley(error, 1.0), 0.4), 4.0)
+
+
+def _applied(method: Method, scene: Scene, run: Run) -> Array:
+    if method.volumetric or scene.data.shape[1] == 1:
+        return method.apply(scene, run).image
+    return np.concatenate([method.apply(p, run.trial()).image for p in scene.planes()], axis=1)
 
 
 def valley(cost: Callable[[float], float], start: float) -> float:

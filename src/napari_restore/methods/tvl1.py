@@ -4,15 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Volume
+from ..arrays import Array, Volume
 from ..fields import choice, setting
 from ..noise.detection import DETECTORS, Detection
 from ..operators.fill import smooth_fill
+from ..operators.mosaic import mosaics
 from ..scene import Scene, Survey, Units
 from ..solvers import tvl1
 from ..solvers.driver import CHANGE, Run, Stopping
 from .base import Method, Restored, limit_setting, range_setting, strength_setting
 
+SPARSE = 0.001  # with less damage than this, only its surroundings are solved
 # rho, lambda and the tolerance, for intensities in 0-1: as printed, and as measured best.
 PAPER = {
     "laplacian_squared": (2.0, 4.7, 1e-4),
@@ -94,12 +96,25 @@ class TVL1(Method, Detection):
         image = scene.data.copy()
         for c, branch in enumerate(run.branches(len(image))):
             holes = damaged[c : c + 1]
+            colour = replace(scene.part(np.s_[c : c + 1,]), missing=holes)
+            if not holes.any() or holes.all():
+                continue
+            if image.shape[1] == 1 and self.model != "laplacian_norm" and not self.fits_damaged and holes.mean() < SPARSE:
+                self._fill_around_holes(image[c, 0], colour, branch)
+                continue
             if len(image) == 1:
                 branch.region, branch.place = run.region, run.place
-            if holes.any() and not holes.all():
-                filled = self._fill(replace(scene.part(np.s_[c : c + 1,]), missing=holes), branch)
-                np.copyto(image[c : c + 1], filled, where=holes)
+            np.copyto(image[c : c + 1], self._fill(colour, branch), where=holes)
         return Restored(image, damaged)
+
+    def _fill_around_holes(self, plane: Array, scene: Scene, run: Run) -> None:
+        assert scene.missing is not None
+        holes = scene.missing[0, 0]
+        groups = mosaics(holes)
+        for number, branch in enumerate(run.branches(len(groups))):
+            mosaic = groups[number]
+            data, free = (mosaic.gather(array)[None, None] for array in (plane, holes))
+            mosaic.scatter(self._fill(Scene(data, free, scene.metric), branch)[0, 0], plane, holes)
 
     def _fill(self, scene: Scene, run: Run) -> Volume:
         assert self.value_range and self.tv_weight and self.smoothness and self.tolerance

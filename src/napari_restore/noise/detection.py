@@ -12,6 +12,7 @@ from ..fields import Settings, choice, setting
 from ..scene import Scene, Survey
 from . import impulse_filters as filters
 from .impulse_evidence import Evidence, overlay_value
+from .random_impulses import THRESHOLDS, centre_weighted
 
 DETECTORS = {
     "auto": "automatic",
@@ -101,7 +102,7 @@ class Detection(Settings):
         elif detector == "centre_weighted":
             span = evidence.value_range[1] - evidence.value_range[0]
             found = {
-                "threshold": filters.THRESHOLDS[0] * span,
+                "threshold": THRESHOLDS[0] * span,
                 "noise_level": evidence.quiet_noise(),
             }
         elif detector == "hot_pixels":
@@ -123,8 +124,8 @@ class Detection(Settings):
             if self.detector == "adaptive_median":
                 marked = filters.adaptive_median(data, marked)
         elif self.detector == "centre_weighted":
-            span = (self.threshold or 0) / filters.THRESHOLDS[0]
-            marked = filters.centre_weighted(data, span, self.noise_level or 0, blurred)
+            span = (self.threshold or 0) / THRESHOLDS[0]
+            marked = centre_weighted(data, span, self.noise_level or 0, blurred)
         elif self.detector == "hot_pixels":
             marked = filters.hot_and_dead(data, self.threshold or 0)
         elif self.detector == "range":

@@ -62,7 +62,11 @@ def _level(patches: Patches, group: slice, bands: Array, expected: Array) -> tup
     quiet = _quietest(power[:, ~bands & (ORDER > 0)].mean(axis=1), QUIET)
     levels = power[quiet][:, bands].mean(axis=1)
     ordinary = levels <= 10 * np.quantile(levels, 0.75)  # not a hot pixel's patch
-    return patches.means[group][quiet][ordinary].mean(), levels[ordinary].mean(), len(quiet)
+    variance = levels[ordinary].mean()
+    # Noise is level across the bands. Where power still falls, most of it is texture.
+    middle = power[quiet][ordinary][:, (ORDER >= 7) & (ORDER < 10)].mean()
+    variance *= np.clip(1.1 * variance / middle, 0.4, 1) ** 1.5 if middle > 0 and bands is FINE else 1
+    return patches.means[group][quiet][ordinary].mean(), variance, len(quiet)
 
 
 def _find_grain(patches: Patches, groups: list[slice]) -> Grain:
@@ -88,14 +92,19 @@ def _find_grain(patches: Patches, groups: list[slice]) -> Grain:
     def excess(values: Array) -> Array:
         return measured - values[3] - np.log(Grain(*values[:3]).band_variances(SIDE).ravel())
 
+    def errors(values: Array) -> Array:
+        # The picture may add to the lowest bands, but the noise cannot exceed them.
+        off = excess(values)
+        return np.where(ORDER < 3, 4 * np.minimum(off, 0), np.where(ORDER < 9, off, 0.3 * off))[1:]
+
     fit = optimize.least_squares(
-        lambda values: excess(values)[ORDER >= 3] * np.where(ORDER < 9, 1, 0.5)[ORDER >= 3],
+        errors,
         [0.4, 0.4, 0.8, 0.0], bounds=([0, 0, 0, -20], [0.9, 0.9, 0.9995, 20]), xtol=1e-4,
     )  # fmt: skip
     grain = Grain(*(float(value) for value in fit.x[:3]))
     # Correlated noise levels off at the lowest frequencies; texture keeps rising.
     rise = excess(fit.x)[ORDER == 1].mean()
-    is_noise = grain.neighbours > 0.2 and grain.share > 0.75 and rise < 1.0
+    is_noise = grain.neighbours > 0.2 and grain.share > 0.75 and rise < (1.4 if grain.share > 0.92 else 1)
     return grain if is_noise else Grain()
 
 

@@ -1,4 +1,4 @@
-"""The filters that mark impulses. Each works plane by plane and colour by colour."""
+"""The filters that mark salt, pepper and hot pixels, plane by plane and colour by colour."""
 
 import math
 from collections.abc import Sequence
@@ -11,8 +11,6 @@ from ..arrays import Array, Volume
 from ..operators.compiled import bands, kernel, over_rows, together
 
 WIDEST = 19  # the adaptive median's largest radius; a smaller one misses impulses at 90%
-THRESHOLDS = np.array([40, 25, 10, 5]) / 255  # of the centre-weighted medians, in the range
-PASSES = np.array([60, 40, 20, 0]) / 255  # added to them: the plainest impulses go first
 
 
 def at_values(data: Volume, values: Sequence[float], density: float) -> Array:
@@ -52,35 +50,17 @@ def adaptive_median(data: Volume, candidates: Array) -> Array:
     return marked
 
 
-def centre_weighted(data: Volume, span: float, noise: float, blurred: bool) -> Array:
-    """Mark what four passes of the adaptive centre-weighted median filter change."""
-    image, span = data, span * (0.85 if blurred else 1)  # less detail allows tighter limits
-    for extra in PASSES:
-        # Repeating the border keeps a line that runs along it, but hides some impulses there.
-        padded = _mirrored(image, 1, "reflect" if blurred else "symmetric")
-        image = np.empty_like(data)
-        limits = ((THRESHOLDS + extra) * span + noise * np.array([2, 1.6, 1.3, 1])).astype(
-            data.dtype
-        )
-        over_rows(_centre_weighted, data, image, padded, limits, scratch=18)
-    marked: Array = image != data
-    if not blurred:
-        over_rows(
-            _spare_features, data, marked, _mirrored(data, 2), _mirrored(image, 2), 0.02 * span
-        )
-    return marked
-
-
 def hot_and_dead(data: Volume, threshold: float) -> Array:
     """Mark pixels, alone or in pairs, that stand out far more than their neighbours vary."""
     marked = np.zeros(data.shape, bool)
     if min(data.shape[2:]) > 2:
-        padded = _mirrored(data, 1)
+        padded = mirrored(data, 1)
         over_rows(_hot_and_dead, data, marked, padded, data.dtype.type(threshold), scratch=9)
     return marked
 
 
-def _mirrored(data: Volume, margin: int, mode: Any = "reflect") -> Volume:
+def mirrored(data: Volume, margin: int, mode: Any = "reflect") -> Volume:
+    """Pad each plane."""
     return np.pad(data, ((0, 0), (0, 0), (margin, margin), (margin, margin)), mode)
 
 
@@ -123,7 +103,7 @@ def _adaptive_median(top: int, bottom: int, data: Volume, marked: Array, window:
 
 
 @kernel
-def _sort_rows(rows: Array) -> None:
+def sort_rows(rows: Array) -> None:
     """Sort each column by exchanges that do not depend on the data, and so vectorize."""
     for turn in range(rows.shape[0]):
         for k in range(turn % 2, rows.shape[0] - 1, 2):
@@ -134,65 +114,13 @@ def _sort_rows(rows: Array) -> None:
 
 
 @kernel
-def _sorted_window(rows: Array, padded: Array, y: int) -> None:
+def sorted_window(rows: Array, padded: Array, y: int) -> None:
+    """Write the 3 x 3 neighbourhoods of one row, in rising order."""
     for k in range(9):
         source, target = padded[y + k // 3, k % 3 :], rows[k]
         for x in range(target.size):
             target[x] = source[x]
-    _sort_rows(rows)
-
-
-@kernel
-def _centre_weighted(
-    top: int, bottom: int, out: Volume, padded: Volume, limits: Array, work: Array
-) -> None:
-    window, spread = work[:9], work[9:]
-    for c, z, row in np.ndindex(out.shape[0], out.shape[1], bottom - top):
-        y = top + row
-        _sorted_window(window, padded[c, z], y)
-        for k in range(9):
-            for x in range(out.shape[3]):
-                spread[k, x] = abs(window[k, x] - window[4, x])
-        _sort_rows(spread)
-        for x in range(out.shape[3]):
-            value, struck = padded[c, z, y + 1, x + 1], False
-            for k in range(4):
-                beyond = max(window[4 - k, x] - value, value - window[4 + k, x])
-                struck |= beyond > 0.3 * spread[4, x] + limits[k]
-            out[c, z, y, x] = window[4, x] if struck else value
-
-
-@kernel
-def _spare_features(
-    top: int, bottom: int, marked: Array, data: Volume, filtered: Volume, alike: float
-) -> None:
-    """Unmark the corners of small flat shapes, thin lines, and smooth spots."""
-    for c, z, row, x in np.ndindex(data.shape[0], data.shape[1], bottom - top, marked.shape[3]):
-        if not marked[c, z, top + row, x]:
-            continue
-        near, calm = data[c, z, top + row :, x:], filtered[c, z, top + row :, x:]
-        value = near[2, 2]
-        down, across = (
-            (near[1, 2] - value) * (near[3, 2] - value),
-            (near[2, 1] - value) * (near[2, 3] - value),
-        )
-        real = max(down, across) < -alike * alike  # on a slope in both directions
-        mirrored = min(top + row, x, marked.shape[2] - 1 - top - row, marked.shape[3] - 1 - x) < 2
-        for i in (1, 3):
-            for j in (1, 3):
-                apart = max(abs(near[i, 2] - value), abs(near[2, j] - value))
-                real |= max(apart, abs(near[i, j] - value)) <= alike
-        for i, j in ((0, 1), (1, 0), (1, 1), (1, -1)):
-            in_line = 0
-            for k in (-2, -1, 1, 2):
-                in_line += abs(near[2 + k * i, 2 + k * j] - value) <= 3 * alike
-            real |= in_line >= 3 + mirrored  # at the border a neighbour may count twice
-        base = (calm[0, 0] + calm[0, 4] + calm[4, 0] + calm[4, 4]) / 4
-        shoulders = 0.0
-        for i, j in ((1, 2), (3, 2), (2, 1), (2, 3)):
-            share = (near[i, j] - base) / (value - base)
-            shoulders += 0.25 < share < 1.2
-        marked[c, z, top + row, x] = not real and shoulders < 4
+    sort_rows(rows)
 
 
 @kernel
@@ -200,7 +128,7 @@ def _hot_and_dead(
     top: int, bottom: int, marked: Array, padded: Volume, threshold: float, window: Array
 ) -> None:
     for c, z, row in np.ndindex(marked.shape[0], marked.shape[1], bottom - top):
-        _sorted_window(window, padded[c, z], top + row)
+        sorted_window(window, padded[c, z], top + row)
         values, out = padded[c, z, top + row + 1, 1:], marked[c, z, top + row]
         for x in range(out.size):
             low, high = window[2, x], window[6, x]

@@ -94,14 +94,21 @@ class Grain:
         """The correlation between adjacent pixels, along the axis where it is larger."""
         return self.share * max(self.down, self.across)
 
-    def band_variances(self, side: int) -> Array:
-        """Give the variance of each orthonormal cosine coefficient of a patch of unit noise."""
-        basis = fft.dct(np.eye(side), norm="ortho", axis=0)
-        lags = np.subtract.outer(np.arange(side), np.arange(side)) ** 2
-        down, across = (
-            ((basis @ rho**lags) * basis).sum(axis=1) for rho in (self.down, self.across)
-        )
-        return 1 - self.share + self.share * np.outer(down, across)
+    @property
+    def area(self) -> float:
+        """The number of pixels that share one draw of the noise."""
+        lags = np.arange(-8, 9) ** 2
+        return 1 + self.share * float((self.down**lags).sum() * (self.across**lags).sum() - 1)
+
+    def band_variances(self, side: int, block: int = 1) -> Array:
+        """Give the variance of each orthonormal cosine coefficient of a patch of unit noise.
+
+        With ``block``, the patch consists of the means of block x block pixels.
+        """
+        basis = np.repeat(fft.dct(np.eye(side), norm="ortho", axis=0), block, axis=1) / block
+        lags = np.subtract.outer(np.arange(side * block), np.arange(side * block)) ** 2
+        down, across = (((basis @ r**lags) * basis).sum(axis=1) for r in (self.down, self.across))
+        return (1 - self.share) / block**2 + self.share * np.outer(down, across)
 
     def colour(self, white: Volume) -> Volume:
         """Turn white noise into noise with this correlation, plane by plane."""

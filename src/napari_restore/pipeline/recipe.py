@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..errors import InputError
-from ..methods import ROF, Method
+from ..methods import Auto, Method
 
 
 class Recipe(tuple[Method, ...]):
@@ -33,7 +33,7 @@ def as_recipe(method: Any) -> Recipe:
     if isinstance(method, Recipe):
         return method
     if method is None:
-        method = ROF()
+        method = Auto()
     steps = method if isinstance(method, Sequence) and not isinstance(method, str) else [method]
     for step in steps:
         if not isinstance(step, Method):

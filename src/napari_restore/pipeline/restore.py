@@ -47,7 +47,7 @@ def restore(
     image
         An array of real numbers: NumPy, dask or zarr. It is never written to.
     method
-        A method object, or a sequence of them to apply in order.
+        A method object, or a sequence of them to apply in order. The default is ``Auto()``.
     mask
         True where a value is damaged or missing. One plane serves for a whole stack.
     psf

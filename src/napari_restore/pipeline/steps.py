@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..methods.base import Method, Restored
+from ..noise.removed import judge_removed
 from ..scene import Scene
 from ..solvers.driver import Run, subdivide
 from .source import has_known_values
@@ -64,6 +65,8 @@ def _run_whole(step: Method, scene: Scene, run: Run) -> Restored:
         return Restored(scene.data)
     image, damaged = step.apply(scene, run)
     image = np.ascontiguousarray(image, dtype=scene.data.dtype)
+    if step.denoises and run.judges and not run.stopped:
+        run.note(judge_removed(scene.data[int(constant.argmin())], image[int(constant.argmin())]))
     if constant.any() and image is not scene.data:
         image[constant] = scene.data[constant]
     return Restored(image, damaged)

@@ -1,6 +1,6 @@
 """The docks of the methods that need little but their fields."""
 
-from ..methods import ROF, TVL1, FrameletDenoise, Inpaint, WaveletInpaint
+from ..methods import ROF, TVL1, FrameletDenoise, Inpaint, MixedNoise, Speckle, WaveletInpaint
 from .masks import PAINT_HELP, start_painting
 from .method_dock import MethodDock
 
@@ -22,6 +22,18 @@ class FrameletDock(MethodDock):
     """Framelet denoising."""
 
     method = FrameletDenoise
+
+
+class MixedNoiseDock(MethodDock):
+    """Noise that grows with brightness."""
+
+    method = MixedNoise
+
+
+class SpeckleDock(MethodDock):
+    """Speckle."""
+
+    method = Speckle
 
 
 class InpaintDock(MethodDock):

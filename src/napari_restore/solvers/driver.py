@@ -75,6 +75,7 @@ class Run:
         self.stage = "Preparing"
         self.share = (0.0, 0.0)  # the part of the whole job that the current solve stands for
         self.leads = True  # of many parts, the first one's history stands for all
+        self.judges = True  # and one part, the middle one, for what a denoiser removed
         self.region: tuple[Any, ...] | None = None
         self.place: Callable[[Array], Array] | None = None  # arranges a volume like the region
         self.kept: tuple[slice, ...] = ()  # the part of the scene that is not a tile's overlap
@@ -107,6 +108,7 @@ class Run:
             branch.kept = (slice(None), slice(None), *self.kept[2:])
             branch.iterations, branch._started = before, self._started
             branch.leads = self.leads and len(self.records) == recorded
+            branch.judges = self.judges and number == count // 2
             yield branch
             self.absorb(branch)
             self._started = branch._started
@@ -142,7 +144,7 @@ class Run:
         With ``iterations`` it makes that many, whatever the tolerance.
         """
         trial = Run(lambda _: self.checkpoint())
-        trial._exactly = iterations
+        trial._exactly, trial.judges = iterations, False
         return trial
 
     def drive(

@@ -91,6 +91,12 @@ class PrimalDual:
             yield Iterate(self.image, self.measures(), count)
 
 
+def needs_double(data: Volume, weight: float, tolerance: float) -> bool:
+    """Say whether rounding would stall the bound, as it does near sqrt(weight |u| epsilon)."""
+    typical = float(np.abs(data.ravel()[:: data.size // 500 | 1]).mean())
+    return tolerance < 6 * math.sqrt(weight * typical * np.finfo(data.dtype).eps)
+
+
 @kernel
 def _sweep(
     top: int, bottom: int, top_slope: int, bottom_slope: int, u: Volume, ahead: Volume, p: Field,

@@ -1,45 +1,71 @@
 """Two-pass framelet shrinkage: a thresholded pilot, then Wiener gains taken from it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..arrays import Array, Volume
 from ..noise.model import Law
+from ..operators.averaging import interpolate, local_mean, restrict
 from ..operators.framelet import Framelet
 from .driver import CHANGE, Iterate, relative_change
 
-TUNE = {"t": 2.7, "w": 1.0}
+# Both were tuned on simulated cameras. The usual 2.7 leaves outliers of skewed noise.
+THRESHOLD = 3.0  # in noise levels
+WIENER = 0.9  # the share of the noise's variance that the second pass assumes
 
 
-def two_passes(
-    data: Volume, law: Law, levels: Array, strength: float, basis: Array | None
+def multiscale(
+    data: Volume, law: Law, levels: Sequence[Array], strength: float, basis: Array | None
 ) -> Iterator[Iterate]:
-    """Denoise the colours of one plane, whose noise is of order one.
+    """Denoise the colours of one plane, whose noise is of order one, from coarse to fine.
 
-    ``levels`` holds each band's variance for noise of variance one, and ``basis`` decorrelates the
-    colours. The pilot is found where the noise is uniform; the second pass filters the data
-    itself, so that no inverse transform can shift the brightness.
+    ``levels`` holds, for each scale, each band's variance under noise of variance one. ``basis``
+    decorrelates the colours. Each scale takes only its lowest frequencies from the coarser one,
+    since the rest of them would ring.
     """
-    framelet = Framelet(data[0, 0], len(levels))
-    noise = levels * (strength / len(levels)) ** 2
-    forward, back = (None, None) if basis is None else (basis, basis.T)
-    planes = _rotated(law.stabilize(data), forward)
-    pilot = np.stack([framelet.shrink(plane[0], TUNE["t"] ** 2 * noise)[None] for plane in planes])
-    pilot = law.unstabilize(_rotated(pilot, back))
-    del planes
-    yield Iterate(pilot, {CHANGE: _change(pilot, data)}, may_stop=False)
+    pyramid, coarser = [data], None
+    while len(pyramid) < len(levels) and min(pyramid[-1].shape[2:]) >= 16:
+        pyramid.append(restrict(pyramid[-1]))
+    while pyramid:
+        noisy, bands = pyramid.pop(), levels[len(pyramid)]
+        noise = bands * (strength / len(bands)) ** 2
+        pilot = _merged(_pilot(noisy, law, noise, basis), coarser)
+        if not pyramid:
+            yield Iterate(pilot, {CHANGE: _change(pilot, data)}, may_stop=False)
+        coarser = _merged(_wiener(noisy, pilot, law, noise, basis), coarser)
+    assert coarser is not None
+    yield Iterate(coarser, {CHANGE: _change(coarser, pilot)})
+
+
+def _pilot(data: Volume, law: Law, noise: Array, basis: Array | None) -> Volume:
+    """Threshold where the noise is uniform. The way back is biased, which a pilot may be."""
+    framelet, planes = Framelet(data[0, 0], len(noise)), _rotated(law.stabilize(data), basis)
+    for plane in planes:
+        plane[0] = framelet.shrink(plane[0], THRESHOLD**2 * noise)
+    return law.unstabilize(_rotated(planes, None if basis is None else basis.T))
+
+
+def _wiener(data: Volume, pilot: Volume, law: Law, noise: Array, basis: Array | None) -> Volume:
+    """Filter the data itself, so that no inverse transform can shift the brightness."""
+    framelet, image = Framelet(data[0, 0], len(noise)), np.empty_like(data)
+    noise = noise * WIENER
     if law.is_uniform:
         noise, spreads = noise * law.sigma**2, [None] * len(data)
     else:
         variance = np.maximum(law.variance(pilot), 1e-6)
         spreads = list(_rotated(variance, None if basis is None else basis**2)[:, 0])
-    parts = zip(_rotated(data, forward), _rotated(pilot, forward), spreads, strict=True)
-    image = np.stack(
-        [framelet.shrink(f[0], TUNE["w"] * noise, guide[0], v)[None] for f, guide, v in parts]
-    )
-    image = _rotated(image, back)
-    yield Iterate(image, {CHANGE: _change(image, pilot)})
+    for c, (plane, guide) in enumerate(zip(_rotated(data, basis), _rotated(pilot, basis), strict=True)):
+        image[c, 0] = framelet.shrink(plane[0], noise, guide[0], spreads[c])
+    return _rotated(image, None if basis is None else basis.T)
+
+
+def _merged(fine: Volume, coarse: Volume | None) -> Volume:
+    if coarse is not None:
+        correction = local_mean(coarse - restrict(fine), 1)
+        for plane, change in zip(fine, correction, strict=True):
+            plane[0] += interpolate(change[0], plane[0].shape)
+    return fine
 
 
 def colour_basis(samples: Array) -> Array:

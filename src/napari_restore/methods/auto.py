@@ -1,0 +1,78 @@
+"""One button: diagnose, then choose ordinary steps."""
+
+from dataclasses import dataclass, replace
+
+from ..noise.diagnosis import DENSE, Diagnosis, examine
+from ..noise.model import Law, Noise
+from ..scene import Survey
+from ..solvers.driver import Run
+from .base import Method, rounded, strength_setting
+from .framelet_denoise import FrameletDenoise
+from .mixed_noise import MixedNoise
+from .speckle import Speckle
+from .tuning import Risk, best_when_blind
+from .tvl1 import TVL1
+
+FEW_LOOKS = 2.0  # below this the log-domain model beats the framelet
+BAD_FIT = 0.8  # the RMS of log(measured variance / law) at which the law is not believed
+STRONG = 0.08  # of the range; under fainter noise, a bad fit is more likely texture
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auto(Method):
+    """Find what is wrong and repair it: impulses first, then the noise under its measured law.
+
+    The result's recipe holds the steps that were chosen. Blur is left alone.
+
+    >>> restore(image, Auto(strength=0.8))
+    """
+
+    key = "auto"
+    title = "Restore"
+    summary = "Finds what is wrong with the image and repairs it. Start here."
+    survey_pixels = 4.3e6
+
+    strength: float = strength_setting()
+
+    def choose(self, survey: Survey, run: Run) -> tuple[Method, ...]:
+        found, cleaned = examine(survey)
+        for sentence in found.sentences:
+            run.note(sentence)
+        run.checkpoint()
+        steps: tuple[Method, ...] = ()
+        # Hot pixels may lie in the parts that were not examined.
+        if found.impulses or found.hot_pixels or survey.masked or not survey.complete:
+            repair = TVL1(**found.detection.changed())
+            steps = repair.choose(survey, run.trial())
+        if found.is_clean and found.impulse_fraction >= DENSE:
+            return steps
+        denoiser = self._denoiser(found, cleaned, run)
+        return (*steps, *replace(denoiser, strength=denoiser.strength * self.strength).choose(cleaned, run.trial()))
+
+    def _denoiser(self, found: Diagnosis, survey: Survey, run: Run) -> FrameletDenoise | MixedNoise | Speckle:
+        noise = found.noise
+        if found.looks and found.looks < FEW_LOOKS:
+            return Speckle()
+        framelet = FrameletDenoise().for_noise(noise, survey)
+        if found.is_clean:
+            return framelet
+        low, high = survey.bulk()
+        strong = max(noise.deviation, default=0) > STRONG * (high - low)
+        # Correlated noise gives hidden pixels away, and a wider blind spot measured worse than the law.
+        if noise.misfit > BAD_FIT and strong and not noise.grain.neighbours:
+            run.note("The noise follows no simple law, so the strength was set by predicting hidden pixels.")
+            return self._without_a_model(found, survey, run)
+        if survey.scenes[0].data.shape[1] > 1:  # TV can use the planes above and below
+            volume, risk = MixedNoise().for_noise(noise, survey, run), Risk(survey, noise, run)
+            if risk(volume) < risk(framelet):
+                return volume
+        return framelet
+
+    def _without_a_model(self, found: Diagnosis, survey: Survey, run: Run) -> FrameletDenoise:
+        framelet = FrameletDenoise().for_noise(Noise(Law(found.noise_level)), survey)
+        strength = best_when_blind(lambda s: replace(framelet, strength=s), survey, run)
+        return replace(framelet, strength=rounded(strength))
+
+    @property
+    def halo(self) -> int | None:
+        return 64

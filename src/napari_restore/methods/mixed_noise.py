@@ -1,0 +1,176 @@
+"""Noise that is partly additive and partly grows with brightness."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..fields import choice, setting
+from ..noise.estimation import measure_noise
+from ..noise.model import Noise
+from ..operators.averaging import local_mean
+from ..scene import Scene, Survey, Units
+from ..solvers import mixed_multigrid, rof_primal_dual
+from ..solvers.driver import ENERGY, ERROR_BOUND, RESIDUAL, Run, Stopping
+from ..solvers.mixed_smoothers import Grid
+from .base import Method, Restored, limit_setting, range_setting, rounded, strength_setting
+from .framelet_denoise import FrameletDenoise
+from .noise_fields import WithLaw
+from .tuning import least_risk
+
+PAPER: dict[str, Any] = {"when": {"model": ("chumchob",)}}
+MULTIGRID: dict[str, Any] = {"when": {"model": ("chumchob",), "solver": ("multigrid",)}}
+SMOOTHERS = {"gfp": "global fixed point", "lfp": "local fixed point"}
+RATIO = 50  # alpha1 over alpha2, as in the paper
+LOWEST = -2.0  # for data below this, the fit of model (9) has no minimum at that ratio
+
+
+@dataclass(frozen=True, kw_only=True)
+class MixedNoise(WithLaw):
+    """Remove noise that grows with brightness: minimize |u - f|^2 / 2 + weight * sum(s |grad u|).
+
+    s is the noise level at each pixel, from a law that is measured or given. The mean is kept, a
+    larger weight is flatter, and the run stops at a certified RMS error. ``model="chumchob"`` is
+    (9) of Chumchob, Chen and Brito-Loeza, "A New Variational Model for Removal of Combined
+    Additive and Multiplicative Noise", which stops at a relative residual.
+
+    >>> restore(image, MixedNoise(sigma=3, gain=2.1, offset=100))
+    """
+
+    key = "mixed"
+    title = "Mixed noise"
+    summary = "Removes noise that grows with brightness, as a camera's does, and reports its law."
+
+    strength: float = strength_setting()
+    model: str = choice(
+        "Model", "The framelet keeps more texture than weighted TV, but works plane by plane. The "
+        "paper's model darkens the image.",
+        {"weighted": "weighted TV", "framelet": "framelet", "chumchob": "Chumchob et al. (9)"},
+    )  # fmt: skip
+    weight: float | None = setting(
+        "number", None, "Weight", "How much to smooth, as a multiple of the local noise level.",
+        least=0, when={"model": ("weighted",)},
+    )  # fmt: skip
+    alpha1: float | None = setting(
+        "number", None, "Additive fit", "The paper's alpha 1. Divided by the strength.", above=0,
+        **PAPER,
+    )  # fmt: skip
+    alpha2: float | None = setting(
+        "number", None, "Multiplicative fit", "The paper's alpha 2. Automatic: alpha 1 over 50.",
+        least=0, **PAPER,
+    )  # fmt: skip
+    beta: float = setting(
+        "number", 1e-5, "Rounding of TV", "The paper's beta. Below 1e-5 the solvers stall.",
+        above=0, **PAPER,
+    )  # fmt: skip
+    solver: str = choice(
+        "Solver", "All reach the same image.",
+        {"multigrid": "multigrid", **SMOOTHERS, "semi_implicit": "semi-implicit marching",
+         "explicit": "explicit marching"}, **PAPER,
+    )  # fmt: skip
+    smoother: str = choice("Smoother", "What relaxes each grid.", SMOOTHERS, **MULTIGRID)
+    cycle: str = choice("Cycle", "W visits coarse grids twice.", {"V": "V", "W": "W"}, **MULTIGRID)
+    anderson: bool = setting(
+        "flag", True, "Anderson", "Mix the last cycles, which about halves their number.", **MULTIGRID
+    )
+    value_range: tuple[float, ...] | None = range_setting(**PAPER)
+    tolerance: float | None = setting(
+        "number", None, "Tolerance", "The certified RMS error to reach, in the image's units; for "
+        "the paper's model, the relative residual.", above=0,
+    )  # fmt: skip
+    max_iterations: int | None = limit_setting(None)
+
+    def choose(self, survey: Survey, run: Run) -> tuple[Method, ...]:
+        step, survey = self, survey.varying_colours()
+        if self.is_open:
+            noise = Noise(self.law) if self.has_law else measure_noise(survey)
+            run.note(noise.describe(survey.values()))
+            if self.model == "framelet":
+                return (FrameletDenoise(strength=self.strength).for_noise(noise, survey),)
+            step = self.for_noise(noise, survey, run)
+        if self.model == "weighted":
+            return (replace(step, strength=1.0, weight=(step.weight or 0) * self.strength),)
+        alpha1, alpha2 = ((alpha or 0) / self.strength for alpha in (step.alpha1, step.alpha2))
+        return (replace(step, strength=1.0, alpha1=alpha1, alpha2=alpha2),)
+
+    def for_noise(self, noise: Noise, survey: Survey, run: Run) -> "MixedNoise":
+        """Fill in all that is open, for a strength of one."""
+        step, level = self.with_law(noise.law), noise.law.typical(survey.values())
+        low, high = survey.bulk()
+        tolerance = rounded(min(0.03 * level, 0.005 * (high - low)) or 1.0)
+        trial = replace(step, model="weighted", tolerance=3 * tolerance, max_iterations=200)
+        weight = self.weight
+        if weight is None and level > 0 and not (self.model == "chumchob" and self.alpha1):
+            best = least_risk(lambda w: replace(trial, weight=w / level), survey, noise, run)
+            weight = rounded(best / level)
+        if self.model == "weighted":
+            stopping = (self.tolerance or tolerance, self.max_iterations or 20_000)
+            return replace(step, weight=weight or 0, tolerance=stopping[0], max_iterations=stopping[1])
+        smooth = [replace(s, data=local_mean(s.data, 2)) for s in survey.cropped(10**6).scenes]
+        low, high = self.value_range or Survey(smooth).bulk()
+        smoothing = (weight or 0) * level / (high - low or 1.0)
+        alpha1 = self.alpha1 or rounded(1 / max(smoothing, 1e-3))
+        return replace(
+            step,
+            value_range=(low, high),
+            alpha1=alpha1,
+            alpha2=alpha1 / RATIO if self.alpha2 is None else self.alpha2,
+            tolerance=self.tolerance or 1e-4,
+            max_iterations=self.max_iterations or (100 if self.solver == "multigrid" else 100_000),
+        )
+
+    def apply(self, scene: Scene, run: Run) -> Restored:
+        assert self.tolerance and self.max_iterations
+        if self.model == "chumchob":
+            return self._apply_paper(scene, Stopping(RESIDUAL, self.tolerance, self.max_iterations), run)
+        if not self.weight or self.law.is_zero:
+            return Restored(scene.data)
+        units = Units.around(scene.data)
+        data, law = units.inward(scene.data), self.law.scaled(units.offset, units.span)
+        weights = law.variance(local_mean(data, 2))[np.ptp(data, axis=(1, 2, 3)) > 0].mean(axis=0)
+        np.sqrt(np.maximum(weights, 1e-18, out=weights), out=weights)
+        weights *= self.weight
+        stopping = Stopping(ERROR_BOUND, self.tolerance / units.span, self.max_iterations)
+        if rof_primal_dual.needs_double(data, float(weights.mean()), stopping.tolerance):
+            data, weights = data.astype(np.float64), weights.astype(np.float64)
+        solver = rof_primal_dual.PrimalDual(data, weights, scene.metric)
+        iterates = solver.iterates(stopping.batches(*rof_primal_dual.BATCHES))
+        factors = {ENERGY: units.span**2, ERROR_BOUND: units.span}
+        return Restored(run.drive(iterates, stopping, units.outward, factors))
+
+    def _apply_paper(self, scene: Scene, stopping: Stopping, run: Run) -> Restored:
+        assert self.value_range and self.alpha1 and self.alpha2 is not None
+        units = Units.between(*self.value_range)
+        data = np.maximum(units.inward(scene.data[0, 0].astype(np.float64)), LOWEST)
+        grid = Grid(data, self.alpha1, self.alpha2, self.beta)
+        cycle = mixed_multigrid.Cycle(self.smoother, 1 if self.cycle == "V" else 2)
+        iterates = mixed_multigrid.solve(grid, self.solver, cycle, self.anderson, stopping)
+        image = run.drive(iterates, stopping, lambda u: units.outward(u)[None, None])
+        shift = float(image.mean() - scene.data.mean(dtype=np.float64))
+        if run.leads:
+            run.note(
+                f"The model shifted the mean brightness by {shift:+.3g} "
+                f"({shift / units.span:+.1%} of the range)."
+            )
+        return Restored(image)
+
+    @property
+    def is_open(self) -> bool:
+        own = (self.weight,) if self.model == "weighted" else (self.alpha1, self.alpha2, self.value_range)
+        return self.model == "framelet" or None in (*own, self.sigma, self.tolerance, self.max_iterations)
+
+    @property
+    def copies(self) -> float:
+        return 52 if self.model == "chumchob" else 12
+
+    @property
+    def halo(self) -> int | None:
+        return None if self.model == "chumchob" else 48
+
+    @property
+    def volumetric(self) -> bool:
+        return self.model == "weighted"
+
+    @property
+    def couples_colours(self) -> bool:
+        return self.model != "chumchob"

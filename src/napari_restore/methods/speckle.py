@@ -1,0 +1,111 @@
+"""Multiplicative Gamma noise."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..fields import setting
+from ..noise.looks import measure_looks
+from ..noise.model import Grain
+from ..operators.averaging import local_mean
+from ..scene import Scene, Survey
+from ..solvers import speckle
+from ..solvers.driver import CHANGE, Run, Stopping
+from .base import Method, Restored, limit_setting, rounded, strength_setting
+
+FLOOR = 1e-4  # zeros are raised to this share of the typical brightness
+
+
+@dataclass(frozen=True, kw_only=True)
+class Speckle(Method):
+    """Remove speckle: minimize weight * TV(w) + sum(w + f exp(-w)), and give exp(w).
+
+    A larger weight is flatter. The result is scaled so that the mean brightness is kept. The run
+    stops when the relative change falls under ``tolerance``. Model (7) in Chumchob, Chen and
+    Brito-Loeza.
+
+    >>> restore(radar, Speckle(looks=4))
+    """
+
+    key = "speckle"
+    title = "Speckle"
+    summary = "Removes the speckle of ultrasound, radar and OCT. Give intensities, not decibels."
+    denoises = True
+
+    strength: float = strength_setting()
+    looks: float | None = setting(
+        "number", None, "Looks", "The speckle's variance is the brightness squared over this.",
+        above=0,
+    )  # fmt: skip
+    weight: float | None = setting(
+        "number", None, "Weight", "How much to smooth the logarithm; multiplied by the strength.",
+        above=0,
+    )  # fmt: skip
+    brightness: float | None = setting(
+        "number", None, "Brightness factor", "Multiplies the result, which the model leaves a few "
+        "percent dark. Automatic: so that the mean is kept.", above=0,
+    )  # fmt: skip
+    floor: float | None = setting(
+        "number", None, "Floor", "Smaller values are raised to this, so that they have a logarithm.",
+        above=0,
+    )  # fmt: skip
+    tolerance: float = setting(
+        "number", 3e-3, "Tolerance", "Stop when the relative change is below this.", above=0
+    )
+    max_iterations: int = limit_setting(5000)
+
+    def choose(self, survey: Survey, run: Run) -> tuple[Method, ...]:
+        survey = survey.varying_colours()
+        values = survey.values()
+        if np.mean(values < 0) > 0.3 and np.ptp(values) > 0:
+            raise InputError(
+                f"{np.mean(values < 0):.0%} of the values are negative, but speckle multiplies an "
+                "intensity. If they are decibels, convert them with 10 ** (image / 10), or use "
+                "Denoise (ROF) on them as they are."
+            )
+        looks, grain = (self.looks, Grain()) if self.looks else measure_looks(survey)
+        if not self.looks:
+            run.note(f"The speckle has about {looks:.3g} looks." if looks < 1e4 else "No speckle was found.")
+        # Fitted to the best weights on six images at 1, 4 and 10 looks.
+        weight = self.weight or rounded(1.27 * looks**-0.62 * grain.area**0.5)
+        typical = float(np.median(values[values > 0])) if (values > 0).any() else 1.0
+        step = replace(
+            self,
+            strength=1.0,
+            looks=self.looks or rounded(looks),
+            weight=weight * self.strength,
+            floor=self.floor or rounded(FLOOR * typical),
+        )
+        return (replace(step, brightness=self.brightness or step._darkening(survey, run)),)
+
+    def _darkening(self, survey: Survey, run: Run) -> float:
+        quick = replace(self, brightness=1.0, tolerance=max(self.tolerance, 5e-3))
+        ratios = []
+        for scene in survey.cropped(150_000).scenes:
+            # Sums of the ordinary values only, so that a few hot pixels do not set the factor.
+            ordinary = scene.data < 30 * np.quantile(scene.data.ravel()[::7], 0.99)
+            images = (scene.data, quick.apply(scene, run.trial()).image)
+            ratios.append([image.sum(where=ordinary, dtype=np.float64) for image in images])
+        before, after = np.sum(ratios, axis=0)
+        return rounded(float(np.clip(before / after, 0.8, 1.5))) if min(before, after) > 0 else 1.0
+
+    def apply(self, scene: Scene, run: Run) -> Restored:
+        assert self.weight and self.floor and self.brightness
+        raised = int(np.count_nonzero(scene.data[run.kept] <= 0))
+        run.count("{} values were zero or negative, and were taken as very dark.", raised)
+        scale = self.floor / FLOOR
+        data = np.maximum(scene.data / scale, FLOOR)
+        stopping = Stopping(CHANGE, self.tolerance, self.max_iterations)
+        start = np.log(np.maximum(local_mean(data, 1), FLOOR)) if self.weight > 0.1 else np.log(data)
+        iterates = speckle.log_domain(data, start, self.weight, scene.metric, stopping)
+        factor = scale * self.brightness
+        return Restored(run.drive(iterates, stopping, lambda w: np.exp(w) * factor))
+
+    @property
+    def is_open(self) -> bool:
+        return None in (self.looks, self.weight, self.brightness, self.floor)
+
+    @property
+    def halo(self) -> int | None:
+        return 64

@@ -1,0 +1,50 @@
+"""The surroundings of small holes, laid side by side, so that work follows the holes."""
+
+import numpy as np
+
+from ..arrays import Array
+from .fill import CELL, hole_boxes
+
+Box = tuple[slice, slice]
+WIDTH = 500
+
+
+class Mosaic:
+    """Boxes of a plane on shelves, the tallest first."""
+
+    def __init__(self, boxes: list[Box], shape: tuple[int, ...], is_inner: bool) -> None:
+        self.is_inner = is_inner  # no hole is near the border of the plane
+        self._pairs: list[tuple[Box, Box]] = []
+        sizes = [[len(range(n)[at]) for at, n in zip(box, shape, strict=True)] for box in boxes]
+        top = bottom = left = right = 0
+        for (height, width), box in sorted(zip(sizes, boxes, strict=True), key=lambda s: -s[0][0]):
+            if left + width > max(WIDTH, right):
+                top, left = bottom, 0
+            self._pairs.append((box, (slice(top, top + height), slice(left, left + width))))
+            left, bottom, right = left + width, max(bottom, top + height), max(right, left + width)
+        self._shape = (bottom, right)
+
+    def gather(self, plane: Array) -> Array:
+        """Copy the boxes into a mosaic."""
+        mosaic = np.zeros(self._shape, plane.dtype)
+        for box, place in self._pairs:
+            mosaic[place] = plane[box]
+        return mosaic
+
+    def scatter(self, mosaic: Array, plane: Array, holes: Array) -> None:
+        """Copy a mosaic's values back into the holes."""
+        for box, place in self._pairs:
+            np.copyto(plane[box], mosaic[place], where=holes[box])
+
+
+def mosaics(holes: Array) -> list[Mosaic]:
+    """Give one mosaic of all inner holes, and one for each box that needs the plane's own border."""
+    inner: list[Box] = []
+    outer: list[Box] = []
+    margin = CELL // 2
+    for box in hole_boxes(holes):
+        part = holes[box]
+        surrounded = np.count_nonzero(part[margin:-margin, margin:-margin]) == np.count_nonzero(part)
+        (inner if surrounded else outer).append(box)
+    alone = [Mosaic([box], holes.shape, is_inner=False) for box in outer]
+    return [Mosaic(inner, holes.shape, is_inner=True), *alone] if inner else alone

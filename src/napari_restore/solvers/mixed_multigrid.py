@@ -1,0 +1,106 @@
+"""The solvers of model (9): time marching, the smoothers alone, and nonlinear (FAS) multigrid."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..operators.averaging import interpolate, restrict
+from .driver import ENERGY, RESIDUAL, Iterate, Stopping
+from .mixed_smoothers import Grid
+
+SMOOTHINGS = 5  # before and after each coarse-grid correction
+COARSEST = 4
+COARSEST_STEPS = 20
+MEMORY = 5  # earlier cycles that Anderson acceleration mixes
+TIME_STEP, IMPLICIT_SWEEPS = 1.0, 20
+BATCHES = {"multigrid": 1, "explicit": 50, "semi_implicit": 2, "gfp": 5, "lfp": 5}
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """Algorithm 5.1, on grids of any size."""
+
+    smoother: str = "gfp"
+    visits: int = 1  # of each coarser grid: 1 is a V cycle, 2 a W cycle
+
+    def __call__(self, grid: Grid, u: Array, right: Array | float = 0.0) -> None:
+        if max(u.shape) <= COARSEST:
+            grid.smooth_globally(u, right, COARSEST_STEPS, relaxation=1.0)
+            return
+        smooth = grid.smooth_globally if self.smoother == "gfp" else grid.smooth_locally
+        smooth(u, right, SMOOTHINGS)
+        coarse, start = replace(grid, data=restrict(grid.data), step=2 * grid.step), restrict(u)
+        coarse_right, v = restrict(grid.residual(u, right)) - coarse.residual(start), start.copy()
+        for _ in range(self.visits if max(v.shape) > COARSEST else 1):
+            self(coarse, v, coarse_right)
+        u += interpolate(v - start, u.shape)  # the paper prints the fine v here
+        smooth(u, right, SMOOTHINGS)
+
+
+class Anderson:
+    """Mixes the last cycles so that their steps cancel, and keeps the mix if it is better."""
+
+    def __init__(self, grid: Grid, cycle: Cycle) -> None:
+        self._grid, self._cycle = grid, cycle
+        self._ends: deque[Array] = deque(maxlen=MEMORY + 1)
+        self._steps: deque[Array] = deque(maxlen=MEMORY + 1)
+        self._gram = np.empty((0, 0))
+
+    def __call__(self, u: Array) -> None:
+        before = u.copy()
+        self._cycle(self._grid, u)
+        self._ends.append(u.copy())
+        self._steps.append(u - before)
+        kept = len(self._steps) - 1
+        gram = np.pad(self._gram[len(self._gram) - kept :, len(self._gram) - kept :], (0, 1))
+        gram[-1] = gram[:, -1] = [_dot(step, self._steps[-1]) for step in self._steps]
+        self._gram = gram
+        if len(gram) < 2 or not (np.isfinite(gram).all() and gram.diagonal().all()):
+            return
+        scale = gram.diagonal() ** -0.5
+        shares = scale * np.linalg.solve(gram * np.outer(scale, scale) + 1e-12 * np.eye(len(gram)), scale)
+        mixed = np.zeros_like(u)
+        for share, end in zip(shares / shares.sum(), self._ends, strict=True):
+            mixed += share * end
+        if _norm(self._grid.residual(mixed)) < _norm(self._grid.residual(u)):
+            u[...] = mixed
+
+
+def solve(grid: Grid, solver: str, cycle: Cycle, anderson: bool, stopping: Stopping) -> Iterator[Iterate]:
+    """Iterate from u = z. The residual is relative to the first."""
+
+    def explicit(u: Array) -> None:
+        u += 1.9 / (8 / grid.beta**0.5 + grid.alpha1) * grid.residual(u)  # the longest stable step
+
+    steps: dict[str, Callable[[Array], None]] = {
+        "multigrid": Anderson(grid, cycle) if anderson else lambda u: cycle(grid, u),
+        "explicit": explicit,
+        "semi_implicit": lambda u: grid.smooth_globally(u, sweeps=IMPLICIT_SWEEPS, inertia=1 / TIME_STEP),
+        "gfp": grid.smooth_globally,
+        "lfp": grid.smooth_locally,
+    }
+    u = grid.data.copy()
+    first = _norm(grid.residual(u)) or 1.0
+    for count in stopping.batches(BATCHES[solver]):
+        with np.errstate(all="ignore"):  # the driver reports a divergence
+            for _ in range(count):
+                steps[solver](u)
+            measures = {ENERGY: energy(grid, u), RESIDUAL: _norm(grid.residual(u)) / first}
+        yield Iterate(u, measures, count)
+
+
+def energy(grid: Grid, u: Array) -> float:
+    """Give the objective of model (9)."""
+    fit = grid.alpha1 / 2 * (u - grid.data) ** 2 + grid.alpha2 * (u + grid.data * np.exp(-u))
+    return float((1 / grid.diffusivity(u) + fit).sum())
+
+
+def _dot(a: Array, b: Array) -> float:
+    return float(np.einsum("ij,ij->", a, b))  # BLAS would start threads of its own
+
+
+def _norm(a: Array) -> float:
+    return float(_dot(a, a) ** 0.5)
