@@ -2,6 +2,9 @@ name: napari-restore
 display_name: Restore
 contributions:
   commands:
+    - id: napari-restore.auto
+      title: Restore
+      python_name: napari_restore.plugin.restore_dock:RestoreDock
     - id: napari-restore.rof
       title: Denoise (ROF)
       python_name: napari_restore.plugin.docks:ROFDock
@@ -29,6 +32,12 @@ contributions:
     - id: napari-restore.detect
       title: Detect damage
       python_name: napari_restore.plugin.detect_dock:DetectDock
+    - id: napari-restore.compare
+      title: Compare
+      python_name: napari_restore.plugin.compare_dock:CompareDock
+    - id: napari-restore.sweep
+      title: Sweep
+      python_name: napari_restore.plugin.sweep_dock:SweepDock
     - id: napari-restore.damage
       title: Add damage
       python_name: napari_restore.plugin.damage_dock:DamageDock
@@ -51,6 +60,7 @@ contributions:
       title: Blurred coins, with a bead
       python_name: napari_restore.samples:blurred_coins
   widgets:
+    - {command: napari-restore.auto, display_name: Restore}
     - {command: napari-restore.rof, display_name: Denoise (ROF)}
     - {command: napari-restore.framelet, display_name: Denoise (framelet)}
     - {command: napari-restore.mixed, display_name: Mixed noise}
@@ -60,6 +70,8 @@ contributions:
     - {command: napari-restore.inpaint, display_name: Inpaint}
     - {command: napari-restore.wavelet_inpaint, display_name: Wavelet inpaint}
     - {command: napari-restore.detect, display_name: Detect damage}
+    - {command: napari-restore.compare, display_name: Compare}
+    - {command: napari-restore.sweep, display_name: Sweep}
     - {command: napari-restore.damage, display_name: Add damage}
     - {command: napari-restore.convergence, display_name: Convergence}
   submenus:
@@ -68,6 +80,7 @@ contributions:
     napari/layers/filter:
       - submenu: napari-restore.menu
     napari-restore.menu:
+      - command: napari-restore.auto
       - command: napari-restore.rof
       - command: napari-restore.framelet
       - command: napari-restore.mixed
@@ -77,6 +90,8 @@ contributions:
       - command: napari-restore.inpaint
       - command: napari-restore.wavelet_inpaint
       - command: napari-restore.detect
+      - command: napari-restore.compare
+      - command: napari-restore.sweep
       - command: napari-restore.damage
   sample_data:
     - {key: noisy_camera, command: napari-restore.noisy_camera, display_name: Noisy photograph}

@@ -64,3 +64,18 @@ def spots(side=128, width=1.3, height=200, background=10, pitch=16):
     points[places] = 1
     image = ndimage.gaussian_filter(points, width)
     return background + height * image / image.max(), places
+
+
+def correlated(clean, sigma, width=0.8, seed=0):
+    noise = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=clean.shape), width)
+    return (clean + sigma * noise / noise.std()).astype(np.float32)
+
+
+def recorded(clean, gain, read, offset=100, width=0, seed=0):
+    """What a camera gives whose noise is blurred by `width`, and the truth."""
+    random = np.random.default_rng(seed)
+    noise = gain * random.poisson(clean / gain) - clean + random.normal(0, read, clean.shape)
+    shared = ndimage.gaussian_filter(noise, width)
+    return (clean + offset + shared * noise.std() / shared.std()).round().astype(
+        np.float32
+    ), clean + offset

@@ -80,7 +80,11 @@ CHUMCHOB = {(10, 0): 35.56, (25, 0): 30.61, (25, 0.1): 28.65, (25, 0.2): 26.84, 
 def mixed_example(peppers, side):
     """Their test problem, with intensities from 0 to 1: the clean and the noisy image."""
     k = len(peppers) // side
-    u = peppers.reshape(side, k, side, k).mean(axis=(1, 3)) if k else resize(peppers, (side, side), 3)
+    u = (
+        peppers.reshape(side, k, side, k).mean(axis=(1, 3))
+        if k
+        else resize(peppers, (side, side), 3)
+    )
     u, random = u.astype(float) / 255, np.random.default_rng(0)
     additive = 50 / 255 * random.normal(size=u.shape)
     return u, u + additive + 0.25 * u * (random.gamma(1, 1, u.shape) - 1)

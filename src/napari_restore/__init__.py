@@ -3,7 +3,17 @@
 from importlib.metadata import version as _version
 
 from .errors import InputError
-from .methods import ROF, TVL1, Auto, Deblur, FrameletDenoise, Inpaint, MixedNoise, Speckle, WaveletInpaint
+from .methods import (
+    ROF,
+    TVL1,
+    Auto,
+    Deblur,
+    FrameletDenoise,
+    Inpaint,
+    MixedNoise,
+    Speckle,
+    WaveletInpaint,
+)
 from .pipeline.degrade import degrade
 from .pipeline.detect import detect
 from .pipeline.diagnose import diagnose
@@ -14,14 +24,18 @@ __version__ = _version("napari-restore")
 __all__ = [
     "ROF",
     "TVL1",
-    "Auto", "Deblur", "diagnose", "MixedNoise", "Speckle",
+    "Auto",
+    "Deblur",
     "FrameletDenoise",
     "Inpaint",
     "InputError",
+    "MixedNoise",
     "Result",
+    "Speckle",
     "WaveletInpaint",
     "degrade",
     "detect",
+    "diagnose",
     "psnr",
     "restore",
     "snr",

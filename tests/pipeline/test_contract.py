@@ -195,8 +195,6 @@ def test_the_iteration_limit_is_reported(kind):
 
 
 def test_more_strength_is_smoother(kind):
-    if "strength" not in specs(kind):
-        pytest.skip("it does not smooth")
     images = [run(replace(kind(), strength=s), IMAGE).image for s in (0.5, 1, 2)]
     rough = [rms(ndimage.laplace(image)) for image in images]
     assert rough[0] > rough[1] > rough[2]

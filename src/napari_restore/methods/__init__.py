@@ -6,11 +6,22 @@ from .deblur import Deblur
 from .framelet_denoise import FrameletDenoise
 from .inpaint import Inpaint
 from .mixed_noise import MixedNoise
-from .speckle import Speckle
 from .rof import ROF
+from .speckle import Speckle
 from .tvl1 import TVL1
 from .wavelet_inpaint import WaveletInpaint
 
 METHODS: dict[str, type[Method]] = {
-    method.key: method for method in (Auto, ROF, FrameletDenoise, MixedNoise, Speckle, TVL1, Deblur, Inpaint, WaveletInpaint)
+    method.key: method
+    for method in (
+        Auto,
+        ROF,
+        FrameletDenoise,
+        MixedNoise,
+        Speckle,
+        TVL1,
+        Deblur,
+        Inpaint,
+        WaveletInpaint,
+    )
 }

@@ -6,7 +6,7 @@ from ..noise.diagnosis import DENSE, Diagnosis, examine
 from ..noise.model import Law, Noise
 from ..scene import Survey
 from ..solvers.driver import Run
-from .base import Method, rounded, strength_setting
+from .base import Method, rounded
 from .framelet_denoise import FrameletDenoise
 from .mixed_noise import MixedNoise
 from .speckle import Speckle
@@ -32,8 +32,6 @@ class Auto(Method):
     summary = "Finds what is wrong with the image and repairs it. Start here."
     survey_pixels = 4.3e6
 
-    strength: float = strength_setting()
-
     def choose(self, survey: Survey, run: Run) -> tuple[Method, ...]:
         found, cleaned = examine(survey)
         for sentence in found.sentences:
@@ -47,9 +45,16 @@ class Auto(Method):
         if found.is_clean and found.impulse_fraction >= DENSE:
             return steps
         denoiser = self._denoiser(found, cleaned, run)
-        return (*steps, *replace(denoiser, strength=denoiser.strength * self.strength).choose(cleaned, run.trial()))
+        return (
+            *steps,
+            *replace(denoiser, strength=denoiser.strength * self.strength).choose(
+                cleaned, run.trial()
+            ),
+        )
 
-    def _denoiser(self, found: Diagnosis, survey: Survey, run: Run) -> FrameletDenoise | MixedNoise | Speckle:
+    def _denoiser(
+        self, found: Diagnosis, survey: Survey, run: Run
+    ) -> FrameletDenoise | MixedNoise | Speckle:
         noise = found.noise
         if found.looks and found.looks < FEW_LOOKS:
             return Speckle()
@@ -58,9 +63,11 @@ class Auto(Method):
             return framelet
         low, high = survey.bulk()
         strong = max(noise.deviation, default=0) > STRONG * (high - low)
-        # Correlated noise gives hidden pixels away, and a wider blind spot measured worse than the law.
+        # Correlated noise gives hidden pixels away, and wider blind spots measured worse.
         if noise.misfit > BAD_FIT and strong and not noise.grain.neighbours:
-            run.note("The noise follows no simple law, so the strength was set by predicting hidden pixels.")
+            run.note(
+                "The noise follows no simple law, so the strength was tested on hidden pixels."
+            )
             return self._without_a_model(found, survey, run)
         if survey.scenes[0].data.shape[1] > 1:  # TV can use the planes above and below
             volume, risk = MixedNoise().for_noise(noise, survey, run), Risk(survey, noise, run)

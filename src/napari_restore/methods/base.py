@@ -34,6 +34,11 @@ class Method(Settings):
         "integer", None, "Channel", "Restore only this index of the C axis.", least=0, hidden=True
     )
 
+    strength: float = setting(
+        "number", 1.0, "Strength", "1 is automatic. Larger is smoother; smaller keeps more detail.",
+        above=0, most=1000, basic=True,
+    )  # fmt: skip
+
     def choose(self, survey: Survey, run: Run) -> tuple["Method", ...]:
         """Give the steps to run, with every automatic value filled in."""
         raise NotImplementedError
@@ -76,14 +81,6 @@ class Method(Settings):
     def keeps_constants(self) -> bool:
         """Whether a constant image is its own result."""
         return True
-
-
-def strength_setting(**details: Any) -> Any:
-    """Declare the one control that most users touch."""
-    return setting(
-        "number", 1.0, "Strength", "1 is automatic. Larger is smoother; smaller keeps more detail.",
-        above=0, most=1000, basic=True, **details,
-    )  # fmt: skip
 
 
 def range_setting(**details: Any) -> Any:

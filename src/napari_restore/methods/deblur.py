@@ -12,7 +12,7 @@ from ..noise.detection import Detection
 from ..operators.measured_psf import prepared_psf
 from ..scene import Scene, Survey
 from ..solvers.driver import CHANGE, Run, Stopping
-from .base import Method, Restored, limit_setting, range_setting, rounded, strength_setting
+from .base import Method, Restored, limit_setting, range_setting, rounded
 from .deblur_stages import Stages
 
 NOISES = {
@@ -42,7 +42,6 @@ class Deblur(Method):
     title = "Deblur"
     summary = "Undoes a known blur, even under salt and pepper. Give a bead, or the blur's shape."
 
-    strength: float = strength_setting()
     noise: str = choice("Noise", "What else has damaged the image.", NOISES)
     regularizer: str = choice(
         "Regularizer", "Nonlocal TV keeps more texture. It is slower, and takes planes of up to "

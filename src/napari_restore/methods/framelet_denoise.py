@@ -14,7 +14,7 @@ from ..noise.model import Grain, Noise
 from ..scene import Scene, Survey, Units
 from ..solvers.driver import CHANGE, Run, Stopping
 from ..solvers.shrinkage import colour_basis, multiscale
-from .base import Method, Restored, size_setting, strength_setting
+from .base import Method, Restored, size_setting
 from .noise_fields import WithLaw
 
 
@@ -32,7 +32,6 @@ class FrameletDenoise(WithLaw):
     title = "Denoise (framelet)"
     summary = "Removes noise and keeps fine texture. The best quality on most images."
 
-    strength: float = strength_setting()
     correlation: tuple[float, ...] | None = setting(
         "numbers", None, "Correlation", "Three numbers: how alike the noise of neighbours is down "
         "and across, and the share of the noise that is so.", count=3, least=0, most=1,
@@ -83,7 +82,9 @@ class FrameletDenoise(WithLaw):
         basis = np.array(self.basis) if len(scene.data) > 1 else None
         law = self.law.scaled(units.offset, units.span)
         passes = multiscale(units.inward(scene.data), law, self._levels(), self.strength, basis)
-        return Restored(run.drive(passes, Stopping(CHANGE, math.inf, 2 * self.scales), units.outward))
+        return Restored(
+            run.drive(passes, Stopping(CHANGE, math.inf, 2 * self.scales), units.outward)
+        )
 
     def _levels(self) -> list[Array]:
         if self.band_levels:

@@ -15,7 +15,6 @@ from .base import Method, Restored
 from .sparse import SparseInpainting
 
 
-
 @dataclass(frozen=True, kw_only=True)
 class Inpaint(SparseInpainting):
     """Fill masked and NaN pixels so that the image has few framelet coefficients.
@@ -75,5 +74,3 @@ def _ramp(data: Array, holes: Array) -> Array | float:
     return (
         trend if (data - trend)[::step, ::step].std() < 0.3 * trend[::step, ::step].std() else 0.0
     )
-
-

@@ -13,7 +13,7 @@ from ..scene import Scene, Survey, Units
 from ..solvers import mixed_multigrid, rof_primal_dual
 from ..solvers.driver import ENERGY, ERROR_BOUND, RESIDUAL, Run, Stopping
 from ..solvers.mixed_smoothers import Grid
-from .base import Method, Restored, limit_setting, range_setting, rounded, strength_setting
+from .base import Method, Restored, limit_setting, range_setting, rounded
 from .framelet_denoise import FrameletDenoise
 from .noise_fields import WithLaw
 from .tuning import least_risk
@@ -41,7 +41,6 @@ class MixedNoise(WithLaw):
     title = "Mixed noise"
     summary = "Removes noise that grows with brightness, as a camera's does, and reports its law."
 
-    strength: float = strength_setting()
     model: str = choice(
         "Model", "The framelet keeps more texture than weighted TV, but works plane by plane. The "
         "paper's model darkens the image.",
@@ -71,7 +70,11 @@ class MixedNoise(WithLaw):
     smoother: str = choice("Smoother", "What relaxes each grid.", SMOOTHERS, **MULTIGRID)
     cycle: str = choice("Cycle", "W visits coarse grids twice.", {"V": "V", "W": "W"}, **MULTIGRID)
     anderson: bool = setting(
-        "flag", True, "Anderson", "Mix the last cycles, which about halves their number.", **MULTIGRID
+        "flag",
+        True,
+        "Anderson",
+        "Mix the last cycles, which about halves their number.",
+        **MULTIGRID,
     )
     value_range: tuple[float, ...] | None = range_setting(**PAPER)
     tolerance: float | None = setting(
@@ -105,7 +108,9 @@ class MixedNoise(WithLaw):
             weight = rounded(best / level)
         if self.model == "weighted":
             stopping = (self.tolerance or tolerance, self.max_iterations or 20_000)
-            return replace(step, weight=weight or 0, tolerance=stopping[0], max_iterations=stopping[1])
+            return replace(
+                step, weight=weight or 0, tolerance=stopping[0], max_iterations=stopping[1]
+            )
         smooth = [replace(s, data=local_mean(s.data, 2)) for s in survey.cropped(10**6).scenes]
         low, high = self.value_range or Survey(smooth).bulk()
         smoothing = (weight or 0) * level / (high - low or 1.0)
@@ -122,7 +127,9 @@ class MixedNoise(WithLaw):
     def apply(self, scene: Scene, run: Run) -> Restored:
         assert self.tolerance and self.max_iterations
         if self.model == "chumchob":
-            return self._apply_paper(scene, Stopping(RESIDUAL, self.tolerance, self.max_iterations), run)
+            return self._apply_paper(
+                scene, Stopping(RESIDUAL, self.tolerance, self.max_iterations), run
+            )
         if not self.weight or self.law.is_zero:
             return Restored(scene.data)
         units = Units.around(scene.data)
@@ -156,8 +163,17 @@ class MixedNoise(WithLaw):
 
     @property
     def is_open(self) -> bool:
-        own = (self.weight,) if self.model == "weighted" else (self.alpha1, self.alpha2, self.value_range)
-        return self.model == "framelet" or None in (*own, self.sigma, self.tolerance, self.max_iterations)
+        own = (
+            (self.weight,)
+            if self.model == "weighted"
+            else (self.alpha1, self.alpha2, self.value_range)
+        )
+        return self.model == "framelet" or None in (
+            *own,
+            self.sigma,
+            self.tolerance,
+            self.max_iterations,
+        )
 
     @property
     def copies(self) -> float:

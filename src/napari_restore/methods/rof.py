@@ -1,6 +1,5 @@
 """Total-variation denoising."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +10,7 @@ from ..scene import Scene, Survey, Units
 from ..solvers import rof_primal_dual
 from ..solvers.driver import ENERGY, ERROR_BOUND, Run, Stopping
 from ..solvers.rof_dual import Problem, dual_iterates
-from .base import Method, Restored, limit_setting, rounded, strength_setting
+from .base import Method, Restored, limit_setting, rounded
 from .tuning import least_risk, matching_residual
 
 # The default certified error, as a share of the weight and of the image's range. The true error
@@ -36,7 +35,6 @@ class ROF(Method):
     summary = "Removes noise and keeps edges sharp. Fast; fine texture is flattened."
     denoises = True
 
-    strength: float = strength_setting()
     weight: float | None = setting(
         "number", None, "Weight", "How much to smooth, in the image's units; multiplied by the "
         "strength. Automatic: the weight with the least estimated error.", least=0,

@@ -11,7 +11,7 @@ from ..scene import Units
 from ..solvers import inpainting
 from ..solvers.constraints import Constraint
 from ..solvers.driver import CHANGE, Run, Stopping
-from .base import Method, limit_setting, range_setting, size_setting, strength_setting
+from .base import Method, limit_setting, range_setting, size_setting
 
 ALPHAS = {"adaptive": 1.0, "accelerated": 0.99, "fixed_point": 0.99, "pama": 0.499, "fbsa": 0.499}
 L0: dict[str, Any] = {"when": {"model": ("l0",)}}
@@ -23,7 +23,6 @@ class SparseInpainting(Method):
 
     repairs = True
 
-    strength: float = strength_setting()
     model: str = choice(
         "Model", "What is kept small. The count of framelet coefficients (l0) keeps most detail.",
         {"l0": "l0 framelet", "l1": "l1 framelet (L1M)", "tv": "total variation (TVM)"},

@@ -12,7 +12,7 @@ from ..operators.averaging import local_mean
 from ..scene import Scene, Survey
 from ..solvers import speckle
 from ..solvers.driver import CHANGE, Run, Stopping
-from .base import Method, Restored, limit_setting, rounded, strength_setting
+from .base import Method, Restored, limit_setting, rounded
 
 FLOOR = 1e-4  # zeros are raised to this share of the typical brightness
 
@@ -33,7 +33,6 @@ class Speckle(Method):
     summary = "Removes the speckle of ultrasound, radar and OCT. Give intensities, not decibels."
     denoises = True
 
-    strength: float = strength_setting()
     looks: float | None = setting(
         "number", None, "Looks", "The speckle's variance is the brightness squared over this.",
         above=0,
@@ -47,7 +46,7 @@ class Speckle(Method):
         "percent dark. Automatic: so that the mean is kept.", above=0,
     )  # fmt: skip
     floor: float | None = setting(
-        "number", None, "Floor", "Smaller values are raised to this, so that they have a logarithm.",
+        "number", None, "Floor", "Smaller values are raised to this, to have a logarithm.",
         above=0,
     )  # fmt: skip
     tolerance: float = setting(
@@ -66,7 +65,11 @@ class Speckle(Method):
             )
         looks, grain = (self.looks, Grain()) if self.looks else measure_looks(survey)
         if not self.looks:
-            run.note(f"The speckle has about {looks:.3g} looks." if looks < 1e4 else "No speckle was found.")
+            run.note(
+                f"The speckle has about {looks:.3g} looks."
+                if looks < 1e4
+                else "No speckle was found."
+            )
         # Fitted to the best weights on six images at 1, 4 and 10 looks.
         weight = self.weight or rounded(1.27 * looks**-0.62 * grain.area**0.5)
         typical = float(np.median(values[values > 0])) if (values > 0).any() else 1.0
@@ -97,7 +100,9 @@ class Speckle(Method):
         scale = self.floor / FLOOR
         data = np.maximum(scene.data / scale, FLOOR)
         stopping = Stopping(CHANGE, self.tolerance, self.max_iterations)
-        start = np.log(np.maximum(local_mean(data, 1), FLOOR)) if self.weight > 0.1 else np.log(data)
+        start = (
+            np.log(np.maximum(local_mean(data, 1), FLOOR)) if self.weight > 0.1 else np.log(data)
+        )
         iterates = speckle.log_domain(data, start, self.weight, scene.metric, stopping)
         factor = scale * self.brightness
         return Restored(run.drive(iterates, stopping, lambda w: np.exp(w) * factor))

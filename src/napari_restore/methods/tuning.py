@@ -36,7 +36,9 @@ class Risk:
         law, random = noise.law.scaled(0, self.sigma), np.random.default_rng(0)
         self._probes = []
         for scene in self._scenes:
-            signs = 2 * random.integers(0, 2, scene.data.shape, np.int8).astype(scene.data.dtype) - 1
+            signs = (
+                2 * random.integers(0, 2, scene.data.shape, np.int8).astype(scene.data.dtype) - 1
+            )
             size = np.sqrt(law.variance(scene.data / self.sigma)) * _varies(scene)
             self._probes.append(noise.grain.colour(signs) * size)
 
@@ -51,6 +53,11 @@ class Risk:
             terms = ((result - scene.data) / sigma) ** 2 + 2 * probe * (response / (PROBE * sigma))
             total += _known_sum(terms, scene)
         return total
+
+    def rms_error(self, method: Method) -> float:
+        """Give the estimate with its constant, in the image's units."""
+        count = sum(_known_sum(np.ones_like(scene.data), scene) for scene in self._scenes)
+        return self.sigma * math.sqrt(max(self(method) / count - 1, 0))
 
 
 def least_risk(family: Family, survey: Survey, noise: Noise, run: Run) -> float:

@@ -12,7 +12,7 @@ from ..operators.mosaic import mosaics
 from ..scene import Scene, Survey, Units
 from ..solvers import tvl1
 from ..solvers.driver import CHANGE, Run, Stopping
-from .base import Method, Restored, limit_setting, range_setting, strength_setting
+from .base import Method, Restored, limit_setting, range_setting
 
 SPARSE = 0.001  # with less damage than this, only its surroundings are solved
 # rho, lambda and the tolerance, for intensities in 0-1: as printed, and as measured best.
@@ -43,7 +43,6 @@ class TVL1(Method, Detection):
     summary = "Replaces salt and pepper, hot pixels and text. All other pixels stay as they are."
     repairs = True
 
-    strength: float = strength_setting()
     model: str = choice(
         "Model", "The term that keeps the fill smooth.",
         {"laplacian_squared": "squared Laplacian (2)", "laplacian_norm": "Laplacian norm (3)",
@@ -99,7 +98,12 @@ class TVL1(Method, Detection):
             colour = replace(scene.part(np.s_[c : c + 1,]), missing=holes)
             if not holes.any() or holes.all():
                 continue
-            if image.shape[1] == 1 and self.model != "laplacian_norm" and not self.fits_damaged and holes.mean() < SPARSE:
+            if (
+                image.shape[1] == 1
+                and self.model != "laplacian_norm"
+                and not self.fits_damaged
+                and holes.mean() < SPARSE
+            ):
                 self._fill_around_holes(image[c, 0], colour, branch)
                 continue
             if len(image) == 1:

@@ -53,7 +53,11 @@ def examine(survey: Survey) -> tuple[Diagnosis, Survey]:
     if count:
         survey = survey.hiding(found)
         if share < DENSE:
-            scenes = [replace(s, data=smooth_fill(s.data, s.missing)) for s in survey.scenes if s.missing is not None]
+            scenes = [
+                replace(s, data=smooth_fill(s.data, s.missing))
+                for s in survey.scenes
+                if s.missing is not None
+            ]
             survey = replace(survey, scenes=scenes)
     varying = survey.varying_colours()
     noise = measure_noise(varying) if share < DENSE else Noise(Law(smooth_residual(varying)))
@@ -83,7 +87,9 @@ def _looks(noise: Noise, values: Array) -> float | None:
         return None
     shares = np.array(noise.deviation) / brightness
     share, contrast = float(np.median(shares)), np.log(brightness.max() / brightness.min())
-    steady = abs(np.polyfit(np.log(brightness), np.log(shares), 1)[0]) < 0.2 if contrast > 0.4 else False
+    steady = (
+        abs(np.polyfit(np.log(brightness), np.log(shares), 1)[0]) < 0.2 if contrast > 0.4 else False
+    )
     return share**-2 if steady and share > 0.1 else None
 
 

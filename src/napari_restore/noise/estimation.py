@@ -65,7 +65,9 @@ def _level(patches: Patches, group: slice, bands: Array, expected: Array) -> tup
     variance = levels[ordinary].mean()
     # Noise is level across the bands. Where power still falls, most of it is texture.
     middle = power[quiet][ordinary][:, (ORDER >= 7) & (ORDER < 10)].mean()
-    variance *= np.clip(1.1 * variance / middle, 0.4, 1) ** 1.5 if middle > 0 and bands is FINE else 1
+    variance *= (
+        np.clip(1.1 * variance / middle, 0.4, 1) ** 1.5 if middle > 0 and bands is FINE else 1
+    )
     return patches.means[group][quiet][ordinary].mean(), variance, len(quiet)
 
 
@@ -104,7 +106,9 @@ def _find_grain(patches: Patches, groups: list[slice]) -> Grain:
     grain = Grain(*(float(value) for value in fit.x[:3]))
     # Correlated noise levels off at the lowest frequencies; texture keeps rising.
     rise = excess(fit.x)[ORDER == 1].mean()
-    is_noise = grain.neighbours > 0.2 and grain.share > 0.75 and rise < (1.4 if grain.share > 0.92 else 1)
+    is_noise = (
+        grain.neighbours > 0.2 and grain.share > 0.75 and rise < (1.4 if grain.share > 0.92 else 1)
+    )
     return grain if is_noise else Grain()
 
 

@@ -24,7 +24,10 @@ def centre_weighted(data: Volume, span: float, noise: float, blurred: bool) -> A
     image, span = data, span * (0.85 if blurred else 1)  # less detail allows tighter limits
     for extra in PASSES:
         # Repeating the border keeps a line that runs along it, but hides some impulses there.
-        padded, image = mirrored(image, 1, "reflect" if blurred else "symmetric"), np.empty_like(data)
+        padded, image = (
+            mirrored(image, 1, "reflect" if blurred else "symmetric"),
+            np.empty_like(data),
+        )
         limits = (THRESHOLDS + extra) * span + noise * np.array([2, 1.6, 1.3, 1])
         over_rows(_centre_weighted, data, image, padded, limits.astype(data.dtype), scratch=18)
     if blurred or span == 0:
@@ -87,7 +90,9 @@ def _predict(top: int, bottom: int, out: Volume, padded: Volume, alike: float) -
 
 
 @kernel
-def _features(top: int, bottom: int, out: Array, data: Volume, filtered: Volume, alike: float) -> None:
+def _features(
+    top: int, bottom: int, out: Array, data: Volume, filtered: Volume, alike: float
+) -> None:
     """Mark the corners of flat shapes and thin lines as SHAPE, and smooth peaks as SPOT."""
     colours, depth, height, width = out.shape
     for c, z, row, x in np.ndindex(colours, depth, bottom - top, width):
@@ -103,7 +108,9 @@ def _features(top: int, bottom: int, out: Array, data: Volume, filtered: Volume,
                 in_line += abs(near[2 + k * i, 2 + k * j] - value) <= 3 * alike
             # Across the border a neighbour counts twice; along it, nothing else tells of a line.
             crosses = (i != 0 and not 1 < y < height - 2) or (j != 0 and not 1 < x < width - 2)
-            along = (i == 0 and y % max(height - 1, 1) == 0) or (j == 0 and x % max(width - 1, 1) == 0)
+            along = (i == 0 and y % max(height - 1, 1) == 0) or (
+                j == 0 and x % max(width - 1, 1) == 0
+            )
             shape |= in_line >= (4 if crosses else 2 if along else 3)
         base = (calm[0, 0] + calm[0, 4] + calm[4, 0] + calm[4, 4]) / 4
         for i, j in ((1, 2), (3, 2), (2, 1), (2, 3)):

@@ -26,7 +26,9 @@ def measure_removed(before: Array, after: Array) -> tuple[float, float] | None:
     scale = np.median(size[size > 0])
     noisy, clean, removed = (part[size > 0] / scale for part in (noisy, clean, removed))
     power = _inner(removed, removed)
-    alike = (_inner(removed[:, 1:], removed[:, :-1]) + _inner(removed[..., 1:], removed[..., :-1])) / (2 * power)
+    alike = (
+        _inner(removed[:, 1:], removed[:, :-1]) + _inner(removed[..., 1:], removed[..., :-1])
+    ) / (2 * power)
     rough, left = (_inner(step, step) for step in (np.diff(noisy), np.diff(clean)))
     order = np.argsort(clean.std(axis=(1, 2)) / np.sqrt(rough + 1e-9))
     flat, busy = order[: len(order) // 4], order[len(order) // 2 :]
@@ -42,7 +44,9 @@ def judge_removed(before: Array, after: Array) -> str:
     if measured[0] > STRUCTURE:
         return "What was removed still holds structure: lower Strength to keep more detail."
     if measured[1] > LEFT:
-        return "What was removed looks like noise, but some grain is left: raise Strength if that is noise too."
+        return (
+            "What was removed looks like noise, but grain is left: raise Strength to remove more."
+        )
     return "What was removed looks like noise, so Strength is about right."
 
 

@@ -38,13 +38,15 @@ class Mosaic:
 
 
 def mosaics(holes: Array) -> list[Mosaic]:
-    """Give one mosaic of all inner holes, and one for each box that needs the plane's own border."""
+    """Give one mosaic of all inner holes, and one for each box at the plane's border."""
     inner: list[Box] = []
     outer: list[Box] = []
     margin = CELL // 2
     for box in hole_boxes(holes):
         part = holes[box]
-        surrounded = np.count_nonzero(part[margin:-margin, margin:-margin]) == np.count_nonzero(part)
+        surrounded = np.count_nonzero(part[margin:-margin, margin:-margin]) == np.count_nonzero(
+            part
+        )
         (inner if surrounded else outer).append(box)
     alone = [Mosaic([box], holes.shape, is_inner=False) for box in outer]
     return [Mosaic(inner, holes.shape, is_inner=True), *alone] if inner else alone

@@ -8,7 +8,9 @@ from ..noise.diagnosis import Diagnosis, examine
 from .source import Source
 
 
-def diagnose(image: Any, *, mask: Any = None, axes: str | None = None, channel: int = 0) -> Diagnosis:
+def diagnose(
+    image: Any, *, mask: Any = None, axes: str | None = None, channel: int = 0
+) -> Diagnosis:
     """Measure the damage in one channel, as `Auto` does. Large images are sampled.
 
     >>> print(diagnose(image))
@@ -16,7 +18,9 @@ def diagnose(image: Any, *, mask: Any = None, axes: str | None = None, channel: 
     """
     source = Source(image, mask=mask, axes=axes)
     if channel not in range(source.layout.length("C")):
-        raise InputError(f"There is no channel {channel!r}: they run from 0 to {source.layout.length('C') - 1}.")
+        raise InputError(
+            f"There is no channel {channel!r}: they run from 0 to {source.layout.length('C') - 1}."
+        )
     survey = source.survey(channel, Auto.survey_pixels)
     if not survey.scenes:
         raise InputError("Every value is missing (masked, NaN or infinite). Choose another image.")

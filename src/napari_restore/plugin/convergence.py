@@ -7,7 +7,6 @@ from typing import Any
 import napari
 from magicgui.widgets import ComboBox
 from qtpy.QtCore import QSize, Qt, QTimer
-from qtpy.QtGui import QColor, QIcon, QPixmap
 from qtpy.QtWidgets import (
     QFileDialog,
     QHBoxLayout,
@@ -21,7 +20,7 @@ from qtpy.QtWidgets import (
 from ..pipeline.tables import write_table
 from ..solvers.driver import CHANGE, ENERGY, ERROR_BOUND, RESIDUAL
 from .dock import PLUGIN, Dock, open_dock, plain_label, row
-from .plot import COLOURS, Plot
+from .plot import Plot, swatch
 from .traces import PSNR, traces_of
 
 TITLE = "Convergence"
@@ -122,9 +121,7 @@ class ConvergenceDock(Dock):
             return
         self.runs.clear()
         for number, trace in enumerate(self.traces):
-            swatch = QPixmap(10, 10)
-            swatch.fill(QColor(COLOURS[number % len(COLOURS)]))
-            item = QListWidgetItem(QIcon(swatch), trace.name)
+            item = QListWidgetItem(swatch(number), trace.name)
             item.setCheckState(Qt.CheckState.Checked if trace.shown else Qt.CheckState.Unchecked)
             self.runs.addItem(item)
         self.runs.scrollToBottom()

@@ -71,7 +71,7 @@ class DeblurDock(MethodDock):
 
     def _psf_changed(self) -> None:
         self._show_psf()
-        self.form.changed.emit()
+        self.preview.forget()
 
     def _show_psf(self) -> None:
         layer = self.psf.layer

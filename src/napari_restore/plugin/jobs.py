@@ -85,6 +85,8 @@ def explain(error: Exception) -> str:
     """Put an error into a sentence for the status line."""
     if isinstance(error, InputError):
         return str(error)
+    if isinstance(error, OSError):
+        return f"A file cannot be used ({error}). Check the place, and that the disk has room."
     if isinstance(error, MemoryError):
         return "The computer ran out of memory. Close other programs, or crop the image."
     logging.getLogger(__name__).error("A job failed", exc_info=error)

@@ -53,13 +53,13 @@ def qt_starts() -> bool:
 def furnish(viewer: Any, files: Sequence[Path]) -> None:
     """Show the files, or a noisy sample, with the first dock."""
     from .dock import open_dock
-    from .docks import ROFDock
+    from .restore_dock import RestoreDock
 
     for file in files:
         viewer.open(str(file), layer_type="image")  # napari takes wide integers for labels
     if not files:
         viewer.open_sample("napari-restore", "noisy_camera")
-    open_dock(viewer, ROFDock, ROFDock.method.title)
+    open_dock(viewer, RestoreDock, RestoreDock.method.title)
 
 
 def show(files: Sequence[Path]) -> None:

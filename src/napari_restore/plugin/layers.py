@@ -1,5 +1,7 @@
 """Reading a layer's data and axes, and making layers that line up with it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +11,7 @@ from ..arrays import Array
 from ..errors import InputError
 
 # Keys of `layer.metadata`.
-ROLE = "restore_role"  # on layers made here: restored, difference, damaged, psf, mask or temporary
+ROLE = "restore_role"  # restored, difference, damaged, psf, mask, sweep or temporary
 REFERENCE = "reference"  # the true image, where it is known
 TRUE_MASK = "true_mask"
 
@@ -47,6 +49,14 @@ def symmetric_limit(difference: Array) -> float:
     """Give a contrast limit that a few extreme pixels do not set."""
     sizes = np.abs(difference[np.isfinite(difference)])
     return float(np.percentile(sizes, 99.5) or sizes.max() or 1.0) if sizes.size else 1.0
+
+
+@contextmanager
+def undisturbed(viewer: Any) -> Iterator[None]:
+    """Keep the user's selection, and so the tool in hand, while a layer is added."""
+    selected = list(viewer.layers.selection)
+    yield
+    viewer.layers.selection = selected
 
 
 def shown_axes(viewer: Any, layer: Any) -> list[int]:
@@ -96,6 +106,12 @@ class Selection:
         lacking = max(len(self.index) - len(array.shape), 0)
         pairs = zip(self.index[lacking:], array.shape, strict=False)
         return array[tuple(at if length > 1 else slice(None) for at, length in pairs)]
+
+    def plane(self, array: Any) -> Array:
+        """Read the plane that a selection of one slice stands for."""
+        return np.asarray(self.cut(array))[
+            tuple(slice(None) if a in "YXS" else 0 for a in self.axes)
+        ]
 
 
 def moved_to(layer: Any, corner: list[int]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The dock that every method gets, built from its dataclass."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -10,11 +11,12 @@ from napari.layers import Image
 
 from ..methods import Method
 from .convergence import show_convergence
-from .dock import WorkDock, plain_label
+from .dock import WorkDock, open_dock, plain_label
 from .form import Form, Rows
 from .layers import ROLE, SCOPES, Selection
 from .masks import mask_reader
 from .pickers import ImagePicker, LayerPicker, is_mask
+from .preview import Preview
 from .restoration import Outcome, Request, add_layers, carry_out, reference_of
 from .traces import Trace, traces_of
 
@@ -50,6 +52,8 @@ class MethodDock(WorkDock):
         self.body.addWidget(plain_label(self.method.summary))
         self.body.addWidget(self.form)
         self.body.addWidget(self.notes)
+        self.preview = Preview(self)
+        self.footer.insertWidget(1, self.preview.switch.native)
         self.image.box.changed.connect(self.image_changed)
         self.listen(self.viewer.layers.events.inserted, self._layer_added)
         self.image_changed()
@@ -88,7 +92,21 @@ class MethodDock(WorkDock):
         show_convergence(self.viewer)
         self.notes.clear()
         done = partial(self.finish, layer, request)
-        self.start(partial(carry_out, request, trace), done, [layer, self.mask.layer])
+        self.preview.switch.value = False  # it would hide the result
+        self.start(self.work(request, trace), done, [layer, self.mask.layer])
+
+    def work(self, request: Request, trace: Trace) -> Any:
+        """Give what the thread does."""
+        return partial(carry_out, request, trace)
+
+    def show_step(self, step: Method) -> None:
+        """Fill in the controls from a step of a recipe."""
+        self.form.show_settings(replace(step, channel=None))
+        self.form.more.expand(animate=False)
+
+    def release(self) -> None:
+        self.preview.switch.value = False
+        super().release()
 
     def finish(self, layer: Any, request: Request, outcome: Outcome) -> None:
         """Show a finished run."""
@@ -109,3 +127,11 @@ class MethodDock(WorkDock):
                 self.mask.choose(layer)
             elif self.mask.layer is layer:
                 self.mask.choose(None)
+
+
+def open_method_dock(viewer: Any, method: type[Method]) -> Any:
+    """Bring a method's dock to the front."""
+    from . import deblur_dock, docks, restore_dock  # noqa: F401 - they define the subclasses
+
+    kind = next(kind for kind in MethodDock.__subclasses__() if kind.method is method)
+    return open_dock(viewer, kind, method.title)

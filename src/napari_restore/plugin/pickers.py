@@ -6,9 +6,12 @@ from typing import Any
 
 from magicgui.widgets import ComboBox
 from napari.layers import Image, Labels, Shapes
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtWidgets import QListWidget, QListWidgetItem
 
 from .dock import Dock, required
 from .layers import ROLE, full_data
+from .plot import swatch
 
 NO_IMAGE = (
     "There is no image to work on. Open one with File > Open File(s), or try File > Open Sample > "
@@ -91,3 +94,52 @@ class ImagePicker(LayerPicker):
             size, current = (math.prod(full_data(each).shape) for each in (layer, self.layer))
             if full_data(layer).dtype != bool and (size > SMALL or size >= current):
                 self.choose(layer)
+
+
+class LayerChecklist(QListWidget):
+    """Image layers with a tick each. A ticked layer shows the colour of its curve."""
+
+    changed = Signal()
+
+    def __init__(self, dock: Dock) -> None:
+        super().__init__()
+        self._layers = dock.viewer.layers
+        self._listed: list[Any] = []
+        self._ticks: dict[Any, bool] = {}
+        self.setFixedHeight(96)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setTextElideMode(Qt.TextElideMode.ElideLeft)
+        self.setToolTip("The layers to show side by side, to plot and to measure.")
+        self.itemChanged.connect(self._ticked)
+        events = self._layers.events
+        for emitter in (events.inserted, events.removed, events.reordered, events.renamed):
+            dock.listen(emitter, self._refresh)
+        self._refresh()
+
+    def chosen(self) -> list[Any]:
+        """Give the ticked layers."""
+        return [layer for layer in self._listed if self._is_ticked(layer)]
+
+    def _is_ticked(self, layer: Any) -> bool:
+        usual = layer.metadata.get(ROLE) in (None, "damaged", "restored")
+        return self._ticks.get(layer.unique_id, usual)
+
+    def _ticked(self, item: QListWidgetItem) -> None:
+        ticked = item.checkState() == Qt.CheckState.Checked
+        self._ticks[self._listed[self.row(item)].unique_id] = ticked
+        self._refresh()
+        self.changed.emit()
+
+    def _refresh(self, event: Any = None) -> None:
+        self._listed = [layer for layer in self._layers if is_image(layer)]
+        chosen = self.chosen()
+        self.blockSignals(True)
+        while self.count() > len(self._listed):
+            self.takeItem(0)
+        self.addItems([""] * (len(self._listed) - self.count()))
+        for number, layer in enumerate(self._listed):
+            item, ticked = self.item(number), layer in chosen
+            item.setText(layer.name)
+            item.setCheckState(Qt.CheckState.Checked if ticked else Qt.CheckState.Unchecked)
+            item.setIcon(swatch(chosen.index(layer) if ticked else None))
+        self.blockSignals(False)

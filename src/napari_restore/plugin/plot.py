@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from napari.utils.theme import get_theme
+from qtpy.QtGui import QColor, QIcon, QPixmap
 
 from .dock import Dock
 
@@ -64,3 +65,10 @@ class Plot(pg.PlotWidget):
         for side in ("bottom", "left"):
             self.getAxis(side).setPen(theme.text.as_hex())
             self.getAxis(side).setTextPen(theme.text.as_hex())
+
+
+def swatch(number: int | None) -> QIcon:
+    """Give a square in the colour of a curve, or an empty one."""
+    square = QPixmap(10, 10)
+    square.fill(QColor("transparent" if number is None else COLOURS[number % len(COLOURS)]))
+    return QIcon(square)

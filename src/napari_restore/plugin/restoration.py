@@ -14,7 +14,9 @@ from ..errors import InputError
 from ..methods import Method
 from ..pipeline.axes import Layout
 from ..pipeline.metrics import psnr, ssim
-from ..pipeline.restore import Result, restore
+from ..pipeline.recipe import Recipe
+from ..pipeline.restore import Result, open_source, restore
+from ..pipeline.source import Source
 from ..solvers.driver import Callback, Progress
 from . import layers
 from .layers import REFERENCE, ROLE, Selection
@@ -32,6 +34,12 @@ class Request:
     read_mask: Callable[[], Any]
     read_psf: Callable[[], Any]
     reference: Any
+
+    def source(self) -> Source:
+        """Open the selection with its mask."""
+        part = self.selection
+        inputs = (part.cut(self.read_mask()), part.axes, part.spacing)
+        return open_source(part.cut(part.data), Recipe(self.recipe), *inputs)
 
     def restore(self, recipe: Sequence[Method], callback: Callback) -> Result:
         """Restore the selection."""
@@ -74,17 +82,7 @@ def carry_out(request: Request, trace: Trace, report: Callback) -> Outcome | Non
     if report(Progress("Finishing", 1.0)):
         return None
     source = part.cut(part.data)
-    lazy = not isinstance(source, np.ndarray) and math.prod(source.shape) > SCORED_VALUES
-    whole = da.asarray(source) if lazy else np.asarray(source)
-    with np.errstate(invalid="ignore"):
-        difference = (whole - (da.asarray(result.image) if lazy else result.image)).astype(
-            result.image.dtype, copy=False
-        )
-    if part.axes.endswith("S"):  # colour layers take no colormap
-        difference = difference[..., :3].mean(axis=-1)
-    middle = tuple(slice(max(n // 2 - 512, 0), n // 2 + 512) if axis in "YX" else n // 2
-                   for axis, n in zip(part.axes, difference.shape, strict=False))  # fmt: skip
-    limit = layers.symmetric_limit(np.asarray(difference[middle]))
+    difference, limit = difference_of(source, result.image, part.axes)
     ending = "Done" if result.converged else "Stopped at the limit"
     sentences = [
         f"{ending} in {seconds:.2g} s." if seconds < 10 else f"{ending} in {seconds:.0f} s."
@@ -92,6 +90,29 @@ def carry_out(request: Request, trace: Trace, report: Callback) -> Outcome | Non
     if reference is not None:
         sentences.append(_quality(reference, source, result.image, part.axes))
     return Outcome(result, difference, limit, seconds, " ".join(sentences))
+
+
+def difference_of(first: Any, second: Any, axes: str) -> tuple[Any, float]:
+    """Give first minus second, lazily for large data, and a contrast limit for it."""
+    large = math.prod(first.shape) > SCORED_VALUES
+    if large and not (isinstance(first, np.ndarray) and isinstance(second, np.ndarray)):
+        chunks = tuple(1024 if axis in "YXS" else 1 for axis in axes)
+        first, second = (
+            a if isinstance(a, da.Array) else da.from_array(a, chunks, name=False)
+            for a in (first, second)
+        )
+    else:
+        first, second = np.asarray(first), np.asarray(second)
+    double = any(a.dtype.kind == "f" and a.dtype.itemsize >= 8 for a in (first, second))
+    with np.errstate(invalid="ignore"):
+        difference = np.subtract(first, second, dtype=np.float64 if double else np.float32)
+    if axes.endswith("S"):  # colour layers take no colormap
+        difference = difference[..., :3].mean(axis=-1)
+    middle = tuple(
+        slice(max(n // 2 - 512, 0), n // 2 + 512) if axis in "YX" else n // 2
+        for axis, n in zip(axes, difference.shape, strict=False)
+    )
+    return difference, layers.symmetric_limit(np.asarray(difference[middle]))
 
 
 def _quality(reference: Any, before: Any, after: Any, axes: str) -> str:

@@ -61,7 +61,9 @@ class Anderson:
         if len(gram) < 2 or not (np.isfinite(gram).all() and gram.diagonal().all()):
             return
         scale = gram.diagonal() ** -0.5
-        shares = scale * np.linalg.solve(gram * np.outer(scale, scale) + 1e-12 * np.eye(len(gram)), scale)
+        shares = scale * np.linalg.solve(
+            gram * np.outer(scale, scale) + 1e-12 * np.eye(len(gram)), scale
+        )
         mixed = np.zeros_like(u)
         for share, end in zip(shares / shares.sum(), self._ends, strict=True):
             mixed += share * end
@@ -69,7 +71,9 @@ class Anderson:
             u[...] = mixed
 
 
-def solve(grid: Grid, solver: str, cycle: Cycle, anderson: bool, stopping: Stopping) -> Iterator[Iterate]:
+def solve(
+    grid: Grid, solver: str, cycle: Cycle, anderson: bool, stopping: Stopping
+) -> Iterator[Iterate]:
     """Iterate from u = z. The residual is relative to the first."""
 
     def explicit(u: Array) -> None:
@@ -78,7 +82,9 @@ def solve(grid: Grid, solver: str, cycle: Cycle, anderson: bool, stopping: Stopp
     steps: dict[str, Callable[[Array], None]] = {
         "multigrid": Anderson(grid, cycle) if anderson else lambda u: cycle(grid, u),
         "explicit": explicit,
-        "semi_implicit": lambda u: grid.smooth_globally(u, sweeps=IMPLICIT_SWEEPS, inertia=1 / TIME_STEP),
+        "semi_implicit": lambda u: grid.smooth_globally(
+            u, sweeps=IMPLICIT_SWEEPS, inertia=1 / TIME_STEP
+        ),
         "gfp": grid.smooth_globally,
         "lfp": grid.smooth_locally,
     }

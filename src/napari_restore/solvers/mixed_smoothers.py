@@ -93,7 +93,9 @@ def _subtract_linear_part(out: Array, u: Array, d: Array, alpha: float) -> None:
         up, down = max(y - 1, 0), min(y + 1, height - 1)
         row, above, below, here, over, target = u[y], u[up], u[down], d[y], d[up], out[y]
         for x in range(width):
-            target[x] += over[x] * (above[x] - row[x]) + here[x] * (below[x] - row[x]) - alpha * row[x]
+            target[x] += (
+                over[x] * (above[x] - row[x]) + here[x] * (below[x] - row[x]) - alpha * row[x]
+            )
         for x in range(width - 1):
             target[x] += here[x] * (row[x + 1] - row[x])
         for x in range(width - 1):

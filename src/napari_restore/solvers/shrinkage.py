@@ -55,7 +55,9 @@ def _wiener(data: Volume, pilot: Volume, law: Law, noise: Array, basis: Array | 
     else:
         variance = np.maximum(law.variance(pilot), 1e-6)
         spreads = list(_rotated(variance, None if basis is None else basis**2)[:, 0])
-    for c, (plane, guide) in enumerate(zip(_rotated(data, basis), _rotated(pilot, basis), strict=True)):
+    for c, (plane, guide) in enumerate(
+        zip(_rotated(data, basis), _rotated(pilot, basis), strict=True)
+    ):
         image[c, 0] = framelet.shrink(plane[0], noise, guide[0], spreads[c])
     return _rotated(image, None if basis is None else basis.T)
 

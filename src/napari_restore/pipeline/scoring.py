@@ -1,0 +1,46 @@
+"""The figures by which results are compared, with a true image or without."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array
+from ..methods import Method
+from ..methods.tuning import Risk
+from ..noise.estimation import measure_noise
+from ..solvers.driver import Run
+from .metrics import psnr, snr, ssim
+from .source import Source
+
+
+def scores(image: Array, reference: Array | None, axes: str) -> dict[str, float]:
+    """Score one plane. Without a reference: the noise left, the steepness of edges, the mean."""
+    if reference is not None:
+        return {
+            "PSNR": psnr(reference, image),
+            "SSIM": ssim(reference, image, axes=axes),
+            "SNR": snr(reference, image),
+        }
+    survey = Source(image, axes=axes).survey(0, 1.1e6)
+    if not survey.scenes:
+        return dict.fromkeys(("noise", "edges", "mean"), math.nan)
+    slopes = ndimage.gaussian_gradient_magnitude(survey.scenes[0].data, 1, axes=(2, 3))
+    return {
+        "noise": measure_noise(survey).law.typical(survey.values()),
+        "edges": float(np.percentile(slopes, 99)),
+        "mean": float(image[np.isfinite(image)].mean(dtype=np.float64)),
+    }
+
+
+class EstimatedError:
+    """The RMS error that a denoising step leaves, estimated without the true image."""
+
+    def __init__(self, image: Any, axes: str) -> None:
+        survey = Source(image, axes=axes).survey(0, 1.1e6)
+        noise = measure_noise(survey) if survey.scenes else None
+        self._risk = None if noise is None or noise.law.is_zero else Risk(survey, noise, Run())
+
+    def __call__(self, step: Method) -> float:
+        return math.nan if self._risk is None else self._risk.rms_error(step)

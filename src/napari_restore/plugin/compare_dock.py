@@ -1,0 +1,223 @@
+"""The dock that compares layers by eye and in figures."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import napari
+from magicgui.widgets import CheckBox, ComboBox
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog, QHeaderView, QSlider, QTableWidget, QTableWidgetItem
+
+from ..errors import InputError, size_text
+from ..pipeline.scoring import scores
+from ..pipeline.tables import write_table
+from . import layers
+from .dock import WorkDock, required, row
+from .form import Rows
+from .layers import ROLE, Selection
+from .pickers import LayerChecklist, LayerPicker, is_image
+from .profile import Profile
+from .restoration import difference_of, reference_of
+from .staging import Stage
+
+VIEWS = {
+    "off": "as it was",
+    "grid": "side by side",
+    "curtain": "curtain",
+    "flicker": "flicker (F key)",
+}
+FLICKER_KEY = "F"
+
+
+class CompareDock(WorkDock):
+    """A grid, a curtain, flicker, a difference, a line profile and a table."""
+
+    action = "Measure"
+
+    def __init__(self, napari_viewer: napari.Viewer) -> None:
+        super().__init__(napari_viewer)
+        self.layers = LayerChecklist(self)
+        self.view = ComboBox(choices=[(words, key) for key, words in VIEWS.items()], name="view")
+        self.first, self.second = (
+            LayerPicker(self, name, is_image) for name in ("first", "second")
+        )
+        self.reference = LayerPicker(self, "reference", is_image, "the true image, if known")
+        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.slider.setValue(50)
+        self.show_profile = CheckBox(
+            text="Line profile", tooltip="Drag the ends of the yellow line."
+        )
+        self.profile = Profile(self, self.layers.chosen)
+        self.table, self.rows = QTableWidget(), list[dict[str, Any]]()
+        self._stage: Stage | None = None
+        self._lay_out()
+        chosen = self.layers.chosen()
+        for picker, layer in zip((self.first, self.second), chosen[:1] + chosen[-1:], strict=False):
+            picker.choose(layer)
+        for widget in (self.view, self.first.box, self.second.box):
+            widget.changed.connect(self._restage)
+        self.layers.changed.connect(self._restage)
+        self.layers.changed.connect(self.profile.update)
+        self.slider.valueChanged.connect(lambda: self.attempt(self._draw_curtain))
+        self.show_profile.changed.connect(lambda: self.attempt(self._toggle_profile))
+
+    def _lay_out(self) -> None:
+        self._inputs_rows = rows = Rows()
+        rows.add("View", "The viewer goes back to how it was when you leave.", self.view.native)
+        rows.add("A", "The left of the curtain, and the first of a difference.", self.first.native)
+        rows.add("B", "The right of the curtain; taken from A in a difference.", self.second.native)
+        rows.add("Curtain", "Where A ends and B begins.", self.slider)
+        rows.add("Truth", "What Measure scores against. Without one it gives the noise left, the "
+                 "steepness of edges and the mean.", self.reference.native)  # fmt: skip
+        rows.show_row(self.slider, False)
+        self.difference_button = self.button(
+            "A minus B", "Add their difference as a layer.", self._difference
+        )
+        self.export_button = self.button("Save CSV", "Save the table.", self._ask_export)
+        self.table.verticalHeader().hide()
+        self.table.verticalHeader().setDefaultSectionSize(20)
+        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        self.table.setTextElideMode(Qt.TextElideMode.ElideLeft)
+        self.table.setWordWrap(False)
+        tools = row(self.show_profile.native, self.difference_button)
+        for widget in (self.layers, rows, tools, self.profile.plot, self.table, self.export_button):
+            self.body.addWidget(widget)
+        self.table.hide()
+        self.export_button.hide()
+
+    def run(self) -> None:
+        chosen = required(
+            self.layers.chosen() or None,
+            "Tick the layers to compare. Open or restore an image first.",
+        )
+        known = (layer for layer in chosen if reference_of(layer) is not None)
+        holder = self.reference.layer or next(known, None)
+        truth = None
+        if holder is not None:
+            whole = layers.full_data(holder) if self.reference.layer else reference_of(holder)
+            truth = partial(Selection.of(self.viewer, holder, "slice").plane, whole)
+        jobs = [
+            (layer.name, Selection.of(self.viewer, layer, "slice"), layer.metadata.get("seconds"))
+            for layer in chosen
+        ]
+
+        def work(report: Any) -> list[dict[str, Any]]:
+            reference = None if truth is None else truth()
+            return [
+                {
+                    "layer": name,
+                    **scores(p.plane(p.data), reference, "YXS"[: 2 + p.axes.endswith("S")]),
+                    "seconds": seconds or "",
+                }
+                for name, p, seconds in jobs
+            ]
+
+        self.start(work, self._tabulate, chosen)
+
+    def export_csv(self, path: Path) -> None:
+        """Save the table."""
+        write_table(path, self.rows)
+
+    def release(self) -> None:
+        self.profile.hide()
+        self._leave()
+        super().release()
+
+    def _tabulate(self, rows: list[dict[str, Any]]) -> None:
+        self.rows, table = rows, self.table
+        table.setRowCount(len(rows))
+        table.setColumnCount(len(rows[0]))
+        table.setHorizontalHeaderLabels([name.replace("seconds", "s") for name in rows[0]])
+        for y, values in enumerate(rows):
+            for x, (name, value) in enumerate(values.items()):
+                digits = {"SSIM": 3, "seconds": 2}.get(name, 4)
+                table.setItem(
+                    y,
+                    x,
+                    QTableWidgetItem(value if isinstance(value, str) else f"{value:.{digits}g}"),
+                )
+        table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        table.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        table.setFixedHeight(20 * len(rows) + 30)
+        table.show()
+        self.export_button.show()
+        self.say(
+            "Measured on this slice." + ("" if "PSNR" in rows[0] else " No true image is known.")
+        )
+
+    def _pair(self) -> tuple[Any, Any]:
+        if self.first.layer is None or self.first.layer is self.second.layer:
+            raise InputError("Choose two different layers as A and B.")
+        return self.first.layer, self.second.layer
+
+    def _leave(self) -> None:
+        stage, self._stage = self._stage, None
+        if stage is not None:
+            self.viewer.bind_key(FLICKER_KEY, None, overwrite=True)
+            stage.leave()
+
+    def _restage(self) -> None:
+        self._leave()
+        self._inputs_rows.show_row(self.slider, self.view.value == "curtain")
+        if self.view.value != "off":
+            self.say("")
+            self.attempt(self._arrange)
+
+    def _arrange(self) -> None:
+        self.show_profile.value = False
+        stage = self._stage = Stage(self.viewer)
+        if self.view.value == "grid":
+            stage.side_by_side(required(self.layers.chosen() or None, "Tick the layers to show."))
+        elif self.view.value == "curtain":
+            self._draw_curtain()
+        else:
+            stage.flicker(*self._pair())
+            self.viewer.bind_key(FLICKER_KEY, lambda _: self.attempt(self.flick), overwrite=True)
+            self.say(f"Click the image, then press {FLICKER_KEY} to switch between A and B.")
+
+    def flick(self) -> None:
+        """Show the other of the two layers."""
+        first, second = self._pair()
+        if self._stage is not None:
+            self._stage.flicker(*((second, first) if first.visible else (first, second)))
+
+    def _draw_curtain(self) -> None:
+        if self._stage is not None and self.view.value == "curtain":
+            self._stage.curtain(*self._pair(), self.slider.value() / self.slider.maximum())
+
+    def _toggle_profile(self) -> None:
+        if not self.show_profile.value:
+            self.profile.hide()
+            return
+        self.view.value = "off"  # a grid would give the line a cell of its own
+        self.profile.show(required(self.layers.chosen() or None, "Tick the layers to plot.")[0])
+
+    def _difference(self) -> None:
+        first, second = self._pair()
+        arrays, axes = (
+            [layers.full_data(layer) for layer in (first, second)],
+            Selection.of(self.viewer, first).axes,
+        )
+        if arrays[0].shape != arrays[1].shape:
+            raise InputError(
+                f"A is {size_text(arrays[0].shape)} but B is {size_text(arrays[1].shape)}. "
+                "Choose two layers of one size."
+            )
+
+        def done(made: tuple[Any, float]) -> None:
+            self.view.value = "off"
+            look = layers.difference_appearance(made[1]) | layers.geometry(first)
+            self.viewer.add_image(
+                made[0],
+                name=f"{first.name} minus {second.name}",
+                metadata={ROLE: "difference"},
+                **look,
+            )
+
+        self.start(lambda _: difference_of(arrays[0], arrays[1], axes), done, [first, second])
+
+    def _ask_export(self) -> None:
+        name, _ = QFileDialog.getSaveFileName(self, "Save the table", "comparison.csv", "*.csv")
+        if name:
+            self.export_csv(Path(name))

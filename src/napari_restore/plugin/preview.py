@@ -1,0 +1,167 @@
+"""The live preview: one layer that follows the controls, on what is visible of the slice."""
+
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from magicgui.widgets import CheckBox
+from qtpy.QtCore import QTimer
+
+from ..arrays import Array
+from ..pipeline.preview import Previewer
+from ..pipeline.recipe import Recipe
+from ..solvers.driver import Callback
+from . import layers
+from .jobs import Job
+from .layers import ROLE
+from .restoration import Request
+
+if TYPE_CHECKING:
+    from .method_dock import MethodDock
+
+LARGEST = 1024  # pixels along each axis, around the middle of the view
+SETTLE_MS = {"control": 10, "view": 120}
+
+
+class Preview:
+    """Runs while its box is ticked. A newer change cancels the older one."""
+
+    def __init__(self, dock: "MethodDock") -> None:
+        self._dock, self._viewer = dock, dock.viewer
+        self.switch = CheckBox(text="Live preview", name="preview")
+        self.switch.tooltip = (
+            "Show the result on the visible part of this slice as you move a control."
+        )
+        self.job: Job | None = None
+        self.layer: Any = None
+        self._planned: tuple[object, Previewer] | None = None
+        self._painted: Any = None
+        self._timer = QTimer(dock)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(lambda: dock.attempt(self._start))
+        self.switch.changed.connect(self._switched)
+        dock.form.changed.connect(self._control_moved)
+        for widget in (dock.image.box, dock.mask.box, dock.scope):
+            widget.changed.connect(self.forget)
+        camera, dims = self._viewer.scene.camera.events, self._viewer.dims.events
+        for emitter in (camera.center, camera.zoom, dims.point, dims.order):
+            dock.listen(emitter, self._view_moved)
+        dock.listen(self._viewer.layers.events.removed, self._layer_removed)
+
+    def forget(self, *_: Any) -> None:
+        """Measure the image anew, because an input has changed."""
+        self._planned = None
+        self._control_moved()
+
+    def _control_moved(self) -> None:
+        self._schedule("control")
+
+    def _view_moved(self, event: Any) -> None:
+        self._schedule("view")
+
+    def _schedule(self, cause: str) -> None:
+        if self.job is not None:
+            self.job.cancel()
+            self.job = None
+        if self.switch.value:
+            self._timer.start(SETTLE_MS[cause])
+
+    def _switched(self) -> None:
+        self._timer.stop()
+        self.forget()
+        if not self.switch.value:
+            self._watch_brush(None)
+            layer, self.layer = self.layer, None
+            if layer is not None and layer in self._viewer.layers:
+                self._viewer.layers.remove(layer)
+
+    def _layer_removed(self, event: Any) -> None:
+        if event.value is self.layer or self._dock.image.layer is None:
+            self.switch.value = False
+
+    def _watch_brush(self, mask: Any) -> None:
+        if self._painted is not None:
+            self._painted.disconnect(self.forget)
+        self._painted = None if mask is None else getattr(mask.events, "paint", mask.events.data)
+        if self._painted is not None:
+            self._painted.connect(self.forget)
+
+    def _start(self) -> None:
+        request, source = self._dock.request(), self._dock.image.layer
+        self._watch_brush(self._dock.mask.layer)
+        part, strength = request.selection, 1.0
+        steps = list(request.recipe)
+        if len(steps) == 1:
+            steps, strength = [replace(steps[0], strength=1.0)], steps[0].strength
+        key = (steps, part.index, part.axes, part.spacing, id(part.data))
+        known = self._planned[1] if self._planned and self._planned[0] == key else None
+        if known is None:
+            self._dock.say("Measuring the image for the preview\N{HORIZONTAL ELLIPSIS}")
+        box = _visible_box(self._viewer, source)
+        self.job = Job(partial(_work, replace(request, recipe=steps), known, box, strength))
+        self.job.succeeded.connect(partial(self._show, source, key))
+        self.job.failed.connect(partial(self._dock.say, problem=True))
+        self.job.start()
+
+    def _show(self, source: Any, key: object, made: tuple[Previewer, Array, list[int]]) -> None:
+        previewer, image, corner = made
+        self.job, self._planned = None, (key, previewer)
+        placed = layers.moved_to(source, corner)
+        if self.layer is not None and self.layer.metadata["image"] != source.unique_id:
+            stale, self.layer = self.layer, None
+            self._viewer.layers.remove(stale)
+        if self.layer is None:
+            with layers.undisturbed(self._viewer):
+                metadata = {ROLE: "temporary", "image": source.unique_id}
+                look = layers.appearance(source)
+                self.layer = self._viewer.add_image(
+                    image, name="preview", metadata=metadata, **look, **placed
+                )
+        else:
+            self.layer.data = image
+            self.layer.translate = placed["translate"]
+            self.layer.contrast_limits = source.contrast_limits
+        self._dock.say("This is a preview of the visible part. Press Run to restore all of it.")
+
+
+def _visible_box(viewer: Any, layer: Any) -> list[slice]:
+    """Give a slice for each axis of a layer: one plane, and what the canvas shows of it."""
+    camera, shape = viewer.scene.camera, layers.full_data(layer).shape
+    half, corners = np.array(viewer.canvas.size) / (2 * camera.zoom), []
+    for signs in ((-1, -1), (-1, 1), (1, -1), (1, 1)):
+        point = np.array(viewer.dims.point, float)
+        point[list(viewer.dims.displayed[-2:])] = np.add(camera.center[-2:], half * signs)
+        corners.append(layer.world_to_data(point))
+    box = [slice(at, at + 1) for at in layers.position(viewer, layer)]
+    for axis in layers.shown_axes(viewer, layer):
+        first = int(np.clip(np.min(corners, axis=0)[axis], 0, shape[axis] - 1))
+        end = int(np.clip(np.max(corners, axis=0)[axis] + 2, first + 1, shape[axis]))
+        spare = max(end - first - LARGEST, 0) // 2
+        box[axis] = slice(first + spare, end - spare)
+    return box
+
+
+def _work(
+    request: Request,
+    previewer: Previewer | None,
+    box: list[slice],
+    strength: float,
+    report: Callback,
+) -> tuple[Previewer, Array, list[int]]:
+    part = request.selection
+    if previewer is None:
+        previewer = Previewer(request.source(), Recipe(request.recipe), request.read_psf(), report)
+    origin = [at.start or 0 for at in part.index]
+    within = {
+        k: slice(s.start - o, s.stop - o) for k, (s, o) in enumerate(zip(box, origin, strict=True))
+    }
+    piece = tuple(
+        within.get(k, slice(None)) if a in "ZYXS" else within[k].start
+        for k, a in enumerate(part.axes)
+    )
+    spatial = [within[part.axes.index(a)] if a in part.axes else slice(0, 1) for a in "ZYX"]
+    image, index = previewer.restore(piece, spatial, strength, report)
+    looped = [k for k, at in enumerate(index) if not isinstance(at, slice)]
+    corner = [o + getattr(at, "start", at) for o, at in zip(origin, index, strict=False)]
+    return previewer, np.expand_dims(image, looped), corner

@@ -1,0 +1,93 @@
+"""The one-button dock."""
+
+from functools import partial
+from typing import Any
+
+import napari
+import numpy as np
+from qtpy.QtWidgets import QVBoxLayout
+
+from ..methods import Auto, Method
+from ..noise.diagnosis import Diagnosis
+from ..pipeline.diagnose import diagnose
+from ..solvers.driver import Callback
+from . import layers
+from .method_dock import MethodDock, open_method_dock
+from .plot import Plot
+from .restoration import Outcome, Request
+from .traces import Trace
+
+
+class RestoreDock(MethodDock):
+    """Runs `Auto`, shows its diagnosis, and hands each chosen step to its own dock."""
+
+    method = Auto
+
+    def __init__(self, napari_viewer: napari.Viewer) -> None:
+        super().__init__(napari_viewer)
+        self.plot = Plot(self, "brightness", "noise", height=120)
+        self.plot.setToolTip("Dots are measured noise levels; the line is the law fitted to them.")
+        self.plot.hide()
+        self.step_buttons = QVBoxLayout()
+        help = "Say what is wrong with the image, and change nothing."
+        self.diagnose_button = self.button("Diagnose only", help, self._diagnose)
+        self.body.insertWidget(self.body.indexOf(self.notes), self.diagnose_button)
+        self.body.insertWidget(self.body.indexOf(self.notes) + 1, self.plot)
+        self.body.insertLayout(self.body.indexOf(self.plot) + 1, self.step_buttons)
+        self._diagnosed: list[Diagnosis] = []
+
+    def work(self, request: Request, trace: Trace) -> Any:
+        restoring, examining = super().work(request, trace), self._examiner(request)
+
+        def both(report: Callback) -> Any:
+            outcome = restoring(report)
+            self._diagnosed[:] = [examining(report)] if outcome else []
+            return outcome
+
+        return both
+
+    def finish(self, layer: Any, request: Request, outcome: Outcome) -> None:
+        super().finish(layer, request, outcome)
+        self._draw(self._diagnosed[0])
+        for step in outcome.result.recipe:
+            channel = "" if step.channel is None else f", channel {step.channel}"
+            help = "Open this step in its own dock, with its values filled in."
+            opening = partial(self._open, step)
+            self.step_buttons.addWidget(
+                self.button(f"Adjust: {step.title}{channel}", help, opening)
+            )
+
+    def _examiner(self, request: Request) -> Any:
+        part = request.selection
+        where = layers.position(self.viewer, self.image.layer)
+        whole = "C" in part.axes and part.index[part.axes.index("C")] == slice(None)
+        channel = where[part.axes.index("C")] if whole else 0
+        return lambda _: diagnose(
+            part.cut(part.data), mask=part.cut(request.read_mask()), axes=part.axes, channel=channel
+        )
+
+    def _diagnose(self) -> None:
+        def done(found: Diagnosis) -> None:
+            self.notes.setText(str(found))
+            self._draw(found)
+
+        self.start(self._examiner(self.request()), done, [self.image.layer])
+
+    def _draw(self, found: Diagnosis) -> None:
+        while self.step_buttons.count():
+            self.step_buttons.takeAt(0).widget().deleteLater()
+        noise = found.noise
+        self.plot.clear()
+        self.plot.setVisible(len(noise.brightness) > 1)
+        if len(noise.brightness) > 1:
+            across = np.linspace(min(noise.brightness), max(noise.brightness), 50)
+            self.plot.line(across.tolist(), np.sqrt(noise.law.variance(across)).tolist(), 1)
+            self.plot.line(noise.brightness, noise.deviation, 0, dots=True).setPen(None)
+            self.plot.setYRange(0, 1.1 * max(noise.deviation))
+
+    def _open(self, step: Method) -> None:
+        dock = open_method_dock(self.viewer, type(step))
+        dock.image.choose(self.image.layer)
+        dock.scope.value = self.scope.value
+        dock.mask.choose(self.mask.layer)
+        dock.show_step(step)

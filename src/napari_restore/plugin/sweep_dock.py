@@ -1,0 +1,201 @@
+"""The dock that tries one parameter over a range."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import napari
+import numpy as np
+import pyqtgraph as pg
+from magicgui.widgets import ComboBox
+
+from ..arrays import Array
+from ..errors import InputError
+from ..fields import Settings, setting, specs
+from ..methods import METHODS, Method
+from ..pipeline.blocks import free_memory
+from ..pipeline.metrics import psnr
+from ..pipeline.scoring import EstimatedError
+from ..solvers.driver import Callback, Progress, Stopped
+from . import layers
+from .dock import WorkDock, plain_label
+from .form import Form, Rows
+from .layers import ROLE
+from .method_dock import open_method_dock
+from .pickers import ImagePicker
+from .plot import Plot
+from .restoration import Request
+
+
+@dataclass(frozen=True, kw_only=True)
+class Range(Settings):
+    """The values to try."""
+
+    first: float = setting("number", 0.4, "From", "The first value.", basic=True)
+    last: float = setting("number", 2.5, "To", "The last value.", basic=True)
+    steps: int = setting(
+        "integer", 9, "Steps", "How many values. Positive ones rise by equal factors.", least=2,
+        most=100, basic=True,
+    )  # fmt: skip
+
+    def values(self, whole: bool) -> list[float]:
+        """Give the values, with no repeats."""
+        spaced = np.geomspace if min(self.first, self.last) > 0 else np.linspace
+        exact = spaced(self.first, self.last, self.steps).tolist()
+        return list(dict.fromkeys(round(v) if whole else float(f"{v:.3g}") for v in exact))
+
+
+@dataclass(frozen=True)
+class Swept:
+    """A finished sweep."""
+
+    method: type[Method]
+    field: str
+    values: list[float]
+    stack: Array
+    measure: str
+    qualities: list[float]
+
+
+class SweepDock(WorkDock):
+    """Gives a stack to scroll through, a plot of quality, and a button that adopts a value."""
+
+    def __init__(self, napari_viewer: napari.Viewer) -> None:
+        super().__init__(napari_viewer)
+        self.image, rows = ImagePicker(self), Rows()
+        self.method = ComboBox(
+            choices=[(kind.title, kind) for kind in METHODS.values()], name="method"
+        )
+        self.field = ComboBox(choices=self._fields, name="parameter")
+        self.method.changed.connect(lambda: self.field.reset_choices())
+        rows.add("Image", "The layer whose current slice is restored.", self.image.native)
+        rows.add("Method", "Its other settings are taken from its own dock.", self.method.native)
+        rows.add("Parameter", "The setting that varies.", self.field.native)
+        self.form, self.plot = Form(Range(), rows), Plot(self, height=150)
+        self.adopt_button = self.button(
+            "Adopt", "Put the value shown into the method's dock.", self._adopt
+        )
+        self.plot.hide()
+        self.adopt_button.hide()
+        self.swept: Swept | None = None
+        self.layer: Any = None
+        self._source: Any = None
+        self._marker = pg.InfiniteLine(pen="#888888")
+        summary = plain_label("Tries a range of values on this slice. Scroll through the results.")
+        for widget in (summary, self.form, self.plot, self.adopt_button):
+            self.body.addWidget(widget)
+        self.listen(self.viewer.dims.events.point, self._scrolled)
+        self.listen(self.viewer.layers.events.removed, self._forget)
+
+    def _fields(self, _: Any) -> list[tuple[str, str]]:
+        numeric = specs(self.method.value).items()
+        names = [
+            (s.label, n) for n, s in numeric if s.kind in ("number", "integer") and not s.hidden
+        ]
+        return sorted(names, key=lambda entry: entry[1] != "strength")
+
+    def run(self) -> None:
+        layer, kind, field = self.image.required(), self.method.value, self.field.value
+        dock = open_method_dock(self.viewer, kind)
+        if self.parent() is not None:
+            self.parent().raise_()
+        dock.image.choose(layer)
+        request = dock.request("slice")
+        values = self.form.settings().values(whole=specs(kind)[field].kind == "integer")
+        steps = [replace(dock.form.settings(), **{field: value}) for value in values]
+        work = partial(_sweep, request, steps, field)
+        self.start(work, partial(self._finish, layer, request), [layer])
+
+    def _finish(self, source: Any, request: Request, swept: Swept) -> None:
+        placed = dict(request.selection.geometry)
+        for key, first in (
+            ("scale", 1),
+            ("translate", 0),
+            ("axis_labels", swept.field),
+            ("units", "pixel"),
+        ):
+            placed[key] = (first, *placed[key])
+        placed["rotate"], placed["affine"] = (_widened(placed[key]) for key in ("rotate", "affine"))
+        placed["shear"] = np.concatenate([np.zeros(source.ndim), placed["shear"]])
+        metadata = {ROLE: "sweep", "parameter": swept.field, "values": swept.values}
+        name = f"{source.name} {swept.method.__name__} sweep"
+        self.swept = None
+        self.layer = self.viewer.add_image(
+            swept.stack, name=name, metadata=metadata, **layers.appearance(source), **placed
+        )
+        self.swept, self._source = swept, source
+        self.plot.clear()
+        self.plot.setLogMode(x=min(swept.values) > 0)
+        self.plot.name_axes(specs(swept.method)[swept.field].label, swept.measure)
+        self.plot.line(swept.values, swept.qualities, 0, dots=True)
+        self.plot.addItem(self._marker)
+        self.plot.show()
+        self.adopt_button.show()
+        merit = np.nan_to_num(swept.qualities) * {"PSNR (dB)": 1, "estimated error": -1}.get(
+            swept.measure, 0
+        )
+        best = int(merit.argmax())
+        self.viewer.dims.set_point(self.viewer.dims.ndim - self.layer.ndim, best)
+        self._scrolled()
+        verdict = f"The best is {swept.values[best]:g}. " if merit.any() else ""
+        self.say(f"{verdict}Move the slider under the image to see the others.")
+
+    @property
+    def shown(self) -> float:
+        """The value of the result on screen."""
+        assert self.swept is not None
+        return self.swept.values[layers.position(self.viewer, self.layer)[0]]
+
+    def _scrolled(self, event: Any = None) -> None:
+        if self.swept is not None and self.layer in self.viewer.layers:
+            self._marker.setValue(
+                np.log10(self.shown) if min(self.swept.values) > 0 else self.shown
+            )
+            self.adopt_button.setText(
+                f"Adopt {specs(self.swept.method)[self.swept.field].label} = {self.shown:g}"
+            )
+
+    def _forget(self, event: Any) -> None:
+        if event.value is self.layer:
+            self.swept = self.layer = self._source = None
+            self.adopt_button.hide()
+
+    def _adopt(self) -> None:
+        assert self.swept is not None
+        dock = open_method_dock(self.viewer, self.swept.method)
+        dock.image.choose(self._source)
+        dock.form.fill({self.swept.field: self.shown})
+
+
+def _widened(matrix: Array) -> Array:
+    """Give a transform one more axis, in front, which it leaves alone."""
+    wide = np.eye(len(matrix) + 1)
+    wide[1:, 1:] = matrix
+    return wide
+
+
+def _sweep(request: Request, steps: list[Method], field: str, report: Callback) -> Swept:
+    part = request.selection
+    data, reference = part.cut(part.data), part.cut(request.reference)
+    if 16 * len(steps) * float(np.prod(data.shape)) > free_memory():
+        raise InputError(
+            "So many results would not fit in memory. Take fewer steps, or crop the image."
+        )
+    data, results = np.asarray(data), []
+    for number, step in enumerate(steps):
+        progress = Progress(f"Value {number + 1} of {len(steps)}", (number + 0.5) / len(steps))
+        results.append(request.restore([step], lambda _, progress=progress: report(progress)))  # type: ignore[misc]
+        if report(progress):
+            raise Stopped
+    if reference is not None:
+        measure, qualities = "PSNR (dB)", [psnr(reference, result.image) for result in results]
+    elif all(len(result.recipe) == 1 and result.recipe[0].denoises for result in results):
+        error = EstimatedError(data, part.axes)
+        measure, qualities = "estimated error", [error(result.recipe[0]) for result in results]
+    else:
+        changes = (np.nan_to_num(result.image - data, posinf=0, neginf=0) for result in results)
+        measure, qualities = "RMS change", [float(np.sqrt(np.mean(c**2))) for c in changes]
+    values = [getattr(step, field) for step in steps]
+    return Swept(
+        type(steps[0]), field, values, np.stack([r.image for r in results]), measure, qualities
+    )

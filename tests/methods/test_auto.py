@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+from skimage import data
+
+import napari_restore as nr
+from tests.damage import correlated, impulses, recorded, speckled, spots
+from tests.images import FRAMES, camera, classic, frame, noisy, psnr, rms, tuned_tv
+
+CLEAN = camera(256)
+
+
+def gain(image, clean=CLEAN):
+    return psnr(clean, nr.restore(image).image) - tuned_tv(clean, image)
+
+
+def test_real_frames():
+    gains = [gain(*frame(name)) for name in FRAMES]
+    assert np.mean(gains) > 0 and min(gains) > -1.5
+
+
+@pytest.mark.parametrize(
+    ("image", "least"),
+    [(noisy(CLEAN, 25), 0.5), (correlated(CLEAN, 20), -0.3), (speckled(CLEAN, 4), 0.3)],
+)
+def test_noise_against_tuned_tv(image, least):
+    assert gain(image) > least
+
+
+@pytest.mark.parametrize("settings", [(1, 3, 0, 0), (15, 2, 500, 0), (4, 6, 2000, 0.7)])
+def test_simulated_cameras_with_no_bias_in_the_dark(settings):
+    image, clean = recorded(CLEAN, *settings)
+    assert gain(image, clean) > 0
+    assert abs((nr.restore(image).image - clean)[CLEAN < 30].mean()) < 1
+
+
+def test_impulses_come_first():
+    image = impulses(CLEAN, "salt_pepper", 0.6)[0]
+    assert psnr(CLEAN, nr.restore(image).image) >= psnr(CLEAN, nr.restore(image, nr.TVL1()).image)
+    result = nr.restore(impulses(noisy(CLEAN, 10), "salt_pepper", 0.2)[0])
+    assert [step.key for step in result.recipe] == ["tvl1", "framelet"] and psnr(
+        CLEAN, result.image
+    ) > 29
+
+
+@pytest.mark.parametrize("name", ["cameraman", "peppers"])
+def test_random_values_against_a_median(name):
+    clean = classic(name)
+    image = impulses(clean, "random_valued", 0.25)[0]
+    assert psnr(clean, nr.restore(image).image) > psnr(clean, ndimage.median_filter(image, 3)) + 1.5
+
+
+def test_hot_pixels_go_and_the_rest_is_as_without_them():
+    image = recorded(CLEAN / 4, 1, 2)[0].astype(np.uint16)
+    hot = image.copy()
+    hot[[0, 50, 99, 200], [7, 180, 30, 255]] = 60_000
+    difference = nr.restore(hot).image - nr.restore(image).image
+    assert (
+        nr.diagnose(hot).hot_pixels == 4 and np.abs(difference).max() < 8 and rms(difference) < 0.15
+    )
+
+
+def test_spots_keep_their_height():
+    clean, places = spots(256, height=150, pitch=32)
+    result = nr.restore(np.random.default_rng(0).poisson(clean)).image
+    assert (result[places] - 10).min() > 0.8 * 150
+
+
+@pytest.mark.parametrize("name", ["camera", "astronaut", "gravel", "brick", "coins"])
+def test_a_clean_photograph_is_nearly_untouched(name):
+    image = getattr(data, name)()
+    assert psnr(image, nr.restore(image).image) > 38
+
+
+def test_noise_that_fits_no_law_is_handled_without_one():
+    level = 6 + 30 * np.exp(-(((CLEAN - 150) / 30) ** 2))
+    image = CLEAN + level * np.random.default_rng(0).normal(size=CLEAN.shape)
+    result = nr.restore(image)
+    assert "hidden pixels" in " ".join(result.notes) and psnr(CLEAN, result.image) > tuned_tv(
+        CLEAN, image
+    )
+
+
+def test_the_diagnosis_names_each_kind_of_damage():
+    found = nr.diagnose(impulses(CLEAN, "salt_pepper", 0.2)[0])
+    assert (found.impulses, found.impulse_fraction) == ("salt_pepper", pytest.approx(0.2, abs=0.01))
+    assert nr.diagnose(impulses(CLEAN, "random_valued", 0.2)[0]).impulses == "random_valued"
+    assert nr.diagnose(speckled(CLEAN, 4)).looks == pytest.approx(4, rel=0.15)
+    assert nr.diagnose(correlated(CLEAN, 20)).correlation == pytest.approx(0.68, abs=0.1)
+    assert "saturated" in str(nr.diagnose(noisy(CLEAN, 8).clip(None, 200)))
+    assert nr.diagnose(np.where(CLEAN > 250, np.nan, CLEAN)).missing == np.mean(CLEAN > 250)
+    plain = nr.diagnose(noisy(CLEAN, 12))
+    assert plain.noise_level == pytest.approx(12, rel=0.05) and len(plain.sentences) == 1
+
+
+def test_texture_is_not_noise_nor_a_flat_background_its_absence():
+    assert (
+        nr.diagnose(data.gravel()).noise_level < data.gravel().std() / 10
+        and nr.diagnose(data.brick()).is_clean
+    )
+    assert nr.diagnose(np.pad(noisy(CLEAN, 12).round(), 200)).noise_level == pytest.approx(
+        12, rel=0.1
+    )
+
+
+@pytest.mark.parametrize("kind", [nr.Auto, nr.ROF, nr.MixedNoise])
+@pytest.mark.parametrize(
+    ("strength", "words"), [(0.3, "raise Strength"), (1, "about right"), (3, "lower Strength")]
+)
+def test_a_run_says_which_way_to_move_strength(kind, strength, words):
+    assert words in nr.restore(noisy(CLEAN, 20), kind(strength=strength)).notes[-1]
