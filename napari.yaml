@@ -38,6 +38,9 @@ contributions:
     - id: napari-restore.sweep
       title: Sweep
       python_name: napari_restore.plugin.sweep_dock:SweepDock
+    - id: napari-restore.batch
+      title: Batch
+      python_name: napari_restore.plugin.batch_dock:BatchDock
     - id: napari-restore.damage
       title: Add damage
       python_name: napari_restore.plugin.damage_dock:DamageDock
@@ -72,6 +75,7 @@ contributions:
     - {command: napari-restore.detect, display_name: Detect damage}
     - {command: napari-restore.compare, display_name: Compare}
     - {command: napari-restore.sweep, display_name: Sweep}
+    - {command: napari-restore.batch, display_name: Batch}
     - {command: napari-restore.damage, display_name: Add damage}
     - {command: napari-restore.convergence, display_name: Convergence}
   submenus:
@@ -92,6 +96,7 @@ contributions:
       - command: napari-restore.detect
       - command: napari-restore.compare
       - command: napari-restore.sweep
+      - command: napari-restore.batch
       - command: napari-restore.damage
   sample_data:
     - {key: noisy_camera, command: napari-restore.noisy_camera, display_name: Noisy photograph}

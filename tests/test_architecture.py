@@ -8,7 +8,16 @@ import napari_restore
 ROOT = Path(napari_restore.__file__).parent
 ORDER = [
     *("errors", "arrays", "fields", "scene", "operators", "noise", "solvers", "methods"),
-    *("pipeline", "samples", "demonstration", "__init__", "plugin", "cli", "__main__"),
+    *(
+        "pipeline",
+        "samples",
+        "demonstration",
+        "batch_command",
+        "__init__",
+        "plugin",
+        "cli",
+        "__main__",
+    ),
 ]
 VIEWER = {"napari", "qtpy", "magicgui", "superqt", "pyqtgraph", "PyQt6", "PySide6"}
 

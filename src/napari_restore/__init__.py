@@ -17,6 +17,7 @@ from .methods import (
 from .pipeline.degrade import degrade
 from .pipeline.detect import detect
 from .pipeline.diagnose import diagnose
+from .pipeline.files.recipes import load_recipe, save_recipe
 from .pipeline.metrics import psnr, snr, ssim
 from .pipeline.restore import Result, restore
 
@@ -36,8 +37,10 @@ __all__ = [
     "degrade",
     "detect",
     "diagnose",
+    "load_recipe",
     "psnr",
     "restore",
+    "save_recipe",
     "snr",
     "ssim",
 ]

@@ -1,18 +1,25 @@
 """The `napari-restore` command."""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from . import __version__
+from . import __version__, batch_command
 from .errors import InputError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and give its exit code."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(
+        sys.stdout, io.TextIOWrapper
+    ):  # a name that the console cannot show is no failure
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        if list(arguments[:1]) == ["run"]:
+            return batch_command.run(arguments[1:])
         return _view(arguments)
     except (InputError, OSError) as error:
         print(f"napari-restore: {error}", file=sys.stderr)
@@ -27,7 +34,9 @@ def _view(arguments: Sequence[str]) -> int:
     from .plugin import launch
 
     parser = argparse.ArgumentParser(
-        prog="napari-restore", description="Open images, or a noisy sample, in napari."
+        prog="napari-restore",
+        description="Open images, or a noisy sample, in napari.",
+        epilog="To restore files without a window, see: napari-restore run --help",
     )
     parser.add_argument("files", nargs="*", type=Path, metavar="FILE")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
@@ -38,7 +47,9 @@ def _view(arguments: Sequence[str]) -> int:
     if launch.has_display() and launch.qt_starts():
         launch.show(files)
     elif files:
-        raise InputError("There is no display, so the viewer cannot open.")
+        raise InputError(
+            "There is no display for the viewer. Use: napari-restore run FILE -o FOLDER"
+        )
     else:
         print("There is no display, so the viewer cannot open. Restoring the sample instead.")
         demonstrate(Path.cwd())

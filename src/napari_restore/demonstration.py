@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from .pipeline.atomic import atomic
+from .pipeline.files.atomic import atomic
 from .pipeline.metrics import psnr, ssim
 from .pipeline.restore import restore
 from .samples import noisy_camera

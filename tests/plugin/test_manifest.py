@@ -13,11 +13,6 @@ PARTS = PluginManifest.from_file(Path(__file__).parents[2] / "napari.yaml").cont
 CODE = {command.id: command.python_name for command in PARTS.commands}
 
 
-@pytest.fixture
-def builtins(npe2pm):
-    npe2pm.register(PluginManifest.from_distribution("napari"))
-
-
 def test_every_method_has_a_dock_and_a_menu_entry():
     widgets = {widget.display_name: widget.command for widget in PARTS.widgets}
     listed = {item.command for item in PARTS.menus["napari-restore.menu"]}
@@ -42,7 +37,7 @@ def test_every_sample_differs_from_its_truth():
         assert 0 < np.abs(image - details["metadata"]["reference"].astype(float)).mean() < 200
 
 
-def test_the_command_opens_a_file_ready_to_run(viewer, press, tmp_path, builtins):
+def test_the_command_opens_a_file_ready_to_run(viewer, press, tmp_path):
     tifffile.imwrite(tmp_path / "own.tif", np.random.default_rng(0).poisson(900, (5, 40, 50)))
     furnish(viewer, [tmp_path / "own.tif"])
     (first,) = viewer.window.dock_widgets.values()

@@ -20,6 +20,7 @@ class Layout:
 
     shape: tuple[int, ...]
     axes: str
+    alpha: bool | None = None  # whether the last sample is opacity; by default, if it is the fourth
 
     @classmethod
     def of(cls, shape: Sequence[int], axes: str | None) -> "Layout":
@@ -59,8 +60,9 @@ class Layout:
 
     @property
     def colours(self) -> int:
-        """The number of colour samples, leaving out the alpha of RGBA."""
-        return 3 if self.length("S") == 4 else self.length("S")
+        """The number of colour samples, leaving out alpha."""
+        samples = self.length("S")
+        return samples - (samples == 4 if self.alpha is None else self.alpha and samples > 1)
 
     def pieces(self, channel: int | None = None) -> Iterator[Index]:
         """Index each part that is restored on its own, in one channel or in all."""

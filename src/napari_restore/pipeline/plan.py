@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..errors import InputError
-from ..methods import Method
+from ..methods import Deblur, Method
 from ..scene import Survey
 from ..solvers.driver import Run
 from .recipe import Recipe
@@ -41,7 +41,15 @@ def plan(source: Source, recipe: Recipe, psf: Any, run: Run) -> Recipe:
     chosen = next(iter(planned.values()))
     if any(steps != chosen for steps in planned.values()):
         chosen = [replace(step, channel=c) for c, steps in planned.items() for step in steps]
-    return Recipe(chosen, recipe.request, source.layout.axes, source.spacing)
+    # The request holds the PSF too, so that it can be run on its own.
+    kernel = next((step.psf for step in chosen if isinstance(step, Deblur)), None)
+    request = [
+        replace(s, psf=kernel)
+        if isinstance(s, Deblur) and (psf is not None or s.psf is None)
+        else s
+        for s in recipe.request
+    ]
+    return Recipe(chosen, request, source.layout.axes, source.spacing)
 
 
 def steps_for(recipe: Sequence[Method], channel: int) -> list[Method]:

@@ -27,6 +27,10 @@ class Recipe(tuple[Method, ...]):
         recipe.spacing = None if spacing is None else tuple(spacing)
         return recipe
 
+    def anew(self) -> "Recipe":
+        """Give the recipe as it was asked for, so that automatic values are chosen again."""
+        return Recipe(self.request, None, self.axes, self.spacing)
+
 
 def as_recipe(method: Any) -> Recipe:
     """Accept a method, a sequence of methods, or None for the default."""

@@ -73,7 +73,13 @@ def restore(
     True
     """
     recipe = as_recipe(method)
-    source = open_source(image, recipe, mask, axes, spacing)
+    return restore_source(open_source(image, recipe, mask, axes, spacing), recipe, psf, callback)
+
+
+def restore_source(
+    source: Source, recipe: Recipe, psf: Any, callback: Callback | None = None
+) -> Result:
+    """Restore data that has passed the door, in memory."""
     layout, run = source.layout, Run(callback)
     memory = _memory_beside_result(source)
     blocks.tile_shape(source, recipe, memory)  # refuse before anything is measured

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,9 +53,10 @@ class Source:
         axes: str | None = None,
         spacing: Sequence[float] | None = None,
         masks_coefficients: bool = False,
+        alpha: bool | None = None,
     ) -> None:
         self.image = as_real_array(image, "image")
-        self.layout = Layout.of(self.image.shape, axes)
+        self.layout = replace(Layout.of(self.image.shape, axes), alpha=alpha)
         self.metric = self.layout.metric(spacing)
         self.spacing = None if spacing is None else tuple(float(step) for step in spacing)
         double = self.image.dtype.kind == "f" and self.image.dtype.itemsize >= 8

@@ -10,8 +10,8 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QHeaderView, QSlider, QTableWidget, QTableWidgetItem
 
 from ..errors import InputError, size_text
+from ..pipeline.files.tables import write_table
 from ..pipeline.scoring import scores
-from ..pipeline.tables import write_table
 from . import layers
 from .dock import WorkDock, required, row
 from .form import Rows

@@ -17,7 +17,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ..pipeline.tables import write_table
+from ..pipeline.files.tables import write_table
 from ..solvers.driver import CHANGE, ENERGY, ERROR_BOUND, RESIDUAL
 from .dock import PLUGIN, Dock, open_dock, plain_label, row
 from .plot import Plot, swatch

@@ -1,9 +1,10 @@
 """The deblurring dock, which also takes or builds a point-spread function."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
+import napari
 import numpy as np
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QImage, QPixmap
@@ -11,7 +12,7 @@ from qtpy.QtWidgets import QLabel
 
 from ..errors import InputError
 from ..fields import Settings, choice, setting
-from ..methods import Deblur
+from ..methods import Deblur, Method
 from ..operators import psf
 from ..operators.measured_psf import prepared_psf
 from .dock import row
@@ -40,6 +41,11 @@ class DeblurDock(MethodDock):
 
     method = Deblur
 
+    def __init__(self, napari_viewer: napari.Viewer) -> None:
+        super().__init__(napari_viewer)
+        self.form.changed.connect(self._show_psf)
+        self._show_psf()
+
     def add_inputs(self) -> None:
         self.psf = LayerPicker(self, "psf", is_image, "build one")
         self.builder, self.thumbnail = Form(BuiltPSF()), QLabel()
@@ -50,10 +56,11 @@ class DeblurDock(MethodDock):
         self.inputs.layout().addRow(row(self.builder, self.thumbnail))
         self.psf.box.changed.connect(self._psf_changed)
         self.builder.changed.connect(self._psf_changed)
-        self._show_psf()
 
     def psf_reader(self) -> Callable[[], Any]:
-        layer = self.psf.layer
+        layer, held = self.psf.layer, self.form.hidden.get("psf")
+        if held is not None or self._recipe_holds_psf:
+            return lambda: None
         if layer is None:
             built = self.builder.settings()
             return lambda: psf.built_psf(built.shape, built.size, built.angle)
@@ -64,13 +71,22 @@ class DeblurDock(MethodDock):
         data, colour = full_data(layer), layer.rgb
         return lambda: np.asarray(data)[..., :3].mean(axis=-1) if colour else np.asarray(data)
 
+    @property
+    def _recipe_holds_psf(self) -> bool:
+        """Whether a loaded recipe brings the PSF."""
+        return any(getattr(step, "psf", None) for step in self.recipes.loaded or ())
+
+    def self_contained(self) -> Sequence[Method]:
+        step, given = self.form.settings(), self.psf_reader()()
+        return [step if given is None else replace(step, psf=prepared_psf(given)[0])]
+
     def offer(self, layer: Any) -> None:
         image, made_for = self.image.layer, layer.metadata.get("image")
         if image is not None and layer.metadata.get(ROLE) == "psf" and made_for == image.unique_id:
             self.psf.choose(layer)
 
     def _psf_changed(self) -> None:
-        self._show_psf()
+        self.form.fill({"psf": None})  # in place of one that a recipe brought
         self.preview.forget()
 
     def _show_psf(self) -> None:
@@ -82,7 +98,7 @@ class DeblurDock(MethodDock):
         ):
             return
         try:
-            kernel = prepared_psf(self.psf_reader()())[0].max(axis=0)
+            kernel = prepared_psf(self.form.hidden.get("psf") or self.psf_reader()())[0].max(axis=0)
         except InputError:
             return  # Run says what is wrong
         grey = np.pad(255 * kernel.clip(0) / kernel.max(), 1).astype(np.uint8)

@@ -60,7 +60,7 @@ class Form(QWidget):
         self.controls: dict[str, Any] = {}
         self.basic, self.advanced = basic or Rows(), Rows()
         self._rows: dict[str, tuple[Rows, QWidget]] = {}
-        self._hidden: dict[str, Any] = {}
+        self.hidden: dict[str, Any] = {}  # the values of fields that have no control
         for name, spec in self.specs.items():
             if not spec.hidden:
                 self._add(name, spec)
@@ -79,7 +79,7 @@ class Form(QWidget):
 
     def settings(self) -> Any:
         """Give the settings as typed, or raise InputError. Fields that do not apply are reset."""
-        values, choices = dict(self._hidden), self._choices()
+        values, choices = dict(self.hidden), self._choices()
         for name, control in self.controls.items():
             spec = self.specs[name]
             if spec.applies(choices):
@@ -97,7 +97,7 @@ class Form(QWidget):
         for name, value in values.items():
             control = self.controls.get(name)
             if control is None:
-                self._hidden[name] = value
+                self.hidden[name] = value
             elif isinstance(control, LineEdit):
                 control.value = _as_text(value)
             elif self.specs[name].kind == "flag" and self.specs[name].optional:

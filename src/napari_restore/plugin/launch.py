@@ -9,7 +9,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import dask.array as da
+import numpy as np
+
 from ..errors import InputError
+from ..pipeline.files.reading import is_image_file, read_image
+from ..pipeline.files.tiff import MICROMETRES
 
 XCB = "cursor0 glx0 icccm4 image0 keysyms1 randr0 render-util0 shape0 shm0 sync1 util1 xfixes0 xkb1"
 SYSTEM_LIBRARIES = [
@@ -56,10 +61,35 @@ def furnish(viewer: Any, files: Sequence[Path]) -> None:
     from .restore_dock import RestoreDock
 
     for file in files:
-        viewer.open(str(file), layer_type="image")  # napari takes wide integers for labels
+        if is_image_file(file):
+            _add_file(viewer, file)
+        else:
+            viewer.open(str(file), layer_type="image")  # napari takes wide integers for labels
     if not files:
         viewer.open_sample("napari-restore", "noisy_camera")
     open_dock(viewer, RestoreDock, RestoreDock.method.title)
+
+
+def _add_file(viewer: Any, path: Path) -> None:
+    """Add an image with its axes and voxel size, which napari's own reader drops."""
+    try:
+        image = read_image(path)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    data, axes = image.data, image.axes
+    if not isinstance(data, np.ndarray):
+        data = da.from_array(data, tuple(2048 if a in "YXS" else 1 for a in axes), name=False)
+    colour = "S" in axes and data.shape[axes.index("S")] - image.alpha == 3
+    last = "YXS" if colour else "YX"
+    order = [k for k, a in enumerate(axes) if a not in last] + [axes.index(a) for a in last]
+    letters = "".join(axes[k] for k in order).removesuffix("S").replace("S", "C")
+    steps = {axis: step for axis, step in image.steps.items() if axis in "ZYX"}
+    unit = image.unit if image.unit in MICROMETRES else "pixel"
+    viewer.add_image(
+        data.transpose(order), name=path.stem, rgb=colour, metadata={"axes": letters},
+        axis_labels=tuple(letters), scale=[steps.get(axis, 1) for axis in letters],
+        units=[unit if axis in steps else "pixel" for axis in letters],
+    )  # fmt: skip
 
 
 def show(files: Sequence[Path]) -> None:

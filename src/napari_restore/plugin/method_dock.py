@@ -9,6 +9,7 @@ import napari
 from magicgui.widgets import ComboBox
 from napari.layers import Image
 
+from ..errors import InputError
 from ..methods import Method
 from .convergence import show_convergence
 from .dock import WorkDock, open_dock, plain_label
@@ -17,6 +18,7 @@ from .layers import ROLE, SCOPES, Selection
 from .masks import mask_reader
 from .pickers import ImagePicker, LayerPicker, is_mask
 from .preview import Preview
+from .recipe_bar import RecipeBar
 from .restoration import Outcome, Request, add_layers, carry_out, reference_of
 from .traces import Trace, traces_of
 
@@ -52,7 +54,8 @@ class MethodDock(WorkDock):
         self.body.addWidget(plain_label(self.method.summary))
         self.body.addWidget(self.form)
         self.body.addWidget(self.notes)
-        self.preview = Preview(self)
+        self.recipes, self.preview = RecipeBar(self), Preview(self)
+        self.form.advanced.layout().addRow(self.recipes.native)
         self.footer.insertWidget(1, self.preview.switch.native)
         self.image.box.changed.connect(self.image_changed)
         self.listen(self.viewer.layers.events.inserted, self._layer_added)
@@ -70,7 +73,11 @@ class MethodDock(WorkDock):
 
     def recipe(self) -> Sequence[Method]:
         """Give the steps that the controls ask for."""
-        return [self.form.settings()]
+        return self.recipes.loaded or [self.form.settings()]
+
+    def self_contained(self) -> Sequence[Method]:
+        """Give those steps with whatever else a saved recipe must hold."""
+        return self.recipe()
 
     def psf_reader(self) -> Any:
         """Give a function that gives the point-spread function."""
@@ -87,7 +94,7 @@ class MethodDock(WorkDock):
     def run(self) -> None:
         request, layer = self.request(), self.image.layer
         changes = [f"{k}={v}" for k, v in request.recipe[0].changed().items() if k != "psf"]
-        trace = Trace(", ".join([self.method.__name__, *changes, layer.name]))
+        trace = Trace(", ".join([self._tag(request), *changes, layer.name]))
         traces_of(self.viewer).append(trace)
         show_convergence(self.viewer)
         self.notes.clear()
@@ -110,9 +117,21 @@ class MethodDock(WorkDock):
 
     def finish(self, layer: Any, request: Request, outcome: Outcome) -> None:
         """Show a finished run."""
-        add_layers(self.viewer, layer, request, outcome, self.method.__name__)
+        add_layers(self.viewer, layer, request, outcome, self._tag(request))
         self.say(outcome.summary)
+        self.recipes.last = (
+            outcome.result.recipe if request.recipe == self._recipe_if_valid() else None
+        )
         self.notes.setText("\n".join(outcome.result.notes))
+
+    def _tag(self, request: Request) -> str:
+        return "+".join(dict.fromkeys(type(step).__name__ for step in request.recipe))
+
+    def _recipe_if_valid(self) -> Sequence[Method]:
+        try:
+            return self.recipe()
+        except InputError:
+            return []
 
     def _layer_added(self, event: Any) -> None:
         self.offer(event.value)

@@ -24,3 +24,12 @@ def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
 def _inert(value: Any) -> Any:
     risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if risky else value
+
+
+def read_table(path: Path) -> list[dict[str, Any]]:
+    """Give the rows of a table that `write_table` made; none if there is no such file."""
+    if not path.is_file():
+        return []
+    with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:
+        rows = csv.DictReader(file, restkey="more", restval="")
+        return [{key: str(value).removeprefix("'") for key, value in row.items()} for row in rows]

@@ -1,0 +1,148 @@
+"""`napari-restore run`: its options come from the dataclasses."""
+
+import argparse
+import dataclasses
+import sys
+import textwrap
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError
+from .fields import Spec, specs
+from .methods import METHODS
+from .pipeline.batch import run_batch
+from .pipeline.file_job import FileJob, Options
+from .pipeline.files.reading import read_image
+from .pipeline.files.recipes import load_recipe
+from .pipeline.recipe import Recipe
+from .solvers.driver import Progress
+
+PROGRESS_SECONDS = 2.0
+# Every option of any method; which of them apply is checked once the method is known.
+FIELDS = {
+    name for kind in METHODS.values() for name, spec in specs(kind).items() if not spec.hidden
+}
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Restore files, and give 0 if none failed."""
+    given = _parser().parse_intermixed_args(arguments)
+    options = Options(**{name: getattr(given, name) for name in specs(Options)})
+    job = FileJob(_recipe(given), options, _read(given.mask, "mask"), _read(given.psf, "PSF"))
+    shown = time.monotonic()
+
+    def show(progress: Progress) -> None:
+        nonlocal shown
+        if time.monotonic() - shown > PROGRESS_SECONDS:
+            shown = time.monotonic()
+            print(f"{progress.fraction:4.0%} {progress.stage}", flush=True)
+
+    def finished(row: dict[str, Any]) -> None:
+        print(f"{Path(row['input']).name}: {row['status']}", flush=True)
+
+    report = run_batch(given.inputs, given.output, job, show, finished)
+    for failure in report.failures:
+        print(f"napari-restore: {failure}", file=sys.stderr)
+    print(report)
+    return 1 if report.failures else 0
+
+
+def _recipe(given: argparse.Namespace) -> Recipe:
+    texts = {
+        name: getattr(given, name) for name in sorted(FIELDS) if getattr(given, name) is not None
+    }
+    if given.recipe is not None:
+        if texts or given.method:
+            raise InputError(
+                "A recipe already names its methods and values. Give it alone, or edit it."
+            )
+        return load_recipe(given.recipe, anew=given.anew)
+    kind = METHODS[given.method or "auto"]
+    known = specs(kind)
+    for name in texts:
+        if name not in known:
+            owners = [key for key, other in METHODS.items() if name in specs(other)]
+            raise InputError(
+                f"{_flag(name)} is not an option of {kind.key}, but of --method "
+                f"{' or '.join(owners)}."
+            )
+    if "psf" in known and given.psf is None:
+        raise InputError(
+            "Deblurring needs the blur's point-spread function. Give it with --psf FILE."
+        )
+    return Recipe([kind(**{name: known[name].parse(name, text) for name, text in texts.items()})])
+
+
+def _read(path: Path | None, role: str) -> Any:
+    if path is None:
+        return None
+    try:
+        image = read_image(path)
+    except InputError as error:
+        raise InputError(f"The {role}, {path}: {error}") from None
+    if not image.axes.endswith("S"):
+        return image.data[...]
+    return image.data[..., : image.data.shape[-1] - image.alpha].mean(axis=-1)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="napari-restore run", allow_abbrev=False, epilog=_methods_help(),
+        usage="%(prog)s INPUT... -o FOLDER [--method NAME [its options] | --recipe FILE] [options]",
+        description="Restore files and folders into FOLDER/<stem>.tif. Run it again to resume.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )  # fmt: skip
+    add = parser.add_argument
+    add(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="INPUT",
+        help="TIFF, PNG, JPEG, NumPy, zarr, or a folder of them",
+    )
+    add("-o", "--output", required=True, type=Path, metavar="FOLDER")
+    add("--method", choices=METHODS, metavar="NAME", help="one of those below; the default is auto")
+    add("--recipe", type=Path, metavar="FILE", help="a saved recipe, or an earlier output")
+    add(
+        "--anew",
+        action="store_true",
+        help="choose the recipe's automatic values again for each image",
+    )
+    add(
+        "--mask",
+        type=Path,
+        metavar="FILE",
+        help="an image that is not zero where pixels are damaged",
+    )
+    add("--psf", type=Path, metavar="FILE", help="the point-spread function, for deblur")
+    for name, spec in specs(Options).items():
+        how: dict[str, Any] = (
+            {"action": "store_true"} if spec.kind == "flag" else {"choices": spec.choices or None}
+        )
+        add(_flag(name), default=getattr(Options(), name), help=spec.help, **how)
+    for name in FIELDS:
+        add(_flag(name), help=argparse.SUPPRESS)
+    return parser
+
+
+def _methods_help() -> str:
+    lines = []
+    for key, kind in METHODS.items():
+        lines += ["", f"--method {key}", f"  {kind.summary}"]
+        for field in dataclasses.fields(kind):
+            spec: Spec = field.metadata["spec"]
+            if not spec.hidden:
+                values = ",".join(spec.choices) or {"flag": "yes,no"}.get(spec.kind)
+                default = "automatic" if field.default is None else field.default
+                takes = f"{{{values}}}" if values else spec.kind.upper()
+                lines.append(f"  {_flag(field.name)} {takes} ({default})")
+                lines += textwrap.wrap(
+                    spec.help, 96, initial_indent=" " * 6, subsequent_indent=" " * 6
+                )
+    return "\n".join(lines).replace("%", "%%")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,165 @@
+"""Restoring one file into another: in memory if it is small, else in overlapping tiles."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..fields import Settings, choice, setting
+from ..solvers.driver import Callback, Progress, Run, Stopped
+from . import blocks
+from .axes import Layout
+from .files.image_file import IN_MEMORY, ImageFile
+from .files.reading import read_image
+from .files.recipes import to_document
+from .files.writing import check_room, converted, writer
+from .plan import plan
+from .recipe import Recipe
+from .restore import restore_source
+from .source import Source
+from .workers import Workers
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Settings):
+    """How a batch reads and writes."""
+
+    dtype: str = choice(
+        "Save as", "The input's type is smaller, but is rounded and may clip; the report "
+        "counts that.",
+        {"float32": "32-bit float", "input": "the input's type"}, basic=True,
+    )  # fmt: skip
+    overwrite: bool = setting(
+        "flag",
+        False,
+        "Overwrite",
+        "Replace results that are already there. Inputs never are.",
+        basic=True,
+    )
+    depth: str = choice(
+        "Stacks", "How a Z axis is restored. Automatic: as the recipe was made, or else as a "
+        "volume.",
+        {"auto": "automatic", "volume": "as a volume", "planes": "every slice"},
+    )  # fmt: skip
+    axes: str = setting(
+        "text", "", "Axes", "A letter per axis, such as ZYX, in place of the files' own."
+    )
+    format: str = choice(
+        "Format", "Large TIFF files become BigTIFF.", {"tif": "TIFF", "zarr": "zarr"}
+    )
+    scheduler: str = setting(
+        "text", "", "Scheduler", "The address of a dask.distributed cluster that is to do the work."
+    )
+
+
+@dataclass(frozen=True)
+class FileJob:
+    """What all files of a batch share."""
+
+    recipe: Recipe
+    options: Options = Options()
+    mask: Any = None
+    psf: Any = None
+
+    def run(
+        self,
+        path: Path,
+        output: Path,
+        origin: dict[str, Any],
+        workers: Workers,
+        callback: Callback | None,
+    ) -> dict[str, Any]:
+        """Write the output, and give its row of the report. ``origin`` goes into the file."""
+        image = read_image(path)
+        image = replace(
+            image, axes=Layout.of(image.data.shape, self.options.axes or image.axes).axes
+        )
+        source = self._source(image)
+        dtype: np.dtype[Any] = np.dtype(np.float32)
+        if self.options.dtype == "input":
+            dtype = (
+                np.dtype(np.uint8)
+                if image.data.dtype == bool
+                else image.data.dtype.newbyteorder("=")
+            )
+        check_room(output, image, dtype)
+
+        def opened(recipe: Recipe, chunks: tuple[int, ...]) -> Any:
+            return writer(output, image, dtype, chunks, to_document(recipe) | {"source": origin})
+
+        small = math.prod(source.layout.shape) <= IN_MEMORY
+        run, clipped = (self._whole if small else self._tiled)(
+            source, dtype, opened, workers, callback
+        )
+        notes = " ".join((*image.notes, *run.notes))
+        return {"converged": run.converged, "clipped": clipped, "notes": notes}
+
+    def _source(self, image: ImageFile) -> Source:
+        recipe, axes, depth = self.recipe, image.axes, self.options.depth
+        if depth == "auto" and recipe.axes is not None and not self.options.axes:
+            depth = "volume" if "Z" in recipe.axes else "planes"
+        unnamed = [k for k, axis in enumerate(axes) if axis in "QI"]
+        if depth == "planes":
+            axes = axes.replace("Z", "Q")
+        elif depth == "volume" and "Z" not in axes and unnamed:
+            axes = axes[: unnamed[-1]] + "Z" + axes[unnamed[-1] + 1 :]
+        spatial = [axis for axis in axes if axis in "ZYX"]
+        measured = [image.steps[a] for a in spatial] if set(spatial) <= set(image.steps) else None
+        stored = recipe.spacing if len(recipe.spacing or ()) == len(spatial) else None
+        # Fixed values were chosen for the recipe's own spacing.
+        spacing = measured or stored if any(step.is_open for step in recipe) else stored or measured
+        coefficients = any(step.masks_coefficients for step in recipe)
+        return Source(
+            image.data, mask=self.mask, axes=axes, spacing=spacing, masks_coefficients=coefficients,
+            alpha=image.alpha,
+        )  # fmt: skip
+
+    def _whole(
+        self, source: Source, dtype: np.dtype[Any], opened: Callable[..., Any], workers: Workers,
+        callback: Callback | None,
+    ) -> tuple[Any, int]:  # fmt: skip
+        work = partial(restore_source, recipe=self.recipe, psf=self.psf)
+        if workers.is_remote:
+            (result,) = workers.map(work, [source])
+        else:
+            result = work(source, callback=callback)
+        if callback is not None and callback(Progress("Writing", 1.0)):
+            raise Stopped
+        values, clipped = converted(result.image, dtype)
+        with opened(result.recipe, values.shape) as write:
+            write(..., values)
+        return result, clipped
+
+    def _tiled(
+        self, source: Source, dtype: np.dtype[Any], opened: Callable[..., Any], workers: Workers,
+        callback: Callback | None,
+    ) -> tuple[Any, int]:  # fmt: skip
+        run, clipped = Run(callback), 0
+        blocks.tile_shape(source, self.recipe, blocks.free_memory())  # refuse before measuring
+        recipe = plan(source, self.recipe, self.psf, run)
+        tile = blocks.tile_shape(source, recipe, blocks.free_memory(), prefer=blocks.TILE_BYTES)
+        todo = blocks.cut(source, tile, blocks.halos_of(source, recipe))
+        chunks = tuple(at.stop - at.start if isinstance(at, slice) else 1 for at in todo[0].write)
+        work = partial(_restore_tile, source, recipe, dtype, todo[len(todo) // 2])
+        with opened(recipe, chunks) as write:
+            for number, (values, beyond, told) in enumerate(workers.map(work, todo)):
+                write(todo[number].write, values)
+                run.absorb(told)
+                clipped, run.share = clipped + beyond, ((number + 1) / len(todo),) * 2
+                run.checkpoint()
+        return run, clipped
+
+
+def _restore_tile(
+    source: Source, recipe: Recipe, dtype: np.dtype[Any], middle: blocks.Block, block: blocks.Block
+) -> tuple[Array, int, Run]:
+    run = Run()
+    run.leads, run.judges = False, block == middle
+    values = blocks.restore_block(source, recipe, block, run)[0]
+    run.place = None  # it holds the tile's inputs
+    return *converted(values, dtype), run

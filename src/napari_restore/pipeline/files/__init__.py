@@ -1,0 +1,1 @@
+"""Images and recipes on disk."""

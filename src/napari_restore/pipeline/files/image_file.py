@@ -1,0 +1,44 @@
+"""An image as a file holds it, and the limits on what a header may claim."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError, size_text
+
+MOST_VALUES = 10**13
+# No real picture of a gigabyte or more packs tighter than this.
+TIGHTEST, SUSPECT_BYTES = 5000, 2**30
+IN_MEMORY = 2**24  # values; a larger image is read, restored and written in parts
+
+
+@dataclass(frozen=True)
+class ImageFile:
+    """Pixels, with what they mean."""
+
+    data: Any  # an array; for a large image, something that reads what is indexed
+    axes: str
+    steps: dict[str, float] = field(default_factory=dict)  # by axis letter; T is in seconds
+    unit: str = ""  # of the steps along Z, Y and X
+    alpha: bool = False  # the last colour sample is opacity
+    notes: tuple[str, ...] = ()
+
+
+def check_claim(path: Path, shape: Sequence[int], itemsize: int) -> None:
+    """Refuse a header that promises more than its file could hold."""
+    values = math.prod(shape)
+    packed = path.is_file() and values * itemsize > max(
+        SUSPECT_BYTES, TIGHTEST * path.stat().st_size
+    )
+    if values > MOST_VALUES or packed:
+        raise InputError(
+            f"Its header claims {size_text(shape)} values, far more than the file can hold. It is "
+            "probably damaged: copy it again."
+        )
+
+
+def cut_short() -> InputError:
+    """Give the error for a file that ends too soon."""
+    return InputError("The file is damaged or cut short. Copy it again from where it came.")

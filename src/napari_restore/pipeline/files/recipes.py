@@ -1,0 +1,173 @@
+"""Recipes as JSON. Reading one only ever builds the methods that are listed in METHODS."""
+
+import dataclasses
+import json
+import os
+import re
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError
+from ...fields import from_mapping
+from ...methods import METHODS, Method
+from ..recipe import Recipe, as_recipe
+from .atomic import atomic
+from .tiff import stored_text
+from .zarr_store import stored_attribute
+
+FORMAT, VERSION = "napari-restore recipe", 1
+KEYS = ("format", "version", "package_version", "axes", "spacing", "steps", "request", "source")
+LARGEST = 64 * 2**20  # bytes; room for a PSF of 128 x 128 x 128
+
+
+def save_recipe(recipe: Method | Sequence[Method], path: str | os.PathLike[str]) -> None:
+    """Write a recipe, or a single method, as JSON.
+
+    >>> save_recipe(result.recipe, "denoise.json")
+    """
+    text = to_text(to_document(as_recipe(recipe)))
+    if len(text) > LARGEST:
+        raise InputError(f"The recipe would exceed {LARGEST >> 20} MB. Crop its PSF.")
+    try:
+        with atomic(Path(path)) as draft:
+            draft.write_text(text, encoding="utf-8", newline="\n")
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be written ({error.strerror}). Choose another place."
+        ) from None
+
+
+def load_recipe(path: str | os.PathLike[str], *, anew: bool = False) -> Recipe:
+    """Read a recipe from its JSON file, or from an output file that carries one.
+
+    With ``anew``, the values that were automatic are open again, to be chosen for each image.
+
+    >>> restore(other_image, load_recipe("denoise.json", anew=True))
+    """
+    try:
+        recipe = from_document(read_document(Path(path)))
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}). Check its name.") from None
+    except InputError as error:
+        raise InputError(f"{Path(path).name}: {error}") from None
+    return recipe.anew() if anew else recipe
+
+
+def to_document(recipe: Recipe) -> dict[str, Any]:
+    """Give a recipe as plain data. Defaults are written too, in case they ever change."""
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "package_version": version("napari-restore"),
+        "axes": recipe.axes,
+        "spacing": recipe.spacing,
+        "steps": [_entry(step) for step in recipe],
+        "request": [_entry(step) for step in recipe.request],
+    }
+
+
+def to_text(document: dict[str, Any]) -> str:
+    """Give ASCII JSON, with each list of numbers on one line."""
+    text = json.dumps(document, indent=2)
+    return re.sub(r"\[\n[-+.,\de\s]+\]", lambda m: json.dumps(json.loads(m[0])), text) + "\n"
+
+
+def read_document(path: Path) -> Any:
+    """Give the plain data in a recipe file, a TIFF or a zarr folder."""
+    if path.is_dir():
+        return stored_attribute(path)
+    with path.open("rb") as file:
+        is_tiff = file.read(4) in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+    if not is_tiff and path.stat().st_size > LARGEST:
+        raise InputError(
+            f"It is larger than {LARGEST >> 20} MB, so it is no recipe. Choose another file."
+        )
+    raw = stored_text(path, LARGEST) if is_tiff else path.read_bytes()
+    try:
+        return json.loads(_decoded(raw), object_pairs_hook=_without_repeats)
+    except InputError:
+        raise
+    except json.JSONDecodeError as error:
+        problem = f"{error.msg} at line {error.lineno}, column {error.colno}"
+    except (ValueError, RecursionError):
+        problem = "it holds something too long or too deeply nested"
+    raise InputError(f"It is not valid JSON ({problem}). Correct it, or save the recipe again.")
+
+
+def from_document(document: Any) -> Recipe:
+    """Check plain data and build the recipe."""
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f'It is not a recipe: it lacks "format": "{FORMAT}". Choose another file.')
+    found = document.get("version")
+    if type(found) is not int or found < 1:
+        raise InputError(f'"version" must be a whole number from 1, not {found!r:.40}.')
+    if found > VERSION:
+        raise InputError(
+            f"It has format version {found}, but this napari-restore reads up to version "
+            f"{VERSION}. "
+            "Upgrade napari-restore."
+        )
+    for key in document:
+        if key not in KEYS:
+            raise InputError(f"A recipe has no field {key!r:.60}. It has {', '.join(KEYS)}.")
+    axes, spacing = document.get("axes"), document.get("spacing")
+    if axes is not None and not (isinstance(axes, str) and axes.isalpha()):
+        raise InputError(f'"axes" must be letters such as "ZYX", not {axes!r:.40}.')
+    numbers = isinstance(spacing, list) and all(
+        type(s) in (int, float) and 0 < s < 1e300 for s in spacing
+    )
+    if spacing is not None and not numbers:
+        raise InputError(f'"spacing" must be a list of positive numbers, not {spacing!r:.40}.')
+    request = _steps(document, "request") if "request" in document else None
+    return Recipe(_steps(document, "steps"), request, axes, spacing)
+
+
+def as_python(recipe: Recipe, masked: bool = False) -> str:
+    """Give a script that runs a recipe on a variable named ``image``."""
+    lines = ["import napari_restore as nr", "", "recipe = ["]
+    for step in recipe:
+        arguments = ", ".join(f"{name}={value!r}" for name, value in step.changed().items())
+        lines.append(f"    nr.{type(step).__name__}({arguments}),")
+    inputs = ["image", "recipe", *["mask=mask"] * masked]
+    inputs += [f"{k}={v!r}" for k, v in (("axes", recipe.axes), ("spacing", recipe.spacing)) if v]
+    return "\n".join([*lines, "]", f"result = nr.restore({', '.join(inputs)})", ""])
+
+
+def _entry(step: Method) -> dict[str, Any]:
+    values = {field.name: getattr(step, field.name) for field in dataclasses.fields(step)}
+    return {"method": step.key} | {
+        name: value for name, value in values.items() if value is not None
+    }
+
+
+def _steps(document: dict[str, Any], key: str) -> list[Method]:
+    entries = document.get(key)
+    if not (isinstance(entries, list) and entries and all(isinstance(e, dict) for e in entries)):
+        raise InputError(f'"{key}" must be a list of steps, such as [{{"method": "rof"}}].')
+    steps = []
+    for entry in entries:
+        values = dict(entry)
+        name = values.pop("method", None)
+        if not isinstance(name, str) or name not in METHODS:
+            raise InputError(f"There is no method {name!r:.60}. Choose from {', '.join(METHODS)}.")
+        steps.append(from_mapping(METHODS[name], values, f"The method {name}"))
+    return steps
+
+
+def _decoded(raw: bytes) -> str:
+    """Read text as Notepad may have saved it: UTF-8 or UTF-16, with a mark or not, or ANSI."""
+    try:
+        return raw.decode(json.detect_encoding(raw)).lstrip("\ufeff")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in values:
+            raise InputError(f"{key!r:.60} is given twice. Remove one.")
+        values[key] = value
+    return values

@@ -1,0 +1,93 @@
+"""Where work runs: in this process, or on a dask.distributed cluster."""
+
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import dask
+
+from ..errors import InputError
+from ..operators.compiled import thread_count
+
+CONNECT_SECONDS = 15
+LOCAL_TILES = 2  # at a time: one reads or writes while the other computes
+
+
+class Workers:
+    """Runs calls and gives their results in order, holding only a few at once."""
+
+    def __init__(self, client: Any = None) -> None:
+        self._client = client
+
+    @property
+    def is_remote(self) -> bool:
+        """Whether calls leave this process, where no callback can follow them."""
+        return self._client is not None
+
+    @property
+    def count(self) -> int:
+        """How many calls can run at once."""
+        return max(1, sum(self._client.nthreads().values())) if self.is_remote else 1
+
+    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+        """Call a function on each item."""
+        if self.is_remote:
+            yield from self._map_remotely(function, items)
+            return
+        width = min(LOCAL_TILES, thread_count())
+        for start in range(0, len(items), width):
+            calls = [
+                dask.delayed(_Call(function, item), name=f"tile-{k}")()
+                for k, item in enumerate(items[start : start + width])
+            ]
+            yield from dask.compute(*calls, scheduler="threads", num_workers=width)
+
+    def _map_remotely(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+        # The scheduler itself gives the tasks of a lost worker to another.
+        pending: deque[Any] = deque()
+        width = 2 * self.count
+        for item in items:
+            pending.append(self._client.submit(_Call(function, item), pure=False))
+            if len(pending) >= width:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+class _Call:
+    """Hides its argument from dask, which would take tuples apart and hash arrays."""
+
+    def __init__(self, function: Callable[[Any], Any], item: Any) -> None:
+        self._function, self._item = function, item
+
+    def __call__(self) -> Any:
+        return self._function(self._item)
+
+
+@contextmanager
+def workers_at(address: str) -> Iterator[Workers]:
+    """Connect to a scheduler, or with no address work here."""
+    if not address:
+        yield Workers()
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            f'A cluster needs dask.distributed. Install it with: "{sys.executable}" -m pip '
+            "install distributed"
+        ) from None
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No scheduler answers at {address} ({error}). Check the address."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=4 * CONNECT_SECONDS)
+        except TimeoutError:
+            raise InputError(f"The scheduler at {address} has no workers. Start some.") from None
+        yield Workers(client)

@@ -1,0 +1,98 @@
+"""The dock that restores files and folders."""
+
+from pathlib import Path
+
+import napari
+from magicgui.widgets import LineEdit
+from qtpy.QtWidgets import QFileDialog
+
+from ..errors import InputError
+from ..pipeline.batch import Report, run_batch
+from ..pipeline.file_job import FileJob, Options
+from ..pipeline.files.recipes import load_recipe
+from ..pipeline.recipe import Recipe, as_recipe
+from .dock import WorkDock, plain_label, row
+from .form import Form, Rows
+from .pickers import LayerPicker
+from .recipe_bar import VALUES_HELP, ask_for_recipe, values_choice
+
+SEPARATOR = " | "  # between several inputs; Windows allows it in no name
+SHOWN_FAILURES = 8
+
+
+class BatchDock(WorkDock):
+    """Runs a result's recipe, a saved one, or Restore, from files to files."""
+
+    def __init__(self, napari_viewer: napari.Viewer) -> None:
+        super().__init__(napari_viewer)
+        self.inputs, self.output, self.recipe_file = (
+            LineEdit(name=n) for n in ("inputs", "output", "recipe")
+        )
+        self.result = LayerPicker(
+            self, "result", lambda layer: "recipe" in layer.metadata, "Restore (automatic)"
+        )
+        self.anew, self._rows = values_choice(), Rows()
+        self.recipe_file.native.setPlaceholderText("none")
+        folder = self.button("Folder", "", lambda: self._ask_folder(self.inputs))
+        inputs = row(self.inputs.native, folder, self.button("Files", "", self._ask_files))
+        output = row(
+            self.output.native, self.button("Folder", "", lambda: self._ask_folder(self.output))
+        )
+        recipe = row(self.recipe_file.native, self.button("File", "", self._ask_recipe))
+        self._rows.add("From", "A folder of images, or some files. They are never changed.", inputs)
+        self._rows.add("To", "The folder for the results and the report.", output)
+        self._rows.add(
+            "Do as for", "A restored layer whose recipe is to be repeated.", self.result.native
+        )
+        self._rows.add(
+            "Or recipe", "A saved recipe or an earlier result, in place of a layer.", recipe
+        )
+        self._rows.add("With", VALUES_HELP, self.anew.native)
+        self.form, self.notes = Form(Options(), self._rows), plain_label()
+        summary = plain_label("Restores many files, of any size. If it is stopped, Run resumes.")
+        for widget in (summary, self.form, self.notes):
+            self.body.addWidget(widget)
+        for control in (self.result.box, self.recipe_file):
+            control.changed.connect(self._refresh)
+        self._refresh()
+
+    def run(self) -> None:
+        inputs = [_path(text) for text in self.inputs.value.split(SEPARATOR) if text.strip()]
+        if not inputs or not self.output.value.strip():
+            raise InputError("Choose the images (From) and a folder for the results (To).")
+        folder, job = _path(self.output.value), FileJob(self._recipe(), self.form.settings())
+        self.notes.clear()
+        self.start(lambda report: run_batch(inputs, folder, job, report), self._finish, [])
+
+    def _recipe(self) -> Recipe:
+        if self.recipe_file.value.strip():
+            return load_recipe(_path(self.recipe_file.value), anew=self.anew.value)
+        recipe = as_recipe(
+            None if self.result.layer is None else self.result.layer.metadata["recipe"]
+        )
+        return recipe.anew() if self.anew.value else recipe
+
+    def _finish(self, report: Report) -> None:
+        self.say(str(report), problem=bool(report.failures))
+        self.notes.setText("\n".join(report.failures[:SHOWN_FAILURES]))
+
+    def _refresh(self) -> None:
+        from_file = bool(self.recipe_file.value.strip())
+        self.result.native.setEnabled(not from_file)
+        self._rows.show_row(self.anew.native, from_file or self.result.layer is not None)
+
+    def _ask_folder(self, field: LineEdit) -> None:
+        field.value = QFileDialog.getExistingDirectory(self, "Choose a folder") or field.value
+
+    def _ask_files(self) -> None:
+        self.inputs.value = (
+            SEPARATOR.join(QFileDialog.getOpenFileNames(self, "Choose images")[0])
+            or self.inputs.value
+        )
+
+    def _ask_recipe(self) -> None:
+        self.recipe_file.value = str(ask_for_recipe(self) or self.recipe_file.value)
+
+
+def _path(text: str) -> Path:
+    return Path(text.strip().strip('"')).expanduser()  # Windows copies paths with quotes

@@ -1,0 +1,105 @@
+"""The buttons with which a method's dock saves, loads and copies recipes."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from magicgui.widgets import ComboBox
+from qtpy.QtWidgets import QApplication, QFileDialog
+
+from ..pipeline.files.recipes import as_python, load_recipe, save_recipe
+from ..pipeline.recipe import Recipe
+from .dock import row
+
+if TYPE_CHECKING:
+    from .method_dock import MethodDock
+
+VALUES_HELP = (
+    "Replay the recipe's numbers exactly, or have the automatic ones chosen for each image."
+)
+RECIPE_FILES = "Recipes and results (*.json *.tif *.tiff *.TIF);;All files (*)"
+
+
+def values_choice() -> ComboBox:
+    """Make the choice between a recipe's own values (False) and new ones (True)."""
+    return ComboBox(choices=[("the same values", False), ("values chosen anew", True)], name="anew")
+
+
+def ask_for_recipe(parent: object) -> Path | None:
+    """Let the user pick a recipe or an earlier result."""
+    name, _ = QFileDialog.getOpenFileName(parent, "Load a recipe", "", RECIPE_FILES)
+    path = Path(name)
+    return None if not name else path.parent if name.endswith("zarr.json") else path
+
+
+class RecipeBar:
+    """A loaded recipe is what Run runs, until a control is moved."""
+
+    def __init__(self, dock: "MethodDock") -> None:
+        self._dock = dock
+        self._loaded: Recipe | None = None
+        self.last: Recipe | None = None  # of the latest run with the controls as they stand
+        self.anew = values_choice()
+        dock.inputs.add("Recipe with", VALUES_HELP, self.anew.native)
+        buttons = (
+            dock.button(
+                "Save", "Save the recipe, with the values of the last run.", self._ask_save
+            ),
+            dock.button("Load", "Load a recipe, or the one in an earlier result.", self._ask_load),
+            dock.button("Copy as Python", "Copy a script that repeats the run.", self.copy),
+            dock.button("Reset", "Return every control to its default.", self._reset),
+        )
+        self.native = row(*buttons)
+        dock.form.changed.connect(self.forget)
+        self.anew.changed.connect(lambda: dock.preview.forget())
+        self.forget()
+
+    @property
+    def loaded(self) -> Recipe | None:
+        """The recipe that stands in for the controls."""
+        return self._loaded.anew() if self._loaded and self.anew.value else self._loaded
+
+    def forget(self) -> None:
+        """Go back to the controls."""
+        self._loaded = self.last = None
+        self._dock.inputs.show_row(self.anew.native, False)
+
+    def load(self, path: Path) -> None:
+        """Take a recipe from a file."""
+        dock, recipe = self._dock, load_recipe(path)
+        if [type(step) for step in recipe] == [dock.method]:
+            dock.show_step(recipe[0])
+        dock.scope.value = "volume" if "Z" in (recipe.axes or "") else "every"
+        self._loaded, self.last = recipe, None
+        dock.inputs.show_row(self.anew.native, True)
+        dock.preview.forget()
+        titles = ", then ".join(dict.fromkeys(step.title for step in recipe))
+        dock.say(f"Loaded {path.name}: {titles}. Run uses it until you move a control.")
+
+    def save(self, path: Path) -> None:
+        """Write the recipe."""
+        save_recipe(self._current(), path)
+        self._dock.say(f"Saved {path.name}.")
+
+    def copy(self) -> None:
+        """Put a script on the clipboard."""
+        QApplication.clipboard().setText(
+            as_python(self._current(), self._dock.mask.layer is not None)
+        )
+        self._dock.say("Copied. Paste it into a script or napari's console.")
+
+    def _current(self) -> Recipe:
+        return self.last or self.loaded or Recipe(self._dock.self_contained())
+
+    def _reset(self) -> None:
+        self._dock.form.show_settings(self._dock.method())
+
+    def _ask_save(self) -> None:
+        name, _ = QFileDialog.getSaveFileName(
+            self._dock, "Save the recipe", "recipe.json", "*.json"
+        )
+        if name:
+            self.save(Path(name))
+
+    def _ask_load(self) -> None:
+        if path := ask_for_recipe(self._dock):
+            self.load(path)
