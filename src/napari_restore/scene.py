@@ -131,34 +131,3 @@ def sample_boxes(shape: Sequence[int], budget: int, side: int) -> list[tuple[sli
         )
         for cell in np.ndindex(*counts)
     ]
-
-
-@dataclass(frozen=True)
-class Units:
-    """The map between the user's intensities and a solver's, which are of order one."""
-
-    offset: float
-    span: float
-
-    @classmethod
-    def around(cls, data: Array) -> "Units":
-        """Centre on a typical value, so that an offset costs no precision."""
-        typical = np.median(data.ravel()[:: data.size // 500 | 1])
-        return cls(float(typical), float(data.max()) - float(data.min()) or 1.0)
-
-    @classmethod
-    def between(cls, low: float, high: float) -> "Units":
-        """Map a range to 0-1."""
-        return cls(low, high - low or 1.0)
-
-    def inward(self, data: Array) -> Array:
-        """Give a new array in the solver's units."""
-        scaled: Array = data - self.offset
-        scaled /= self.span
-        return scaled
-
-    def outward(self, image: Array) -> Array:
-        """Give a new array in the user's units."""
-        scaled: Array = image * self.span
-        scaled += self.offset
-        return scaled

@@ -11,7 +11,13 @@ import pytest
 from .measuring import BENCHMARKS
 
 PAGE = Path(__file__).parents[2] / "docs" / "measurements.md"
-TOPICS = ("rof", "impulses", "framelet")
+TOPICS = ("overview", "auto", "rof", "impulses", "framelet", "mixed", "large")
+
+
+def in_order():
+    return sorted(
+        BENCHMARKS, key=lambda name: TOPICS.index(BENCHMARKS[name].__module__.split(".")[-1])
+    )
 
 
 def cell(value):
@@ -28,11 +34,11 @@ def section(name):
 
 
 def write(name, text):
-    """Replace one section of the page, and keep the sections in the order of the register."""
+    """Replace one section of the page, and keep the sections in order."""
     head, *old = re.split(r"(?m)^(?=## )", PAGE.read_text(encoding="utf-8"))
     sections = {re.findall(r"tests\.benchmarks (\w+)`", s)[-1]: s.strip() + "\n\n" for s in old}
     sections[name] = text
-    body = "".join(sections[key] for key in BENCHMARKS if key in sections)
+    body = "".join(sections[key] for key in in_order() if key in sections)
     PAGE.write_text(f"{head.strip()}\n\n{body.strip()}\n", encoding="utf-8")
 
 
@@ -43,7 +49,7 @@ def main():
     parser.add_argument("names", nargs="*", help="benchmarks, or the start of their names")
     parser.add_argument("--write", action="store_true", help=f"update docs/{PAGE.name}")
     options = parser.parse_args()
-    for name in [key for key in BENCHMARKS if key.startswith(tuple(options.names) or "")]:
+    for name in [key for key in in_order() if key.startswith(tuple(options.names) or "")]:
         try:
             text = section(name)
         except pytest.skip.Exception as reason:

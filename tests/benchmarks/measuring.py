@@ -14,16 +14,16 @@ def benchmark(function):
     return function
 
 
-def race(*calls, seconds=1.5):
+def race(*calls, seconds=1.5, rounds=2):
     """The shortest time of each call, taking turns. Slow calls run twice, quick ones more."""
-    best, began, rounds = [np.inf] * len(calls), time.perf_counter(), 0
-    while rounds < 2 or time.perf_counter() - began < seconds:
+    best, began, done = [np.inf] * len(calls), time.perf_counter(), 0
+    while done < rounds or time.perf_counter() - began < seconds:
         for k, call in enumerate(calls):
-            if rounds == 0 or best[k] < 20:
+            if done == 0 or best[k] < 20:
                 start = time.perf_counter()
                 call()
                 best[k] = min(best[k], time.perf_counter() - start)
-        rounds += 1
+        done += 1
     return best
 
 

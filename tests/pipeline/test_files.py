@@ -72,7 +72,9 @@ def test_png_keeps_16_bits_and_alpha_and_other_kinds_open(tmp_path):
         picture = np.ascontiguousarray(np.moveaxis(STACK[0, :samples, 0], 0, -1))
         (tmp_path / f"{samples}.png").write_bytes(imagecodecs.png_encode(picture))
         written = tifffile.imread(through(tmp_path / f"{samples}.png", "--method", "rof"))
-        assert (written[..., -1] == picture[..., -1]).all() and abs(written[..., 0].mean() - picture[..., 0].mean()) < 1
+        assert (written[..., -1] == picture[..., -1]).all() and abs(
+            written[..., 0].mean() - picture[..., 0].mean()
+        ) < 1
     Image.fromarray(np.full((9, 20, 3), 77, np.uint8)).save(tmp_path / "photo.JPG")
     assert (tifffile.imread(through(tmp_path / "photo.JPG")) == 77).all()
     np.save(tmp_path / "array.npy", STACK[0, :3, 0].astype(">f8"))
@@ -99,10 +101,14 @@ def test_an_ome_zarr_gives_its_finest_level_and_scale(tmp_path):
 
 def test_the_real_samples_open(tmp_path):
     plain = read_image(shared("formats/shapes_uncompressed.tif")).data
-    for name, factor, rounding in (("lzw", 1, 0), ("lzw_12bps", 4095 / 255, 1), ("lzw_palette", 1, 6)):
+    for name, factor, rounding in (
+        ("lzw", 1, 0),
+        ("lzw_12bps", 4095 / 255, 1),
+        ("lzw_palette", 1, 6),
+    ):
         assert (
             np.abs(read_image(shared(f"formats/shapes_{name}.tif")).data / factor - plain).mean()
-            < 2
+            <= rounding
         )
     assert main(["run", str(shared("formats")), "-o", str(tmp_path), *IDENTITY]) == 0
     for path in shared("formats").iterdir():

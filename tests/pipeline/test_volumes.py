@@ -10,8 +10,9 @@ from tests.damage import impulses, speckled
 from tests.images import camera, noisy, rms
 from tests.pipeline.test_contract import run
 
-Z, Y, X = np.ogrid[-32:32:4, -32:32, -32:32]
-BALL = 50 + 100.0 * (Z**2 + Y**2 + X**2 < 24**2)
+Z, Y, X = np.ogrid[-32:32, -32:32, -32:32]
+# As a microscope records it: blurred by about a voxel, then sampled.
+BALL = ndimage.gaussian_filter(50 + 100.0 * (Z**2 + Y**2 + X**2 < 24**2), (3, 1, 1))[::4]
 VOLUME = {"axes": "ZYX", "spacing": (4, 1, 1)}
 
 
@@ -39,11 +40,11 @@ def test_rof_in_a_volume_agrees_with_scikit_image():
 
 
 def test_a_volume_is_deblurred_along_its_depth():
-    psf = np.ones((3, 3, 5))
-    blurred = noisy(ndimage.convolve(BALL, psf / psf.sum()), 1)
+    psf, ball = np.ones((3, 3, 5)), 50 + 100.0 * (BALL > 100)
+    blurred = noisy(ndimage.convolve(ball, psf / psf.sum()), 1)
     assert (
-        rms(nr.restore(blurred, nr.Deblur(), psf=psf, **VOLUME).image - BALL)
-        < rms(blurred - BALL) / 3
+        rms(nr.restore(blurred, nr.Deblur(), psf=psf, **VOLUME).image - ball)
+        < rms(blurred - ball) / 3
     )
 
 
@@ -66,6 +67,8 @@ def test_tiles_leave_no_seam(kind, monkeypatch):
     tight = {"tolerance": 5e-5} if kind in (nr.TVL1, nr.Deblur, nr.Speckle) else tight
     whole = run(kind(**tight), image)
     monkeypatch.setattr(blocks, "tile_shape", lambda *_: (1, 192, 128))
-    difference = run(whole.recipe, image, **({} if kind.repairs else {"mask": None})).image - whole.image
+    difference = (
+        run(whole.recipe, image, **({} if kind.repairs else {"mask": None})).image - whole.image
+    )
     edges = (difference, difference[190:194], difference[:, 126:130], difference[:, 254:258])
     assert max(map(rms, edges)) < 0.02 * 10

@@ -11,7 +11,8 @@ from ..arrays import Array, Volume
 from ..operators.blur import Blur
 from ..operators.fill import smooth_fill
 from ..operators.nonlocal_gradient import NonlocalGradient
-from ..scene import Scene, Units
+from ..operators.units import Units
+from ..scene import Scene
 from ..solvers import deblur
 from ..solvers.deblur_priors import LocalPrior, NonlocalPrior, Prior
 from ..solvers.driver import CHANGE, ENERGY, Iterate
@@ -41,6 +42,7 @@ class Stages:
             for axis, (n, k) in enumerate(zip(shape[1:], kernel.shape, strict=True), 1):
                 extra = fft.next_fast_len(n + k + 3, real=True) - n if n > 1 or k > 1 else 0
                 margins[axis] = (extra // 2, extra - extra // 2)
+        self._cut = [after > 0 for _, after in margins[1:]]
         self._inside = tuple(slice(m[0], m[0] + n) for m, n in zip(margins, shape, strict=True))
         unknown = np.zeros(shape, bool) if scene.missing is None else scene.missing
         self._usable = np.pad(~unknown, margins)
@@ -76,7 +78,7 @@ class Stages:
         rounds = PURSUIT if step.pursuit else ()
         self.problem = replace(self.problem, slope=slope, curvature=curvature)
         for limit in rounds:
-            u = yield from self._fit(LocalPrior(u, self._metric), u, last=False)
+            u = yield from self._fit(LocalPrior(u, self._metric, self._cut), u, last=False)
             explained = np.abs(self.problem.blur(u) - self.problem.data) < max(
                 limit, 4 * self._noise
             )
@@ -84,10 +86,10 @@ class Stages:
             closer = slope * (2 if limit == PURSUIT[-1] else 1)
             self.problem = replace(self.problem, trusted=self._usable & explained, slope=closer)
         if step.regularizer == "tv":
-            yield from self._fit(LocalPrior(u, self._metric), u, last=True)
+            yield from self._fit(LocalPrior(u, self._metric, self._cut), u, last=True)
             return
         if guide is None:
-            guide = u = yield from self._fit(LocalPrior(u, self._metric), u, last=False)
+            guide = u = yield from self._fit(LocalPrior(u, self._metric, self._cut), u, last=False)
         radius, h, best, adjacent = GRAPHS[step.guide]
         if step.noise == "random_valued" and not step.pursuit:
             # Missed impulses resemble nothing, so sharp weights would leave them unsmoothed.

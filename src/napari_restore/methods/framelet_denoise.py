@@ -11,7 +11,8 @@ from ..errors import InputError
 from ..fields import setting
 from ..noise.estimation import measure_noise
 from ..noise.model import Grain, Noise
-from ..scene import Scene, Survey, Units
+from ..operators.units import Units
+from ..scene import Scene, Survey
 from ..solvers.driver import CHANGE, Run, Stopping
 from ..solvers.shrinkage import colour_basis, multiscale
 from .base import Method, Restored, size_setting

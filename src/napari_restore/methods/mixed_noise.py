@@ -9,7 +9,8 @@ from ..fields import choice, setting
 from ..noise.estimation import measure_noise
 from ..noise.model import Noise
 from ..operators.averaging import local_mean
-from ..scene import Scene, Survey, Units
+from ..operators.units import Units
+from ..scene import Scene, Survey
 from ..solvers import mixed_multigrid, rof_primal_dual
 from ..solvers.driver import ENERGY, ERROR_BOUND, RESIDUAL, Run, Stopping
 from ..solvers.mixed_smoothers import Grid

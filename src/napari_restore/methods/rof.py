@@ -6,7 +6,8 @@ import numpy as np
 
 from ..fields import choice, setting
 from ..noise.estimation import measure_noise
-from ..scene import Scene, Survey, Units
+from ..operators.units import Units
+from ..scene import Scene, Survey
 from ..solvers import rof_primal_dual
 from ..solvers.driver import ENERGY, ERROR_BOUND, Run, Stopping
 from ..solvers.rof_dual import Problem, dual_iterates
@@ -67,6 +68,8 @@ class ROF(Method):
     max_iterations: int = limit_setting(20_000)
 
     def choose(self, survey: Survey, run: Run) -> tuple[Method, ...]:
+        if not self.is_open:
+            return (replace(self, strength=1.0, weight=(self.weight or 0) * self.strength),)
         low, high = survey.bulk()
         spread = high - low or abs(high) or 1.0
         weight = self.weight

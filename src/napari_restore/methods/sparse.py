@@ -7,7 +7,7 @@ from typing import Any, Self
 from ..arrays import Array
 from ..fields import choice, setting
 from ..operators.framelet import Framelet
-from ..scene import Units
+from ..operators.units import Units
 from ..solvers import inpainting
 from ..solvers.constraints import Constraint
 from ..solvers.driver import CHANGE, Run, Stopping

@@ -9,7 +9,8 @@ from ..fields import choice, setting
 from ..noise.detection import DETECTORS, Detection
 from ..operators.fill import smooth_fill
 from ..operators.mosaic import mosaics
-from ..scene import Scene, Survey, Units
+from ..operators.units import Units
+from ..scene import Scene, Survey
 from ..solvers import tvl1
 from ..solvers.driver import CHANGE, Run, Stopping
 from .base import Method, Restored, limit_setting, range_setting

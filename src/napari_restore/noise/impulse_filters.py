@@ -22,13 +22,13 @@ def at_values(data: Volume, values: Sequence[float], density: float) -> Array:
     struck = np.zeros(data.shape, bool)
     for level in levels:
         struck |= data == level
-    side = max(2, math.ceil(math.sqrt(math.log(1e-7) / math.log(min(max(density, 1e-3), 0.97)))))
+    side = max(2, math.ceil(math.sqrt(math.log(1e-9) / math.log(min(max(density, 1e-3), 0.97)))))
     side += side % 2 == 0
     real = np.zeros(data.shape, bool)
     for window, rim in (((side, side), 2), ((1, side * side), 0), ((side * side, 1), 0)):
-        pure = ndimage.minimum_filter(struck, (1, 1, *window), mode="constant")
-        if not pure.any():
+        if not _fills_a_window(struck, window):
             continue
+        pure = ndimage.minimum_filter(struck, (1, 1, *window), mode="constant")
         shares = [ndimage.uniform_filter((data == v).astype("f4"), (1, 1, *window)) for v in levels]
         commonest, wider = np.argmax(shares, axis=0), (1, 1, window[0] + rim, window[1] + rim)
         for k, level in enumerate(levels):
@@ -37,6 +37,16 @@ def at_values(data: Volume, values: Sequence[float], density: float) -> Array:
     if density < 0.02:  # so rare that a cluster is the picture's own detail
         struck &= ndimage.uniform_filter(struck.astype(np.float32), (1, 1, 3, 3)) < 3.5 / 9
     return struck
+
+
+def _fills_a_window(marked: Array, window: tuple[int, int]) -> bool:
+    """Erode by doubling, which is far quicker than the filter that then finds where."""
+    for length in window:
+        marked, covered = marked.swapaxes(2, 3), 1
+        while covered < length:
+            shift = min(covered, length - covered)
+            marked, covered = marked[..., shift:] & marked[..., :-shift], covered + shift
+    return bool(marked.any())
 
 
 def adaptive_median(data: Volume, candidates: Array) -> Array:

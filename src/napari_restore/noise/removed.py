@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 
 SIDE = 16
-BLOCKS = 10  # along each axis
+BLOCKS = 8  # along each axis
 STRUCTURE = 0.035  # the excess of correlation in busy blocks that counts as structure
 LEFT = 0.25  # the share of roughness in flat blocks that counts as noise left
 

@@ -21,6 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Below this many values per band, handing work to a thread costs more than it saves.
 SMALLEST_BAND = 24_000
+LIGHT_WORK = 16  # one NumPy pass costs this much less than a kernel's
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -72,15 +73,20 @@ def bands(rows: int, size: int, thinnest: int = 1) -> list[tuple[int, int]]:
     return list(pairwise(rows * band // count for band in range(count + 1)))
 
 
-def together(function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> None:
+def together(function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Any]:
     """Make the calls at the same time, the first in this thread."""
     others = [_pool().submit(function, *arguments) for arguments in calls[1:]]
     try:
-        function(*calls[0])
+        first = function(*calls[0])
     finally:
         wait(others)
-    for other in others:
-        other.result()
+    return [first, *(other.result() for other in others)]
+
+
+def in_bands(function: Callable[..., Any], *arrays: Array) -> list[Any]:
+    """Call a NumPy function on the same band of rows of each array, if they are large enough."""
+    cuts = bands(arrays[0].shape[-2], arrays[0].size // LIGHT_WORK)
+    return together(function, [tuple(a[..., top:end, :] for a in arrays) for top, end in cuts])
 
 
 def over_rows(function: Callable[..., Any], like: Array, *arguments: Any, scratch: int = 0) -> None:

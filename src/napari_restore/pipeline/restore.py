@@ -99,7 +99,10 @@ def restore_source(
         except Stopped:
             branch.stopped = True
             continue
-        restored[block.write] = values
+        if len(todo) == 1 and values.flags.c_contiguous:
+            restored = values.reshape(layout.shape)
+        else:
+            restored[block.write] = values
         if found is not None:
             damaged = np.zeros(layout.shape, bool) if damaged is None else damaged
             damaged[block.write] = found

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array, Volume
 from ..errors import InputError, size_text
+from ..operators.compiled import in_bands
 from ..operators.fill import smooth_fill
 from ..scene import Scene, Survey, sample_boxes, spread
 from .axes import Index, Layout
@@ -76,7 +77,7 @@ class Source:
         if not data.flags.writeable or not data.flags.aligned:
             data = data.copy()  # numba would compile every kernel again for such an array
         invalid = None
-        if volume.dtype.kind == "f" and not math.isfinite(float(data.max()) - float(data.min())):
+        if volume.dtype.kind == "f" and not all(in_bands(_is_finite, data)):
             invalid = ~np.isfinite(data)
         masked, lost = self._read_mask(index, data.shape), None
         if self.masks_coefficients:
@@ -152,6 +153,10 @@ class Source:
         part = part[tuple(slice(None) if isinstance(at, slice) else 0 for at in index)]
         part = self.layout.to_volume(part)[: shape[0]]
         return np.broadcast_to(part, (*shape[:2], *part.shape[2:])).copy()
+
+
+def _is_finite(values: Array) -> bool:
+    return math.isfinite(values.min()) and math.isfinite(values.max())
 
 
 def has_known_values(scene: Scene) -> bool:

@@ -4,6 +4,8 @@ A prior keeps its own dual p, with |p| <= 1 at each pixel. `ascend` is the dual 
 primal-dual solver, and `pull` is the prior's part in one ADMM iteration.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import fft
 
@@ -15,12 +17,19 @@ from ..operators.nonlocal_gradient import NonlocalGradient
 
 
 class LocalPrior:
-    """TV with periodic forward differences, for one colour."""
+    """TV with periodic forward differences, for one colour.
+
+    Along the (z, y, x) axes that are ``cut``, the last pixels carry no weight, so that opposite
+    borders do not pull at each other.
+    """
 
     relaxation = 1.8
     penalty = 10.0  # ADMM's r1
 
-    def __init__(self, start: Volume, metric: Metric) -> None:
+    def __init__(self, start: Volume, metric: Metric, cut: Sequence[bool]) -> None:
+        self._shares = tuple(np.ones(n, start.dtype) for n in start.shape[1:])
+        for shares, is_cut in zip(self._shares, cut, strict=True):
+            shares[-1] = 1e-5 if is_cut else 1
         self._metric, self._weights = metric, grad.axis_weights(start, metric)
         self.squared_norm = grad.squared_norm(self._weights)
         self._dual = grad.zero_field(start)
@@ -39,20 +48,21 @@ class LocalPrior:
         if self._split is None:
             self._split = grad.gradient(u, self._metric, wrap=True)
         numbers = np.array([1, 1 / self.penalty, self.relaxation, -self.penalty], u.dtype)
-        state = (self._split, self._dual, u, self._weights, numbers)
+        state = (self._split, self._dual, u, self._weights, self._shares, numbers)
         (self.value,) = sum_over_rows(_reflect, u, 1, *state, scratch=6)
         return grad.divergence(self._dual, self._metric, wrap=True)
 
     def ascend(self, u: Volume, step: float) -> Volume:
         """Step the dual along the gradient of u, and give the adjoint applied to it."""
-        radii = np.ones(u.shape[3], u.dtype)
-        over_rows(_ascend, u, self._dual, u, u.dtype.type(step), radii, self._weights, scratch=1)
+        over_rows(
+            _ascend, u, self._dual, u, u.dtype.type(step), self._shares, self._weights, scratch=2
+        )
         return -grad.divergence(self._dual, self._metric, wrap=True)
 
     def measure(self, u: Volume) -> float:
         """Give TV(u)."""
         slopes = grad.gradient(u, self._metric, wrap=True)
-        return float(np.sqrt(np.square(slopes).sum(axis=0)).sum(dtype=np.float64))
+        return float(np.einsum("zyx,z,y,x->", np.linalg.norm(slopes, axis=0)[0], *self._shares))
 
 
 class NonlocalPrior:
@@ -98,22 +108,24 @@ Prior = LocalPrior | NonlocalPrior
 @kernel
 def _reflect(
     top: int, bottom: int, sums: Array, split: Field, out: Field, u: Volume, metric: Array,
-    numbers: Array, work: Array,
+    shares: tuple[Array, ...], numbers: Array, work: Array,
 ) -> None:  # fmt: skip
     """With P the shrinkage: split += relaxation (grad u - P split), out = -r1 (2 P - I) split."""
-    one, radius, relaxation, factor = numbers[0], numbers[1], numbers[2], numbers[3]
+    one, reach, relaxation, factor = numbers[0], numbers[1], numbers[2], numbers[3]
     old, new, slopes = work[3], work[4], work[5]
     for y in range(top, bottom):
         for z in range(u.shape[1]):
             work[:] = 0
+            share, across = min(shares[0][z], shares[1][y]), shares[2]
             add_gradient_row(work[0], work[1], work[2], u, 0, z, y, one, metric, True)
             for k in range(split.shape[0]):
                 grad.add_squares_row(old, split[k, 0, z, y])
                 grad.add_squares_row(slopes, work[k])
             variation = one - one
             for x in range(old.size):
+                radius = reach * min(share, across[x])
                 old[x] = one - radius / np.sqrt(max(old[x], radius * radius))
-                variation += np.sqrt(slopes[x])
+                variation += min(share, across[x]) * np.sqrt(slopes[x])
             sums[y, 0] += variation
             for k in range(split.shape[0]):
                 row, slope = split[k, 0, z, y], work[k]
@@ -121,6 +133,7 @@ def _reflect(
                     row[x] += relaxation * (slope[x] - old[x] * row[x])
                     new[x] += row[x] * row[x]
             for x in range(new.size):
+                radius = reach * min(share, across[x])
                 new[x] = factor * (one - (radius + radius) / np.sqrt(max(new[x], radius * radius)))
             for k in range(split.shape[0]):
                 row, target = split[k, 0, z, y], out[k, 0, z, y]
@@ -135,13 +148,15 @@ def _ascend(
     p: Field,
     u: Volume,
     step: float,
-    radii: Array,
+    shares: tuple[Array, ...],
     metric: Array,
     work: Array,
 ) -> None:
     for y in range(top, bottom):
         for z in range(u.shape[1]):
-            ascend_row(p, u, z, y, step, radii, metric, True, work[0])
+            for x in range(u.shape[3]):
+                work[1, x] = min(shares[0][z], shares[1][y], shares[2][x])
+            ascend_row(p, u, z, y, step, work[1], metric, True, work[0])
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import ISOTROPIC, Array, Field, Metric, Volume
 from ..operators import gradient as grad
-from ..operators.compiled import aligned, bands, kernel, sum_over_rows, together
+from ..operators.compiled import aligned, bands, in_bands, kernel, sum_over_rows, together
 from ..operators.gradient import add_gradient_row, add_squares_row, ascend_row, divergence_row
 from .driver import CHANGE, ENERGY, ERROR_BOUND, Iterate, relative_change
 
@@ -31,7 +31,8 @@ class PrimalDual:
         self.target = target
         state = aligned((5 if target.shape[1] > 1 else 4, *target.shape), target.dtype)
         self.image, self._ahead, self.dual = state[0], state[1], state[2:]
-        self.image[...], self.dual[...] = target, 0
+        in_bands(np.copyto, self.image, target)
+        in_bands(lambda part: part.fill(0), self.dual)
         self.firmness = np.empty((0, 0, 0, 0), target.dtype)
         self.step = FIRST_STEP
         self.variation = 0.0  # the weighted TV, when last measured

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Metric, Volume
+from ..arrays import Array, Metric, Volume
+from ..operators.compiled import in_bands
 from .driver import CHANGE, ENERGY, Iterate, Stopping
 from .rof_primal_dual import PrimalDual
 
@@ -22,27 +23,28 @@ def log_domain(
     batch, and so relative to the brightness.
     """
     solver = PrimalDual(start, weight, metric)
-    w, target, ratio = solver.image, solver.target, np.empty_like(data)
+    w, target = solver.image, solver.target
     solver.firmness, before = np.empty_like(data), np.empty_like(data)
-    _write_ratio(ratio, data, w)
+    state = (w, before, target, solver.firmness, data)
+    before[...] = w
+    in_bands(_renew, *state)
     for count in stopping.batches(BATCH):
-        np.maximum(ratio, 1, out=solver.firmness)
-        np.subtract(ratio, 1, out=target)
-        target /= solver.firmness
-        target += w
-        before[...] = w
         solver.advance(count)
         solver.measures()
-        _write_ratio(ratio, data, w)
-        before -= w
-        before *= before
-        energy = solver.variation + _total(w) + _total(ratio)
-        yield Iterate(w, {ENERGY: energy, CHANGE: math.sqrt(_total(before) / w.size)}, count)
+        sums = np.concatenate(in_bands(_renew, *state), axis=-1)  # by row, whatever the threads
+        fit, step = sums.reshape(2, -1).sum(axis=1, dtype=np.float64)
+        yield Iterate(w, {ENERGY: solver.variation + fit, CHANGE: math.sqrt(step / w.size)}, count)
 
 
-def _write_ratio(out: Volume, data: Volume, w: Volume) -> None:
-    np.divide(data, np.exp(w, out=out), out=out)
-
-
-def _total(volume: Volume) -> float:
-    return float(volume.sum(axis=-1).sum(dtype=np.float64))
+def _renew(w: Volume, before: Volume, target: Volume, firmness: Volume, data: Volume) -> Array:
+    """Expand the fit around w. Gives each row's fit, and its squared step since the last time."""
+    before -= w
+    step = np.square(before, out=before).sum(axis=-1)
+    before[...] = w
+    ratio = np.divide(data, np.exp(w, out=target), out=target)
+    fit = w.sum(axis=-1) + ratio.sum(axis=-1)
+    np.maximum(ratio, 1, out=firmness)
+    ratio -= 1
+    ratio /= firmness
+    target += w
+    return np.stack([fit, step])

@@ -101,7 +101,7 @@ def from_document(document: Any) -> Recipe:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f'It is not a recipe: it lacks "format": "{FORMAT}". Choose another file.')
     found = document.get("version")
-    if type(found) is not int or found < 1:
+    if not isinstance(found, int | float) or found < 1 or found % 1 != 0:
         raise InputError(f'"version" must be a whole number from 1, not {found!r:.40}.')
     if found > VERSION:
         raise InputError(

@@ -1,0 +1,50 @@
+"""Intensities as solvers take them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .compiled import in_bands
+
+
+@dataclass(frozen=True)
+class Units:
+    """The map between the user's intensities and a solver's, which are of order one."""
+
+    offset: float
+    span: float
+
+    @classmethod
+    def around(cls, data: Array) -> "Units":
+        """Centre on a typical value, so that an offset costs no precision."""
+        typical = np.median(data.ravel()[:: data.size // 500 | 1])
+        ends = in_bands(lambda part: (float(part.min()), float(part.max())), data)
+        return cls(float(typical), float(np.ptp(ends)) or 1.0)
+
+    @classmethod
+    def between(cls, low: float, high: float) -> "Units":
+        """Map a range to 0-1."""
+        return cls(low, high - low or 1.0)
+
+    def inward(self, data: Array) -> Array:
+        """Give a new array in the solver's units."""
+        scaled = np.empty(data.shape, data.dtype)
+        in_bands(
+            lambda out, part: np.divide(
+                np.subtract(part, self.offset, out=out), self.span, out=out
+            ),
+            scaled,
+            data,
+        )
+        return scaled
+
+    def outward(self, image: Array) -> Array:
+        """Give a new array in the user's units."""
+        scaled = np.empty(image.shape, image.dtype)
+        in_bands(
+            lambda out, part: np.add(np.multiply(part, self.span, out=out), self.offset, out=out),
+            scaled,
+            image,
+        )
+        return scaled

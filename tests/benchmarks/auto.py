@@ -1,0 +1,108 @@
+from functools import partial
+
+import numpy as np
+from scipy import ndimage
+from skimage import color, data
+
+import napari_restore as nr
+from napari_restore.pipeline.preview import Previewer
+from napari_restore.pipeline.recipe import Recipe
+from napari_restore.pipeline.source import Source
+from tests.damage import correlated, impulses, recorded, speckled, spots
+from tests.images import FRAMES, classic, frame, noisy, psnr, tuned_tv
+
+from .framelet import nl_means
+from .measuring import benchmark, enlarged, race, speed_up
+
+
+def unseen():
+    """Images on which no default was tuned."""
+    grey = [255 * color.rgb2gray(load())[:300, 100:400] for load in (data.chelsea, data.coffee)]
+    return [classic("couple"), classic("man"), *(image.astype(np.float32) for image in grey)]
+
+
+def gain(image, clean):
+    return psnr(clean, nr.restore(image).image) - tuned_tv(clean, image)
+
+
+@benchmark
+def auto_frames():
+    """Auto on real microscope frames.
+
+    PSNR against the average of repeated frames. These five were in view while the noise estimate
+    was designed; the next table is the independent check.
+    """
+    yield "frame", "raw", "Auto()", "ROF()", "tuned TV"
+    rows = []
+    for name in FRAMES:
+        image, clean = frame(name)
+        results = (image, nr.restore(image).image, nr.restore(image, nr.ROF()).image)
+        rows.append([*(psnr(clean, result) for result in results), tuned_tv(clean, image)])
+        yield name.replace("_", " "), *rows[-1]
+    yield "mean", *np.mean(rows, axis=0)
+
+
+@benchmark
+def auto_noise():
+    """Auto on simulated damage.
+
+    Decibels above the peer on couple, man, chelsea and coffee, on which no default was tuned.
+    """
+    yield "damage", "peer", "mean gain", "least gain"
+    cases = {
+        "white noise 25": lambda c: (noisy(c, 25), c),
+        "noise 20, blurred by 0.8 px": lambda c: (correlated(c, 20), c),
+        "noise 9, blurred by 0.8 px": lambda c: (correlated(c, 9), c),
+        "speckle, 4 looks": lambda c: (speckled(c, 4), c),
+        "camera: gain 1, read noise 2": partial(recorded, gain=1, read=2, offset=0),
+        "camera: gain 12, offset 500": partial(recorded, gain=12, read=4, offset=500),
+        "camera: gain 4, blurred by 0.6 px": partial(recorded, gain=4, read=8, width=0.6),
+    }
+    for name, damage in cases.items():
+        gains = [gain(*damage(clean)) for clean in unseen()]
+        yield name, "tuned TV", np.mean(gains), min(gains)
+    for kind, share, name, peer in (
+        ("salt_pepper", 0.6, "TVL1()", lambda f: nr.restore(f, nr.TVL1()).image),
+        ("random_valued", 0.25, "3 x 3 median", partial(ndimage.median_filter, size=3)),
+    ):
+        pairs = [(clean, impulses(clean, kind, share)[0]) for clean in unseen()]
+        gains = [psnr(c, nr.restore(f).image) - psnr(c, peer(f)) for c, f in pairs]
+        yield f"{kind.replace('_', ' ')} {share:.0%}", name, np.mean(gains), min(gains)
+
+
+@benchmark
+def auto_figures():
+    """Auto: other figures.
+
+    Spots have a standard deviation of 1.3 px over a background of 10 photons; there are 64.
+    """
+    yield "figure", "value"
+    clean = classic("cameraman")
+    image = impulses(noisy(clean, 10), "salt_pepper", 0.2)[0]
+    yield "PSNR, cameraman, salt and pepper 20% over noise 10", psnr(clean, nr.restore(image).image)
+    for height in (200, 100, 50):
+        truth, places = spots(256, height=height, pitch=32)
+        kept = (nr.restore(np.random.default_rng(0).poisson(truth)).image[places] - 10) / height
+        yield (
+            f"Height kept by spots of {height} photons: mean, least",
+            f"{kept.mean():.0%}, {kept.min():.0%}",
+        )
+    for name, images in (
+        ("the four clean images above", unseen()),
+        ("grass, a pure texture", [data.grass()]),
+    ):
+        yield (
+            f"Least PSNR against the input, {name}",
+            min(psnr(c, nr.restore(c).image) for c in images),
+        )
+    clean = enlarged(classic("boat"), 1024)
+    image = noisy(clean, 25)
+    calls = (lambda: nr.restore(image).image, partial(nl_means, image, 15))
+    yield "1024 x 1024 against `denoise_nl_means`: times faster", speed_up(*calls)
+    yield "The same: decibels gained", psnr(clean, calls[0]()) - psnr(clean, calls[1]())
+    previewer = Previewer(Source(image), Recipe([nr.ROF()]), None, lambda _: False)
+    view = (np.s_[0:1024, 0:1024], np.s_[0:1, 256:768, 256:768], 1.3, lambda _: False)
+    yield (
+        "ROF previews of a 512 x 512 view computed in a second",
+        round(1 / race(partial(previewer.restore, *view))[0]),
+    )

@@ -1,0 +1,108 @@
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import tifffile
+import zarr
+from scipy import ndimage
+
+import napari_restore as nr
+from napari_restore.pipeline.batch import run_batch
+from napari_restore.pipeline.file_job import FileJob, Options
+from napari_restore.pipeline.recipe import Recipe
+from tests.images import camera, noisy, psnr
+
+from .measuring import benchmark, enlarged, speed_up
+from .rof import at_equal_error
+
+PEAK = """
+import re, sys
+from napari_restore.cli import main
+assert main(sys.argv[1:]) == 0
+print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
+
+
+@benchmark
+def volume_ball():
+    """Volumes: a noisy ball with voxels of 4 x 1 x 1.
+
+    PSNR of `ROF` under noise 30. A ball whose edge jumps from plane to plane has nothing to gain
+    from its neighbours once each plane is smoothed enough.
+    """
+    z, y, x = np.ogrid[-32:32, -32:32, -32:32]
+    sharp = 50 + 100.0 * (z**2 + y**2 + x**2 < 24**2)
+    yield "ball", "weight", "plane by plane", "as a volume"
+    for name, ball in (
+        ("blurred by a voxel", ndimage.gaussian_filter(sharp, (3, 1, 1))),
+        ("sharp", sharp),
+    ):
+        for weight in (None, 20):
+            runs = ({}, {"axes": "ZYX", "spacing": (4, 1, 1)})
+            results = (
+                nr.restore(noisy(ball[::4], 30), nr.ROF(weight=weight), **run) for run in runs
+            )
+            yield (
+                name,
+                weight or "automatic",
+                *(psnr(ball[::4], result.image) for result in results),
+            )
+
+
+@benchmark
+def volume_speed():
+    """Volumes: speed.
+
+    64 x 256 x 256, noise 25, weight 15, both to 0.25 RMS from the exact solution.
+    """
+    volume = noisy(np.stack([np.roll(camera(256), z // 2, axis=1) for z in range(64)]), 25)
+    yield "figure", "value"
+    yield (
+        "ROF against `denoise_tv_chambolle`: times faster",
+        speed_up(*at_equal_error(volume, 15, axes="ZYX")),
+    )
+
+
+@benchmark
+def batch_cost():
+    """Batches and large images.
+
+    `napari-restore run` with its defaults. Memory is the process's peak, on Linux.
+    """
+    yield "figure", "value"
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for side in (5181, 16384):
+            store = zarr.create_array(folder / f"{side}.zarr", shape=(side, side), dtype="u2")
+            band = (1000 + noisy(enlarged(camera(512), side)[:1024], 25)).astype("u2")
+            for top in range(0, side, 1024):
+                store[top : top + 1024] = band[: side - top]
+            command = [
+                sys.executable,
+                "-c",
+                PEAK,
+                "run",
+                folder / f"{side}.zarr",
+                "-o",
+                folder / "out",
+            ]
+            yield (
+                f"Peak memory, {side} x {side} zarr (GB)",
+                int(subprocess.check_output(command).split()[-1]) / 1e6,
+            )
+        files = [folder / f"{number}.tif" for number in range(100)]
+        for number, path in enumerate(files):
+            tifffile.imwrite(path, (1000 + noisy(camera(256), 25, number)).astype("u2"))
+        for method in (nr.Auto(), nr.ROF()):
+
+            def by_hand(method=method):
+                for path in files:
+                    tifffile.imwrite(
+                        folder / "out" / path.name, nr.restore(tifffile.imread(path), method).image
+                    )
+
+            job = FileJob(Recipe([method]), Options(overwrite=True))
+            ratio = speed_up(by_hand, lambda job=job: run_batch(files, folder / "batch", job))
+            yield f"100 files of 256 x 256, {method.key}: time over a loop around `restore`", ratio

@@ -1,0 +1,169 @@
+"""Every method beside its peers, at three sizes."""
+
+import os
+import time
+from functools import partial
+from unittest import mock
+
+import numpy as np
+import pytest
+from skimage.restoration import denoise_tv_chambolle, inpaint_biharmonic, wiener
+
+import napari_restore as nr
+from tests.damage import (
+    KERNELS,
+    impulses,
+    lose_coefficients,
+    photographed,
+    signal_dependent,
+    speckled,
+)
+from tests.images import camera, noisy, psnr, rms
+
+from .framelet import nl_means
+from .measuring import benchmark, copies, enlarged, fewest, race, speed_up
+
+SIDES = (512, 1620, 5120)  # one, ten and a hundred times the pixels
+DISK = KERNELS["disk 3"] / KERNELS["disk 3"].sum()
+
+
+def padded_wiener(image):
+    return (
+        255 * wiener(np.pad(image / 255, 32, "symmetric"), DISK, 0.003, clip=False)[32:-32, 32:-32]
+    )
+
+
+def cases(side):
+    """Each method, the truth, its input, its other arguments, and a sensibly set peer."""
+    clean = enlarged(camera(512), side)
+    tv, white = denoise_tv_chambolle, noisy(clean, 25)
+    yield nr.Auto(), clean, white, {}, "NL-means", partial(nl_means, h=15)
+    yield nr.ROF(), clean, white, {}, "TV", partial(tv, weight=20)
+    yield nr.FrameletDenoise(), clean, white, {}, "NL-means", partial(nl_means, h=15)
+    yield nr.MixedNoise(), clean, signal_dependent(clean, 25, 0.1), {}, "TV", partial(tv, weight=35)
+    yield nr.Speckle(), clean, speckled(clean, 4), {}, "TV", partial(tv, weight=90)
+    struck, mask = impulses(clean, "salt_pepper", 0.5)
+    # Its sparse solve grows faster than the image, and would take hours at the largest size.
+    biharmonic = partial(inpaint_biharmonic, mask=mask) if side < 2000 else None
+    yield nr.TVL1(), clean, struck, {}, "biharmonic", biharmonic
+    yield nr.Inpaint(), clean, struck, {"mask": mask}, "biharmonic", biharmonic
+    blurred, truth = photographed(clean, DISK)
+    yield nr.Deblur(), truth, blurred, {"psf": DISK}, "Wiener", padded_wiener
+    damaged, lost = lose_coefficients(clean, "haar", 1, 0.6)
+    yield nr.WaveletInpaint(), clean, damaged, {"mask": lost}, "none", None
+
+
+def measured(call, image):
+    """The result, the time and the peak memory, in as few runs as give a fair time."""
+    results, started = [], time.perf_counter()
+    peak = copies(lambda: results.append(call()), image)
+    seconds = time.perf_counter() - started
+    seconds = seconds if seconds > 10 else race(call, seconds=2, rounds=1)[0]
+    return results[0], seconds, peak
+
+
+@benchmark
+def overview():
+    """Every method beside its peer in scikit-image.
+
+    All at their defaults, on the camera photograph mirrored out to each size. The peer's one
+    parameter is set by hand, and biharmonic inpainting gets the true mask. Memory is in float32
+    copies of the image. Cost per pixel is relative to the size before.
+    """
+    yield (
+        "side",
+        "method",
+        "peer",
+        "PSNR (peer's)",
+        "times faster",
+        "memory (peer's)",
+        "cost per pixel",
+    )
+    before = {}
+    for side in SIDES:
+        for method, clean, image, inputs, name, peer in cases(side):
+            result, seconds, peak = measured(partial(nr.restore, image, method, **inputs), image)
+            quality, ratio, memory = f"{psnr(clean, result.image):.2f}", "", f"{peak:.0f}"
+            if peer is not None:
+                other, theirs, their_peak = measured(partial(peer, image), image)
+                quality, ratio = f"{quality} ({psnr(clean, other):.2f})", theirs / seconds
+                memory += f" ({their_peak:.0f})" * (
+                    name not in ("biharmonic", "NL-means")
+                )  # untraced
+            cost, before[method] = (
+                seconds / image.size / before.get(method, np.nan),
+                seconds / image.size,
+            )
+            yield (
+                side,
+                type(method).__name__,
+                name if peer else "",
+                quality,
+                ratio,
+                memory,
+                "" if side == 512 else cost,
+            )
+
+
+@benchmark
+def overview_threads():
+    """Two threads against one.
+
+    2048 x 2048 through `restore`, replaying a recipe so that only the solve is timed.
+    """
+    yield "method", "times faster", "same pixels"
+    for method, _, image, inputs, *_ in list(cases(2048))[1:-1]:
+        recipe, results = nr.restore(image, method, **inputs).recipe, {}
+
+        def on(threads, image=image, recipe=recipe, inputs=inputs, results=results):
+            with mock.patch.dict(os.environ, NAPARI_RESTORE_THREADS=threads):
+                results[threads] = nr.restore(image, recipe, **inputs).image
+
+        ratio = speed_up(partial(on, "2"), partial(on, "1"))
+        yield type(method).__name__, ratio, "yes" if np.array_equal(*results.values()) else "no"
+
+
+@benchmark
+def overview_others():
+    """Against OpenCV and PyProximal.
+
+    512 x 512. Needs the `benchmark` extra. Where the peer solves the same problem, both run to the
+    same quality.
+    """
+    cv2, pyproximal = pytest.importorskip("cv2"), pytest.importorskip("pyproximal")
+    clean = camera(512)
+    white, (struck, mask) = noisy(clean, 25), impulses(clean, "salt_pepper", 0.5)
+    exact, rof = nr.restore(white, nr.ROF(weight=20, tolerance=0.02)).image, nr.ROF(weight=20)
+    error = rms(nr.restore(white, rof).image - exact)
+
+    def proximal(count):
+        return (
+            pyproximal.TV(white.shape, 20, niter=count, rtol=0)
+            .prox(white.ravel(), 1)
+            .reshape(white.shape)
+        )
+
+    count = fewest(lambda n: rms(proximal(n) - exact) <= error, 1000)
+    bytes_ = white.clip(0, 255).round().astype("u1")
+    fill = partial(cv2.inpaint, struck.astype("u1"), mask.astype("u1"), 3, cv2.INPAINT_NS)
+    yield "method", "peer", "PSNR", "peer's PSNR", "times faster"
+    for method, image, inputs, name, peer in (
+        (rof, white, {}, "PyProximal `TV`", partial(proximal, count)),
+        (
+            nr.FrameletDenoise(),
+            bytes_,
+            {},
+            "`cv2.fastNlMeansDenoising`",
+            partial(cv2.fastNlMeansDenoising, bytes_, h=22),
+        ),
+        (nr.TVL1(), struck, {"mask": mask}, "`cv2.inpaint`", fill),
+        (nr.Inpaint(), struck, {"mask": mask}, "`cv2.inpaint`", fill),
+    ):
+        ours = partial(nr.restore, image, method, **inputs)
+        yield (
+            type(method).__name__,
+            name,
+            psnr(clean, ours().image),
+            psnr(clean, peer()),
+            speed_up(ours, peer),
+        )
