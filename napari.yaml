@@ -1,5 +1,5 @@
 name: napari-restore
-display_name: Restore
+display_name: napari-restore
 contributions:
   commands:
     - id: napari-restore.auto

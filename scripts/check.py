@@ -68,7 +68,9 @@ def main() -> None:
     call(python, "-m", "ruff", "check", ".")
     call(python, "-m", "mypy")
     call(*in_a_window(), python.with_name("npe2"), "validate", "--imports", "napari.yaml")
-    call(*in_a_window(), python, "-m", "pytest", *sys.argv[1:])
+    with tempfile.TemporaryDirectory() as site:
+        call(python, "-m", "mkdocs", "build", "--strict", "--site-dir", site)
+    call(*in_a_window(), python, "-m", "pytest", "-n", "2", *sys.argv[1:])
     check_installations(python)
     print("All checks passed.")
 

@@ -45,8 +45,8 @@ def blurred_coins() -> LayerData:
     bead = 100 + 2e5 * np.pad(blurred.psf, ((9, 13), (12, 10)))
     counts = np.random.default_rng(0).poisson(bead).astype(np.uint16)
     return [
-        (counts, {"name": "bead", "translate": (0, clean.shape[1] + 10)}, "image"),
         _image("blurred coins", blurred.image.round().clip(0, 255).astype(np.uint8), clean),
+        (counts, {"name": "bead"}, "image"),
     ]
 
 

@@ -21,7 +21,7 @@ def test_restore_explains_and_hands_its_steps_to_their_docks(viewer, dock, press
     result = viewer.layers[-1]
     assert "Hot or dead pixels: 1" in restore.notes.text() and restore.plot.listDataItems()
     restore.step_buttons.itemAt(1).widget().click()
-    framelet = viewer.window.dock_widgets["Denoise (framelet) (Restore)"]
+    framelet = viewer.window.dock_widgets["Denoise (framelet) (napari-restore)"]
     assert framelet.form.settings() == result.metadata["recipe"][1]
 
 
@@ -140,4 +140,4 @@ def test_a_sweep_finds_the_best_value_and_adopts_the_one_shown(viewer, dock, pre
     )
     viewer.dims.set_point(0, 3)
     sweep.adopt_button.click()
-    assert viewer.window.dock_widgets["Denoise (ROF) (Restore)"].form.settings().weight == 28
+    assert viewer.window.dock_widgets["Denoise (ROF) (napari-restore)"].form.settings().weight == 28

@@ -31,9 +31,19 @@ def test_every_dock_fits_a_small_screen(viewer, layer, dock, qtbot, widget):
     assert opened.window().height() <= 768 and opened.window().width() <= 1366
 
 
+def test_docks_opened_from_the_menu_become_tabs(viewer, layer, qtbot):
+    for widget in PARTS.widgets[:6]:
+        viewer.window.add_dock_widget(
+            import_python_name(CODE[widget.command])(viewer), name=widget.display_name
+        )
+        qtbot.wait(30)
+    frame = viewer.window.dock_widgets[widget.display_name].parent()
+    assert len(frame.window().tabifiedDockWidgets(frame)) == 5 and frame.window().height() <= 768
+
+
 def test_every_sample_differs_from_its_truth():
     for sample in PARTS.sample_data:
-        image, details, _ = import_python_name(CODE[sample.command])()[-1]
+        image, details, _ = import_python_name(CODE[sample.command])()[0]
         assert 0 < np.abs(image - details["metadata"]["reference"].astype(float)).mean() < 200
 
 

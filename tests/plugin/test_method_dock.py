@@ -78,7 +78,7 @@ def test_the_convergence_dock_keeps_runs_and_exports_them(viewer, dock, press, t
     press(rof)
     rof.form.fill({"scheme": "upwind"})
     press(rof)
-    plot = viewer.window.dock_widgets["Convergence (Restore)"]
+    plot = viewer.window.dock_widgets["Convergence (napari-restore)"]
     for measure in ("error_bound", "energy", "relative_change", "psnr"):
         plot.measure.value = measure
         plot.redraw()

@@ -54,11 +54,6 @@ class Layout:
         return self.length("Z"), self.length("Y"), self.length("X")
 
     @property
-    def piece_size(self) -> int:
-        """The number of values that are restored together."""
-        return self.length("S") * math.prod(self.grid)
-
-    @property
     def colours(self) -> int:
         """The number of colour samples, leaving out alpha."""
         samples = self.length("S")

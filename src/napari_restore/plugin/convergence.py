@@ -19,7 +19,7 @@ from qtpy.QtWidgets import (
 
 from ..pipeline.files.tables import write_table
 from ..solvers.driver import CHANGE, ENERGY, ERROR_BOUND, RESIDUAL
-from .dock import PLUGIN, Dock, open_dock, plain_label, row
+from .dock import Dock, find_dock, open_dock, plain_label, row
 from .plot import Plot, swatch
 from .traces import PSNR, traces_of
 
@@ -142,7 +142,7 @@ class ConvergenceDock(Dock):
 
 def show_convergence(viewer: Any) -> None:
     """Open the shared dock under the canvas, keeping in view what was in view."""
-    if f"{TITLE} ({PLUGIN})" in viewer.window.dock_widgets:
+    if find_dock(viewer, ConvergenceDock) is not None:
         return
     height = viewer.canvas.size[0]
     window = open_dock(viewer, ConvergenceDock, TITLE, "bottom").window()

@@ -1,5 +1,6 @@
 """The deblurring dock, which also takes or builds a point-spread function."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -82,8 +83,14 @@ class DeblurDock(MethodDock):
 
     def offer(self, layer: Any) -> None:
         image, made_for = self.image.layer, layer.metadata.get("image")
-        if image is not None and layer.metadata.get(ROLE) == "psf" and made_for == image.unique_id:
+        if image is None or layer is image:
+            return
+        own = layer.metadata.get(ROLE) == "psf" and made_for == image.unique_id
+        named = ROLE not in layer.metadata and re.search(r"\b(bead|psf)\b", layer.name.lower())
+        if own or (named and self.psf.layer is None):
             self.psf.choose(layer)
+        elif self.psf.layer is layer and made_for is not None:
+            self.psf.choose(None)  # it was made for another image
 
     def _psf_changed(self) -> None:
         self.form.fill({"psf": None})  # in place of one that a recipe brought

@@ -5,12 +5,14 @@ from typing import Any
 
 import napari
 from magicgui.widgets import PushButton
-from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtCore import QEvent, QSize, Qt, QTimer
 from qtpy.QtWidgets import (
     QApplication,
+    QDockWidget,
     QFrame,
     QHBoxLayout,
     QLabel,
+    QMainWindow,
     QProgressBar,
     QPushButton,
     QScrollArea,
@@ -22,7 +24,7 @@ from ..errors import InputError
 from ..solvers.driver import Progress
 from .jobs import Job, Work, explain
 
-PLUGIN = "Restore"  # the manifest's display name, which napari puts in each dock's title
+PLUGIN = "napari-restore"  # napari puts it in each dock's title
 PREPARING = "Preparing. The first run after installing compiles the solver, which takes a while."
 
 
@@ -62,6 +64,9 @@ class WorkDock(Dock):
 
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__(napari_viewer)
+        self._joining = QTimer(self)
+        self._joining.setSingleShot(True)
+        self._joining.timeout.connect(self.join_tabs)
         self.job: Job | None = None
         self._inputs: list[Any] = []
         self.run_button = PushButton(text=self.action, name="run")
@@ -91,6 +96,32 @@ class WorkDock(Dock):
 
     def sizeHint(self) -> QSize:  # noqa: N802
         return QSize(340, 620)
+
+    def event(self, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.ParentChange and isinstance(self.parent(), QDockWidget):
+            self._joining.start(0)  # once napari has placed it
+        return super().event(event)
+
+    def join_tabs(self) -> None:
+        """Become a tab of another of the plugin's docks. Stacked, they outgrow a small screen."""
+        self._joining.stop()
+        frame, window = self.parent(), self.window()
+        if not isinstance(window, QMainWindow) or window.tabifiedDockWidgets(frame):
+            return
+        for other in window.findChildren(WorkDock):
+            beside = other.parent()
+            docked = (
+                isinstance(beside, QDockWidget) and beside.isVisible() and not beside.isFloating()
+            )
+            if (
+                other is not self
+                and docked
+                and window.dockWidgetArea(beside) == window.dockWidgetArea(frame)
+            ):
+                window.tabifyDockWidget(beside, frame)
+                frame.show()
+                frame.raise_()
+                return
 
     def run(self) -> None:
         """Read the controls and call `start`. May raise InputError."""
@@ -190,15 +221,20 @@ def row(*widgets: QWidget) -> QWidget:
     return holder
 
 
-def open_dock(viewer: Any, kind: Callable[[Any], Any], title: str, area: str = "right") -> Any:
-    """Bring a dock to the front, making it if need be. Side docks become tabs, to save height."""
+def find_dock(viewer: Any, kind: type[Dock]) -> Any:
+    """Give the open dock of this kind, or None."""
+    return next((w for w in viewer.window.dock_widgets.values() if isinstance(w, kind)), None)
+
+
+def open_dock(viewer: Any, kind: type[Dock], title: str, area: str = "right") -> Any:
+    """Bring a dock to the front, making it if need be."""
     name = f"{title} ({PLUGIN})"
-    widget = viewer.window.dock_widgets.get(name)
+    widget = find_dock(viewer, kind)
     if widget is None:
         widget = kind(viewer)
-        viewer.window.add_dock_widget(
-            widget, name=name, area=area, tabify=area == "right", add_vertical_stretch=False
-        )
+        viewer.window.add_dock_widget(widget, name=name, area=area, add_vertical_stretch=False)
+        if isinstance(widget, WorkDock):
+            widget.join_tabs()
     widget.parent().show()
     widget.parent().raise_()
     return widget

@@ -8,12 +8,18 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, LineEdit
 from qtpy.QtCore import Qt, Signal
+from qtpy.QtGui import QIcon
 from qtpy.QtWidgets import QComboBox, QFormLayout, QSlider, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
 from ..fields import Settings, Spec, specs
 from .dock import row
 
+# The arrows are text, which takes the theme's colour; superqt's icons stay black.
+CLOSED, OPEN = (
+    "\N{BLACK RIGHT-POINTING SMALL TRIANGLE} Advanced",
+    "\N{BLACK DOWN-POINTING SMALL TRIANGLE} Advanced",
+)
 TICKS_PER_DOUBLING = 20  # of the Strength slider, which runs from a quarter to four
 
 
@@ -64,7 +70,8 @@ class Form(QWidget):
         for name, spec in self.specs.items():
             if not spec.hidden:
                 self._add(name, spec)
-        self.more = QCollapsible("Advanced")
+        self.more = QCollapsible(CLOSED, expandedIcon=QIcon(), collapsedIcon=QIcon())
+        self.more.toggled.connect(lambda opened: self.more.setText(OPEN if opened else CLOSED))
         self.more.setDuration(0)
         self.more.layout().setContentsMargins(0, 0, 0, 0)
         self.more.addWidget(self.advanced)

@@ -75,6 +75,7 @@ class Job(QObject):
 
     def _finish(self) -> None:
         self._timer.stop()
+        self.deleteLater()  # with its connections, which hold the layers
         outcome, self._outcome = self._outcome, []
         if outcome and not self._should_stop():
             value, message = outcome[0]

@@ -67,6 +67,8 @@ class MethodDock(WorkDock):
     def image_changed(self) -> None:
         """Fit the controls to the chosen image."""
         layer = self.image.layer
+        if self.job is None:  # what was said of another image would mislead
+            self.notes.clear()
         self.inputs.show_row(self.scope.native, layer is not None and layer.ndim > 2)
         for other in self.viewer.layers:
             self.offer(other)
@@ -125,7 +127,7 @@ class MethodDock(WorkDock):
         self.notes.setText("\n".join(outcome.result.notes))
 
     def _tag(self, request: Request) -> str:
-        return "+".join(dict.fromkeys(type(step).__name__ for step in request.recipe))
+        return "+".join(dict.fromkeys(step.key for step in request.recipe))
 
     def _recipe_if_valid(self) -> Sequence[Method]:
         try:

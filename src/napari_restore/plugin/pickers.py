@@ -14,8 +14,8 @@ from .layers import ROLE, full_data
 from .plot import swatch
 
 NO_IMAGE = (
-    "There is no image to work on. Open one with File > Open File(s), or try File > Open Sample > "
-    "Restore. Labels, Shapes and Points layers are not images."
+    "There is no image to work on. Open one with File > Open File(s), or try File > Open Sample. "
+    "Labels, Shapes and Points layers are not images."
 )
 SMALL = 64 * 64  # a new layer of this size is more likely a bead than the next image to restore
 

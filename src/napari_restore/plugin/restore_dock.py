@@ -35,6 +35,7 @@ class RestoreDock(MethodDock):
         self.body.insertWidget(self.body.indexOf(self.notes) + 1, self.plot)
         self.body.insertLayout(self.body.indexOf(self.plot) + 1, self.step_buttons)
         self._diagnosed: list[Diagnosis] = []
+        self.image.box.changed.connect(self._clear)
 
     def work(self, request: Request, trace: Trace) -> Any:
         restoring, examining = super().work(request, trace), self._examiner(request)
@@ -73,11 +74,15 @@ class RestoreDock(MethodDock):
 
         self.start(self._examiner(self.request()), done, [self.image.layer])
 
-    def _draw(self, found: Diagnosis) -> None:
+    def _clear(self) -> None:
         while self.step_buttons.count():
             self.step_buttons.takeAt(0).widget().deleteLater()
-        noise = found.noise
         self.plot.clear()
+        self.plot.hide()
+
+    def _draw(self, found: Diagnosis) -> None:
+        self._clear()
+        noise = found.noise
         self.plot.setVisible(len(noise.brightness) > 1)
         if len(noise.brightness) > 1:
             across = np.linspace(min(noise.brightness), max(noise.brightness), 50)

@@ -28,6 +28,7 @@ class Stage:
         self._only(chosen)
         for layer in chosen:
             self._set(layer.name_overlay, "visible", True)
+            self._set(layer.name_overlay, "font_size", 8)  # so that a name fits its cell
         self._viewer.canvas.grid.update({"shape": (-1, -1), "stride": 1, "enabled": True})
         self._viewer.fit_to_view()
 

@@ -118,7 +118,7 @@ class SweepDock(WorkDock):
         placed["rotate"], placed["affine"] = (_widened(placed[key]) for key in ("rotate", "affine"))
         placed["shear"] = np.concatenate([np.zeros(source.ndim), placed["shear"]])
         metadata = {ROLE: "sweep", "parameter": swept.field, "values": swept.values}
-        name = f"{source.name} {swept.method.__name__} sweep"
+        name = f"{source.name} {swept.method.key} sweep"
         self.swept = None
         self.layer = self.viewer.add_image(
             swept.stack, name=name, metadata=metadata, **layers.appearance(source), **placed

@@ -1,0 +1,24 @@
+site_name: napari-restore
+theme: readthedocs
+validation:
+  omitted_files: warn
+  anchors: warn
+nav:
+  - index.md
+  - tutorial.md
+  - Methods:
+      - methods/auto.md
+      - methods/framelet.md
+      - methods/rof.md
+      - methods/mixed.md
+      - methods/speckle.md
+      - methods/tvl1.md
+      - methods/deblur.md
+      - methods/inpaint.md
+      - methods/wavelet_inpaint.md
+  - comparing.md
+  - batches.md
+  - python.md
+  - recipes.md
+  - measurements.md
+  - architecture.md

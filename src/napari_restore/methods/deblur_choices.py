@@ -1,0 +1,128 @@
+"""Deblurring's automatic values: the kind and level of noise, the weights and the box."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..noise.blurred import busyness, quantization_step, smooth_residual
+from ..noise.detection import Detection
+from ..scene import Survey
+from ..solvers.driver import CHANGE, Run, Stopping
+from .base import rounded
+from .deblur_stages import Stages
+
+if TYPE_CHECKING:
+    from .deblur import Deblur
+
+NOISES = {
+    "auto": "automatic",
+    "gaussian": "ordinary (Gaussian)",
+    "salt_pepper": "salt and pepper",
+    "random_valued": "random-valued impulses",
+}
+DETECTORS = {"gaussian": "hot_pixels", "salt_pepper": "extreme", "random_valued": "centre_weighted"}
+QUIETEST = 1e-5  # the least noise that is believed, as a share of the range
+
+
+def measured(asked: "Deblur", survey: Survey, run: Run) -> "Deblur":
+    """Fill in all that is open but the PSF."""
+    detection = asked.detection.decided(survey, overlays=False)
+    kinds = {detector: noise for noise, detector in DETECTORS.items()}
+    noise = kinds[detection.detector] if asked.noise == "auto" else asked.noise
+    samples = survey.cropped(300_000)
+    found = [detection.find(scene, blurred=True) for scene in samples.scenes]
+    trusted = samples.hiding(found)
+    share = float(np.mean([marks.mean() for marks in found]))
+    low, high = asked.value_range or trusted.bulk()
+    floor = max(quantization_step(trusted.values()) / 12**0.5, QUIETEST * (high - low))
+    sigma = max(smooth_residual(trusted), floor) if asked.sigma is None else asked.sigma
+    paper = asked.solver == "primal_dual"
+    step = replace(
+        asked,
+        noise=noise,
+        impulse_values=detection.impulse_values,
+        density=detection.density,
+        threshold=detection.threshold,
+        value_range=(low, high),
+        sigma=rounded(sigma),
+        box=asked.box or _widest_box(asked, survey, trusted, detection, sigma),
+        pursuit=(noise, asked.phases) == ("random_valued", 2)
+        if asked.pursuit is None
+        else asked.pursuit,
+        tolerance=asked.tolerance or ((1e-4 if asked.phases == 1 else 1e-5) if paper else 2e-4),
+        max_iterations=asked.max_iterations or (30_000 if paper else 2000),
+    )
+    if asked.sigma is None and sigma > 4 * floor and asked.fidelity is None:
+        step = _with_checked_noise(step, trusted, floor, share, run)
+    impulses = "" if noise == "gaussian" else f", with {NOISES[noise]} on {share:.0%} of pixels"
+    run.note(f"The noise level is about {step.sigma:.3g}{impulses}.")
+    return _weighted(
+        step, share, float(np.clip(busyness(trusted) / (high - low or 1) * 125, 0.3, 1.6))
+    )
+
+
+def _weighted(asked: "Deblur", share: float, detail: float = 1.0) -> "Deblur":
+    """Fill in the fit. A picture with more ``detail`` than usual is smoothed less.
+
+    The rules were tuned on five 8-bit images under four kernels.
+    """
+    if asked.fidelity is not None or asked.curvature is not None:
+        return replace(asked, fidelity=asked.fidelity or 0, curvature=asked.curvature or 0)
+    assert asked.value_range and asked.sigma is not None
+    span = asked.value_range[1] - asked.value_range[0] or 1.0
+    level = 255 * max(asked.sigma / span, QUIETEST)
+    area = 1 / float(np.square(asked.psf).sum())  # over which the blur spreads a pixel
+    firmness = min(16 * detail * level**-0.66, 3 * level**-0.25 * area**0.75)
+    curvature = firmness * 255 / (level * span)
+    fidelity = 0.0
+    if asked.phases == 1 and asked.noise != "gaussian":
+        fidelity, curvature = max(1.0, area * max(0.55 - 0.8 * share, 0.08)), 0.0
+    elif asked.noise == "random_valued":
+        most = float(np.interp(share, [0.18, 0.27, 0.35, 0.43], [5, 4, 2.5, 1]))
+        fidelity = min(5.5 * area**0.5 * level**-0.55, max(area * most, 1.5))
+    return replace(asked, fidelity=rounded(fidelity), curvature=rounded(curvature))
+
+
+def _with_checked_noise(
+    asked: "Deblur", trusted: Survey, floor: float, share: float, run: Run
+) -> "Deblur":
+    """Lower the noise level for as long as the fit gets better at pixels it was not shown.
+
+    On nearly noiseless data, what the local estimate sees is the picture's own detail.
+    """
+    scene = trusted.cropped(128 * 128, 128).scenes[0].part(np.s_[:1,])
+    unknown = np.zeros(scene.data.shape, bool) if scene.missing is None else scene.missing
+    held = (np.random.default_rng(0).random(unknown.shape) < 0.08) & ~unknown
+    assert asked.value_range and asked.sigma
+    if held.sum() < 100 or asked.sigma > 2e-3 * (asked.value_range[1] - asked.value_range[0]):
+        return asked
+    quick = replace(
+        asked, fidelity=None, curvature=None, pursuit=False, solver="admm", regularizer="tv",
+        boundary="unknown", phases=2, tolerance=2e-4,
+    )  # fmt: skip
+
+    def error(sigma: float) -> float:
+        trial = _weighted(replace(quick, sigma=sigma), share)
+        stages = Stages(trial, replace(scene, missing=unknown | held))
+        fit = run.trial().drive(stages.iterates(), Stopping(CHANGE, 2e-4, 120))
+        return float(np.quantile(np.abs(stages.residual(fit)[held]), [0.3, 0.5, 0.7]).mean())
+
+    sigma, best = asked.sigma, error(asked.sigma)
+    while sigma > 4 * floor and (lower := error(sigma / 4)) < 0.97 * best:
+        sigma, best = sigma / 4, lower
+    return replace(asked, sigma=rounded(sigma))
+
+
+def _widest_box(
+    asked: "Deblur", survey: Survey, trusted: Survey, detection: Detection, sigma: float
+) -> tuple[float, float]:
+    (low, high), values = trusted.bulk(), trusted.values()
+    darkest = min(trusted.extremes()[0], *detection.impulse_values or [low])
+    # A dark plateau is a floor. Without one, thin dark lines may hide in the blur.
+    has_floor = np.mean(values < low + 0.03 * (high - low) + 3 * sigma) > 0.15 and survey.complete
+    bottom = darkest if has_floor else darkest - (high - low)
+    brightest = survey.extremes()[1]
+    return bottom, bottom + (brightest - bottom) * (1 if survey.complete else 100) / np.max(
+        asked.psf
+    )
