@@ -1,4 +1,5 @@
 from functools import partial
+from itertools import product
 
 import numpy as np
 from skimage.restoration import denoise_tv_chambolle
@@ -57,21 +58,30 @@ def smoothing_factors(grid, u, omega):
 def mixed_smoothing():
     """Model (9): local Fourier analysis (Table 1).
 
-    Smoothing factors after five steps at 128 x 128, for sweeps in reading order. The paper's two
-    images are not available: we use peppers and a ring. It calls its figure the worst over all
-    pixels; ours is 1 or more at a few, so the median is given too.
+    Each pixel's smoothing factor after five steps at 128 x 128, for sweeps in reading order. The
+    paper's two images are not available, so we use a ring and peppers. It calls its figure the
+    worst over all pixels, which we do not reproduce: the analysis freezes each pixel's weights,
+    and where they jump, over-relaxation gives any factor at all. Without over-relaxation the worst
+    stays under 1. Its figures resemble ours for intensities up to 255, though its others need 1.
     """
     radius = np.hypot(*np.mgrid[-64:64, -64:64])
     images = {"ring": 50 + 150.0 * (abs(radius - 35) < 12), "peppers": classic("peppers")}
-    paper = {"GFP": "0.78 and 0.58", "LFP": "0.83 and 0.61"}
-    yield "smoother", "image", "worst", "median", "paper's two images"
-    for smoother, omega in (("GFP", GLOBAL_RELAXATION), ("LFP", LOCAL_RELAXATION)):
-        for name, image in images.items():
-            grid = Grid(mixed_example(image, 128)[1], 5, 0.1, 1e-5)
+    smoothers = {
+        "GFP": (Grid.smooth_globally, GLOBAL_RELAXATION, "0.78, 0.58"),
+        "LFP": (Grid.smooth_locally, LOCAL_RELAXATION, "0.83, 0.61"),
+    }
+    yield "smoother", "paper", "white is", "median", "99th percentile", "worst", "worst, omega 1"
+    for (name, (smooth, omega, paper)), white in product(smoothers.items(), (255, 1)):
+        figures = []
+        for image in images.values():
+            z = white * mixed_example(image, 128)[1]
+            # On the larger scale, negative data leaves the model without a minimum.
+            grid = Grid(z if white == 1 else z.clip(0), 5, 0.1, 1e-5)
             u = grid.data.copy()
-            (grid.smooth_globally if smoother == "GFP" else grid.smooth_locally)(u, steps=5)
-            factors = smoothing_factors(grid, u, omega)
-            yield smoother, name, factors.max(), np.median(factors), paper[smoother]
+            smooth(grid, u, steps=5)
+            spread = np.percentile(smoothing_factors(grid, u, omega), [50, 99, 100])
+            figures.append([*spread, smoothing_factors(grid, u, 1).max()])
+        yield name, paper, white, *(f"{a:.2f}, {b:.2f}" for a, b in zip(*figures, strict=True))
 
 
 @benchmark

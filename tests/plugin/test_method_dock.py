@@ -129,7 +129,7 @@ def test_closing_the_viewer_stops_the_work(make_napari_viewer, qtbot):
     rof.form.fill(ENDLESS)
     rof.run_button.native.click()
     job = rof.job
-    qtbot.waitUntil(lambda: rof.progress.value() > 0, timeout=120_000)
+    qtbot.waitUntil(lambda: rof.progress.maximum() > 0, timeout=120_000)  # it is iterating
     viewer.close()
     qtbot.waitUntil(lambda: not job.is_working, timeout=60_000)
     qtbot.wait(50)
