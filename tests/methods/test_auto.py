@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import ndimage
-from skimage import data
+from skimage import color, data
 
 import napari_restore as nr
 from tests.damage import correlated, impulses, recorded, speckled, spots
@@ -32,6 +32,13 @@ def test_simulated_cameras_with_no_bias_in_the_dark(settings):
     image, clean = recorded(CLEAN, *settings)
     assert gain(image, clean) > 0
     assert abs((nr.restore(image).image - clean)[CLEAN < 30].mean()) < 1
+
+
+def test_faint_correlated_noise_is_told_from_fine_texture():
+    furred = data.chelsea()[:, :300, 1]
+    assert nr.diagnose(correlated(furred, 9)).noise_level == pytest.approx(9, rel=0.2)
+    tissue = 255 * color.rgb2gray(data.immunohistochemistry())[:320, :320]
+    assert psnr(tissue, nr.restore(tissue).image) > 38
 
 
 def test_impulses_come_first():

@@ -19,6 +19,9 @@ MEDIAN_TO_SIGMA = 1.4826  # for the absolute value of a normal variable
 FEWEST_PATCHES = 12
 SMALLEST_GROUP = 100
 QUIET = 0.25  # the share of patches that is measured
+# The log of the lowest frequencies' power over the grain's, and the ratio of powers that counts as
+# a floor. They part simulated noise from clean textures among the bundled and classic images.
+LEVEL_RISE, STEEPEST_RISE, FLOOR_RATIO = 0.7, 3.0, 1.3
 FINE = ORDER >= 10  # the bands where white noise is measured
 HALVES = (np.arange(SIDE * SIDE) // SIDE % 2 == 0, np.arange(SIDE * SIDE) // SIDE % 2 == 1)
 
@@ -106,10 +109,30 @@ def _find_grain(patches: Patches, groups: list[slice]) -> Grain:
     grain = Grain(*(float(value) for value in fit.x[:3]))
     # Correlated noise levels off at the lowest frequencies; texture keeps rising.
     rise = excess(fit.x)[ORDER == 1].mean()
-    is_noise = (
-        grain.neighbours > 0.2 and grain.share > 0.75 and rise < (1.4 if grain.share > 0.92 else 1)
-    )
-    return grain if is_noise else Grain()
+    if grain.neighbours < 0.2 or grain.share < 0.75 or rise > STEEPEST_RISE:
+        return Grain()
+    # In between, shading may have raised those frequencies, and another test decides.
+    return grain if rise < LEVEL_RISE or _has_floor(patches, groups, grain) else Grain()
+
+
+def _has_floor(patches: Patches, groups: list[slice], grain: Grain) -> bool:
+    """Say whether the quietest patches are hardly quieter than the next, as under noise.
+
+    Texture has no such floor. It is enough that a quarter of the image shows one.
+    """
+    expected = grain.band_variances(SIDE).ravel()
+    bands, drops = (ORDER >= 2) & (expected > 0.15), []
+    for group in groups:
+        power = patches.power[group] / np.maximum(expected, 0.02)
+        few, levels = max(len(power) // 16, 20), np.full(2, 1e-12)
+        if len(power) < 6 * few:
+            continue
+        for half in (ORDER % 2 == 0, ORDER % 2 == 1):
+            order = np.argsort(power[:, bands & ~half].sum(axis=1), kind="stable")
+            ranked = power[:, bands & half].sum(axis=1)[order]
+            levels += ranked[:few].mean(), ranked[few : 6 * few].mean()
+        drops.append(np.full(len(power), levels[1] / levels[0]))
+    return bool(drops) and bool(np.quantile(np.concatenate(drops), 0.25) < FLOOR_RATIO)
 
 
 def _fit_law(
