@@ -37,6 +37,14 @@ def test_black_backgrounds_saturation_and_spots_are_not_impulses(detector):
     assert not nr.detect(image, detector).any()
 
 
+@pytest.mark.parametrize("detector", ["auto", "hot_pixels"])
+@pytest.mark.parametrize("width", [1.0, 1.3, 2.0])
+def test_the_noisy_top_of_a_spot_is_not_a_hot_pixel(detector, width):
+    image = np.random.default_rng(0).poisson(spots(1024, width, 100, 2, pitch=64)[0])
+    image[5, 5] = 100
+    assert np.argwhere(nr.detect(image, detector)).tolist() == [[5, 5]]
+
+
 def test_they_are_spared_among_real_impulses_too():
     clean = CLEAN.copy()
     clean[:60], clean[100:140, 100:140] = 0, 255

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from ..arrays import Array, Volume
@@ -66,7 +67,18 @@ def hot_and_dead(data: Volume, threshold: float) -> Array:
     if min(data.shape[2:]) > 2:
         padded = mirrored(data, 1)
         over_rows(_hot_and_dead, data, marked, padded, data.dtype.type(threshold), scratch=9)
+        if marked.any():
+            windows = sliding_window_view(mirrored(data, 2), (5, 5), axis=(2, 3))
+            marked[marked.copy()] = ~_are_peaks(windows[marked])
     return marked
+
+
+def _are_peaks(windows: Array) -> Array:
+    """Say which 5 x 5 windows slope up to their centre, as a spot does whose top is noisy."""
+    distance = np.abs(np.mgrid[-2:3, -2:3]).max(axis=0)
+    centre, near, far = (np.median(windows[:, distance == k], axis=1) for k in range(3))
+    peaks: Array = (near - far) * np.sign(centre - near) > np.abs(centre - near) / 4
+    return peaks
 
 
 def mirrored(data: Volume, margin: int, mode: Any = "reflect") -> Volume:
