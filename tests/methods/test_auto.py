@@ -73,6 +73,19 @@ def test_spots_keep_their_height():
     assert (result[places] - 10).min() > 0.8 * 150
 
 
+@pytest.mark.parametrize(("width", "density"), [(1.0, 0.05), (1.3, 0.02), (1.3, 0.15), (2.5, 0.02)])
+def test_crowded_spots_are_not_taken_for_correlated_noise(width, density):
+    random = np.random.default_rng(0)
+    points = random.poisson(density, (200, 200)).astype(float)
+    clean = 20 + 2000 * ndimage.gaussian_filter(points, width)
+    image = random.poisson(clean)
+    assert psnr(clean, nr.restore(image).image) > psnr(clean, image) + 0.5
+
+
+def test_a_dark_confocal_frame_is_not_speckle():
+    assert nr.diagnose(frame("Confocal_FISH")[0][:128, :128]).looks is None
+
+
 @pytest.mark.parametrize("name", ["camera", "astronaut", "gravel", "brick", "coins"])
 def test_a_clean_photograph_is_nearly_untouched(name):
     image = getattr(data, name)()

@@ -89,7 +89,7 @@ def test_an_offset_shifts_the_result_or_is_spoken_of(kind, offset):
         image = IMAGE.copy()
         image[3, :5] = (0, 0, 0, -1, -abs(offset) / 1e4)
         result = run(kind, image)
-        assert np.isfinite(result.image).all() and "zero or negative" in " ".join(result.notes)
+        assert np.isfinite(result.image).all() and "Zero or negative" in " ".join(result.notes)
 
 
 def test_values_that_are_not_finite_never_spread(kind):

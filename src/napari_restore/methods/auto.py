@@ -9,11 +9,9 @@ from ..solvers.driver import Run
 from .base import Method, rounded
 from .framelet_denoise import FrameletDenoise
 from .mixed_noise import MixedNoise
-from .speckle import Speckle
 from .tuning import Risk, best_when_blind
 from .tvl1 import TVL1
 
-FEW_LOOKS = 2.0  # below this the log-domain model beats the framelet
 BAD_FIT = 0.8  # the RMS of log(measured variance / law) at which the law is not believed
 STRONG = 0.08  # of the range; under fainter noise, a bad fit is more likely texture
 
@@ -52,12 +50,8 @@ class Auto(Method):
             ),
         )
 
-    def _denoiser(
-        self, found: Diagnosis, survey: Survey, run: Run
-    ) -> FrameletDenoise | MixedNoise | Speckle:
+    def _denoiser(self, found: Diagnosis, survey: Survey, run: Run) -> FrameletDenoise | MixedNoise:
         noise = found.noise
-        if found.looks and found.looks < FEW_LOOKS:
-            return Speckle()
         framelet = FrameletDenoise().for_noise(noise, survey)
         if found.is_clean:
             return framelet

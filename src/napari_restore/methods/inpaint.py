@@ -42,7 +42,7 @@ class Inpaint(SparseInpainting):
 
     def apply(self, scene: Scene, run: Run) -> Restored:
         filled = 0 if scene.missing is None else int(np.count_nonzero(scene.missing[run.kept]))
-        run.count("{} marked or missing values were filled.", filled, even_none=True)
+        run.count("Marked or missing values filled: {}.", filled, even_none=True)
         if scene.missing is None:
             return Restored(scene.data)
         image, holes = scene.data.copy(), scene.missing[0, 0]

@@ -96,7 +96,7 @@ class Speckle(Method):
     def apply(self, scene: Scene, run: Run) -> Restored:
         assert self.weight and self.floor and self.brightness
         raised = int(np.count_nonzero(scene.data[run.kept] <= 0))
-        run.count("{} values were zero or negative, and were taken as very dark.", raised)
+        run.count("Zero or negative values, taken as very dark: {}.", raised)
         scale = self.floor / FLOOR
         data = np.maximum(scene.data / scale, FLOOR)
         stopping = Stopping(CHANGE, self.tolerance, self.max_iterations)

@@ -90,7 +90,7 @@ class TVL1(Method, Detection):
     def apply(self, scene: Scene, run: Run) -> Restored:
         found = self.find(scene)
         damaged = self.grown(found if scene.missing is None else found | scene.missing)
-        run.count("{} damaged values were replaced.", int(damaged[run.kept].sum()), even_none=True)
+        run.count("Damaged values replaced: {}.", int(damaged[run.kept].sum()), even_none=True)
         if not damaged.any():
             return Restored(scene.data, damaged)
         image = scene.data.copy()

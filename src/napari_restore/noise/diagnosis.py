@@ -87,10 +87,9 @@ def _looks(noise: Noise, values: Array) -> float | None:
         return None
     shares = np.array(noise.deviation) / brightness
     share, contrast = float(np.median(shares)), np.log(brightness.max() / brightness.min())
-    steady = (
-        abs(np.polyfit(np.log(brightness), np.log(shares), 1)[0]) < 0.2 if contrast > 0.4 else False
-    )
-    return share**-2 if steady and share > 0.1 else None
+    if contrast <= 0.4 or share <= 0.1 or np.log(shares).std() > 0.12:
+        return None
+    return share**-2 if abs(np.polyfit(np.log(brightness), np.log(shares), 1)[0]) < 0.2 else None
 
 
 def _sentences(found: Diagnosis, values: Array, complete: bool) -> tuple[str, ...]:

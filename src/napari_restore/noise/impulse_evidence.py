@@ -71,7 +71,7 @@ class Evidence:
         frequent = {0, len(levels) - 1, *np.argsort(counts)[-2:].tolist()}
         candidates = sorted(k for k in frequent if counts[k] > 2)
         opposite = {
-            k: max(candidates, key=lambda j: (abs(j - k) > len(levels) / 2) * counts[j])
+            k: max(candidates, key=lambda j: (abs(j - k) >= len(levels) / 2) * counts[j])
             for k in candidates
         }
         rates = {

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage
+from scipy import ndimage, special
 
 from ..arrays import Array, Volume
 from ..operators.compiled import bands, kernel, over_rows, together
@@ -26,14 +26,17 @@ def at_values(data: Volume, values: Sequence[float], density: float) -> Array:
     side = max(2, math.ceil(math.sqrt(math.log(1e-9) / math.log(min(max(density, 1e-3), 0.97)))))
     side += side % 2 == 0
     real = np.zeros(data.shape, bool)
+    # On a black background every window is all impulse values, and salt may win one by chance.
+    by_chance = special.bdtrik(1 - 1e-7, side**2, min(max(density, 1e-3), 1) / 2) + 0.5
+    majority = max(0.5, min(by_chance / side**2, 1 - density / 2))
     for window, rim in (((side, side), 2), ((1, side * side), 0), ((side * side, 1), 0)):
         if not _fills_a_window(struck, window):
             continue
         pure = ndimage.minimum_filter(struck, (1, 1, *window), mode="constant")
-        shares = [ndimage.uniform_filter((data == v).astype("f4"), (1, 1, *window)) for v in levels]
-        commonest, wider = np.argmax(shares, axis=0), (1, 1, window[0] + rim, window[1] + rim)
-        for k, level in enumerate(levels):
-            real |= ndimage.maximum_filter(pure & (commonest == k), wider) & (data == level)
+        wider = (1, 1, window[0] + rim, window[1] + rim)
+        for level in levels:
+            share = ndimage.uniform_filter((data == level).astype("f4"), (1, 1, *window))
+            real |= ndimage.maximum_filter(pure & (share > majority), wider) & (data == level)
     struck &= ~real
     if density < 0.02:  # so rare that a cluster is the picture's own detail
         struck &= ndimage.uniform_filter(struck.astype(np.float32), (1, 1, 3, 3)) < 3.5 / 9

@@ -130,7 +130,7 @@ class Noise:
     grain: Grain = Grain()
     brightness: tuple[float, ...] = ()
     deviation: tuple[float, ...] = ()
-    misfit: float = 0.0  # the RMS of log(measured variance / law), over the pixels
+    misfit: float = 0.0  # the RMS of log(measured variance / law), where the law falls short
 
     def describe(self, values: Array) -> str:
         """Put it in words, for an image with these values."""

@@ -22,6 +22,7 @@ class Patches:
     means: Array  # in the image's units
     unit: float
     darkest: float  # the lowest mean, clipped patches included
+    skewness: float = 0.0  # the mean within the quieter patches
 
 
 def cosine_patches(survey: Survey, most: int = MOST) -> Patches:
@@ -54,8 +55,17 @@ def cosine_patches(survey: Survey, most: int = MOST) -> Patches:
     centred = patches[chosen] - means[chosen, None]
     unit = float(np.abs(centred[:, 0]).mean(dtype=np.float64)) if len(chosen) else 0.0
     basis = fft.dct(np.eye(SIDE, dtype=np.float32), norm="ortho", axis=0)
-    spectra = (centred / (unit or 1.0)).astype(np.float32) @ np.kron(basis, basis).T
-    return Patches(spectra**2, means[chosen].astype(np.float64), unit or 1.0, darkest)
+    scaled = (centred / (unit or 1.0)).astype(np.float32)
+    power, means = (scaled @ np.kron(basis, basis).T) ** 2, means[chosen].astype(np.float64)
+    return Patches(power, means, unit or 1.0, darkest, _quiet_skewness(scaled))
+
+
+def _quiet_skewness(centred: Array) -> float:
+    quiet = np.argsort(np.einsum("ij,ij->i", centred, centred))[: len(centred) * 3 // 10]
+    values = centred[quiet].astype(np.float64)
+    squares = values * values
+    skews = (squares * values).mean(axis=1) / (squares.mean(axis=1) ** 1.5 + 1e-30)
+    return float(skews.mean()) if len(quiet) else 0.0
 
 
 def _windows(volume: Array, stride: int) -> Array:
@@ -67,3 +77,8 @@ def _has_flat_edge(patches: Array) -> Array:
     square = patches.reshape(-1, SIDE, SIDE)
     edges = (square[:, 0], square[:, -1], square[:, :, 0], square[:, :, -1])
     return np.any([(edge == edge[:, :1]).all(axis=1) for edge in edges], axis=0)
+
+
+def quietest(score: Array, share: float) -> Array:
+    """Give the indices of this share of the patches, or of a few dozen, with the lowest score."""
+    return np.argsort(score, kind="stable")[: max(int(share * len(score)), min(len(score), 40))]

@@ -44,9 +44,7 @@ def judge_removed(before: Array, after: Array) -> str:
     if measured[0] > STRUCTURE:
         return "What was removed still holds structure: lower Strength to keep more detail."
     if measured[1] > LEFT:
-        return (
-            "What was removed looks like noise, but grain is left: raise Strength to remove more."
-        )
+        return "What was removed looks like noise. If what is left is grain too, raise Strength."
     return "What was removed looks like noise, so Strength is about right."
 
 

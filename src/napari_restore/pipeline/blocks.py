@@ -144,10 +144,10 @@ def restore_block(
     if unfilled is not None:
         image = np.where(unfilled, image.dtype.type(np.nan), image)
         left = int(unfilled[block.keep].sum())
-        run.count("{} missing values (NaN or infinite) were left as NaN; Inpaint fills them.", left)
+        run.count("Missing values (NaN or infinite) left as NaN: {}. Inpaint fills them.", left)
     if invalid is not None:
         filled = int(invalid[block.keep].sum()) - left
-        run.count("{} missing values (NaN or infinite) were filled in.", max(filled, 0))
+        run.count("Missing values (NaN or infinite) filled in: {}.", max(filled, 0))
     if np.may_share_memory(image, scene.data):
         image = image.copy()  # it may be the user's own array
     return place(image), None if damaged is None else place(damaged, np.zeros(alpha.shape, bool))

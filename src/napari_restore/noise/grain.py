@@ -1,0 +1,96 @@
+"""How noise is correlated between neighbours, and whether what looks so is the picture instead.
+
+Taking the picture for noise destroys it, so a correlation has to pass every test here. The limits
+part simulated cameras from clean photographs, gratings and fields of spots.
+"""
+
+import numpy as np
+from scipy import optimize
+
+from ..arrays import Array
+from .model import Grain
+from .patches import ORDER, SIDE, Patches, quietest
+
+HALVES = (np.arange(SIDE * SIDE) // SIDE % 2 == 0, np.arange(SIDE * SIDE) // SIDE % 2 == 1)
+SPOT_CORRELATION = 0.86  # between neighbours in a field of spots with a deviation of 1.3 px
+LEVEL_RISE, STEEPEST_RISE = 0.7, 3.0  # the log of the lowest bands' power over the grain's
+FLOOR_RATIO = 1.3
+LEAST_EVENNESS = -1.45  # the mean log of the bands over their mean, which is -1.27 for noise
+
+
+def find_grain(patches: Patches, groups: list[slice]) -> Grain:
+    """Fit a correlation to the quiet patches, and give it if it is believably noise."""
+    grain, rise = _fit(_log_spectrum(patches, groups))
+    width = min(grain.down, grain.across)
+    if grain.neighbours < 0.2 or grain.share < 0.75 or width > SPOT_CORRELATION:
+        return Grain()
+    # Crowded spots have just such a spectrum, but they all point one way. Shot noise is a little
+    # one-sided too, so the allowance shrinks as the grain grows to the width of a spot.
+    if abs(patches.skewness) > max(5 * (SPOT_CORRELATION - width), 0.06):
+        return Grain()
+    expected = grain.band_variances(SIDE).ravel()
+    bands = (ORDER >= 2) & (expected > 0.15)
+    whitened = [patches.power[group][:, bands] / expected[bands] + 1e-9 for group in groups]
+    # Noise levels off at the lowest frequencies. Texture keeps rising, but so does shading.
+    levels_off = rise < LEVEL_RISE or (rise < STEEPEST_RISE and _has_floor(whitened, ORDER[bands]))
+    return grain if levels_off and _evenness(whitened) > LEAST_EVENNESS else Grain()
+
+
+def _log_spectrum(patches: Patches, groups: list[slice]) -> Array:
+    spectra, weights = [], []
+    for group in groups:
+        power = patches.power[group]
+        typical = np.median(power, axis=0) + 1e-3 * np.median(power[:, ORDER > 0]) + 1e-12
+        relative, spectrum = power / typical, np.ones(SIDE * SIDE)
+        for half in HALVES:
+            score = relative[:, ~half & (ORDER > 0) & (ORDER < 7)].mean(axis=1)
+            quiet = power[quietest(score, 1 / 12)]
+            spectrum[half] = np.minimum(quiet, 40 * typical)[:, half].mean(axis=0)
+        spectra.append(np.log(spectrum + 1e-12))
+        weights.append(len(power))
+    logs = np.array(spectra)
+    logs -= logs[:, ORDER >= 3].mean(axis=1, keepdims=True)
+    # Texture only ever tilts a spectrum, so trust the flatter groups.
+    tilt = logs[:, (ORDER > 0) & (ORDER < 4)].mean(axis=1) - logs[:, ORDER >= 7].mean(axis=1)
+    order = np.argsort(tilt)
+    flatter = order[: np.searchsorted(np.cumsum(np.take(weights, order)), 0.4 * sum(weights)) + 1]
+    return np.average(logs[flatter], axis=0, weights=np.take(weights, flatter))
+
+
+def _fit(measured: Array) -> tuple[Grain, float]:
+    """Give the best grain, and how far the lowest bands rise above it."""
+
+    def excess(values: Array) -> Array:
+        return measured - values[3] - np.log(Grain(*values[:3]).band_variances(SIDE).ravel())
+
+    def errors(values: Array) -> Array:
+        # The picture may add to the lowest bands, but the noise cannot exceed them.
+        off = excess(values)
+        return np.where(ORDER < 3, 4 * np.minimum(off, 0), np.where(ORDER < 9, off, 0.3 * off))[1:]
+
+    bounds = ([0, 0, 0, -20], [0.9, 0.9, 0.9995, 20])
+    best = optimize.least_squares(errors, [0.4, 0.4, 0.8, 0.0], bounds=bounds, xtol=1e-4).x
+    return Grain(*best[:3].tolist()), float(excess(best)[ORDER == 1].mean())
+
+
+def _has_floor(groups: list[Array], order: Array) -> bool:
+    """Say whether the quietest patches are hardly quieter than the next, as under noise.
+
+    Texture has no such floor. It is enough that a quarter of the image shows one.
+    """
+    drops = []
+    for power in groups:
+        few, levels = max(len(power) // 16, 20), np.full(2, 1e-12)
+        if len(power) < 6 * few:
+            continue
+        for half in (order % 2 == 0, order % 2 == 1):
+            ranked = power[:, half].sum(axis=1)[quietest(power[:, ~half].sum(axis=1), 1)]
+            levels += ranked[:few].mean(), ranked[few : 6 * few].mean()
+        drops.append(np.full(len(power), levels[1] / levels[0]))
+    return bool(drops) and bool(np.quantile(np.concatenate(drops), 0.25) < FLOOR_RATIO)
+
+
+def _evenness(groups: list[Array]) -> float:
+    """Say how evenly a quiet patch fills its bands. An edge or a grating fills only a few."""
+    quiet = np.concatenate([power[quietest(power.mean(axis=1), 0.25)] for power in groups])
+    return float(np.log(quiet / quiet.mean(axis=1, keepdims=True)).mean())
