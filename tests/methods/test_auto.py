@@ -92,6 +92,40 @@ def test_a_clean_photograph_is_nearly_untouched(name):
     assert psnr(image, nr.restore(image).image) > 38
 
 
+@pytest.mark.parametrize(
+    "image",
+    [
+        200 + 100 * np.sin(np.add.outer(0.3 * np.arange(200), 1.1 * np.arange(200))),
+        255 * np.kron(np.indices((25, 25)).sum(axis=0) % 2, np.ones((8, 8))),
+        255 * data.binary_blobs(200, 0.05, rng=1),
+        ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(200, 200)), 2),
+    ],
+    ids=["grating", "checkerboard", "blobs", "smooth texture"],
+)
+def test_a_clean_pattern_is_nearly_untouched(image):
+    assert psnr(image, nr.restore(image).image, np.ptp(image)) > 38
+
+
+@pytest.mark.parametrize("method", [nr.Auto(), nr.MixedNoise()])
+def test_noise_that_falls_with_brightness_gets_a_curve(method):
+    image = 255 - recorded(255 - CLEAN, 4, 2, offset=0)[0]
+    result = nr.restore(image, method)
+    brightness, levels = np.reshape(result.recipe[-1].noise_curve, (-1, 2)).T
+    assert np.median(levels / np.sqrt(4 * (255 - brightness) + 4)) == pytest.approx(1, abs=0.05)
+    assert psnr(CLEAN, result.image) > tuned_tv(CLEAN, image)
+    np.testing.assert_array_equal(nr.restore(image, result.recipe).image, result.image)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [{"noise_curve": c} for c in ((0, 1, 2), (5, 1, 2, 1), (0, 0))]
+    + [{"noise_curve": (0, 1), "sigma": 2}],
+)
+def test_a_faulty_noise_curve_is_refused(fields):
+    with pytest.raises(nr.InputError, match="noise_curve"):
+        nr.FrameletDenoise(**fields)
+
+
 def test_noise_that_fits_no_law_is_handled_without_one():
     level = 6 + 30 * np.exp(-(((CLEAN - 150) / 30) ** 2))
     image = CLEAN + level * np.random.default_rng(0).normal(size=CLEAN.shape)

@@ -53,6 +53,12 @@ def test_they_are_spared_among_real_impulses_too():
     assert mask[image != clean].mean() > 0.995 and mask[~truth].mean() < 0.001
 
 
+def test_salt_on_a_black_background_is_all_found():
+    clean = spots(400, background=0, pitch=100)[0].round()
+    image = impulses(clean, "salt_pepper", 0.1, high=4095)[0]
+    assert nr.detect(image)[image == 4095].all()
+
+
 @pytest.mark.parametrize(
     "make",
     [

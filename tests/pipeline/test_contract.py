@@ -1,3 +1,5 @@
+import re
+
 """What every method does with any input. A new method inherits all of it."""
 
 from dataclasses import replace
@@ -97,7 +99,7 @@ def test_values_that_are_not_finite_never_spread(kind):
     image[10, 10:13] = np.nan, np.inf, -np.inf
     bad, result = ~np.isfinite(image), run(kind, image, **_no_mask(kind))
     np.testing.assert_array_equal(np.isnan(result.image), bad & (not kind.fills_nan))
-    assert any(note.startswith("3 missing") for note in result.notes)
+    assert any(re.match(r"Missing values .*: 3\.", note) for note in result.notes)
     if not kind.masks_coefficients:
         assert np.abs(run(kind, image, mask=bad).image - CLEAN)[bad].max() < 20
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 from ..noise.diagnosis import DENSE, Diagnosis, examine
-from ..noise.model import Law, Noise
 from ..scene import Survey
 from ..solvers.driver import Run
 from .base import Method, rounded
@@ -13,6 +12,7 @@ from .tuning import Risk, best_when_blind
 from .tvl1 import TVL1
 
 BAD_FIT = 0.8  # the RMS of log(measured variance / law) at which the law is not believed
+BLIND_BIAS = 1.5  # hidden pixels ask for up to this strength even where the noise level is right
 STRONG = 0.08  # of the range; under fainter noise, a bad fit is more likely texture
 
 
@@ -62,17 +62,13 @@ class Auto(Method):
             run.note(
                 "The noise follows no simple law, so the strength was tested on hidden pixels."
             )
-            return self._without_a_model(found, survey, run)
+            strength = best_when_blind(lambda s: replace(framelet, strength=s), survey, run)
+            return replace(framelet, strength=rounded(strength) if strength > BLIND_BIAS else 1.0)
         if survey.scenes[0].data.shape[1] > 1:  # TV can use the planes above and below
             volume, risk = MixedNoise().for_noise(noise, survey, run), Risk(survey, noise, run)
             if risk(volume) < risk(framelet):
                 return volume
         return framelet
-
-    def _without_a_model(self, found: Diagnosis, survey: Survey, run: Run) -> FrameletDenoise:
-        framelet = FrameletDenoise().for_noise(Noise(Law(found.noise_level)), survey)
-        strength = best_when_blind(lambda s: replace(framelet, strength=s), survey, run)
-        return replace(framelet, strength=rounded(strength))
 
     @property
     def halo(self) -> int | None:

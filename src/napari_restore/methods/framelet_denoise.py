@@ -97,7 +97,7 @@ class FrameletDenoise(WithLaw):
 
     @property
     def is_open(self) -> bool:
-        return None in (self.sigma, self.correlation)
+        return not self.has_law or self.correlation is None
 
     @property
     def halo(self) -> int | None:

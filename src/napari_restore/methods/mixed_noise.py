@@ -169,12 +169,8 @@ class MixedNoise(WithLaw):
             if self.model == "weighted"
             else (self.alpha1, self.alpha2, self.value_range)
         )
-        return self.model == "framelet" or None in (
-            *own,
-            self.sigma,
-            self.tolerance,
-            self.max_iterations,
-        )
+        stopping = (self.tolerance, self.max_iterations)
+        return self.model == "framelet" or not self.has_law or None in (*own, *stopping)
 
     @property
     def copies(self) -> float:

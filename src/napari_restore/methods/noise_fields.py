@@ -1,10 +1,12 @@
 """The fields in which a denoiser holds the law of the noise."""
 
 from dataclasses import dataclass, replace
+from itertools import chain, pairwise
 from typing import Self
 
+from ..errors import InputError
 from ..fields import setting
-from ..noise.model import Law
+from ..noise.model import Curve, Law
 from .base import Method, rounded
 
 
@@ -30,18 +32,42 @@ class WithLaw(Method):
         least=0,
     )  # fmt: skip
     offset: float | None = setting("number", None, "Offset", "The value that no light gives.")
+    noise_curve: tuple[float, ...] | None = setting(
+        "numbers", None, "Noise curve", "Instead of those four: a brightness and its noise level, "
+        "then a higher brightness and its level, and so on.",
+    )  # fmt: skip
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if points := self.noise_curve:
+            if (self.sigma, self.gain, self.proportion) != (None, None, None):
+                raise InputError(
+                    "The noise curve (noise_curve) stands in for sigma, gain and proportion. Leave "
+                    "either it or them automatic."
+                )
+            rising = all(a < b for a, b in pairwise(points[::2]))
+            if len(points) % 2 or not rising or min(points[1::2]) <= 0:
+                raise InputError(
+                    "noise_curve needs pairs of a brightness and a noise level above zero, from "
+                    "dark to bright, such as 0; 12; 255; 4."
+                )
 
     @property
     def has_law(self) -> bool:
         """Whether the law is given, and not to be measured."""
-        return (self.sigma, self.gain, self.proportion) != (None, None, None)
+        return (self.sigma, self.gain, self.proportion, self.noise_curve) != (None,) * 4
 
     @property
     def law(self) -> Law:
         """The law that the fields describe."""
+        if self.noise_curve:
+            return Curve(0.0, brightness=self.noise_curve[::2], deviation=self.noise_curve[1::2])
         return Law(self.sigma or 0, self.gain or 0, self.proportion or 0, self.offset or 0)
 
     def with_law(self, law: Law) -> Self:
         """Fill in the fields."""
+        if isinstance(law, Curve):
+            points = zip(law.brightness, map(rounded, law.deviation), strict=True)
+            return replace(self, noise_curve=tuple(chain.from_iterable(points)))
         sigma, gain, proportion = map(rounded, (law.sigma, law.gain, law.proportion))
         return replace(self, sigma=sigma, gain=gain, proportion=proportion, offset=law.offset)

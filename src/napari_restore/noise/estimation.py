@@ -13,14 +13,17 @@ from scipy import optimize
 from ..arrays import Array
 from ..scene import Survey
 from .grain import find_grain
-from .model import Grain, Law, Noise
+from .model import Curve, Grain, Law, Noise
 from .patches import ORDER, SIDE, Patches, cosine_patches, quietest
 
 MEDIAN_TO_SIGMA = 1.4826  # for the absolute value of a normal variable
 FEWEST_PATCHES = 12
 SMALLEST_GROUP = 100
 QUIET = 0.25  # the share of patches that is measured
-EDGY = 2.5  # the power of coarse bands over fine ones, which is 1 for noise
+# The power of coarse bands over fine ones. It is 1 for noise; above the second, edges make it.
+LEVEL, EDGY = 1.7, 2.5
+BENT = 0.2  # the RMS of log(variance / law) at which the points serve better than a polynomial
+PLAIN = 0.02  # of the range: noise that is plain to see
 FINE = ORDER >= 10  # the bands where white noise is measured
 
 
@@ -42,6 +45,11 @@ def measure_noise(survey: Survey, white: bool = False) -> Noise:
     excess = np.maximum(errors, 0) * (tilt < EDGY)
     misfit = float(np.sqrt(np.average(excess**2, weights=count)))
     deviation = patches.unit * np.sqrt(variance)
+    # A curve would follow fine texture too, where the noise is faint or correlated.
+    level = (tilt < LEVEL) & (grain.neighbours == 0)
+    bent = level.sum() > 1 and np.average((errors * level) ** 2, weights=count) > BENT**2
+    if bent and np.average(deviation[level], weights=count[level]) > PLAIN * np.ptp(patches.means):
+        law = _curve(brightness, deviation, level)
     return Noise(law, grain, tuple(brightness.tolist()), tuple(deviation.tolist()), misfit)
 
 
@@ -98,6 +106,13 @@ def _fit_law(
     sigma = float(np.sqrt(max(constant, 0.1 * variance.min() * patches.unit**2)))
     law = Law(sigma, float(linear), float(np.sqrt(square)), offset)
     return (Law(sigma) if law.is_uniform else law), left
+
+
+def _curve(brightness: Array, deviation: Array, level: Array) -> Curve:
+    """Join the groups whose spectrum is level. The others can only lower the curve."""
+    joined = np.minimum(np.interp(brightness, brightness[level], deviation[level]), deviation)
+    knots, first = np.unique(brightness, return_index=True)
+    return Curve(0.0, brightness=tuple(knots.tolist()), deviation=tuple(joined[first].tolist()))
 
 
 def _from_differences(survey: Survey) -> float:

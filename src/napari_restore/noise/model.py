@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import fft
 
 from ..arrays import Array, Volume
+
+FAR = 1e8  # noise levels
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,49 @@ class Law:
 
 
 @dataclass(frozen=True)
+class Curve(Law):
+    """A law drawn through measured points, for noise that a gamma curve or a logarithm has bent."""
+
+    brightness: tuple[float, ...] = ()  # rising
+    deviation: tuple[float, ...] = ()  # above zero
+
+    @property
+    def is_uniform(self) -> bool:
+        return False
+
+    def variance(self, brightness: Array) -> Array:
+        return _mapped(brightness, self.brightness, self.deviation) ** 2
+
+    def stabilize(self, image: Array) -> Array:
+        return _mapped(image, *self._stabilizer())
+
+    def unstabilize(self, image: Array) -> Array:
+        return _mapped(image, *self._stabilizer()[::-1])
+
+    def _stabilizer(self) -> tuple[Array, Array]:
+        """Give points on the integral of 1 / deviation, out to any value that can occur."""
+        knots = np.array([-FAR, *self.brightness, FAR])
+        steps = np.diff(knots) / np.sqrt(self.variance((knots[1:] + knots[:-1]) / 2))
+        return knots, np.array([-steps[0], 0, *np.cumsum(steps[1:])])
+
+    def scaled(self, offset: float, span: float) -> "Curve":
+        return Curve(
+            0.0,
+            brightness=tuple((value - offset) / span for value in self.brightness),
+            deviation=tuple(value / span for value in self.deviation),
+        )
+
+    def __str__(self) -> str:
+        ends = (np.argmin(self.deviation), np.argmax(self.deviation))
+        least, most = (f"{self.deviation[k]:.3g} at {self.brightness[k]:.4g}" for k in ends)
+        return f"from {least} to {most}"
+
+
+def _mapped(values: Array, old: Any, new: Any) -> Array:
+    return np.interp(values, old, new).astype(np.result_type(values, np.float32), copy=False)
+
+
+@dataclass(frozen=True)
 class Grain:
     """Noise of which a share has the correlation down^(dy^2) * across^(dx^2); the rest is white."""
 
@@ -137,7 +183,8 @@ class Noise:
         if self.law.is_zero:
             return "No noise was found."
         text = f"The noise level is about {self.law.typical(values):.3g}"
-        text += "." if self.law.is_uniform else f" and grows with brightness: {self.law}."
+        verb = "changes" if isinstance(self.law, Curve) else "grows"
+        text += "." if self.law.is_uniform else f" and {verb} with brightness: {self.law}."
         if self.grain.neighbours:
             text += f" Neighbouring pixels share it (correlation {self.grain.neighbours:.2f})."
         return text
