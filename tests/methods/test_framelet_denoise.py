@@ -45,3 +45,20 @@ def test_stabilizing_has_the_slope_one_over_the_noise_and_an_inverse(sigma, gain
     np.testing.assert_allclose(law.unstabilize(law.stabilize(values)), values, atol=1e-6)
     slope = (law.stabilize(values + 1e-5) - law.stabilize(values - 1e-5)) / 2e-5
     assert slope == pytest.approx(law.variance(values) ** -0.5, rel=1e-4)
+
+
+def test_grey_saved_as_colour_comes_out_as_grey_does():
+    image = noisy(camera(), 20)
+    grey, colour = (
+        nr.restore(i, nr.FrameletDenoise()).image for i in (image, np.dstack([image] * 3))
+    )
+    assert np.std(colour - grey[..., None]) < 1
+
+
+def test_colours_with_unequal_noise_do_no_worse_than_one_by_one():
+    clean = data.astronaut()[:192, 130:322]
+    image = clean + np.random.default_rng(0).normal(size=clean.shape) * (30, 5, 15)
+    together, apart = (
+        nr.restore(image, nr.FrameletDenoise(), axes=a).image for a in ("YXS", "YXC")
+    )
+    assert psnr(clean, together) > psnr(clean, apart)

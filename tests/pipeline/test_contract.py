@@ -1,7 +1,6 @@
-import re
-
 """What every method does with any input. A new method inherits all of it."""
 
+import re
 from dataclasses import replace
 
 import dask.array as da

@@ -9,12 +9,13 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..fields import setting
+from ..noise.colours import colour_basis
 from ..noise.estimation import measure_noise
 from ..noise.model import Grain, Noise
 from ..operators.units import Units
 from ..scene import Scene, Survey
 from ..solvers.driver import CHANGE, Run, Stopping
-from ..solvers.shrinkage import colour_basis, multiscale
+from ..solvers.shrinkage import multiscale
 from .base import Method, Restored, size_setting
 from .noise_fields import WithLaw
 
@@ -52,6 +53,9 @@ class FrameletDenoise(WithLaw):
         super().__post_init__()
         if self.band_levels and len(self.band_levels) != self.size**2:
             raise InputError(f"band_levels needs {self.size**2} numbers, one for each band.")
+        basis = np.array(self.basis or [[1]])
+        if basis.shape != (len(basis),) * 2 or np.linalg.matrix_rank(basis) < len(basis):
+            raise InputError("basis must be a square matrix with an inverse. Leave it automatic.")
 
     def choose(self, survey: Survey, run: Run) -> tuple[Method, ...]:
         noise = Noise(self.law) if self.has_law else measure_noise(survey)
@@ -66,11 +70,7 @@ class FrameletDenoise(WithLaw):
         )
         colours, basis = len(survey.scenes[0].data), self.basis
         if colours > 1 and np.shape(basis) != (colours, colours):
-            steps = [
-                s.data[..., ::3, 3:] - s.data[..., ::3, :-3] for s in survey.cropped(10**5).scenes
-            ]
-            samples = np.hstack([np.zeros((colours, 1)), *(s.reshape(colours, -1) for s in steps)])
-            basis = colour_basis(samples)
+            basis = colour_basis(survey, None if self.has_law else noise)
         return replace(self.with_law(noise.law), correlation=self.correlation or grain, basis=basis)
 
     def apply(self, scene: Scene, run: Run) -> Restored:

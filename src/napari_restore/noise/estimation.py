@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..scene import Survey
 from .grain import find_grain
 from .model import Curve, Grain, Law, Noise
-from .patches import ORDER, SIDE, Patches, cosine_patches, quietest
+from .patches import ORDER, SIDE, Patches, cosine_patches, noise_bands, quietest
 
 MEDIAN_TO_SIGMA = 1.4826  # for the absolute value of a normal variable
 FEWEST_PATCHES = 12
@@ -24,7 +24,6 @@ QUIET = 0.25  # the share of patches that is measured
 LEVEL, EDGY = 1.7, 2.5
 BENT = 0.2  # the RMS of log(variance / law) at which the points serve better than a polynomial
 PLAIN = 0.02  # of the range: noise that is plain to see
-FINE = ORDER >= 10  # the bands where white noise is measured
 
 
 def measure_noise(survey: Survey, white: bool = False) -> Noise:
@@ -34,9 +33,7 @@ def measure_noise(survey: Survey, white: bool = False) -> Noise:
         return Noise(Law(_from_differences(survey)))
     groups = _brightness_groups(patches.means)
     grain = Grain() if white else find_grain(patches, groups)
-    expected = grain.band_variances(SIDE).ravel()
-    bands = FINE if grain.neighbours == 0 else (ORDER >= 3) & (expected > 0.15)
-    points = [_level(patches, group, bands, expected) for group in groups]
+    points = [_level(patches, group, grain) for group in groups]
     brightness, variance, count, tilt = np.array(points).T
     if not (variance > 0).all():
         return Noise(Law(0.0))
@@ -64,9 +61,10 @@ def _brightness_groups(means: Array) -> list[slice]:
     return [slice(start, end) for start, end in pairwise([*cuts, count])]
 
 
-def _level(patches: Patches, group: slice, bands: Array, expected: Array) -> tuple[float, ...]:
+def _level(patches: Patches, group: slice, grain: Grain) -> tuple[float, ...]:
     """Give a group's brightness, its noise variance, how many patches say so, and their tilt."""
-    power = patches.power[group] / np.maximum(expected, 0.02)
+    bands = noise_bands(grain)
+    power = patches.power[group] / np.maximum(grain.band_variances(SIDE).ravel(), 0.02)
     quiet = quietest(power[:, ~bands & (ORDER > 0)].mean(axis=1), QUIET)
     levels = power[quiet][:, bands].mean(axis=1)
     ordinary = levels <= 10 * np.quantile(levels, 0.75)  # not a hot pixel's patch
@@ -74,9 +72,8 @@ def _level(patches: Patches, group: slice, bands: Array, expected: Array) -> tup
     tilt = power[quiet][:, (ORDER >= 2) & (ORDER < 6)].mean() / (variance or 1)
     # Noise is level across the bands. Where power still falls, most of it is texture.
     middle = power[quiet][ordinary][:, (ORDER >= 7) & (ORDER < 10)].mean()
-    variance *= (
-        np.clip(1.1 * variance / middle, 0.4, 1) ** 1.5 if middle > 0 and bands is FINE else 1
-    )
+    if middle > 0 and grain.neighbours == 0:
+        variance *= np.clip(1.1 * variance / middle, 0.4, 1) ** 1.5
     return patches.means[group][quiet][ordinary].mean(), variance, len(quiet), tilt
 
 

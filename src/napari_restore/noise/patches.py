@@ -8,6 +8,7 @@ from scipy import fft
 
 from ..arrays import Array
 from ..scene import Survey
+from .model import Grain
 
 SIDE = 8
 MOST = 17_000  # patches; more add time and no accuracy
@@ -36,9 +37,9 @@ def cosine_patches(survey: Survey, most: int = MOST) -> Patches:
     scenes = [scene for scene in survey.scenes if min(scene.data.shape[2:]) >= SIDE]
     if not scenes:
         return Patches(np.empty((0, SIDE * SIDE)), np.empty(0), 1.0, 0.0)
-    patches = np.concatenate([_windows(scene.data, stride) for scene in scenes])
+    patches = np.concatenate([windows(scene.data, stride) for scene in scenes])
     gaps = np.concatenate([
-        _windows(np.zeros(s.data.shape, bool) if s.missing is None else s.missing, stride).sum(1)
+        windows(np.zeros(s.data.shape, bool) if s.missing is None else s.missing, stride).sum(1)
         for s in scenes
     ])  # fmt: skip
     lows, highs, means = patches.min(axis=1), patches.max(axis=1), patches.mean(axis=1)
@@ -54,10 +55,23 @@ def cosine_patches(survey: Survey, most: int = MOST) -> Patches:
     chosen = np.flatnonzero(usable)[np.argsort(means[usable], kind="stable")]
     centred = patches[chosen] - means[chosen, None]
     unit = float(np.abs(centred[:, 0]).mean(dtype=np.float64)) if len(chosen) else 0.0
-    basis = fft.dct(np.eye(SIDE, dtype=np.float32), norm="ortho", axis=0)
     scaled = (centred / (unit or 1.0)).astype(np.float32)
-    power, means = (scaled @ np.kron(basis, basis).T) ** 2, means[chosen].astype(np.float64)
+    power, means = cosine_bands(scaled) ** 2, means[chosen].astype(np.float64)
     return Patches(power, means, unit or 1.0, darkest, _quiet_skewness(scaled))
+
+
+def cosine_bands(patches: Array) -> Array:
+    """Transform flattened patches."""
+    basis = fft.dct(np.eye(SIDE, dtype=np.float32), norm="ortho", axis=0)
+    bands: Array = patches @ np.kron(basis, basis).T
+    return bands
+
+
+def noise_bands(grain: Grain) -> Array:
+    """Mark the bands in which noise of this grain is measured."""
+    if grain.neighbours == 0:
+        return ORDER >= 10
+    return (ORDER >= 3) & (grain.band_variances(SIDE).ravel() > 0.15)
 
 
 def _quiet_skewness(centred: Array) -> float:
@@ -68,7 +82,8 @@ def _quiet_skewness(centred: Array) -> float:
     return float(skews.mean()) if len(quiet) else 0.0
 
 
-def _windows(volume: Array, stride: int) -> Array:
+def windows(volume: Array, stride: int) -> Array:
+    """Give flattened patches, colour by colour."""
     view = sliding_window_view(volume, (SIDE, SIDE), axis=(2, 3))[:, :, ::stride, ::stride]
     return view.reshape(-1, SIDE * SIDE)
 

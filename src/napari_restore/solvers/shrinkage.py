@@ -21,8 +21,8 @@ def multiscale(
     """Denoise the colours of one plane, whose noise is of order one, from coarse to fine.
 
     ``levels`` holds, for each scale, each band's variance under noise of variance one. ``basis``
-    decorrelates the colours. Each scale takes only its lowest frequencies from the coarser one,
-    since the rest of them would ring.
+    decorrelates the colours and evens out their noise. Each scale takes only its lowest frequencies
+    from the coarser one, since the rest of them would ring.
     """
     pyramid, coarser = [data], None
     while len(pyramid) < len(levels) and min(pyramid[-1].shape[2:]) >= 16:
@@ -40,10 +40,10 @@ def multiscale(
 
 def _pilot(data: Volume, law: Law, noise: Array, basis: Array | None) -> Volume:
     """Threshold where the noise is uniform. The way back is biased, which a pilot may be."""
-    framelet, planes = Framelet(data[0, 0], len(noise)), _rotated(law.stabilize(data), basis)
+    framelet, planes = Framelet(data[0, 0], len(noise)), _mixed(law.stabilize(data), basis)
     for plane in planes:
         plane[0] = framelet.shrink(plane[0], THRESHOLD**2 * noise)
-    return law.unstabilize(_rotated(planes, None if basis is None else basis.T))
+    return law.unstabilize(_unmixed(planes, basis))
 
 
 def _wiener(data: Volume, pilot: Volume, law: Law, noise: Array, basis: Array | None) -> Volume:
@@ -54,12 +54,11 @@ def _wiener(data: Volume, pilot: Volume, law: Law, noise: Array, basis: Array | 
         noise, spreads = noise * law.sigma**2, [None] * len(data)
     else:
         variance = np.maximum(law.variance(pilot), 1e-6)
-        spreads = list(_rotated(variance, None if basis is None else basis**2)[:, 0])
-    for c, (plane, guide) in enumerate(
-        zip(_rotated(data, basis), _rotated(pilot, basis), strict=True)
-    ):
+        shares = None if basis is None else basis**2 / (basis**2).sum(axis=1, keepdims=True)
+        spreads = list(_mixed(variance, shares)[:, 0])
+    for c, (plane, guide) in enumerate(zip(_mixed(data, basis), _mixed(pilot, basis), strict=True)):
         image[c, 0] = framelet.shrink(plane[0], noise, guide[0], spreads[c])
-    return _rotated(image, None if basis is None else basis.T)
+    return _unmixed(image, basis)
 
 
 def _merged(fine: Volume, coarse: Volume | None) -> Volume:
@@ -70,19 +69,16 @@ def _merged(fine: Volume, coarse: Volume | None) -> Volume:
     return fine
 
 
-def colour_basis(samples: Array) -> Array:
-    """Give the principal axes of the differences between neighbours. Rows are colours."""
-    centred = samples - samples.mean(axis=1, keepdims=True)
-    axes: Array = np.linalg.eigh(centred @ centred.T)[1].T[::-1]
-    return axes
-
-
-def _rotated(volume: Volume, matrix: Array | None) -> Volume:
+def _mixed(volume: Volume, matrix: Array | None) -> Volume:
     return (
         volume
         if matrix is None
         else np.einsum("ij,j...->i...", matrix.astype(volume.dtype), volume)
     )
+
+
+def _unmixed(volume: Volume, matrix: Array | None) -> Volume:
+    return volume if matrix is None else _mixed(volume, np.linalg.inv(matrix))
 
 
 def _change(new: Volume, old: Volume) -> float:

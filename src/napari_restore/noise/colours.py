@@ -1,0 +1,59 @@
+"""The mixtures of colours in which both the picture and its noise are uncorrelated.
+
+Noise is seldom independent and equal in the colours: a grey image saved as RGB has it all in
+common, and a composite of three stains has three different levels.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Array
+from ..scene import Survey
+from .model import Noise
+from .patches import ORDER, SIDE, cosine_bands, noise_bands, quietest, windows
+
+PIXELS, STRIDE = 100_000, 4
+FAINTEST = 0.003  # no mixture is taken for quieter than this share of the loudest's variance
+
+
+def colour_basis(survey: Survey, noise: Noise | None) -> Array:
+    """Give a matrix whose rows mix the colours, so that each mixture has the noise of the law.
+
+    With no measured noise to go by, the colours' noise is taken as independent and equal.
+    """
+    survey, colours = survey.cropped(PIXELS), len(survey.scenes[0].data)
+    parts = [
+        (s.data[..., ::3, 3:] - s.data[..., ::3, :-3]).reshape(colours, -1) for s in survey.scenes
+    ]
+    steps = np.hstack([np.zeros((colours, 1)), *parts])
+    steps /= np.abs(steps).max() or 1
+    shared = np.eye(colours) if noise is None or noise.law.is_zero else _covariance(survey, noise)
+    axes: Array = linalg.eigh(steps @ steps.T, shared)[1].T[::-1]
+    return axes
+
+
+def _covariance(survey: Survey, noise: Noise) -> Array:
+    """Measure how the noise of the colours goes together, in units of the law."""
+    colours, values = len(survey.scenes[0].data), survey.values()
+    offset, level = float(np.median(values)), noise.law.typical(values)
+    parts = [np.empty((colours, 0, SIDE * SIDE))]
+    for scene in (s for s in survey.scenes if min(s.data.shape[2:]) >= SIDE):
+        data = scene.data if scene.missing is None else np.where(scene.missing, np.nan, scene.data)
+        even = noise.law.scaled(offset, level).stabilize((data - offset) / level)
+        parts.append(windows(even, STRIDE).reshape(colours, -1, SIDE * SIDE))
+    patches = np.concatenate(parts, axis=1)
+    varies = np.ptp(patches, axis=2) > 0  # false too for a patch with a gap
+    used = varies.any(axis=1)
+    whole = varies[used].all(axis=0) & np.isfinite(patches).all(axis=(0, 2))
+    if not used.any() or whole.sum() < 100:
+        return np.eye(colours)
+    expected = noise.grain.band_variances(SIDE).ravel()
+    spectra = cosine_bands(patches[:, whole]) / np.sqrt(np.maximum(expected, 0.02))
+    bands = noise_bands(noise.grain)
+    busy = (spectra[used][..., ~bands & (ORDER > 0)] ** 2).mean(axis=2)
+    score = (busy / (np.median(busy, axis=1, keepdims=True) + 1e-12)).sum(axis=0)
+    quiet = spectra[:, quietest(score, 0.25)][..., bands].reshape(colours, -1)
+    covariance = quiet @ quiet.T / quiet.shape[1]
+    # Texture raises all colours alike, and the law already holds for the quietest.
+    sizes, axes = np.linalg.eigh(covariance / max(covariance.diagonal()[used].min(), 1))
+    return (axes * np.maximum(sizes, FAINTEST * max(sizes[-1], 1))) @ axes.T
