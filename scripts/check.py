@@ -61,16 +61,23 @@ def in_a_window() -> list[str]:
     return ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1366x768x24"]
 
 
+def binding(name: str) -> dict[str, str]:
+    return {"QT_API": name, "PYTEST_QT_API": name}
+
+
 def main() -> None:
-    python = prepare(".venv-test", "qt,test")
+    python = prepare(".venv-test", "qt,pyside,test")
     install_system_packages(python)
     os.environ.pop("QT_QPA_PLATFORM", None)  # "offscreen" has no OpenGL, which napari needs
+    os.environ.update(binding("pyqt6"))
     call(python, "-m", "ruff", "check", ".")
     call(python, "-m", "mypy")
     call(*in_a_window(), python.with_name("npe2"), "validate", "--imports", "napari.yaml")
     with tempfile.TemporaryDirectory() as site:
         call(python, "-m", "mkdocs", "build", "--strict", "--site-dir", site)
-    call(*in_a_window(), python, "-m", "pytest", "-n", "2", *sys.argv[1:])
+    pytest = [*in_a_window(), python, "-m", "pytest"]
+    call(*pytest, "-n", "2", *sys.argv[1:])
+    call(*pytest, "tests/plugin/test_manifest.py", env=os.environ | binding("pyside6"))
     check_installations(python)
     print("All checks passed.")
 

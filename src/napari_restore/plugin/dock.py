@@ -58,7 +58,7 @@ class Dock(QWidget):
 
 
 class WorkDock(Dock):
-    """Controls that scroll, above a button that runs and cancels, progress and a status line."""
+    """Controls that scroll, above a status line, progress and a button that runs and cancels."""
 
     action = "Run"
 
@@ -89,10 +89,12 @@ class WorkDock(Dock):
         self.footer.setContentsMargins(6, 4, 6, 4)
         self.footer.setSpacing(4)
         self.footer.addWidget(scroll, 1)
-        for widget in (self.run_button.native, self.progress, self.status):
+        # The button comes last, so that it stays under the pointer when it turns into Cancel.
+        for widget in (self.status, self.progress, self.run_button.native):
             self.footer.addWidget(widget)
         self.setMinimumWidth(320)
         self.listen(self.viewer.layers.events.removed, self._layer_removed)
+        self.listen(self.viewer.layers.events.inserted, self._forget_problem)
 
     def sizeHint(self) -> QSize:  # noqa: N802
         return QSize(340, 620)
@@ -194,6 +196,11 @@ class WorkDock(Dock):
         self.progress.reset()
         self.progress.hide()
         self.say(message)
+
+    def _forget_problem(self) -> None:
+        """Drop a complaint that the new layer may have settled."""
+        if self.status.styleSheet():
+            self.say("")
 
     def _layer_removed(self, event: Any) -> None:
         if any(event.value is layer for layer in self._inputs):

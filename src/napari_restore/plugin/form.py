@@ -7,8 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, LineEdit
-from qtpy.QtCore import Qt, Signal
-from qtpy.QtGui import QIcon
+from qtpy.QtCore import QSize, Qt, Signal
 from qtpy.QtWidgets import QComboBox, QFormLayout, QSlider, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
@@ -70,7 +69,8 @@ class Form(QWidget):
         for name, spec in self.specs.items():
             if not spec.hidden:
                 self._add(name, spec)
-        self.more = QCollapsible(CLOSED, expandedIcon=QIcon(), collapsedIcon=QIcon())
+        self.more = QCollapsible(CLOSED, expandedIcon=" ", collapsedIcon=" ")
+        self.more.toggleButton().setIconSize(QSize(0, 0))
         self.more.toggled.connect(lambda opened: self.more.setText(OPEN if opened else CLOSED))
         self.more.setDuration(0)
         self.more.layout().setContentsMargins(0, 0, 0, 0)

@@ -22,6 +22,7 @@ SYSTEM_LIBRARIES = [
     *("libglx-mesa0", "libx11-xcb1", "libxkbcommon-x11-0"),
     *(f"libxcb-{name}" for name in XCB.split()),
 ]
+SMALL_SCREEN = 1600  # pixels across
 BINDINGS = ("PyQt6", "PySide6", "PyQt5")
 
 
@@ -55,8 +56,8 @@ def qt_starts() -> bool:
     )
 
 
-def furnish(viewer: Any, files: Sequence[Path]) -> None:
-    """Show the files, or a noisy sample, with the first dock."""
+def furnish(viewer: Any, files: Sequence[Path]) -> Any:
+    """Show the files, or a noisy sample, and give the first dock."""
     from .dock import open_dock
     from .restore_dock import RestoreDock
 
@@ -67,7 +68,7 @@ def furnish(viewer: Any, files: Sequence[Path]) -> None:
             viewer.open(str(file), layer_type="image")  # napari takes wide integers for labels
     if not files:
         viewer.open_sample("napari-restore", "noisy_camera")
-    open_dock(viewer, RestoreDock, RestoreDock.method.title)
+    return open_dock(viewer, RestoreDock, RestoreDock.method.title)
 
 
 def _add_file(viewer: Any, path: Path) -> None:
@@ -95,6 +96,11 @@ def _add_file(viewer: Any, path: Path) -> None:
 def show(files: Sequence[Path]) -> None:
     """Open the viewer and wait until it is closed."""
     import napari  # only now is it known that Qt can be loaded
+    from qtpy.QtCore import QTimer
 
-    furnish(napari.Viewer(title="napari-restore"), files)
+    viewer = napari.Viewer(title="napari-restore")
+    window = furnish(viewer, files).window()
+    if window.screen().availableGeometry().width() < SMALL_SCREEN:
+        window.showMaximized()
+    QTimer.singleShot(500, viewer.fit_to_view)  # once the dock has taken its share of the window
     napari.run()

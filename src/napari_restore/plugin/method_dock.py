@@ -56,7 +56,7 @@ class MethodDock(WorkDock):
         self.body.addWidget(self.notes)
         self.recipes, self.preview = RecipeBar(self), Preview(self)
         self.form.advanced.layout().addRow(self.recipes.native)
-        self.footer.insertWidget(1, self.preview.switch.native)
+        self.footer.insertWidget(self.footer.count() - 1, self.preview.switch.native)
         self.image.box.changed.connect(self.image_changed)
         self.listen(self.viewer.layers.events.inserted, self._layer_added)
         self.image_changed()
