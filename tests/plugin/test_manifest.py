@@ -41,6 +41,16 @@ def test_docks_opened_from_the_menu_become_tabs(viewer, layer, qtbot):
     assert len(frame.window().tabifiedDockWidgets(frame)) == 5 and frame.window().height() <= 768
 
 
+def test_the_menu_brings_a_dock_forward_from_behind_and_hides_it_from_the_front(dock, qtbot):
+    back, front = (dock(import_python_name(CODE[w.command])) for w in PARTS.widgets[:2])
+    qtbot.waitUntil(lambda: back.visibleRegion().isEmpty() and not front.visibleRegion().isEmpty())
+    back.parent().hide()  # all that napari's menu does
+    qtbot.waitUntil(lambda: not back.visibleRegion().isEmpty())
+    back.parent().hide()
+    qtbot.wait(50)
+    assert back.parent().isHidden()
+
+
 def test_every_sample_differs_from_its_truth():
     for sample in PARTS.sample_data:
         image, details, _ = import_python_name(CODE[sample.command])()[0]

@@ -5,14 +5,12 @@ from typing import Any
 
 import napari
 from magicgui.widgets import PushButton
-from qtpy.QtCore import QEvent, QSize, Qt, QTimer
+from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtWidgets import (
     QApplication,
-    QDockWidget,
     QFrame,
     QHBoxLayout,
     QLabel,
-    QMainWindow,
     QProgressBar,
     QPushButton,
     QScrollArea,
@@ -23,6 +21,7 @@ from qtpy.QtWidgets import (
 from ..errors import InputError
 from ..solvers.driver import Progress
 from .jobs import Job, Work, explain
+from .tabs import Tab
 
 PLUGIN = "napari-restore"  # napari puts it in each dock's title
 PREPARING = "Preparing. The first run after installing compiles the solver, which takes a while."
@@ -64,9 +63,7 @@ class WorkDock(Dock):
 
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__(napari_viewer)
-        self._joining = QTimer(self)
-        self._joining.setSingleShot(True)
-        self._joining.timeout.connect(self.join_tabs)
+        self.tab = Tab(self)
         self.job: Job | None = None
         self._inputs: list[Any] = []
         self.run_button = PushButton(text=self.action, name="run")
@@ -100,30 +97,9 @@ class WorkDock(Dock):
         return QSize(340, 620)
 
     def event(self, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.ParentChange and isinstance(self.parent(), QDockWidget):
-            self._joining.start(0)  # once napari has placed it
+        if event.type() == QEvent.Type.ParentChange:
+            self.tab.watch()
         return super().event(event)
-
-    def join_tabs(self) -> None:
-        """Become a tab of another of the plugin's docks. Stacked, they outgrow a small screen."""
-        self._joining.stop()
-        frame, window = self.parent(), self.window()
-        if not isinstance(window, QMainWindow) or window.tabifiedDockWidgets(frame):
-            return
-        for other in window.findChildren(WorkDock):
-            beside = other.parent()
-            docked = (
-                isinstance(beside, QDockWidget) and beside.isVisible() and not beside.isFloating()
-            )
-            if (
-                other is not self
-                and docked
-                and window.dockWidgetArea(beside) == window.dockWidgetArea(frame)
-            ):
-                window.tabifyDockWidget(beside, frame)
-                frame.show()
-                frame.raise_()
-                return
 
     def run(self) -> None:
         """Read the controls and call `start`. May raise InputError."""
@@ -240,10 +216,11 @@ def open_dock(viewer: Any, kind: type[Dock], title: str, area: str = "right") ->
     if widget is None:
         widget = kind(viewer)
         viewer.window.add_dock_widget(widget, name=name, area=area, add_vertical_stretch=False)
-        if isinstance(widget, WorkDock):
-            widget.join_tabs()
-    widget.parent().show()
-    widget.parent().raise_()
+    if isinstance(widget, WorkDock):
+        widget.tab.bring_forward()
+    else:
+        widget.parent().show()
+        widget.parent().raise_()
     return widget
 
 
