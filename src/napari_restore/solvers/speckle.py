@@ -22,7 +22,7 @@ def log_domain(
     value, 1, so dark outliers cannot make a step overshoot. The change is the RMS step of w in a
     batch, and so relative to the brightness.
     """
-    solver = PrimalDual(start, weight, metric)
+    solver = PrimalDual(start, weight, metric, opening=False)
     w, target = solver.image, solver.target
     solver.firmness, before = np.empty_like(data), np.empty_like(data)
     state = (w, before, target, solver.firmness, data)
