@@ -82,3 +82,10 @@ def test_the_automatic_weight_is_nearly_the_best(load, sigma):
     image = noisy(clean, sigma)
     best = best_over(lambda w: psnr(clean, nr.restore(image, nr.ROF(weight=w)).image), 2, 100)
     assert psnr(clean, nr.restore(image, nr.ROF()).image) > best - 0.15
+
+
+def test_watching_a_run_adds_points_to_its_history_and_changes_nothing_else():
+    image, method = noisy(camera(), 25), nr.ROF(weight=20)
+    plain, watched = (nr.restore(image, method, callback=c) for c in (None, lambda _: False))
+    np.testing.assert_array_equal(plain.image, watched.image)
+    assert len(watched.history["energy"]) > 2 * len(plain.history["energy"])

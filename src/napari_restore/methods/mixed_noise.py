@@ -142,7 +142,7 @@ class MixedNoise(WithLaw):
         if rof_primal_dual.needs_double(data, float(weights.mean()), stopping.tolerance):
             data, weights = data.astype(np.float64), weights.astype(np.float64)
         solver = rof_primal_dual.PrimalDual(data, weights, scene.metric)
-        iterates = solver.iterates(stopping.batches(*rof_primal_dual.BATCHES))
+        iterates = solver.iterates(stopping, run.is_watched)
         factors = {ENERGY: units.span**2, ERROR_BOUND: units.span}
         return Restored(run.drive(iterates, stopping, units.outward, factors))
 

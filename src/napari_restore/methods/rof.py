@@ -123,7 +123,7 @@ class ROF(Method):
             data = units.inward(scene.data.astype(np.float64))
         if self._has_fast_path and not self.multiscale:
             solver = rof_primal_dual.PrimalDual(data, weight, scene.metric)
-            iterates = solver.iterates(stopping.batches(*rof_primal_dual.BATCHES))
+            iterates = solver.iterates(stopping, run.is_watched)
         else:
             problem = Problem(data, weight, self.scheme, self.boundary, scene.metric)
             update = "fista" if self.solver == "accelerated" else self.solver

@@ -123,6 +123,11 @@ class Run:
         self.stopped |= other.stopped
 
     @property
+    def is_watched(self) -> bool:
+        """Whether somebody follows this very solve, and not a trial or one of many parts."""
+        return self.callback is not None and self.leads and self.judges
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """The sentences for the user."""
         return (*self.sentences, *(text.format(f"{n:,}") for text, n in self.counts.items()))

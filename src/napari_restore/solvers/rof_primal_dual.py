@@ -1,7 +1,7 @@
 """The fast path for total-variation denoising: standard scheme, Neumann borders."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
@@ -9,10 +9,11 @@ import numpy as np
 from ..arrays import ISOTROPIC, Array, Metric, Volume
 from ..operators import gradient as grad
 from ..operators.compiled import aligned, bands, in_bands, sum_over_rows, together
-from .driver import CHANGE, ENERGY, ERROR_BOUND, Iterate, relative_change
+from .driver import CHANGE, ENERGY, ERROR_BOUND, Iterate, Stopping, relative_change
 from .rof_sweeps import measure, sweep
 
 BATCHES = (12, 12, 4, 4, 8)  # iterations per pass over memory; most runs need 24 or a few more
+PLOTTED, PLOTTED_SIZE = 3, 2e6  # iterations between a plot's points, where nobody feels the cost
 # The opening has no momentum, which allows far longer steps (Zhu and Chan, 2008). It would diverge
 # in the end, but saves a third of the iterations. Its steps were fitted on three grey images.
 OPENING = [(2 / (1 + 0.41 * k), 0.0, 3.3 + k) for k in range(20)]
@@ -91,11 +92,14 @@ class PrimalDual:
             ERROR_BOUND: bound / math.sqrt(u.size) + float(np.finfo(u.dtype).eps),
         }
 
-    def iterates(self, batches: Iterable[int]) -> Iterator[Iterate]:
-        """Advance by each batch in turn."""
-        for count in batches:
-            self.advance(count)
-            yield Iterate(self.image, self.measures(), count)
+    def iterates(self, stopping: Stopping, watched: bool) -> Iterator[Iterate]:
+        """Advance by batches. A ``watched`` run reports within them too, but stops as any other."""
+        for left in stopping.batches(*BATCHES):
+            while left:
+                count = min(left, PLOTTED) if watched and self.image.size < PLOTTED_SIZE else left
+                left -= count
+                self.advance(count)
+                yield Iterate(self.image, self.measures(), count, may_stop=not left)
 
 
 def _schedule(opening: bool) -> Iterator[tuple[float, float, float]]:
