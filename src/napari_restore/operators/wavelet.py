@@ -1,13 +1,16 @@
 """Orthogonal wavelet transforms of a plane, in the layout of ``pywt.coeffs_to_array``."""
 
-import warnings
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pywt
 
 from ..arrays import Array
 from ..errors import InputError, size_text
+from .compiled import bands, together
 
+STRIP = 32_000  # values
 MODE = "periodization"  # the only mode in which the transform is square and orthogonal
 HELP = "An orthogonal wavelet by its PyWavelets name, such as haar, db4, sym4 or coif2."
 
@@ -43,19 +46,17 @@ class Wavelet:
 
     def synthesise(self, coefficients: Array) -> Array:
         """Undo `analyse`."""
-        bands = pywt.array_to_coeffs(coefficients, self.slices, "wavedec2")
-        plane = pywt.waverec2(bands, self._name, MODE)
+        plane, *details = pywt.array_to_coeffs(coefficients, self.slices, "wavedec2")
+        for horizontal, vertical, diagonal in details:
+            plane = plane[: vertical.shape[0], : vertical.shape[1]]
+            (low,) = self._along(1, pywt.idwt, plane, vertical)
+            (high,) = self._along(1, pywt.idwt, horizontal, diagonal)
+            (plane,) = self._along(0, pywt.idwt, low, high)
         return np.ascontiguousarray(plane[: self._shape[0], : self._shape[1]])
 
     def transpose(self, plane: Array) -> Array:
         """Apply the transpose of `synthesise`: `analyse`, but padding odd lengths with zeros."""
-        details = []
-        for _ in range(self._levels):
-            if plane.shape[0] % 2 or plane.shape[1] % 2:
-                plane = np.pad(plane, [(0, n % 2) for n in plane.shape])
-            plane, detail = pywt.dwt2(plane, self._name, MODE)
-            details.append(detail)
-        return pywt.coeffs_to_array([plane, *details[::-1]])[0]
+        return pywt.coeffs_to_array(self._bands(plane, pad=True))[0]
 
     def surplus(self, coefficients: Array) -> Array | float:
         """Give the part of the coefficients that `synthesise` crops away."""
@@ -73,9 +74,34 @@ class Wavelet:
             )
         return np.pad(mask, [(0, n - m) for n, m in zip(self.shape, mask.shape, strict=True)])
 
-    def _bands(self, plane: Array) -> list[Array]:
-        if pywt.dwtn_max_level(self._shape, self._name) >= self._levels:
-            return pywt.wavedec2(plane, self._name, MODE, self._levels)
-        with warnings.catch_warnings():  # about border effects, which a periodic transform lacks
-            warnings.filterwarnings("ignore", "Level value")
-            return pywt.wavedec2(plane, self._name, MODE, self._levels)
+    def _bands(self, plane: Array, pad: bool = False) -> list[Any]:
+        details = []
+        for _ in range(self._levels):
+            if pad and (plane.shape[0] % 2 or plane.shape[1] % 2):
+                plane = np.pad(plane, [(0, n % 2) for n in plane.shape])
+            low, high = self._along(0, pywt.dwt, plane)
+            plane, vertical = self._along(1, pywt.dwt, low)
+            horizontal, diagonal = self._along(1, pywt.dwt, high)
+            details.append((horizontal, vertical, diagonal))
+        return [plane, *details[::-1]]
+
+    def _along(self, axis: int, step: Callable[..., Any], *planes: Array) -> Array:
+        """Apply ``pywt.dwt`` or ``pywt.idwt`` along an axis, and stack what it gives.
+
+        Strips go to the threads. PyWavelets walks a column a value at a time, which is several
+        times slower unless the strip fits the cache.
+        """
+        length, across = planes[0].shape[axis], planes[0].shape[1 - axis]
+        count, length = (2, (length + 1) // 2) if step is pywt.dwt else (1, 2 * length)
+        shape = (across, length) if axis else (length, across)
+        out, width = np.empty((count, *shape), planes[0].dtype), max(STRIP // length, 16)
+
+        def band(start: int, end: int) -> None:
+            for first in range(start, end, width):
+                strip = slice(first, min(first + width, end))
+                index = (strip, slice(None)) if axis else (slice(None), strip)
+                parts = (np.ascontiguousarray(plane[index]) for plane in planes)
+                out[:, *index] = step(*parts, self._name, MODE, axis=axis)
+
+        together(band, bands(across, planes[0].size // 4))
+        return out
