@@ -15,14 +15,23 @@ from .framelet import nl_means
 from .measuring import benchmark, enlarged, race, speed_up
 
 
-def unseen():
-    """Images on which no default was tuned."""
+def photographs():
     grey = [255 * color.rgb2gray(load())[:300, 100:400] for load in (data.chelsea, data.coffee)]
     return [classic("couple"), classic("man"), *(image.astype(np.float32) for image in grey)]
 
 
+def held_out():
+    """Two crops of a photograph that played no part in setting any default."""
+    grey = 255 * color.rgb2gray(data.stereo_motorcycle()[0]).astype(np.float32)
+    return [grey[:300, :300], grey[150:450, 350:650]]
+
+
 def gain(image, clean):
     return psnr(clean, nr.restore(image).image) - tuned_tv(clean, image)
+
+
+def summary(gains):
+    return np.mean(gains[:4]), min(gains[:4]), np.mean(gains[4:])
 
 
 @benchmark
@@ -46,9 +55,12 @@ def auto_frames():
 def auto_noise():
     """Auto on simulated damage.
 
-    Decibels above the peer on couple, man, chelsea and coffee, on which no default was tuned.
+    Decibels above the peer on couple, man, chelsea and coffee. The denoiser was tuned on others,
+    but the tests of the noise's form were set with these in view. So the last column is the mean
+    of two crops of the motorcycle photograph, which played no part in either.
     """
-    yield "damage", "peer", "mean gain", "least gain"
+    images = photographs() + held_out()
+    yield "damage", "peer", "mean gain", "least gain", "held out"
     cases = {
         "white noise 25": lambda c: (noisy(c, 25), c),
         "noise 20, blurred by 0.8 px": lambda c: (correlated(c, 20), c),
@@ -57,17 +69,18 @@ def auto_noise():
         "camera: gain 1, read noise 2": partial(recorded, gain=1, read=2, offset=0),
         "camera: gain 12, offset 500": partial(recorded, gain=12, read=4, offset=500),
         "camera: gain 4, blurred by 0.6 px": partial(recorded, gain=4, read=8, width=0.6),
+        "inverted camera, gain 4": lambda c: (255 - recorded(255 - c, 4, 2, offset=0)[0], c),
     }
     for name, damage in cases.items():
-        gains = [gain(*damage(clean)) for clean in unseen()]
-        yield name, "tuned TV", np.mean(gains), min(gains)
+        gains = [gain(*damage(clean)) for clean in images]
+        yield name, "tuned TV", *summary(gains)
     for kind, share, name, peer in (
         ("salt_pepper", 0.6, "TVL1()", lambda f: nr.restore(f, nr.TVL1()).image),
         ("random_valued", 0.25, "3 x 3 median", partial(ndimage.median_filter, size=3)),
     ):
-        pairs = [(clean, impulses(clean, kind, share)[0]) for clean in unseen()]
+        pairs = [(clean, impulses(clean, kind, share)[0]) for clean in images]
         gains = [psnr(c, nr.restore(f).image) - psnr(c, peer(f)) for c, f in pairs]
-        yield f"{kind.replace('_', ' ')} {share:.0%}", name, np.mean(gains), min(gains)
+        yield f"{kind.replace('_', ' ')} {share:.0%}", name, *summary(gains)
 
 
 @benchmark
@@ -82,13 +95,15 @@ def auto_figures():
     yield "PSNR, cameraman, salt and pepper 20% over noise 10", psnr(clean, nr.restore(image).image)
     for height in (200, 100, 50):
         truth, places = spots(256, height=height, pitch=32)
-        kept = (nr.restore(np.random.default_rng(0).poisson(truth)).image[places] - 10) / height
+        image = np.random.default_rng(0).poisson(truth)
+        kept, raw = ((i[places] - 10) / height for i in (nr.restore(image).image, image))
         yield (
-            f"Height kept by spots of {height} photons: mean, least",
-            f"{kept.mean():.0%}, {kept.min():.0%}",
+            f"Height kept by spots of {height} photons: mean, least (least before)",
+            f"{kept.mean():.0%}, {kept.min():.0%} ({raw.min():.0%})",
         )
     for name, images in (
-        ("the four clean images above", unseen()),
+        ("the four clean images above", photographs()),
+        ("the held-out photograph", held_out()),
         ("grass, a pure texture", [data.grass()]),
     ):
         yield (

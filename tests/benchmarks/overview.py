@@ -5,11 +5,13 @@ import time
 from functools import partial
 from unittest import mock
 
+import numba
 import numpy as np
 import pytest
 from skimage.restoration import denoise_tv_chambolle, inpaint_biharmonic, wiener
 
 import napari_restore as nr
+from napari_restore.operators.compiled import together
 from tests.damage import (
     KERNELS,
     impulses,
@@ -105,13 +107,23 @@ def overview():
             )
 
 
+@numba.njit(nogil=True, fastmath=True)
+def _busy(row):
+    for _ in range(400_000):
+        for x in range(row.size):
+            row[x] = row[x] / np.sqrt(row[x] * row[x] + np.float32(1)) + np.float32(1)
+
+
 @benchmark
 def overview_threads():
     """Two threads against one.
 
-    2048 x 2048 through `restore`, replaying a recipe so that only the solve is timed.
+    2048 x 2048 through `restore`, replaying a recipe so that only the solve is timed. The ceiling
+    is what the machine gave in the same seconds to two threads that share nothing.
     """
-    yield "method", "times faster", "same pixels"
+    rows = np.ones((2, 1024), np.float32)
+    apart = partial(together, _busy, [(row,) for row in rows])
+    yield "method", "times faster", "ceiling", "same pixels"
     for method, _, image, inputs, *_ in list(cases(2048))[1:-1]:
         recipe, results = nr.restore(image, method, **inputs).recipe, {}
 
@@ -119,8 +131,11 @@ def overview_threads():
             with mock.patch.dict(os.environ, NAPARI_RESTORE_THREADS=threads):
                 results[threads] = nr.restore(image, recipe, **inputs).image
 
-        ratio = speed_up(partial(on, "2"), partial(on, "1"))
-        yield type(method).__name__, ratio, "yes" if np.array_equal(*results.values()) else "no"
+        two, one, both, single = race(
+            partial(on, "2"), partial(on, "1"), apart, partial(_busy, rows[0]), seconds=8
+        )
+        same = "yes" if np.array_equal(*results.values()) else "no"
+        yield type(method).__name__, one / two, 2 * single / both, same
 
 
 @benchmark
