@@ -121,7 +121,7 @@ def overview_threads():
     2048 x 2048 through `restore`, replaying a recipe so that only the solve is timed. The ceiling
     is what the machine gave in the same seconds to two threads that share nothing.
     """
-    rows = np.ones((2, 1024), np.float32)
+    rows = np.ones((4, 1024), np.float32)[::2]  # apart, or they would share a cache line
     apart = partial(together, _busy, [(row,) for row in rows])
     yield "method", "times faster", "ceiling", "same pixels"
     for method, _, image, inputs, *_ in list(cases(2048))[1:-1]:

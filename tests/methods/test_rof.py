@@ -89,3 +89,13 @@ def test_watching_a_run_adds_points_to_its_history_and_changes_nothing_else():
     plain, watched = (nr.restore(image, method, callback=c) for c in (None, lambda _: False))
     np.testing.assert_array_equal(plain.image, watched.image)
     assert len(watched.history["energy"]) > 2 * len(plain.history["energy"])
+
+
+@pytest.mark.parametrize("shape", [(40, 33), (2, 9), (9, 1)])
+def test_the_reported_energy_is_the_results(shape):
+    image = np.random.default_rng(0).normal(100, 30, shape)
+    result = nr.restore(image, nr.ROF(weight=9, max_iterations=30))
+    u = result.image
+    slopes = (np.diff(u, axis=k, append=u.take([-1], axis=k)) for k in (0, 1))
+    energy = ((u - image) ** 2).sum() / 2 + 9 * np.hypot(*slopes).sum()
+    assert result.history["energy"][-1] == pytest.approx(energy, rel=1e-9)

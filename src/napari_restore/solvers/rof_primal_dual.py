@@ -82,7 +82,7 @@ class PrimalDual:
         u = self.image
         state = (u, self.dual, self.target, self.weights, self._metric)
         variation, slack, misfit, apart, size = sum_over_rows(
-            measure, u, 5, *state, u.dtype.type(1), scratch=6
+            measure, u, 5, *state, u.dtype.type(1), scratch=7
         )
         self.variation = variation
         bound = math.sqrt(max(slack, 0) + apart / 4) + math.sqrt(apart) / 2

@@ -109,7 +109,16 @@ def measure(
 ) -> None:  # fmt: skip
     """Sum by row: the TV, the dual's slack, |u - f|^2, |u - f - div p|^2 and |u|^2."""
     squares, pairing, flow, zero = work[3], work[4], work[5], one - one
+    is_line, (height, width), inside = u.shape[0] * u.shape[1] == 1, u.shape[2:], work[6]
+    line, across, down = u.reshape(-1), p[0].reshape(-1), p[1].reshape(-1)
+    inside[:-1] = metric[0]
     for y in range(top, bottom):
+        if is_line and 0 < y < height - 1:
+            _measure_line(
+                sums[y], line[y * width :], f[0, 0, y], across[y * width - 1 :], down[y * width :],
+                down[(y - 1) * width :], weights[0, y % weights.shape[1]], inside, metric,
+            )  # fmt: skip
+            continue
         for z in range(u.shape[1]):
             squares[:] = 0
             pairing[:] = 0
@@ -136,3 +145,23 @@ def measure(
                 slack += abs(length - pairing[x])  # never negative but for rounding
             for k, value in enumerate((variation, slack, misfit, apart, size)):
                 sums[y, k] += value
+
+
+@kernel
+def _measure_line(
+    sums: Array, u: Array, f: Array, across: Array, down: Array, above: Array, radii: Array,
+    inside: Array, metric: Array,
+) -> None:  # fmt: skip
+    """``inside`` is the weight of differences along the row, and zero at its end."""
+    wx, wy, below = metric[0], metric[1], u[f.size :]
+    variation = slack = misfit = apart = size = wx - wx
+    for x in range(f.size):
+        a, b = inside[x] * (u[x + 1] - u[x]), wy * (below[x] - u[x])
+        length = radii[x] * np.sqrt(a * a + b * b)
+        flow = wx * (across[x + 1] - across[x]) + wy * (down[x] - above[x])
+        variation += length
+        slack += abs(length - a * across[x + 1] - b * down[x])
+        misfit += (u[x] - f[x]) ** 2
+        apart += (u[x] - f[x] - flow) ** 2
+        size += u[x] ** 2
+    sums[0], sums[1], sums[2], sums[3], sums[4] = variation, slack, misfit, apart, size
