@@ -38,7 +38,11 @@ class Inpaint(SparseInpainting):
         if holes is not None and holes.mean() > 0.05:
             solid = ndimage.minimum_filter(holes, (1, 1, 7, 7))
             scattered = holes.mean() < 0.9 and solid.mean() < 0.001 + holes.mean() ** 49
-        return (self.filled(value_range, 1e-3, 4) if scattered else self.filled(value_range, 5e-4),)
+        if not scattered:
+            return (self.filled(value_range, 5e-4),)
+        # Among scattered pixels, more steps at the adaptive solver's last threshold gain nothing.
+        adaptive = (self.model, self.solver) == ("l0", "adaptive")
+        return (self.filled(value_range, 4e-3 if adaptive else 1e-3, 4),)
 
     def apply(self, scene: Scene, run: Run) -> Restored:
         filled = 0 if scene.missing is None else int(np.count_nonzero(scene.missing[run.kept]))

@@ -76,7 +76,7 @@ def noise_bands(grain: Grain) -> Array:
 
 def _quiet_skewness(centred: Array) -> float:
     quiet = np.argsort(np.einsum("ij,ij->i", centred, centred))[: len(centred) * 3 // 10]
-    values = centred[quiet].astype(np.float64)
+    values = centred[quiet[:: len(quiet) // 1000 + 1]].astype(np.float64)
     squares = values * values
     skews = (squares * values).mean(axis=1) / (squares.mean(axis=1) ** 1.5 + 1e-30)
     return float(skews.mean()) if len(quiet) else 0.0
