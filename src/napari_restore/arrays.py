@@ -15,3 +15,8 @@ Field: TypeAlias = npt.NDArray[Any]
 # The finest voxel step over the step along x, y and z: what each difference is multiplied by.
 Metric: TypeAlias = tuple[float, float, float]
 ISOTROPIC: Metric = (1.0, 1.0, 1.0)
+
+
+def few_values(data: Array) -> Array:
+    """Give some hundreds of values, evenly spread. An odd stride avoids sampling one column."""
+    return data.ravel()[:: data.size // 500 | 1]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, few_values
 from ..errors import InputError
 from ..fields import setting
 from ..noise.colours import colour_basis
@@ -76,7 +76,7 @@ class FrameletDenoise(WithLaw):
     def apply(self, scene: Scene, run: Run) -> Restored:
         if self.law.is_zero:
             return Restored(scene.data)
-        sample = scene.data.ravel()[:: scene.data.size // 500 | 1]
+        sample = few_values(scene.data)
         units = Units(
             float(np.median(sample)), self.law.typical(sample) or float(np.ptp(scene.data))
         )

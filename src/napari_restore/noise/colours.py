@@ -10,7 +10,7 @@ from scipy import linalg
 from ..arrays import Array
 from ..scene import Survey
 from .model import Noise
-from .patches import ORDER, SIDE, cosine_bands, noise_bands, quietest, windows
+from .patches import ORDER, SIDE, cosine_bands, expected_power, noise_bands, quietest, windows
 
 PIXELS, STRIDE = 100_000, 4
 FAINTEST = 0.003  # no mixture is taken for quieter than this share of the loudest's variance
@@ -47,8 +47,7 @@ def _covariance(survey: Survey, noise: Noise) -> Array:
     whole = varies[used].all(axis=0) & np.isfinite(patches).all(axis=(0, 2))
     if not used.any() or whole.sum() < 100:
         return np.eye(colours)
-    expected = noise.grain.band_variances(SIDE).ravel()
-    spectra = cosine_bands(patches[:, whole]) / np.sqrt(np.maximum(expected, 0.02))
+    spectra = cosine_bands(patches[:, whole]) / np.sqrt(expected_power(noise.grain))
     bands = noise_bands(noise.grain)
     busy = (spectra[used][..., ~bands & (ORDER > 0)] ** 2).mean(axis=2)
     score = (busy / (np.median(busy, axis=1, keepdims=True) + 1e-12)).sum(axis=0)

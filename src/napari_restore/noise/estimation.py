@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..scene import Survey
 from .grain import find_grain
 from .model import Curve, Grain, Law, Noise
-from .patches import ORDER, SIDE, Patches, cosine_patches, noise_bands, quietest
+from .patches import ORDER, Patches, cosine_patches, expected_power, noise_bands, quietest
 
 MEDIAN_TO_SIGMA = 1.4826  # for the absolute value of a normal variable
 FEWEST_PATCHES = 12
@@ -26,13 +26,13 @@ BENT = 0.2  # the RMS of log(variance / law) at which the points serve better th
 PLAIN = 0.02  # of the range: noise that is plain to see
 
 
-def measure_noise(survey: Survey, white: bool = False) -> Noise:
-    """Estimate the noise's law and, unless it is known to be white, its grain."""
+def measure_noise(survey: Survey) -> Noise:
+    """Estimate the noise's law and its grain."""
     patches = cosine_patches(survey)
     if len(patches.means) < FEWEST_PATCHES:
         return Noise(Law(_from_differences(survey)))
     groups = _brightness_groups(patches.means)
-    grain = Grain() if white else find_grain(patches, groups)
+    grain = find_grain(patches, groups)
     points = [_level(patches, group, grain) for group in groups]
     brightness, variance, count, tilt = np.array(points).T
     if not (variance > 0).all():
@@ -64,7 +64,7 @@ def _brightness_groups(means: Array) -> list[slice]:
 def _level(patches: Patches, group: slice, grain: Grain) -> tuple[float, ...]:
     """Give a group's brightness, its noise variance, how many patches say so, and their tilt."""
     bands = noise_bands(grain)
-    power = patches.power[group] / np.maximum(grain.band_variances(SIDE).ravel(), 0.02)
+    power = patches.power[group] / expected_power(grain)
     quiet = quietest(power[:, ~bands & (ORDER > 0)].mean(axis=1), QUIET)
     levels = power[quiet][:, bands].mean(axis=1)
     ordinary = levels <= 10 * np.quantile(levels, 0.75)  # not a hot pixel's patch

@@ -9,7 +9,7 @@ from scipy import optimize
 
 from ..arrays import Array
 from .model import Grain
-from .patches import ORDER, SIDE, Patches, quietest
+from .patches import ORDER, SIDE, Patches, expected_power, quietest
 
 HALVES = (np.arange(SIDE * SIDE) // SIDE % 2 == 0, np.arange(SIDE * SIDE) // SIDE % 2 == 1)
 SPOT_CORRELATION = 0.86  # between neighbours in a field of spots with a deviation of 1.3 px
@@ -28,7 +28,7 @@ def find_grain(patches: Patches, groups: list[slice]) -> Grain:
     # one-sided too, so the allowance shrinks as the grain grows to the width of a spot.
     if abs(patches.skewness) > max(5 * (SPOT_CORRELATION - width), 0.06):
         return Grain()
-    expected = grain.band_variances(SIDE).ravel()
+    expected = expected_power(grain)
     bands = (ORDER >= 2) & (expected > 0.15)
     whitened = [patches.power[group][:, bands] / expected[bands] + 1e-9 for group in groups]
     # Noise levels off at the lowest frequencies. Texture keeps rising, but so does shading.

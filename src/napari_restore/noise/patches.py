@@ -26,14 +26,14 @@ class Patches:
     skewness: float = 0.0  # the mean within the quieter patches
 
 
-def cosine_patches(survey: Survey, most: int = MOST) -> Patches:
+def cosine_patches(survey: Survey) -> Patches:
     """Collect patches from every plane and colour, but none that would misreport the noise.
 
     Those are patches with gaps, with constant parts (padding, a masked background), or with
     values clipped at either end of the range. They serve only where there are too few others.
     """
     size = sum(scene.data.size for scene in survey.scenes)
-    stride = max(2, int(np.ceil(np.sqrt(size / most))))
+    stride = max(2, int(np.ceil(np.sqrt(size / MOST))))
     scenes = [scene for scene in survey.scenes if min(scene.data.shape[2:]) >= SIDE]
     if not scenes:
         return Patches(np.empty((0, SIDE * SIDE)), np.empty(0), 1.0, 0.0)
@@ -67,11 +67,16 @@ def cosine_bands(patches: Array) -> Array:
     return bands
 
 
+def expected_power(grain: Grain) -> Array:
+    """Give each band's power under unit noise of this grain, kept large enough to divide by."""
+    return np.maximum(grain.band_variances(SIDE).ravel(), 0.02)
+
+
 def noise_bands(grain: Grain) -> Array:
     """Mark the bands in which noise of this grain is measured."""
     if grain.neighbours == 0:
         return ORDER >= 10
-    return (ORDER >= 3) & (grain.band_variances(SIDE).ravel() > 0.15)
+    return (ORDER >= 3) & (expected_power(grain) > 0.15)
 
 
 def _quiet_skewness(centred: Array) -> float:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, few_values
 from .compiled import in_bands
 
 
@@ -18,7 +18,7 @@ class Units:
     @classmethod
     def around(cls, data: Array) -> "Units":
         """Centre on a typical value, so that an offset costs no precision."""
-        typical = np.median(data.ravel()[:: data.size // 500 | 1])
+        typical = np.median(few_values(data))
         ends = in_bands(lambda part: (float(part.min()), float(part.max())), data)
         return cls(float(typical), float(np.ptp(ends)) or 1.0)
 

@@ -113,10 +113,9 @@ class FileJob:
         stored = recipe.spacing if len(recipe.spacing or ()) == len(spatial) else None
         # Fixed values were chosen for the recipe's own spacing.
         spacing = measured or stored if any(step.is_open for step in recipe) else stored or measured
-        coefficients = any(step.masks_coefficients for step in recipe)
         return Source(
-            image.data, mask=self.mask, axes=axes, spacing=spacing, masks_coefficients=coefficients,
-            alpha=image.alpha,
+            image.data, mask=self.mask, axes=axes, spacing=spacing, alpha=image.alpha,
+            masks_coefficients=recipe.masks_coefficients,
         )  # fmt: skip
 
     def _whole(

@@ -27,6 +27,11 @@ class Recipe(tuple[Method, ...]):
         recipe.spacing = None if spacing is None else tuple(spacing)
         return recipe
 
+    @property
+    def masks_coefficients(self) -> bool:
+        """Whether a mask marks wavelet coefficients, and not pixels."""
+        return any(step.masks_coefficients for step in self)
+
     def anew(self) -> "Recipe":
         """Give the recipe as it was asked for, so that automatic values are chosen again."""
         return Recipe(self.request, None, self.axes, self.spacing)

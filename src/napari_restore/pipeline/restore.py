@@ -127,8 +127,9 @@ def open_source(
         axes = recipe.axes
     if spacing is None and axes == recipe.axes:
         spacing = recipe.spacing
-    coefficients = any(step.masks_coefficients for step in recipe)
-    return Source(image, mask=mask, axes=axes, spacing=spacing, masks_coefficients=coefficients)
+    return Source(
+        image, mask=mask, axes=axes, spacing=spacing, masks_coefficients=recipe.masks_coefficients
+    )
 
 
 def _fits(axes: str, shape: Sequence[int]) -> bool:

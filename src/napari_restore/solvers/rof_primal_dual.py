@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from ..arrays import ISOTROPIC, Array, Metric, Volume
+from ..arrays import ISOTROPIC, Array, Metric, Volume, few_values
 from ..operators import gradient as grad
 from ..operators.compiled import aligned, bands, in_bands, sum_over_rows, together
 from .driver import CHANGE, ENERGY, ERROR_BOUND, Iterate, Stopping, relative_change
@@ -114,5 +114,5 @@ def _schedule(opening: bool) -> Iterator[tuple[float, float, float]]:
 
 def needs_double(data: Volume, weight: float, tolerance: float) -> bool:
     """Say whether rounding would stall the bound, as it does near sqrt(weight |u| epsilon)."""
-    typical = float(np.abs(data.ravel()[:: data.size // 500 | 1]).mean())
+    typical = float(np.abs(few_values(data)).mean())
     return tolerance < 6 * math.sqrt(weight * typical * np.finfo(data.dtype).eps)
