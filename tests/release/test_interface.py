@@ -5,7 +5,6 @@ import inspect
 import json
 from pathlib import Path
 
-import numpy as np
 import pytest
 from npe2 import PluginManifest
 
@@ -14,15 +13,19 @@ from napari_restore.cli import main
 from napari_restore.cli.batch_command import _parser
 from napari_restore.noise.impulses.detection import Detection
 from napari_restore.noise.synthesis import Damage
+from tests.release.store import returned_values
 
-RELEASED = json.loads((Path(__file__).parent / "stored/6ab1c73/interface.json").read_text())
-SETTINGS = {getattr(nr, name): method["fields"] for name, method in RELEASED["methods"].items()}
-SETTINGS |= {Damage: RELEASED["damage"], Detection: RELEASED["detection"]}
+INTERFACES = sorted(Path(__file__).parent.glob("stored/*/interface.json"))
 
 
-def test_public_names_and_their_arguments():
-    assert set(RELEASED["names"]) <= set(nr.__all__) and callable(main)
-    for name, released in RELEASED["arguments"].items():
+@pytest.fixture(params=INTERFACES, ids=lambda path: path.parent.name)
+def release(request):
+    return json.loads(request.param.read_text())
+
+
+def test_public_names_and_their_arguments(release):
+    assert set(release["names"]) <= set(nr.__all__) and callable(main)
+    for name, released in release["arguments"].items():
         today = inspect.signature(getattr(nr, name)).parameters
         assert [
             [p.name, p.kind.name] for p in today.values() if p.name in dict(released)
@@ -31,34 +34,29 @@ def test_public_names_and_their_arguments():
         assert all(p.kind is p.KEYWORD_ONLY and p.default is not p.empty for p in added)
 
 
-@pytest.mark.parametrize("kind", SETTINGS, ids=lambda kind: kind.__name__)
-def test_fields_keep_their_defaults_and_choices(kind):
-    today = {field.name: field for field in dataclasses.fields(kind)}
-    for name, released in SETTINGS[kind].items():
-        assert today[name].default == released["default"]
-        assert set(released["choices"]) <= set(today[name].metadata["spec"].choices)
+def test_fields_keep_their_defaults_and_choices(release):
+    kinds = {getattr(nr, name): method["fields"] for name, method in release["methods"].items()}
+    kinds |= {Damage: release["damage"], Detection: release["detection"]}
+    for kind, fields in kinds.items():
+        today = {field.name: field for field in dataclasses.fields(kind)}
+        for name, released in fields.items():
+            assert today[name].default == released["default"], (kind, name)
+            assert set(released["choices"]) <= set(today[name].metadata["spec"].choices)
 
 
-def test_what_functions_return_keeps_its_attributes():
-    image, seen = np.random.default_rng(0).normal(size=(24, 24)), []
-    returned = {
-        "result": nr.restore(image, nr.ROF(weight=1), callback=seen.append),
-        "progress": seen[-1],
-        "degraded": nr.degrade(image),
-        "diagnosis": nr.diagnose(image),
-    }
-    for kind, value in returned.items():
-        assert [name for name in RELEASED[kind] if not hasattr(value, name)] == []
+def test_what_functions_return_keeps_its_attributes(release):
+    for kind, value in returned_values().items():
+        assert [name for name in release[kind] if not hasattr(value, name)] == []
 
 
-def test_command_line_flags():
+def test_command_line_flags(release):
     today = {flag: action for action in _parser()._actions for flag in action.option_strings}
-    for flag, choices in RELEASED["flags"].items():
+    for flag, choices in release["flags"].items():
         assert set(choices) <= set(today[flag].choices or ())
 
 
-def test_widgets_commands_and_samples():
+def test_widgets_commands_and_samples(release):
     parts = PluginManifest.from_file(Path(__file__).parents[2] / "napari.yaml").contributions
-    assert set(RELEASED["widgets"]) <= {widget.display_name for widget in parts.widgets}
-    assert set(RELEASED["commands"]) <= {command.id for command in parts.commands}
-    assert set(RELEASED["samples"]) <= {sample.key for sample in parts.sample_data}
+    assert set(release["widgets"]) <= {widget.display_name for widget in parts.widgets}
+    assert set(release["commands"]) <= {command.id for command in parts.commands}
+    assert set(release["samples"]) <= {sample.key for sample in parts.sample_data}

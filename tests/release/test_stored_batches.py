@@ -18,9 +18,10 @@ from napari_restore.cli import main
 from napari_restore.core.settings import setting
 from napari_restore.files.recipes import as_format_1
 from napari_restore.files.tables import read_table
+from tests.release.store import BATCHES
 
 RELEASE = Path(__file__).parent / "stored" / "6ab1c73"
-COMMANDS = {"auto": [], "rof": ["--method", "rof", "--weight", "5"], "zarr": ["--format", "zarr"]}
+FOLDERS = sorted(path.parent for path in RELEASE.parent.glob(f"*/batch/*/{REPORT}"))
 
 
 @pytest.fixture(autouse=True)
@@ -29,11 +30,13 @@ def copy_of_the_batches(tmp_path, monkeypatch):
 
 
 def run(folder, *options):
-    return main(["run", "in", "-o", folder, *COMMANDS[folder], *options])
+    return main(["run", "in", "-o", folder, *BATCHES[folder], *options])
 
 
-@pytest.mark.parametrize("folder", COMMANDS)
-def test_what_was_done_is_kept_and_the_rest_is_done(folder, capsys):
+@pytest.mark.parametrize("stored", FOLDERS, ids=lambda path: f"{path.parts[-3]}-{path.name}")
+def test_what_was_done_is_kept_and_the_rest_is_done(stored, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(shutil.copytree(stored.parent, tmp_path / "release"))
+    folder = stored.name
     (earlier,) = read_table(Path(folder, REPORT))
     os.utime("in/stack.tif")  # a small file was hashed whole, so its date does not matter
     np.save("in/the_rest.npy", np.ones((12, 16)))

@@ -6,40 +6,48 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-import zarr
 
 import napari_restore as nr
+from napari_restore.files.reading import read_image
 from tests.images import rms
 
-RELEASE = Path(__file__).parent / "stored" / "6ab1c73"
-NAMES = sorted(path.stem for path in RELEASE.glob("*.npz"))
+STORED = Path(__file__).parent / "stored"
+RESULTS = sorted(STORED.glob("*/*.npz"))
+OUTPUTS = sorted(path for path in STORED.glob("*/batch/*/stack.*") if path.parent.name != "in")
 
 
-def test_every_released_method_has_a_stored_result():
-    released = json.loads((RELEASE / "interface.json").read_text())["methods"].values()
-    assert {method["key"] for method in released} <= set(NAMES)
+def name_of(path):
+    return path.relative_to(STORED).as_posix()
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_a_stored_recipe_gives_its_stored_result(name):
-    stored, recipe = np.load(RELEASE / f"{name}.npz"), nr.load_recipe(RELEASE / f"{name}.json")
+@pytest.mark.parametrize("release", ["6ab1c73", "ebc0932"])
+def test_every_released_method_has_a_stored_result(release):
+    released = json.loads((STORED / release / "interface.json").read_text())["methods"].values()
+    stored = {path.stem for path in RESULTS if path.parent.name == release}
+    assert {method["key"] for method in released} <= stored
+
+
+@pytest.mark.parametrize("path", RESULTS, ids=name_of)
+def test_a_stored_recipe_gives_its_stored_result(path):
+    stored, recipe = np.load(path), nr.load_recipe(path.with_suffix(".json"))
     result = nr.restore(stored["image"], recipe, mask=stored.get("mask")).image
     # Another processor rounds differently, which can move a solver's stop by an iteration.
     assert rms(result - stored["result"]) < 0.005 * rms(stored["image"] - stored["result"])
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_a_stored_recipe_opens_whole(name):
-    stored = json.loads((RELEASE / f"{name}.json").read_text())
-    recipe = nr.load_recipe(RELEASE / f"{name}.json")
+@pytest.mark.parametrize("path", RESULTS, ids=name_of)
+def test_a_stored_recipe_opens_whole(path):
+    stored = json.loads(path.with_suffix(".json").read_text())
+    recipe = nr.load_recipe(path.with_suffix(".json"))
     for entries, steps in ((stored["steps"], recipe), (stored["request"], recipe.request)):
         for entry, step in zip(entries, steps, strict=True):
             assert entry.pop("method") == step.key
             assert json.loads(json.dumps({field: getattr(step, field) for field in entry})) == entry
 
 
-@pytest.mark.parametrize("output", ["auto/stack.tif", "rof/stack.tif", "zarr/stack.zarr"])
-def test_a_stored_output_replays_from_the_recipe_that_it_carries(output):
-    path, image = RELEASE / "batch" / output, tifffile.imread(RELEASE / "batch/in/stack.tif")
-    stored = zarr.open(path, mode="r")[...] if path.is_dir() else tifffile.imread(path)
-    assert rms(nr.restore(image, nr.load_recipe(path)).image - stored) < 0.005 * rms(image - stored)
+@pytest.mark.parametrize("path", OUTPUTS, ids=name_of)
+def test_a_stored_output_replays_from_the_recipe_that_it_carries(path):
+    image, stored = tifffile.imread(path.parents[1] / "in/stack.tif"), read_image(path)
+    recipe = nr.load_recipe(path)
+    values = stored.data[...].transpose([stored.axes.index(axis) for axis in recipe.axes])
+    assert rms(nr.restore(image, recipe).image - values) < 0.005 * rms(image - values)
