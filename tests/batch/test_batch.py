@@ -14,9 +14,9 @@ from napari_restore.batch import file_job, runner
 from napari_restore.cli import main
 from napari_restore.files import reading
 from napari_restore.files.tables import read_table
-from napari_restore.pipeline import tiles
+from napari_restore.pipeline import schedule, tiles
 from napari_restore.pipeline.recipe import Recipe
-from tests.images import camera, noisy, rms
+from tests.images import camera, noisy
 
 
 @pytest.fixture
@@ -104,7 +104,8 @@ def dying(path, *details):
 file_job.writer = dying
 main(["run", {str(folder)!r}, "-o", {str(folder.parent / "out")!r}, "--method", "rof"])
 """
-    assert subprocess.run([sys.executable, "-c", dying]).returncode == 9
+    in_turn = os.environ | {"NAPARI_RESTORE_THREADS": "1"}
+    assert subprocess.run([sys.executable, "-c", dying], env=in_turn).returncode == 9
     assert [path.name for path in (folder.parent / "out").glob("*.tif")] == ["0.tif"]
     assert len(list((folder.parent / "out").glob(".*.partial"))) == 1
     assert run(folder, "--method", "rof") == run(folder, "--method", "rof", to="unbroken") == 0
@@ -119,7 +120,7 @@ def small_memory(monkeypatch):
     for name, module in list(sys.modules.items()):
         if name.startswith("napari_restore.") and hasattr(module, "IN_MEMORY"):
             monkeypatch.setattr(module, "IN_MEMORY", 1000)
-    monkeypatch.setattr(tiles, "TILE_BYTES", 3e6)
+    monkeypatch.setattr(tiles, "LAPTOP_BYTES", 3e6)
 
 
 @pytest.mark.parametrize("suffix", ["tif", "zarr"])
@@ -128,13 +129,14 @@ def test_a_large_image_goes_in_tiles(name, suffix, tmp_path, small_memory, monke
     options = {"tile": (64, 64), "compression": "zlib"} if name == "tiled.tif" else {}
     save = {"zarr": zarr.save_array, "npy": np.save, "tif": tifffile.imwrite}[name.split(".")[1]]
     save(tmp_path / name, LARGE, **options)
-    sizes, restore_tile = [], tiles.restore_tile
+    sizes, restore_tile = [], schedule.restore_tile
     with monkeypatch.context() as patch:
-        patch.setattr(tiles, "restore_tile", lambda *a: sizes.append(a[2]) or restore_tile(*a))
+        patch.setattr(schedule, "restore_tile", lambda *a: sizes.append(a[2]) or restore_tile(*a))
         assert run(tmp_path / name, "--format", suffix, "--effort", "fast") == 0
     output = tmp_path / "out" / f"{name.split('.')[0]}.{suffix}"
     whole = nr.restore(LARGE, nr.load_recipe(output)).image
-    assert len(sizes) > 5 and rms(reading.read_image(output).data[...] - whole) < 0.01
+    assert len(sizes) > 5
+    np.testing.assert_array_equal(reading.read_image(output).data[...], whole)
 
 
 def test_a_cluster_finishes_although_a_worker_is_killed(tmp_path, small_memory):

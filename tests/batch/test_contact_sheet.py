@@ -29,7 +29,7 @@ def test_a_resumed_batch_shows_earlier_files_with_their_warnings_first(tmp_path,
     assert run([*command, "--report"]) == 1
     assert "2 already done, 1 failed" in capsys.readouterr().out
     page = page_in(out)
-    order = ["z broken.png", "harmed.npy", "lower Strength", "a &amp; b.npy", "weight 50"]
+    order = ["z broken.png", "harmed.npy", "Lower Strength", "a &amp; b.npy", "weight 50"]
     assert sorted(order[:4], key=page.text.index) == order[:4] and order[4] in page.text
     assert len(page.pictures) == 6 and page.text.count("Warning:") == 2
     rows = read_table(out / REPORT)

@@ -12,7 +12,8 @@ import tifffile
 import zarr
 
 import napari_restore as nr
-from napari_restore.batch import report, workers
+from napari_restore.batch import cluster as clusters
+from napari_restore.batch import report
 from napari_restore.batch.file_job import FileJob, Options
 from napari_restore.batch.runner import run_batch
 from napari_restore.cli import main
@@ -122,8 +123,8 @@ def test_losing_the_last_worker_is_shown_and_ends_the_batch(image, monkeypatch):
     from distributed import LocalCluster
 
     np.save("b.npy", np.ones((12, 16)))
-    monkeypatch.setattr(workers, "WORKER_SECONDS", 0.3)
-    monkeypatch.setattr(workers, "POLL_SECONDS", 0.02)
+    monkeypatch.setattr(clusters, "WORKER_SECONDS", 0.3)
+    monkeypatch.setattr(clusters, "POLL_SECONDS", 0.02)
     stages = []
     with LocalCluster(
         n_workers=1, threads_per_worker=1, processes=False, dashboard_address=None

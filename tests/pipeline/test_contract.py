@@ -4,6 +4,7 @@ import functools
 import inspect
 import re
 from dataclasses import replace
+from types import SimpleNamespace
 
 import dask.array as da
 import numpy as np
@@ -12,13 +13,12 @@ import zarr
 from scipy import ndimage
 
 import napari_restore as nr
+from napari_restore.core import memory
 from napari_restore.core.settings import specs
 from napari_restore.methods import METHODS
 from napari_restore.methods.base import Restored
-from napari_restore.methods.needs import UNCUT
-from napari_restore.pipeline import tiles
 from tests.damage import impulses, lose_coefficients, speckled, striped
-from tests.images import camera, noisy, rms
+from tests.images import camera, codes, noisy, rms
 
 RANDOM = np.random.default_rng(0)
 CLEAN = 20 + 0.3 * camera(64)[:48, :56]
@@ -28,7 +28,11 @@ MULTIPLICATIVE = {"speckle"}
 PSF = np.outer([1, 4, 1], [1, 4, 1])
 
 
-@pytest.fixture(params=METHODS.values(), ids=METHODS)
+# Corrections need movies or channels. They have these same promises in test_correction_contract.py.
+RESTORING = {key: kind for key, kind in METHODS.items() if not kind.corrects}
+
+
+@pytest.fixture(params=RESTORING.values(), ids=RESTORING)
 def kind(request):
     return request.param
 
@@ -120,6 +124,14 @@ def test_any_container_of_the_same_numbers_gives_the_same_result(kind):
     np.testing.assert_array_equal(run(kind, binary).image, run(kind, binary.astype("f4")).image)
 
 
+def test_every_note_is_a_string_with_a_code_and_its_channel(kind):
+    image = np.stack([marred(kind)] * 2)
+    image[1, 10, 10] = np.nan
+    notes = run(kind, image, axes="CYX").notes
+    assert all(isinstance(note, str) and note.code for note in notes)
+    assert [note.channel for note in notes if note.code.startswith("missing_")] == [1]
+
+
 def test_the_input_is_never_written_to_and_float64_stays(kind):
     given = marred(kind)
     image = given.astype(np.float64)
@@ -154,7 +166,7 @@ def test_an_offset_shifts_the_result_or_is_spoken_of(kind, offset):
         image[3, :5] = (0, 0, 0, -1, -abs(offset) / 1e4)
         result = run(kind, image)
         assert_changed(result.image, image)
-        assert np.isfinite(result.image).all() and "Zero or negative" in " ".join(result.notes)
+        assert np.isfinite(result.image).all() and "not_positive" in codes(result)
 
 
 def test_values_that_are_not_finite_never_spread(kind):
@@ -209,7 +221,8 @@ def test_channels_are_restored_apart(kind, count):
 
 def test_a_stack_of_three_planes_is_not_taken_for_colour(kind):
     given = marred(kind)
-    result = run(kind, np.stack([given, given[::-1], given]))
+    apart = kind(joins_planes=False) if kind is nr.StackDenoise else kind  # it joins any stack
+    result = run(apart, np.stack([given, given[::-1], given]))
     alone = assert_changed(run(result.recipe, given[::-1]).image, given[::-1])
     np.testing.assert_array_equal(result.image[1], alone)
 
@@ -253,17 +266,18 @@ def test_a_result_too_large_for_memory_is_refused_before_anything_is_read(kind):
         nr.restore(huge, kind(), psf=PSF)
 
 
-def test_short_of_memory_it_tiles_or_says_what_would_fit(kind, monkeypatch):
-    image = marred(kind, np.tile(IMAGE, (8, 8)))
-    whole = run(kind, image)
-    assert_changed(whole.image, image)
+def test_short_of_memory_it_gives_the_same_pixels_or_says_what_would_fit(kind, monkeypatch):
+    stack = marred(kind, np.stack([np.tile(IMAGE, (2, 2))] * 2 + [np.tile(IMAGE[::-1], (2, 2))]))
+    whole = run(kind, stack)
+    assert_changed(whole.image, stack)
     copies = max(step.needs.copies for step in whole.recipe)  # the image and its result add more
-    monkeypatch.setattr(tiles, "free_memory", lambda: 0.9 * copies * image.nbytes)
-    if any(step.needs.overlap["Y"] == step.needs.overlap["X"] == UNCUT for step in whole.recipe):
-        with pytest.raises(nr.InputError, match="Crop it to about"):
-            run(whole.recipe, image)
-    else:
-        assert rms(run(whole.recipe, image).image - whole.image) < 0.3
+    monkeypatch.setattr(memory, "USABLE", 1)
+    free = SimpleNamespace(available=(copies + 4) * stack.nbytes)
+    monkeypatch.setattr(memory.psutil, "virtual_memory", lambda: free)
+    np.testing.assert_array_equal(run(whole.recipe, stack).image, whole.image)
+    free.available = 2 * stack.nbytes
+    with pytest.raises(nr.InputError, match="Crop it to about"):
+        run(whole.recipe, stack)
 
 
 def test_the_iteration_limit_is_reported(kind):
@@ -273,7 +287,7 @@ def test_the_iteration_limit_is_reported(kind):
         return
     result = run(kind(max_iterations=2), given)
     assert not result.converged and np.isfinite(result.image).all()
-    assert "limit of 2 iterations" in " ".join(result.notes)
+    assert "not_converged" in codes(result)
 
 
 def test_more_strength_is_smoother(kind):
@@ -297,7 +311,7 @@ def test_a_callback_sees_progress_and_can_stop_the_run(kind):
     run(kind, given, callback=lambda progress: fractions.append(progress.fraction))
     assert min(fractions) >= 0 and 0 < max(fractions) <= 1
     stopped = run(kind, np.stack([given] * 2), callback=lambda progress: progress.fraction > 0)
-    assert not stopped.converged and "stopped early" in " ".join(stopped.notes)
+    assert not stopped.converged and "stopped" in codes(stopped)
     np.testing.assert_array_equal(stopped.image[1], given)
 
 
@@ -322,7 +336,7 @@ class Idle(nr.ROF):
         test_channels_are_restored_apart,
         test_a_stack_of_three_planes_is_not_taken_for_colour,
         test_a_few_extreme_pixels_do_not_distort_the_choices,
-        test_short_of_memory_it_tiles_or_says_what_would_fit,
+        test_short_of_memory_it_gives_the_same_pixels_or_says_what_would_fit,
         test_the_iteration_limit_is_reported,
         test_more_strength_is_smoother,
         test_the_number_of_threads_changes_no_pixel,

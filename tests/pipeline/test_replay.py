@@ -12,8 +12,8 @@ from scipy import ndimage
 import napari_restore as nr
 from napari_restore.cli import main
 from napari_restore.core.acquisition import Acquisition
-from napari_restore.pipeline import tiles
 from napari_restore.pipeline.source import Source
+from napari_restore.pipeline.tiles import Tiling
 
 KERNEL = np.outer([1, 4, 6, 4, 1], [1, 4, 6, 4, 1]) / 256
 
@@ -141,8 +141,8 @@ def test_an_unlike_image_is_told_to_choose_anew(tmp_path, sigma, mean, warned):
 def test_tiles_fit_the_memory_or_are_refused_with_a_size():
     source = Source(da.zeros((200, 2048, 2048), dtype="u2"), Acquisition(axes="ZYX"))
     steps = [nr.Deblur(psf=np.ones((33, 33, 33)))]
-    shape, overlaps = tiles.tile_shape(source, steps, 2e9), tiles.overlaps_of(source, steps)
-    reads = [source.image[tile.read].size for tile in tiles.cut(source, shape, overlaps)[::37]]
-    assert tiles.working_memory(source, steps, max(reads)) <= 2e9
+    tiling = Tiling(source, steps)
+    reads = [source.image[tile.read].size for tile in tiling.tiles(0)[::7]]
+    assert 4 * steps[0].needs.copies * max(reads) <= tiling.tile_bytes < 3e9
     with pytest.raises(nr.InputError, match=r"Crop it to about \d+ x \d+"):
-        tiles.tile_shape(source, steps, 0.3e9)
+        tiling.at_once(0.3e9)

@@ -1,12 +1,13 @@
 """Small planes share the threads, and nobody can tell."""
 
 import threading
+import time
 
 import numpy as np
 import pytest
 
 import napari_restore as nr
-from napari_restore.core.compiled import both, side_by_side, thread_count
+from napari_restore.core.threads import both, free_threads, in_order
 from tests.images import camera, noisy, rms
 
 STACK = np.stack([noisy(camera(32), 20, seed) for seed in range(12)])
@@ -22,16 +23,42 @@ def test_tasks_run_at_once_and_do_not_split_further():
 
     def task():
         meeting.wait()
-        return both(thread_count, thread_count)
+        found = both(free_threads, free_threads)
+        meeting.wait()
+        return found
 
     assert both(task, task) == ((1, 1), (1, 1))
-    assert thread_count() == 2
+    assert free_threads() == 2
+
+
+def test_the_last_task_gets_the_core_of_the_thread_that_waits_for_it():
+    begun, meeting = threading.Event(), threading.Barrier(2, timeout=30)
+
+    def last():
+        begun.set()
+        while free_threads() < 2:
+            time.sleep(0.01)
+        return sorted(both(meeting.wait, meeting.wait))
+
+    assert both(begun.wait, last) == (True, [0, 1])
+
+
+def test_results_come_in_order_and_few_are_begun_ahead():
+    begun = []
+    for number, square in enumerate(in_order(lambda k: begun.append(k) or k * k, range(200))):
+        assert square == number**2
+        assert len(begun) < number + 10
 
 
 def test_an_error_in_a_task_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
-        side_by_side([int, lambda: 1 / 0, int])
-    assert thread_count() == 2
+        list(in_order(lambda k: 1 / k, [2, 0, 1]))
+    assert free_threads() == 2
+
+
+def test_an_error_in_making_the_items_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        list(in_order(time.sleep, (0.01 / k for k in [1, 0])))
 
 
 @pytest.mark.parametrize("axes", ["QYX", "ZYX"])

@@ -4,12 +4,11 @@ from scipy import ndimage
 from skimage.restoration import denoise_tv_chambolle
 
 import napari_restore as nr
-from napari_restore.methods import METHODS
 from napari_restore.methods.needs import Needs
-from napari_restore.pipeline import tiles
+from napari_restore.pipeline.tiles import Tiling
 from tests.damage import impulses, speckled
 from tests.images import camera, noisy, rms
-from tests.pipeline.test_contract import PSF, assert_changed, run
+from tests.pipeline.test_contract import PSF, RESTORING, assert_changed, marred, run
 
 Z, Y, X = np.ogrid[-32:32, -32:32, -32:32]
 # As a microscope records it: blurred by about a voxel, then sampled.
@@ -61,8 +60,6 @@ def test_values_are_chosen_once_for_each_channel():
     assert (first.channel, second.channel) == (0, 1) and second.weight > 3 * first.weight
 
 
-# Destripe is never cut along its stripes, so its seams are tested with the method.
-TILED = [kind for kind in METHODS.values() if kind().needs.can_tile and kind is not nr.Destripe]
 NOISE = 10
 LARGEST_SEAM = 0.02 * NOISE
 # Tiles stop at different iterations, which must not be taken for a seam.
@@ -81,9 +78,19 @@ def mask_for(kind, image):
     return np.random.default_rng(1).random(image.shape) < 0.2 if kind.repairs else None
 
 
+def cut_into(shape, monkeypatch):
+    """Have tiles of this shape, but for the axes that a method declares it must see whole."""
+
+    def wanted(tiling, _):
+        sides = zip((1, 1, 1, *shape)[-4:], tiling.overlaps, tiling._layout.grid, strict=True)
+        return tuple(n if overlap >= n else step for step, overlap, n in sides)
+
+    monkeypatch.setattr(Tiling, "_cheapest_shape", wanted)
+
+
 def seam(whole, image, tile_shape, monkeypatch, **inputs):
     """The RMS difference from a run without tiles: overall, or beside the worst cut."""
-    monkeypatch.setattr(tiles, "tile_shape", lambda *_, **__: tile_shape)
+    cut_into(tile_shape, monkeypatch)
     difference = run(whole.recipe, image, **inputs).image - whole.image
     beside_cuts = [
         difference.take(range(cut - 2, cut + 2), axis)
@@ -93,9 +100,9 @@ def seam(whole, image, tile_shape, monkeypatch, **inputs):
     return max(map(rms, [difference, *beside_cuts]))
 
 
-@pytest.mark.parametrize("kind", TILED, ids=lambda kind: kind.key)
+@pytest.mark.parametrize("kind", RESTORING.values(), ids=lambda kind: kind.key)
 def test_tiles_leave_no_seam(kind, monkeypatch):
-    image = noisy(40 + camera(512)[:384, :384], NOISE)
+    image = marred(kind, noisy(40 + camera(512)[:384, :384], NOISE))
     mask = mask_for(kind, image)
     whole = run(converging(kind), image, mask=mask)
     assert_changed(whole.image, image)
@@ -119,10 +126,12 @@ def cells(shape):
     ids=["along z", "along a coarse z", "along y and x"],
 )
 @pytest.mark.parametrize(
-    "kind", [kind for kind in TILED if "Z" in kind().needs.axes], ids=lambda kind: kind.key
+    "kind",
+    [kind for kind in RESTORING.values() if "Z" in kind().needs.axes],
+    ids=lambda kind: kind.key,
 )
 def test_tiles_of_a_volume_leave_no_seam(kind, shape, tile_shape, spacing, monkeypatch):
-    image = cells(shape)
+    image = marred(kind, cells(shape))
     inputs = {"axes": "ZYX", "spacing": spacing, "mask": mask_for(kind, image)}
     if "psf" in kind().needs.inputs:
         inputs["psf"] = VOLUME_PSF
@@ -142,6 +151,6 @@ def test_a_volume_cut_without_overlap_shows_a_seam(method, monkeypatch):
 def test_tiles_do_not_change_the_border_of_a_deblurred_volume(monkeypatch):
     image, inputs = cells((5, 144, 24)), {"axes": "ZYX", "spacing": (2, 1, 1), "psf": VOLUME_PSF}
     whole = run(nr.Deblur(), image, **inputs)
-    monkeypatch.setattr(tiles, "tile_shape", lambda *_, **__: (5, 72, 24))
+    cut_into((5, 72, 24), monkeypatch)
     difference = run(whole.recipe, image, **inputs).image - whole.image
     assert rms(difference[:, [0, -1]]) < LARGEST_SEAM

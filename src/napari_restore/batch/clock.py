@@ -3,7 +3,7 @@
 import time
 
 from ..core.notes import time_left
-from ..solvers.driver import Callback, Progress, Stopped
+from ..core.progress import Callback, Progress, Stopped
 
 ESTIMATE_AFTER = 0.02  # of a file; before that the pace is mostly reading and compiling
 
@@ -21,7 +21,7 @@ class Clock:
         """Count an image as ended. One that needed no work says nothing about the pace."""
         self._ended, self._worked = self._ended + share, self._worked + share * worked
 
-    def checkpoint(self, stage: str) -> None:
+    def checkpoint(self, stage: str = "") -> None:
         """Show this stage, or the latest if it is empty. Raise `Stopped` after a cancel."""
         if self._tell(Progress(stage or self._latest.stage, self._latest.fraction)):
             raise Stopped

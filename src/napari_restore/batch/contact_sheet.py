@@ -14,6 +14,7 @@ from ..analysis import markup
 from ..analysis.markup import Markup, element
 from ..analysis.methods_text import methods_text
 from ..analysis.pictures import Comparison, Excerpt
+from ..analysis.validation.findings import Validation, for_methods
 from ..core.errors import InputError
 from ..core.notes import Caution
 from ..files.atomic import atomic
@@ -23,9 +24,10 @@ from ..files.recipes import from_document, read_document
 from ..pipeline.axes import Layout
 from ..pipeline.plan import steps_for
 from ..pipeline.recipe import Recipe
+from .figures import STANDS_OUT, validation_in
 from .report import FAILED, PASSED_OVER, Report, Row, label
 
-THUMBNAIL = 128  # pixels
+THUMBNAIL = 384  # pixels
 MOST_CHANNELS = 8  # a spectral image may have hundreds
 LEGEND = (
     "Before, after and removed share one contrast. Removed is before minus after, red where light "
@@ -36,10 +38,14 @@ NO_RECORD = Caution("The notes of the run that made this result are lost, with a
 
 
 def write_contact_sheet(
-    report: Report, path: Path, axes: str, checkpoint: Callable[[str], None]
+    report: Report,
+    path: Path,
+    axes: str,
+    checkpoint: Callable[[str], None],
+    read: Callable[[Path], list[ImageFile]] = read_images,
 ) -> None:
     """Write the page. ``axes`` are those that were given in place of the files' own, if any."""
-    scenes_of = lru_cache(maxsize=1)(read_images)  # a file's scenes follow one another
+    scenes_of = lru_cache(maxsize=1)(read)  # a file's scenes follow one another
     failed: list[Markup] = []
     warned: list[Markup] = []
     rest: list[Markup] = []
@@ -53,7 +59,7 @@ def write_contact_sheet(
             cautions, output = _cautions(row), path.parent / row["output"]
             try:
                 scene = int(row.get("scene", "1").split()[0]) - 1
-                shown = _result(scenes_of(Path(row["input"]))[scene], output, axes)
+                shown = _result(scenes_of(Path(row["input"]))[scene], output, axes, row)
             except Exception as error:  # each format fails in its own way; the rest are shown
                 cautions, shown = [*cautions, Caution(f"It cannot be shown. {error}")], []
             heading = element("h2", f"{label(row)} \N{RIGHTWARDS ARROW} {row['output']}")
@@ -74,6 +80,8 @@ def _cautions(row: Row) -> list[Caution]:
     if "converged" not in row:
         return [NO_RECORD]
     cautions = [Caution(line) for line in row.get("warnings", "").splitlines()]
+    if row[STANDS_OUT]:
+        cautions.append(Caution(row[STANDS_OUT]))
     if str(row["converged"]).lower() == "false":
         cautions.append(Caution("It reached the iteration limit before it had converged."))
     if str(row.get("clipped", "")) not in ("", "0"):
@@ -81,7 +89,7 @@ def _cautions(row: Row) -> list[Caution]:
     return cautions
 
 
-def _result(image: ImageFile, output: Path, axes: str) -> list[Markup]:
+def _result(image: ImageFile, output: Path, axes: str, row: Row) -> list[Markup]:
     """Show each channel, and the methods text."""
     layout = Layout.of(image.data.shape, axes or image.axes)
     restored, restored_axes = _restored(output, layout)
@@ -99,9 +107,12 @@ def _result(image: ImageFile, output: Path, axes: str) -> list[Markup]:
         strips.append(element("div", element("p", caption), markup.side_by_side(pictures)))
     if count > MOST_CHANNELS:
         strips.append(element("p", f"The first {MOST_CHANNELS} of {count} channels are shown."))
+    found = validation_in(row)
+    methods = _methods(output, _channel_names(image, count), found)
     return [
+        *([element("p", f"In a test, {for_methods(found)}.")] if found.kept else []),
         element("div", *strips, style="thumbnails"),
-        *markup.folded("Methods", _methods(output, _channel_names(image, count)).splitlines()),
+        *markup.folded("Methods", methods.splitlines()),
     ]
 
 
@@ -124,10 +135,11 @@ def _channel_names(image: ImageFile, count: int) -> list[str]:
     return names if len(set(names)) == count else [f"{n} ({c})" for c, n in enumerate(names)]
 
 
-def _methods(output: Path, names: list[str]) -> str:
+def _methods(output: Path, names: list[str], found: Validation) -> str:
     document = read_document(output)
     recipe = from_document(document)
     origin = (recipe.request, recipe.axes, recipe.spacing, recipe.made_on)
     recipes = {name: Recipe(steps_for(recipe, c), *origin) for c, name in enumerate(names)}
     made_by = document.get("package_version") or version("napari-restore")
-    return methods_text({name: steps for name, steps in recipes.items() if steps}, made_by)
+    treated = {name: steps for name, steps in recipes.items() if steps}
+    return methods_text(treated, made_by, {"": found})

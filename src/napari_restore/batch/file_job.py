@@ -1,40 +1,40 @@
-"""Restoring one file into another: in memory if it is small, else in overlapping tiles."""
+"""Restoring one file into another."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..analysis.validation.findings import Validation
+from ..analysis.validation.validate import validate_source
 from ..core.acquisition import SPATIAL
-from ..core.arrays import Array
-from ..core.notes import Caution
+from ..core.memory import free_memory
+from ..core.notes import Caution, Note
+from ..core.progress import Callback, Monitor
 from ..core.settings import Settings, choice, setting
 from ..files.image_file import IN_MEMORY, ImageFile
 from ..files.recipes import to_document
-from ..files.writing import Write, check_room, converted, output_notes, writer
-from ..pipeline import tiles
-from ..pipeline.axes import Layout
-from ..pipeline.plan import Inputs, plan
+from ..files.tables import write_columns
+from ..files.writing import check_room, converted, output_notes, writer
+from ..pipeline.axes import JOINT, Index, Layout
+from ..pipeline.executor import Executor
+from ..pipeline.plan import Inputs
 from ..pipeline.recipe import Recipe
-from ..pipeline.restore import restore_source
+from ..pipeline.schedule import Schedule, execute, schedule
 from ..pipeline.source import Source
-from ..pipeline.verdicts import Verdicts
-from ..solvers.driver import Callback, Progress, Run, Stopped
-from .workers import LOCAL_TILES, Workers
+from ..pipeline.steps import Outcome
+from ..solvers.driver import Run
+from .figures import figures_of
 
 SAME_VOXEL_SHAPE = 1.1  # a judgement: proportions within this factor need no warning
 OTHER_VOXELS = Caution(
     "The voxels of this file have another shape than the recipe's, which was used. Have the "
-    "recipe's values chosen anew (--anew) to use the file's."
+    "recipe's values chosen anew (--anew) to use the file's.",
+    "other_voxels",
 )
-
-# Opens the output, once the recipe that it carries and the shape of its parts are known.
-OpenOutput = Callable[[Recipe, tuple[int, ...]], AbstractContextManager[Write]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +60,14 @@ class Options(Settings):
     report: bool = setting(
         "flag", False, "Picture report", "Also write a web page that shows each image before and "
         "after, with warnings first.", basic=True,
+    )  # fmt: skip
+    series: bool = setting(
+        "flag", False, "Join numbered files", "Restore files such as a_z01.tif and a_z02.tif as "
+        "one stack, with time, Z and channel taken from their names.",
+    )  # fmt: skip
+    unchecked: bool = setting(
+        "flag", False, "Skip the check", "Do not measure what each result keeps. That saves a few "
+        "seconds for each image.",
     )  # fmt: skip
     depth: str = choice(
         "Stacks", "How a Z axis is restored. Automatic: as the recipe was made, or else as a "
@@ -93,7 +101,7 @@ class FileJob:
         image: ImageFile,
         output: Path,
         origin: dict[str, Any],
-        workers: Workers,
+        executor: Executor,
         callback: Callback | None,
         last_check: Callable[[], None],
     ) -> dict[str, Any]:
@@ -101,37 +109,59 @@ class FileJob:
 
         ``origin`` goes into the file. If ``last_check`` raises, the finished file is dropped.
         """
-        axes = Layout.of(image.data.shape, self.options.axes or image.axes).axes
-        image = replace(image, acquisition=replace(image.acquisition, axes=axes))
-        source = self._source(image)
-        dtype = self._output_dtype(image.data.dtype)
+        image, run = self._with_axes(image), Run(Monitor(callback))
+        source, dtype = self.source(image), self._output_dtype(image.data.dtype)
         check_room(output, image, dtype)
+        job = self._scheduled(source, run, executor)
+        found = Validation()
+        if not self.options.unchecked:
+            (found,) = executor.map(_validated, [job], replace(run, stage="Checking"), at_once=1)
+        sides = zip(source.layout.axes, job.tasks[0].tile.write, strict=True)
+        chunks = tuple(at.stop - at.start if axis in JOINT else 1 for axis, at in sides)
+        document, clipped = to_document(job.recipe) | {"source": origin}, []
+        plain_zarr = self.options.format == "zarr"  # the input's stem may end in .ome
+        with writer(output, image, dtype, chunks, document, plain_zarr) as write:
 
-        @contextmanager
-        def open_output(recipe: Recipe, chunks: tuple[int, ...]) -> Iterator[Write]:
-            document = to_document(recipe) | {"source": origin}
-            plain_zarr = self.options.format == "zarr"  # the input's stem may end in .ome
-            with writer(output, image, dtype, chunks, document, plain_zarr) as write:
-                yield write
-                last_check()
+            def store(index: Index, outcome: Outcome) -> None:
+                values, beyond = converted(outcome.image, dtype)
+                write(index, values)
+                clipped.append(beyond)
 
-        restore = self._whole if math.prod(source.layout.shape) <= IN_MEMORY else self._tiled
-        run, clipped = restore(source, dtype, open_output, workers, callback)
-        notes = (*image.notes, *run.notes, *output_notes(output, image, dtype))
+            execute(job, store, run, executor)
+            replace(run, stage="Writing", share=(1.0, 1.0)).checkpoint()
+            last_check()
+        for name, columns in job.tables.items():
+            write_columns(output.with_suffix(f".{name}.csv"), columns)
+        notes = (*image.notes, *run.notes, *found.notes, *output_notes(output, image, dtype))
         return {
-            "converged": run.converged,
-            "clipped": clipped,
+            "converged": run.record.converged,
+            "clipped": sum(clipped),
             "notes": " ".join(notes),
             "warnings": "\n".join(note for note in notes if isinstance(note, Caution)),
-        }
+        } | figures_of(found)
+
+    def _scheduled(self, source: Source, run: Run, executor: Executor) -> Schedule:
+        """Schedule a small image on a worker, or a folder of them would wait for this machine."""
+        if math.prod(source.layout.shape) > IN_MEMORY:
+            return schedule(source, self.recipe, self.inputs, run, executor, free_memory())
+        (job,) = executor.map(self._schedule_here, [source], run, at_once=1)
+        return job
+
+    def _schedule_here(self, source: Source, run: Run) -> Schedule:
+        return schedule(source, self.recipe, self.inputs, run, Executor(), free_memory())
 
     def _output_dtype(self, given: np.dtype[Any]) -> np.dtype[Any]:
         if self.options.dtype != "input":
             return np.dtype(np.float32)
         return np.dtype(np.uint8) if given.kind == "b" else given.newbyteorder("=")
 
-    def _source(self, image: ImageFile) -> Source:
-        recipe, axes, depth = self.recipe, image.axes, self.options.depth
+    def _with_axes(self, image: ImageFile) -> ImageFile:
+        axes = Layout.of(image.data.shape, self.options.axes or image.axes).axes
+        return replace(image, acquisition=replace(image.acquisition, axes=axes))
+
+    def source(self, image: ImageFile) -> Source:
+        """Open an image as the options and the recipe ask."""
+        recipe, axes, depth = self.recipe, self._with_axes(image).axes, self.options.depth
         if depth == "auto" and recipe.axes is not None and not self.options.axes:
             depth = "volume" if "Z" in recipe.axes else "planes"
         unnamed = [k for k, axis in enumerate(axes) if axis in "QI"]
@@ -148,7 +178,7 @@ class FileJob:
 
     def _spacing(
         self, own: tuple[float, ...] | None, axes: int
-    ) -> tuple[tuple[float, ...] | None, list[str]]:
+    ) -> tuple[tuple[float, ...] | None, list[Note]]:
         """Choose between the file's voxel size and the recipe's, with a note if they differ."""
         stored = self.recipe.spacing
         if stored is None or len(stored) != axes:
@@ -161,55 +191,6 @@ class FileJob:
         ratios = np.divide(own, stored)
         return stored, [OTHER_VOXELS] if ratios.max() > SAME_VOXEL_SHAPE * ratios.min() else []
 
-    def _whole(
-        self, source: Source, dtype: np.dtype[Any], open_output: OpenOutput, workers: Workers,
-        callback: Callback | None,
-    ) -> tuple[Any, int]:  # fmt: skip
-        work = partial(restore_source, recipe=self.recipe, inputs=self.inputs)
-        if workers.is_remote:
-            (result,) = workers.map(work, [source])
-        else:
-            result = work(source, callback=callback)
-        if callback is not None and callback(Progress("Writing", 1.0)):
-            raise Stopped
-        values, clipped = converted(result.image, dtype)
-        with open_output(result.recipe, values.shape) as write:
-            write(..., values)
-        return result, clipped
 
-    def _tiled(
-        self, source: Source, dtype: np.dtype[Any], open_output: OpenOutput, workers: Workers,
-        callback: Callback | None,
-    ) -> tuple[Any, int]:  # fmt: skip
-        run, clipped = Run(callback), 0
-        memory, asked = tiles.free_memory(), self.recipe
-        tiles.tile_shape(source.joining(asked.joint_axes), asked, memory)  # refuse before measuring
-        recipe = plan(source, asked, self.inputs, run)
-        source = source.joining(recipe.joint_axes)
-        shape_of_tiles = tiles.tile_shape(source, recipe, memory, prefer=tiles.TILE_BYTES)
-        at_once = min(LOCAL_TILES, int(memory // tiles.tile_memory(source, recipe, shape_of_tiles)))
-        todo = tiles.cut(source, shape_of_tiles, tiles.overlaps_of(source, recipe))
-        chunks = tuple(at.stop - at.start if isinstance(at, slice) else 1 for at in todo[0].write)
-        verdicts = Verdicts(source.layout, todo)
-        work = partial(_restore_tile, source, recipe, dtype, verdicts.tiles)
-        with open_output(recipe, chunks) as write:
-            for number, (values, beyond, tile_run) in enumerate(workers.map(work, todo, at_once)):
-                write(todo[number].write, values)
-                run.absorb(tile_run)
-                verdicts.collect(todo[number], tile_run)
-                clipped += beyond
-                done = (number + 1) / len(todo)
-                run.share = (done, done)
-                run.checkpoint()
-        verdicts.tell(run)
-        return run, clipped
-
-
-def _restore_tile(
-    source: Source, recipe: Recipe, dtype: np.dtype[Any], judged: list[tiles.Tile], tile: tiles.Tile
-) -> tuple[Array, int, Run]:
-    run = Run()
-    run.leads, run.judges = False, tile in judged
-    values = tiles.restore_tile(source, recipe, tile, run)[0]
-    run.place = None  # it holds the tile's inputs
-    return *converted(values, dtype), run
+def _validated(job: Schedule, run: Run) -> Validation:
+    return validate_source(job.source, job.recipe, run)

@@ -29,6 +29,14 @@ def document_of(output: Path) -> dict[str, Any]:
     return {}
 
 
+def carries_recipe(path: Path) -> bool:
+    """Say whether an image is a result, of a batch or saved from the viewer."""
+    with suppress(Exception):  # a damaged file is reported when its turn comes
+        if path.is_dir() or path.suffix.lower() in (".tif", ".tiff"):
+            return bool(read_document(path)["steps"])
+    return False
+
+
 def origin_of(output: Path) -> dict[str, Any]:
     """Give the name and the fingerprints that an output carries."""
     return dict(document_of(output).get("source", {}))

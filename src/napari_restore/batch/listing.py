@@ -4,25 +4,32 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..core.errors import InputError
-from ..files.atomic import DRAFT
-from ..files.reading import SUFFIXES, is_image_file
+from ..files.atomic import DRAFT, is_same_file
+from ..files.foreign import why_not_read
+from ..files.image_file import ImageFile
+from ..files.reading import SUFFIXES, is_single_image, read_images
+from ..files.series import Series, read_series, series_among
 from ..files.zarr_store import is_zarr
-from .fingerprints import is_system_file, origin_of
-from .report import CONTACT_SHEET, REPORT, first_few
+from .fingerprints import carries_recipe, is_system_file, origin_of
+from .report import CONTACT_SHEET, FOLDER_VALUES, REPORT, first_few
 
 SUBFOLDER = "It is a subfolder. Tick Include subfolders (--recursive) to restore what it holds."
 HIDDEN = "It is hidden: its name begins with a dot."
 OTHER_KIND = "It is not a kind of image that can be read. If it is an image, export it as OME-TIFF."
 EARLIER_RESULT = "It is the result of an earlier run."
+RESTORED = "It was already restored: it carries a recipe. To restore it again, give it by its name."
 
 
 class Listing:
     """The inputs of a batch that writes into ``results``."""
 
-    def __init__(self, inputs: Sequence[Path], results: Path, recursive: bool) -> None:
+    def __init__(
+        self, inputs: Sequence[Path], results: Path, recursive: bool, series: bool = False
+    ) -> None:
         self.images: dict[Path, Path] = {}  # each with the folder that its outputs go to
         self.passed_over: dict[Path, str] = {}  # each with the reason
-        self._results, self._recursive = results.resolve(), recursive
+        self.stacks: dict[Path, Series] = {}  # by the first file, which stands for all of them
+        self._results, self._recursive = results, recursive
         self._seen: set[Path] = set()
         for given in inputs:
             if self._is_new(given):
@@ -34,9 +41,23 @@ class Listing:
         self.passed_over = {
             p: why for p, why in self.passed_over.items() if p.resolve() not in named
         }
-        self._drop_earlier_results()
+        self._drop_earlier_results(named)
+        if series:
+            self._join_numbered_files()
         if not self.images:
             raise InputError(self._nothing_found())
+
+    def read(self, path: Path) -> list[ImageFile]:
+        """Open one of the images."""
+        if path in self.stacks:
+            return read_series(self.stacks[path], read_images)
+        return read_images(path.absolute())  # a worker has a current folder of its own
+
+    def _join_numbered_files(self) -> None:
+        for series in series_among(path for path in self.images if path.is_file()):
+            self.stacks[series.files[0]] = series
+            for path in series.files[1:]:
+                del self.images[path]
 
     def _is_new(self, path: Path) -> bool:
         """Count a thing once, however many links lead to it."""
@@ -56,30 +77,33 @@ class Listing:
                 continue
             if path.name.startswith("."):
                 self.passed_over[path] = HIDDEN
-            elif is_image_file(path):
+            elif is_single_image(path):
                 if self._is_new(path):
                     self.images[path] = results
             elif not path.is_dir():
-                self.passed_over[path] = OTHER_KIND
+                self.passed_over[path] = why_not_read(path) or OTHER_KIND
             elif not self._recursive:
                 self.passed_over[path] = SUBFOLDER
             elif self._is_new(path):
                 self._add_folder(path, results / path.name)
 
     def _is_housekeeping(self, path: Path) -> bool:
-        is_report = path.name in (REPORT, CONTACT_SHEET)
-        ours = is_report or DRAFT.fullmatch(path.name) or path.resolve() == self._results
+        is_report = path.name in (REPORT, CONTACT_SHEET, FOLDER_VALUES)
+        ours = is_report or DRAFT.fullmatch(path.name) or is_same_file(path, self._results)
         return bool(ours) or is_system_file(path)
 
-    def _drop_earlier_results(self) -> None:
-        """Results that were written into the inputs' own folder are not inputs."""
+    def _drop_earlier_results(self, named: set[Path]) -> None:
+        """A result is an input only if it is named, and not even then if this batch makes it."""
         names = {path.name for path in self.images}
         for path, folder in list(self.images.items()):
-            if path.parent.resolve() == folder.resolve():
-                made_from = origin_of(path).get("name")
-                if made_from != path.name and made_from in names:
-                    del self.images[path]
-                    self.passed_over[path] = EARLIER_RESULT
+            made_from = origin_of(path).get("name") if is_same_file(path.parent, folder) else None
+            if made_from != path.name and made_from in names:
+                self.passed_over[path] = EARLIER_RESULT
+            elif path.resolve() not in named and carries_recipe(path):
+                self.passed_over[path] = RESTORED
+            else:
+                continue
+            del self.images[path]
 
     def _nothing_found(self) -> str:
         text = f"No images were found. Give files, or a folder that holds {', '.join(SUFFIXES)}."
@@ -87,4 +111,9 @@ class Listing:
             text += f" Passed over: {first_few([path.name for path in self.passed_over])}."
         if SUBFOLDER in self.passed_over.values():
             text += " To look in subfolders, tick Include subfolders (--recursive)."
-        return text
+        if RESTORED in self.passed_over.values():
+            text += " Results of napari-restore are restored again only if you give their names."
+        foreign = (
+            f" {path.name}: {why}" for path in self.passed_over if (why := why_not_read(path))
+        )
+        return text + next(foreign, "")

@@ -5,10 +5,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ..core.errors import InputError
+from ..files.atomic import is_same_file
+from ..files.portable_names import portable
+from ..files.series import Series
 
 ENDINGS = {"tif": ".tif", "zarr": ".zarr", "ome-tiff": ".ome.tif", "ome-zarr": ".ome.zarr"}
 # A microscope's file often lies beside its export of the same stem, which keeps the plain name.
-MICROSCOPE_SUFFIXES = (".czi", ".nd2", ".lif")
+MICROSCOPE_SUFFIXES = (".czi", ".nd2", ".lif", ".lsm", ".dv", ".r3d", ".mrc")
 
 
 class OutputNames:
@@ -17,28 +20,36 @@ class OutputNames:
     A plan that would lose a file is refused at once.
     """
 
-    def __init__(self, images: Mapping[Path, Path], file_format: str) -> None:
+    def __init__(
+        self,
+        images: Mapping[Path, Path],
+        file_format: str,
+        stacks: Mapping[Path, Series] | None = None,
+    ) -> None:
+        stacks = stacks or {}
+        self._stems = {path: portable(series.name) for path, series in stacks.items()}
         self._folders, self._ending = images, ENDINGS[file_format]
         self._inputs: set[object] = set()
         self._owners: dict[str, Path] = {}
         self._exports = {
-            _folded(folder / path.stem)
+            _folded(folder / self._stems.get(path, path.stem))
             for path, folder in images.items()
             if path.suffix.lower() not in MICROSCOPE_SUFFIXES
         }
         self.protect(images)
+        self.protect(file for series in stacks.values() for file in series.files)
         for path, folder in images.items():
             output = self.of(path)
             other = self._owners.setdefault(_folded(output), path)
             if other != path:
                 raise InputError(f"{other} and {path} would both become {output.name}. Rename one.")
-            if path.resolve() in (folder.resolve(), *folder.resolve().parents):
+            if any(is_same_file(path, up) for up in (folder, *folder.resolve().parents)):
                 raise _overwrites_input(output)
             self.check(output)
 
     def of(self, path: Path, scene: int = 1) -> Path:
         """Give the output of a file's scene, counted from 1."""
-        stem, folder = path.stem, self._folders[path]
+        stem, folder = self._stems.get(path, path.stem), self._folders[path]
         if path.suffix.lower() in MICROSCOPE_SUFFIXES and _folded(folder / stem) in self._exports:
             stem += f"_{path.suffix[1:]}"
         if self._ending.startswith(".ome") and stem.lower().endswith(".ome"):
@@ -71,4 +82,4 @@ def _folded(path: Path) -> str:
 
 def _identity(path: Path) -> object:
     status = path.stat()
-    return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
+    return (status.st_dev, status.st_ino) if status.st_ino else _folded(path.resolve())

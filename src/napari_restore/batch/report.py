@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from ..files.tables import read_table, write_table
+from .figures import FIGURES, STANDS_OUT, with_outliers
 
 REPORT = "napari-restore-report.csv"
 CONTACT_SHEET = "napari-restore-report.html"
+FOLDER_VALUES = "napari-restore-folder-recipe.json"
 DONE, ALREADY, FAILED, PASSED_OVER = "done", "already done", "failed", "passed over"
 COLUMNS = (
     "input",
@@ -20,8 +22,11 @@ COLUMNS = (
     "notes",
     "scene",
     "warnings",
+    *FIGURES,
+    STANDS_OUT,
 )
-OUTCOME = ("converged", "clipped", "notes", "warnings")  # known only to the run that did the work
+# What is known only to the run that did the work.
+OUTCOME = ("converged", "clipped", "notes", "warnings", *FIGURES)
 UNMARKED = "An earlier version made this result, and did not mark its warnings. Read its notes."
 NAMED_IN_SUMMARY = 5  # of what was passed over; the table names all
 
@@ -62,16 +67,17 @@ class Report:
             for row in self._table()
             if row.get("status") == DONE
         }
-        return [
+        rows = [
             row | earlier.get(row["output"], {}) if row["status"] == ALREADY else row
             for row in self.rows
         ]
+        return with_outliers(rows)
 
     def save(self) -> None:
         """Write the table. A full disk, or a spreadsheet that holds it, must not end the batch."""
         try:
             if self.rows:
-                write_table(self.path, _merged(self._table(), self.rows))
+                write_table(self.path, with_outliers(_merged(self._table(), self.rows)))
             self.unsaved = ""
         except OSError as error:
             self.unsaved = error.strerror or str(error)
@@ -91,6 +97,8 @@ class Report:
         text += f" ({first_few(passed)})" if passed else ""
         clipped = sum(row.get("clipped", 0) for row in self.rows)
         text += f"; {clipped:,} values were clipped" if clipped else ""
+        if odd := [label(row) for row in with_outliers(self.rows) if row[STANDS_OUT]]:
+            text += f"; unlike the rest: {first_few(odd)}"
         if self.unsaved:
             return (
                 f"{text}. The report {self.path} could not be written ({self.unsaved}). Make "

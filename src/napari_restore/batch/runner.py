@@ -1,25 +1,33 @@
 """Restoring files and folders. The Batch dock and `napari-restore run` both come here."""
 
+import math
 import threading
 import time
+from bisect import insort
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from functools import partial
+from itertools import groupby
 from pathlib import Path
+from typing import NamedTuple
 
 from ..core.errors import InputError
-from ..files.reading import read_images
-from ..solvers.driver import Callback, Progress, Stopped
+from ..core.progress import Callback, Monitor, Progress, Stopped
+from ..core.threads import in_order, thread_count
+from ..pipeline.executor import Executor
+from ..solvers.driver import Run
 from .clock import Clock
+from .cluster import Cluster, executor_at
 from .contact_sheet import write_contact_sheet
 from .file_job import FileJob
 from .fingerprints import fingerprint_of_input, fingerprint_of_settings, sizes_and_dates
+from .folder_values import with_folder_values
 from .listing import Listing
 from .naming import OutputNames
 from .report import CONTACT_SHEET, DONE, FAILED, PASSED_OVER, REPORT, Report, Row, label
 from .scene_task import SceneTask
-from .workers import Workers, workers_at
 
+SMALL_IMAGE = 2**22  # values; such images go side by side, and a larger one gets all the threads
 SAVE_SECONDS = 5.0  # between savings of the report, so that a killed run leaves its notes
 
 
@@ -28,21 +36,28 @@ def run_batch(
     finished: Callable[[Row], object] = lambda row: None,
 ) -> Report:  # fmt: skip
     """Restore each scene of each input into the folder. One that fails is reported."""
-    listing = Listing(inputs, folder, job.options.recursive)
-    batch = _Batch(listing, folder, job, Clock(len(listing.images), callback), finished)
+    listing = Listing(inputs, folder, job.options.recursive, job.options.series)
+    names, clock = (
+        OutputNames(listing.images, job.options.format, listing.stacks),
+        Clock(len(listing.images), callback),
+    )
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
             f"The folder {folder} cannot be made ({error.strerror}). Choose another."
         ) from None
-    with workers_at(job.options.scheduler, batch.clock.checkpoint) as workers:
+    with executor_at(job.options.scheduler, clock.checkpoint) as executor:
+        run = Run(Monitor(lambda progress: clock.checkpoint(progress.stage)))
+        job = with_folder_values(job, listing, folder, executor, run)
+        batch = _Batch(listing, names, folder, job, clock, finished)
         try:
-            if workers.is_remote:
-                _run_side_by_side(batch.calls(workers), workers.count)
+            if isinstance(executor, Cluster):
+                _keep_busy(batch.calls(executor), executor.count)
             else:
-                for call in batch.calls(workers):
-                    call()
+                for is_small, calls in groupby(batch.calls(executor), lambda call: call.is_small):
+                    at_once = thread_count() if is_small else 1
+                    list(in_order(lambda call: call.make(), calls, at_once, clock.checkpoint))
             if job.options.report:
                 batch.write_contact_sheet()
         finally:
@@ -50,15 +65,21 @@ def run_batch(
     return batch.report
 
 
+class _Call(NamedTuple):
+    make: Callable[[], None]
+    is_small: bool
+
+
 class _Batch:
     """Opens the inputs in order, and records what becomes of each scene."""
 
     def __init__(
-        self, listing: Listing, folder: Path, job: FileJob, clock: Clock,
+        self, listing: Listing, names: OutputNames, folder: Path, job: FileJob, clock: Clock,
         finished: Callable[[Row], object],
     ) -> None:  # fmt: skip
         self._paths, self._folder, self._job = list(listing.images), folder, job
-        self._names = OutputNames(listing.images, job.options.format)
+        self._names, self._places = names, {str(path): k for k, path in enumerate(self._paths)}
+        self._listing = listing
         self._settings = fingerprint_of_settings(job)
         # Each file of a set, with the input that led to it.
         self._opened_with: dict[Path, Path] = {}
@@ -68,7 +89,7 @@ class _Batch:
             folder / REPORT, [_passed_over(*p) for p in listing.passed_over.items()]
         )
 
-    def calls(self, workers: Workers) -> Iterator[Callable[[], None]]:
+    def calls(self, executor: Executor) -> Iterator[_Call]:
         """Give a call for each scene. A file is opened only once its turn has come."""
         for number, path in enumerate(self._paths, 1):
             place = f"({number} of {len(self._paths)})"
@@ -90,14 +111,17 @@ class _Batch:
                 if len(tasks) > 1:
                     name = task.image.acquisition.name
                     row["scene"] = f"{scene} ({name})" if name else str(scene)
-                yield partial(self._restore, task, row, workers, place, 1 / len(tasks))
+                restore = partial(self._restore, task, row, executor, place, 1 / len(tasks))
+                yield _Call(restore, math.prod(task.image.data.shape) <= SMALL_IMAGE)
 
     def write_contact_sheet(self) -> None:
         """Write the page of thumbnails."""
         self.report.save()  # so that being killed now loses no notes
         path = self.report.contact_sheet = self._folder / CONTACT_SHEET
         try:
-            write_contact_sheet(self.report, path, self._job.options.axes, self.clock.checkpoint)
+            write_contact_sheet(
+                self.report, path, self._job.options.axes, self.clock.checkpoint, self._listing.read
+            )
         except OSError as error:
             self.report.sheet_unsaved = error.strerror or str(error)
 
@@ -113,7 +137,7 @@ class _Batch:
             raise InputError("It does not exist. Check the name and the folder.")
         given = path.absolute()  # a worker has a current folder of its own
         before = sizes_and_dates([given])
-        images = read_images(given)
+        images = self._listing.read(path)
         members = {member.resolve(): member for image in images for member in image.members}
         files = [given, *(members[key] for key in sorted(members.keys() - {path.resolve()}))]
         self._names.protect(files)
@@ -129,14 +153,14 @@ class _Batch:
         ]
 
     def _restore(
-        self, task: SceneTask, row: Row, workers: Workers, place: str, share: float
+        self, task: SceneTask, row: Row, executor: Executor, place: str, share: float
     ) -> None:
         callback = self.clock.following(f"{label(row)} {place}", share)
         if callback(Progress("Reading", 0.0)):
             raise Stopped
         try:
             self._names.check(task.output)
-            outcome = task.run(workers, callback)
+            outcome = task.run(executor, callback)
         except Stopped:
             raise
         except Exception as error:  # a broken chunk, a full disk, a lost cluster: the rest go on
@@ -148,7 +172,7 @@ class _Batch:
 
     def _record(self, row: Row, share: float) -> None:
         with self._recording:
-            self.report.rows.append(row)
+            insort(self.report.rows, row, key=lambda row: self._places.get(row["input"], -1))
             self.clock.advance(share, worked=row["status"] == DONE)
             if time.monotonic() - self._saved > SAVE_SECONDS:
                 self.report.save()
@@ -156,13 +180,13 @@ class _Batch:
             self._finished(row)
 
 
-def _run_side_by_side(calls: Iterator[Callable[[], None]], width: int) -> None:
+def _keep_busy(calls: Iterator[_Call], width: int) -> None:
     """Keep a cluster busy, without opening more files than it can work on."""
     pool = ThreadPoolExecutor(width)
     running: set[Future[None]] = set()
     try:
         for call in calls:
-            running.add(pool.submit(call))
+            running.add(pool.submit(call.make))
             if len(running) >= width:
                 ended, running = wait(running, return_when=FIRST_COMPLETED)
                 for future in ended:

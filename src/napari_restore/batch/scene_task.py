@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError
+from ..core.progress import Callback
 from ..files.atomic import clear_abandoned_drafts
 from ..files.image_file import ImageFile
-from ..solvers.driver import Callback
+from ..pipeline.executor import Executor
 from . import early_outputs
 from .file_job import FileJob
 from .fingerprints import document_of, sizes_and_dates
 from .report import ALREADY, DONE, Row
-from .workers import Workers
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class SceneTask:
     origin: dict[str, Any]  # goes into the output
     output: Path
 
-    def run(self, workers: Workers, callback: Callback) -> Row:
+    def run(self, executor: Executor, callback: Callback) -> Row:
         """Write the output unless it is there, and give its part of the report's row."""
         if (already := self._already_done()) is not None:
             return already
@@ -36,7 +36,7 @@ class SceneTask:
         self.output.parent.mkdir(parents=True, exist_ok=True)
         clear_abandoned_drafts(self.output.parent)  # before the room on the disk is measured
         details = self.job.run(
-            self.image, self.output, self.origin, workers, callback, self._check_again
+            self.image, self.output, self.origin, executor, callback, self._check_again
         )
         return {"status": DONE, "seconds": round(time.perf_counter() - started, 2), **details}
 

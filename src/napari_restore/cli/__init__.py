@@ -8,7 +8,9 @@ from pathlib import Path
 
 from .. import __version__
 from ..core.errors import InputError
+from ..files.foreign import why_not_read
 from . import batch_command
+from .wildcards import expanded
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -40,10 +42,12 @@ def _view(arguments: Sequence[str]) -> int:
     )
     parser.add_argument("files", nargs="*", type=Path, metavar="FILE")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
-    files = parser.parse_args(arguments).files
+    files = expanded(parser.parse_args(arguments).files)
     for file in files:
         if not file.exists():
             raise InputError(f"{file} does not exist. Check the name and the folder.")
+        if reason := why_not_read(file):
+            raise InputError(f"{file}: {reason}")
     if launch.has_display() and launch.qt_starts():
         launch.show(files)
     elif files:

@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import re
 import sys
 import textwrap
 import time
@@ -10,24 +11,29 @@ from pathlib import Path
 from typing import Any
 
 from ..batch.file_job import FileJob, Options
-from ..batch.report import label
+from ..batch.listing import RESTORED
+from ..batch.report import first_few, label
 from ..batch.runner import run_batch
 from ..core.errors import InputError
+from ..core.progress import Progress
 from ..core.settings import Spec, specs
 from ..files.image_file import ImageFile
 from ..files.reading import read_image
 from ..files.recipes import load_recipe
-from ..methods import METHODS
-from ..pipeline.plan import unused_inputs
+from ..methods import METHODS, Method
+from ..pipeline.plan import steps_for, unused_inputs
 from ..pipeline.recipe import Recipe
 from ..psf.measured import PsfImage
 from ..psf.microscope import Microscope
-from ..solvers.driver import Progress
+from .wildcards import expanded
 
 PROGRESS_SECONDS = 2.0
 # Every option of any method; which of them apply is checked once the method is known.
 FIELDS = {
-    name for kind in METHODS.values() for name, spec in specs(kind).items() if not spec.hidden
+    name
+    for kind in METHODS.values()
+    for name, spec in specs(kind).items()
+    if not spec.hidden or spec.or_number
 }
 
 
@@ -35,7 +41,7 @@ def run(arguments: Sequence[str]) -> int:
     """Restore files, and give 0 if none failed."""
     given = _parser().parse_intermixed_args(arguments)
     options = Options(**{name: getattr(given, name) for name in specs(Options)})
-    recipe, inputs = _recipe(given), _psf_inputs(given.psf)
+    recipe, inputs = _for_channels(_recipe(given), given.channels), _psf_inputs(given.psf)
     mask = None if given.mask is None else _grey_values(_open(given.mask, "mask"))
     job = FileJob(recipe, options, mask, inputs)
     for note in unused_inputs(recipe, inputs):
@@ -51,11 +57,15 @@ def run(arguments: Sequence[str]) -> int:
     def finished(row: dict[str, Any]) -> None:
         print(f"{label(row)}: {row['status']}", flush=True)
 
-    report = run_batch(given.inputs, given.output, job, show, finished)
+    report = run_batch(expanded(given.inputs), given.output, job, show, finished)
     for failure in report.failures:
         print(f"napari-restore: {failure}", file=sys.stderr)
     if report.unsaved:
         print(*report.notes, sep="\n")
+    if again := [label(row) for row in report.rows if row.get("notes") == RESTORED]:
+        print(
+            f"Already restored, so passed over: {first_few(again)}. Name one to restore it again."
+        )
     print(report)
     return 0 if report.succeeded else 1
 
@@ -83,7 +93,33 @@ def _recipe(given: argparse.Namespace) -> Recipe:
         raise InputError(
             "Deblurring needs the blur's point-spread function. Give it with --psf FILE."
         )
-    return Recipe([kind(**{name: known[name].parse(name, text) for name, text in texts.items()})])
+    return Recipe([kind(**{name: _value(known[name], name, text) for name, text in texts.items()})])
+
+
+def _value(spec: Spec, name: str, text: str) -> Any:
+    """Read an option. One that takes an image or a number is an image if it is not a number."""
+    if spec.or_number and not re.fullmatch(r"[-+]?[\d.,]+", text):
+        image = _open(Path(text), f"{name} image")
+        values, axes = _grey_values(image), image.axes.removesuffix("S")
+        return values.mean(axis=tuple(k for k, axis in enumerate(axes) if axis not in "CYX"))
+    return spec.parse(name, text)
+
+
+def _for_channels(recipe: Recipe, typed: str | None) -> Recipe:
+    """Narrow a recipe to the channels that were named."""
+    if typed is None:
+        return recipe
+    if not re.fullmatch(r"\d+(,\d+)*", typed):
+        raise InputError(f"--channels is {typed!r}. Give numbers from 0, such as 0 or 0,2.")
+
+    def narrowed(steps: Sequence[Method]) -> list[Method]:
+        chosen = dict.fromkeys(map(int, typed.split(",")))
+        return [dataclasses.replace(s, channel=c) for c in chosen for s in steps_for(steps, c)]
+
+    if not narrowed(recipe):
+        raise InputError(f"The recipe has no step for channel {typed}. Choose another.")
+    origin = recipe.axes, recipe.spacing, recipe.made_on
+    return Recipe(narrowed(recipe), narrowed(recipe.request), *origin)
 
 
 def _psf_inputs(path: Path | None) -> dict[str, Any]:
@@ -121,11 +157,13 @@ def _parser() -> argparse.ArgumentParser:
         nargs="+",
         type=Path,
         metavar="INPUT",
-        help="TIFF, CZI, ND2, LIF, PNG, JPEG, NumPy, zarr, or a folder of them",
+        help="TIFF, LSM, CZI, ND2, LIF, DeltaVision, MRC, PNG, JPEG, NumPy, zarr, a folder of "
+        "them, or a pattern such as *.tif",
     )
     add("-o", "--output", required=True, type=Path, metavar="FOLDER")
     add("--method", choices=METHODS, metavar="NAME", help="one of those below; the default is auto")
     add("--recipe", type=Path, metavar="FILE", help="a saved recipe, or an earlier output")
+    add("--channels", metavar="LIST", help="restore only these, such as 0,2; the rest are copied")
     add(
         "--anew",
         action="store_true",
@@ -159,8 +197,10 @@ def _methods_help() -> str:
         lines += ["", f"--method {key}", f"  {kind.summary}"]
         for field in dataclasses.fields(kind):
             spec: Spec = field.metadata["spec"]
-            if not spec.hidden:
-                values = ",".join(spec.choices) or {"flag": "yes,no"}.get(spec.kind)
+            if not spec.hidden or spec.or_number:
+                values = ",".join(spec.choices) or {"flag": "yes,no", "array": "FILE"}.get(
+                    spec.kind
+                )
                 default = "automatic" if field.default is None else field.default
                 takes = f"{{{values}}}" if values else spec.kind.upper()
                 lines.append(f"  {_flag(field.name)} {takes} ({default})")

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 MICROMETRE = "µm"
 SPATIAL = "ZYX"
 XZ_SCAN = "xz_scan"  # a key of the extras: true if the rows, though named Y, are depths
+TRANSMITTED, AIRYSCAN = "transmitted light", "Airyscan"
+STED, STRUCTURED = "STED", "structured illumination"
 
 Colour = tuple[int, int, int]  # red, green and blue, from 0 to 255
 
@@ -20,6 +22,7 @@ class Optics:
     emission: float | None = None  # nm
     excitation: float | None = None  # nm
     pinhole: float | None = None  # Airy units
+    technique: str | None = None  # one of those above, whose blur no computed PSF describes
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .acquisition import Acquisition
 from .arrays import ISOTROPIC, Array, Metric, Volume
+from .recording import Recording
 
 Item = TypeVar("Item")
 
@@ -21,27 +22,81 @@ class Block:
     metric: Metric = ISOTROPIC
     lost: Array | None = None  # a mask of wavelet coefficients, with the same four axes
     recorded: Volume | None = None  # like data, with what the missing values held
-    depth_axis: str = "Z"  # what the second axis is: Z, T, or Q if it has no name
+    # What the second axis is: Z, T, or Q if it has no name. With two letters, such as TZ, it holds
+    # the volumes of several frames, one after another.
+    depth_axis: str = "Z"
+    frames: int = 1  # the number of those volumes
     unmeasured: Array | None = None  # like data; fill, lettering and saturation, not to be fitted
-    wanted: range | None = None  # if set, the other planes are only context and may be left as is
-    corner: tuple[int, ...] = (0, 0, 0)  # the plane, row and column at which it was read
+    origin: Mapping[str, int] = field(default_factory=dict)  # its place in the image, by axis
+    kept: Mapping[str, slice] = field(default_factory=dict)  # the part that is no tile's overlap
+    spill: int = 0  # planes after that part, along the first depth axis, that are wanted too
+    is_final: bool = False  # no later step reads that overlap, so it may be left as it is
 
     @property
     def is_series(self) -> bool:
         """Whether it holds several planes that are not a volume."""
         return self.data.shape[1] > 1 and self.depth_axis != "Z"
 
+    @property
+    def corner(self) -> tuple[int, ...]:
+        """The plane, row and column at which it lies."""
+        return tuple(self.origin.get(axis, 0) for axis in self.depth_axis[-1] + "YX")
+
+    @property
+    def wanted(self) -> range:
+        """The planes, along a single depth axis, whose result will be used."""
+        return self.wanted_along(self.depth_axis)
+
+    def wanted_along(self, axis: str) -> range:
+        """Give the places along one of its axes whose result will be used."""
+        places = range(self.length(axis))
+        if not self.is_final:
+            return places
+        inner = places[self._inner(axis)]
+        return places[inner.start : inner.stop + self.spill * (axis == self.depth_axis[0])]
+
+    def length(self, axis: str) -> int:
+        """Give its length along a depth axis, Y or X."""
+        depth, height, width = self.data.shape[1:]
+        lengths = {self.depth_axis[0]: self.frames, self.depth_axis[-1]: depth // self.frames}
+        length: int = {self.depth_axis: depth, **lengths, "Y": height, "X": width}[axis]
+        return length
+
+    def count(self, marks: Array) -> int:
+        """Count marked values, leaving out those that another tile counts."""
+        axes = (self.depth_axis[:-1], self.depth_axis[-1], "Y", "X")
+        if any(not range(1)[self._inner(axis)] for axis in self.kept if axis not in axes):
+            return 0
+        volumes = marks.reshape(len(marks), self.frames, -1, *marks.shape[2:])
+        return int(np.count_nonzero(volumes[:, *map(self._inner, axes)]))
+
+    def _inner(self, axis: str) -> slice:
+        if axis not in self.kept:
+            return slice(None)
+        kept, start = self.kept[axis], self.origin[axis]
+        return slice(max(kept.start - start, 0), max(kept.stop - start, 0))
+
     def part(self, index: tuple[Any, ...]) -> "Block":
-        """Cut out colours, planes, rows and columns."""
+        """Cut out colours, planes, rows and columns. Planes are whole volumes, or lie in one."""
         missing = None if self.missing is None else np.ascontiguousarray(self.missing[index])
+        data, planes = np.ascontiguousarray(self.data[index]), self.data.shape[1] // self.frames
+        first, *corner = (at.start or 0 for at in (*index[1:], *np.s_[:, :, :])[:3])
+        moves = (*divmod(first, planes)[-len(self.depth_axis) :], *corner)
+        origin = dict(self.origin)
+        for axis, move in zip(self.depth_axis + "YX", moves, strict=True):
+            origin[axis] = origin.get(axis, 0) + int(move)
+        frames = max(data.shape[1] // planes, 1)
         return replace(
             self,
-            data=np.ascontiguousarray(self.data[index]),
+            data=data,
             missing=missing if missing is not None and missing.any() else None,
             recorded=None if self.recorded is None else self.recorded[index],
             unmeasured=None if self.unmeasured is None else self.unmeasured[index],
             lost=None if self.lost is None else self.lost[index[:2]],
-            wanted=None,
+            depth_axis=self.depth_axis if frames > 1 else self.depth_axis[-1],
+            frames=frames,
+            spill=self.spill if frames > 1 or self.frames == 1 else 0,
+            origin=origin,
         )
 
     def planes(self) -> Iterator["Block"]:
@@ -78,7 +133,8 @@ class Samples:
     masked: bool = False  # the user gave a mask
     acquisition: Acquisition = field(default_factory=Acquisition)  # of this one channel
     inputs: Mapping[str, Any] = field(default_factory=dict)  # such as "psf", as the user gave them
-    image_pixels: int = 0  # of the whole image, in all its planes and channels
+    image_pixels: int = 0  # of the whole channel, in all its planes
+    recording: Recording | None = None  # of this one channel
 
     def planes(self) -> "Samples":
         """Give each plane or frame as a sample of its own."""

@@ -1,17 +1,12 @@
-"""How kernels are compiled, and the thread pool that runs them over bands of rows.
+"""How kernels are compiled, and how they are run over bands of rows.
 
 Kernels never use ``parallel=True``: under numba's workqueue layer two threads in parallel kernels
 abort the process, and napari runs such kernels of its own.
 """
 
 import ctypes
-import functools
 import math
-import os
-import threading
-from collections import deque
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any, TypeVar, cast
 
@@ -20,10 +15,10 @@ import numpy as np
 import numpy.typing as npt
 
 from .arrays import Array
+from .threads import free_threads, together
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Outcome = TypeVar("Outcome")
-Other = TypeVar("Other")
 
 # Below this many values per band, handing work to a thread costs more than it saves.
 SMALLEST_BAND = 50_000
@@ -38,8 +33,6 @@ _OPTIONS: dict[str, Any] = {
     # No reference counts on row views, which threads would fight over. Kernels cannot allocate.
     "_nrt": False,
 }
-
-_thread = threading.local()  # ``has_peers`` is set while other threads keep the other cores busy
 
 
 def kernel(function: Function) -> Function:
@@ -65,82 +58,13 @@ def aligned(shape: tuple[int, ...], dtype: npt.DTypeLike) -> Array:
     return np.ndarray(shape, dtype, raw, offset=-address % CACHE_LINE)
 
 
-def thread_count() -> int:
-    """Give the number of threads to use: NAPARI_RESTORE_THREADS, or one per core."""
-    if getattr(_thread, "has_peers", False):
-        return 1
-    asked = os.environ.get("NAPARI_RESTORE_THREADS", "")
-    return max(1, int(asked)) if asked.isdigit() else int(numba.config.NUMBA_NUM_THREADS)
-
-
-@functools.cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="napari-restore")
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)  # threads do not survive a fork
-
-
 def bands(rows: int, size: int, thinnest: int = 1) -> list[tuple[int, int]]:
-    """Cut rows that hold ``size`` values in all into one band per thread."""
+    """Cut rows that hold ``size`` values in all into one band per free thread."""
     most = min(size // SMALLEST_BAND, rows // thinnest)
     if most < 2:
         return [(0, rows)]
-    count = min(thread_count(), most)
+    count = min(free_threads(), most)
     return list(pairwise(rows * band // count for band in range(count + 1)))
-
-
-def together(
-    function: Callable[..., Outcome], calls: Sequence[tuple[object, ...]]
-) -> list[Outcome]:
-    """Make the calls at the same time, the first in this thread."""
-    if len(calls) == 1:
-        return [function(*calls[0])]
-    others = [_pool().submit(function, *arguments) for arguments in calls[1:]]
-    try:
-        first = function(*calls[0])
-    finally:
-        wait(others)
-    return [first, *(other.result() for other in others)]
-
-
-def side_by_side(tasks: Sequence[Callable[[], object]]) -> None:
-    """Share out independent tasks, in order, among this thread and the pool. An error ends it.
-
-    Within a task `thread_count` is 1, so that no thread of the pool waits for the pool.
-    """
-    waiting, threads = deque(tasks), min(thread_count(), len(tasks))
-
-    def work() -> None:
-        _thread.has_peers = True
-        try:
-            while task := _take(waiting):
-                task()
-        finally:
-            waiting.clear()
-            _thread.has_peers = False
-
-    if threads > 1:
-        together(work, [()] * threads)
-    else:
-        for task in tasks:
-            task()
-
-
-def _take(waiting: deque[Outcome]) -> Outcome | None:
-    try:
-        return waiting.popleft()
-    except IndexError:
-        return None
-
-
-def both(first: Callable[[], Outcome], second: Callable[[], Other]) -> tuple[Outcome, Other]:
-    """Give the results of two independent calls, made side by side."""
-    firsts: list[Outcome] = []
-    seconds: list[Other] = []
-    side_by_side([lambda: firsts.append(first()), lambda: seconds.append(second())])
-    return firsts[0], seconds[0]
 
 
 def in_bands(function: Callable[..., Outcome], *arrays: Array) -> list[Outcome]:

@@ -1,25 +1,102 @@
-"""Sentences for the user. All are plain strings; some are marked as warnings or details."""
+"""Sentences for the user. Each is a string; programs read its code and channel, not its words."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, Self
 
 WRITTEN_OUT_BELOW = 1e7  # more digits than this are harder to read than an exponent
 
 
-class Caution(str):
+class Note(str):
+    """A sentence about a result.
+
+    Attributes
+    ----------
+    code
+        What it is about, such as ``"not_converged"``. Wording may change, but codes do not.
+    channel
+        The index along C that it is about, or None if there is one channel or it holds for all.
+    text
+        The sentence without the "Channel 1:" that it then starts with.
+    """
+
+    code: str
+    channel: int | None
+    text: str
+
+    def __new__(cls, text: str, code: str = "", channel: int | None = None) -> Self:
+        note = super().__new__(cls, text if channel is None else f"Channel {channel}: {text}")
+        note.text, note.code, note.channel = text, code, channel
+        return note
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.text, self.code, self.channel
+
+    def about(self, channel: int | None) -> Self:
+        """Give the same note, of one channel."""
+        return type(self)(self.text, self.code, channel)
+
+    def reworded(self, text: str) -> Self:
+        """Give the same note in other words."""
+        return type(self)(text, self.code, self.channel)
+
+
+class Caution(Note):
     """A note that asks the user to check or change something before trusting the result."""
 
-    __slots__ = ()
 
-
-class Detail(str):
+class Detail(Note):
     """A technical note, such as a formula, which is shown only to those who ask for details."""
 
-    __slots__ = ()
+
+class Offer(Note):
+    """A note that names a fault which a correction would mend. Its code is that method's key."""
 
 
-def about_channel(sentence: str, channel: int, channels: int) -> str:
-    """Name the channel where there are several. A warning or a detail stays one."""
-    return type(sentence)(f"Channel {channel}: {sentence}") if channels > 1 else sentence
+class Notes:
+    """Collects the notes of a run: in order, each only once, and counts summed over its parts."""
+
+    def __init__(self) -> None:
+        self._said: dict[Note, None] = {}
+        self._counts: Counter[Note] = Counter()
+
+    def __iter__(self) -> Iterator[Note]:
+        yield from self._said
+        yield from (note.reworded(note.text.format(f"{n:,}")) for note, n in self._counts.items())
+
+    def tell(self, code: str, text: str) -> None:
+        """Tell the user something."""
+        self.extend([Note(text, code)])
+
+    def warn(self, code: str, text: str) -> None:
+        """Give a reason not to trust the result as it is."""
+        self.extend([Caution(text, code)])
+
+    def detail(self, code: str, text: str) -> None:
+        """Record something for those who ask for details."""
+        self.extend([Detail(text, code)])
+
+    def count(self, code: str, text: str, number: int, even_none: bool = False) -> None:
+        """Add to a number that fills the braces in a sentence."""
+        if number or even_none:
+            self._counts[Note(text, code)] += number
+
+    def extend(self, notes: Iterable[Note]) -> None:
+        """Add notes that were made elsewhere."""
+        self._said.update(dict.fromkeys(notes))
+
+    def drop(self, is_unwanted: Callable[[Note], bool]) -> None:
+        """Take back notes that no longer hold."""
+        self._said = {note: None for note in self._said if not is_unwanted(note)}
+
+    def absorb(self, other: "Notes", channel: int | None = None) -> None:
+        """Take in the notes of a part of the job. With ``channel``, that part lay in it."""
+
+        def placed(note: Note) -> Note:
+            return note if channel is None else note.about(channel)
+
+        self.extend(map(placed, other._said))
+        self._counts.update({placed(note): number for note, number in other._counts.items()})
 
 
 def number_text(value: float, digits: int = 3) -> str:

@@ -38,6 +38,7 @@ class Spec:
     most: float | None = None
     count: int | None = None
     ascending: bool = False
+    or_number: bool = False  # a number may stand for an array
 
     def check(self, name: str, value: Any) -> Any:
         """Return the value as a plain Python object, or refuse it."""
@@ -52,7 +53,9 @@ class Spec:
                     return values
         elif isinstance(value, str) and value.lower() in self.names:
             return self.names[value.lower()]
-        elif self.kind in ("number", "integer"):
+        elif self.kind in ("number", "integer") or (
+            self.kind == "array" and self.or_number and isinstance(value, Real)
+        ):
             return self._check_number(name, value)
         elif self.kind == "array":
             with contextlib.suppress(ValueError):  # ragged
@@ -160,7 +163,8 @@ def choice(label: str, help: str, choices: Mapping[str, str], **details: Any) ->
 
 def specs(settings: Any) -> dict[str, Spec]:
     """Give the description of each field of a settings class or object."""
-    return {field.name: field.metadata["spec"] for field in dataclasses.fields(settings)}
+    fields = dataclasses.fields(settings)
+    return {field.name: field.metadata["spec"] for field in fields if field.metadata}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from ..core.arrays import Array, Volume
-from ..core.compiled import both, thread_count
+from ..core.threads import both, free_threads
 
 THREADED_SIZE = 200_000  # smaller transforms are quicker on one thread
 PAIRED_SIZE = 50_000  # and so are smaller pairs of them
@@ -46,7 +46,7 @@ class Blur:
 
     @property
     def _workers(self) -> int:
-        return thread_count() if self._size > THREADED_SIZE else 1
+        return free_threads() if self._size > THREADED_SIZE else 1
 
     def __call__(self, image: Volume) -> Volume:
         return self.invert(self.transform(image) * self.response)

@@ -1,11 +1,13 @@
 """A smooth fill for holes of any size, computed from coarse to fine."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
 from ..core.arrays import Array, Volume
+from ..core.blocks import Samples
 from ..core.compiled import kernel
 from ..core.ranks import quantile
 
@@ -31,6 +33,17 @@ def smooth_fill(image: Volume, missing: Array) -> Volume:
         if empty.any() and not empty.all():
             _interpolate_planes(plane, empty)
     return filled
+
+
+def filled(samples: Samples) -> Samples:
+    """Fill what `Samples.hiding` hid. An estimator that tolerates a few gaps would else read it."""
+    blocks = [
+        block
+        if block.missing is None
+        else replace(block, data=smooth_fill(block.data, block.missing))
+        for block in samples.blocks
+    ]
+    return replace(samples, blocks=blocks)
 
 
 def hole_boxes(holes: Array) -> list[tuple[slice, slice]]:

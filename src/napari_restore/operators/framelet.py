@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.compiled import aligned, bands, kernel, over_rows, together
+from ..core.compiled import aligned, bands, kernel, over_rows
+from ..core.threads import together
 from ..core.vectors import LANES
 from . import framelet_filters
 from .framelet_filters import Filters

@@ -6,8 +6,9 @@ import numpy as np
 import pywt
 
 from ..core.arrays import Array
-from ..core.compiled import bands, together
+from ..core.compiled import bands
 from ..core.errors import InputError, size_text
+from ..core.threads import together
 
 STRIP = 32_000  # values transformed at a time: 128 kB of float32, which stays in cache
 NARROWEST_STRIP = 16  # lines; a cache line holds as many float32 values

@@ -1,17 +1,18 @@
 """What each axis of an image means, and the way to and from (colour, z, y, x)."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from ..core.arrays import ISOTROPIC, Array, Metric, Volume
 from ..core.errors import InputError, size_text
 
-JOINT = "SZYX"  # the axes that a method sees at once, in the order that it sees them
-Index = tuple[Any, ...]  # an int on each axis that is looped over, a slice on the others
+JOINT = "SZYX"  # the axes of one frame
+Index = tuple[slice, ...]  # a part of an image, with every axis kept
 
 
 @dataclass(frozen=True)
@@ -55,10 +56,34 @@ class Layout:
         """Give the length of an axis, 1 if it is absent."""
         return self.shape[self.axes.index(axis)] if axis in self.axes else 1
 
+    @cached_property
+    def _letters(self) -> str:
+        """The axes, with a dash for each that is only ever looped over.
+
+        The series along which frames follow each other is T, or else the last unnamed axis.
+        """
+        named = self.axes.replace("I", "Q")  # tifffile's letter for a plain sequence
+        longer = [k for a in "QT" for k, b in enumerate(named) if a == b and self.shape[k] > 1]
+        return "".join(
+            axis if axis in JOINT + "C" or [k] == longer[-1:] else "-"
+            for k, axis in enumerate(named)
+        )
+
+    @cached_property
+    def grid_axes(self) -> str:
+        """The letters of the axes along which tiles are cut: the series, Z, Y and X."""
+        return "QZYX" if "Q" in self._letters else "TZYX"
+
+    @cached_property
+    def grid(self) -> tuple[int, ...]:
+        """Their lengths."""
+        lengths = dict(zip(self._letters, self.shape, strict=True))
+        return tuple(lengths.get(axis, 1) for axis in self.grid_axes)
+
     @property
-    def grid(self) -> tuple[int, int, int]:
-        """The lengths of z, y and x."""
-        return self.length("Z"), self.length("Y"), self.length("X")
+    def depth_axes(self) -> str:
+        """Those of the series and Z that have more than one index."""
+        return "".join(a for a, n in zip(self.grid_axes, self.grid[:2], strict=False) if n > 1)
 
     @property
     def colours(self) -> int:
@@ -66,38 +91,49 @@ class Layout:
         samples = self.length("S")
         return samples - (samples == 4 if self.alpha is None else self.alpha and samples > 1)
 
-    def pieces(self, channel: int | None = None) -> Iterator[Index]:
-        """Index each part that is restored on its own, in one channel or in all."""
-        looped = [
-            1 if axis in JOINT or (axis == "C" and channel is not None) else length
-            for axis, length in zip(self.axes, self.shape, strict=True)
+    def pieces(self, channel: int | None = None, whole_series: bool = False) -> Iterator[Index]:
+        """Index each frame, or each series of frames, in one channel or in all."""
+        uncut = JOINT + self.grid_axes[0] * whole_series
+        spans = [
+            [slice(0, n)] if axis in uncut else [slice(at, at + 1) for at in range(n)]
+            for axis, n in zip(self._letters, self.shape, strict=True)
         ]
-        for position in np.ndindex(*looped):
-            yield tuple(
-                slice(0, n) if axis in JOINT else channel if axis == "C" and channel else at
-                for axis, at, n in zip(self.axes, position, self.shape, strict=True)
-            )
+        if channel is not None and "C" in self.axes:
+            spans[self.axes.index("C")] = [slice(channel, channel + 1)]
+        return product(*spans)
+
+    def by_axis(self, index: Index) -> dict[str, slice]:
+        """Name the sides of an index, with the series under its letter in `grid_axes`."""
+        sides = list(zip(self.axes, self._letters, index, strict=True))
+        return {a: at for a, _, at in sides} | {a: at for _, a, at in sides if a != "-"}
 
     def channel_of(self, index: Index) -> int:
         """Give the position on the C axis."""
-        return int(index[self.axes.index("C")]) if "C" in self.axes else 0
+        return int(index[self.axes.index("C")].start) if "C" in self.axes else 0
 
-    def boxed(self, index: Index, box: Sequence[slice]) -> Index:
-        """Narrow an index to a (z, y, x) box."""
-        spatial = dict(zip("ZYX", box, strict=True))
-        return tuple(spatial.get(axis, at) for axis, at in zip(self.axes, index, strict=True))
+    def label(self, channel: int) -> int | None:
+        """Give the channel that a note should name: none, if there is only one."""
+        return channel if self.length("C") > 1 else None
+
+    def boxed(self, index: Index, box: Mapping[str, slice]) -> Index:
+        """Narrow an index along some of the grid's axes."""
+        return tuple(box.get(axis, at) for axis, at in zip(self._letters, index, strict=True))
+
+    @cached_property
+    def _order(self) -> list[int]:
+        return sorted(
+            range(len(self.axes)), key=lambda k: f"S{self.grid_axes}".find(self._letters[k])
+        )
 
     def to_volume(self, piece: Array) -> Volume:
-        """View an indexed piece with the axes (colour, z, y, x)."""
-        present = [axis for axis in self.axes if axis in JOINT]
-        ordered = piece.transpose([present.index(axis) for axis in JOINT if axis in present])
-        return ordered[tuple(slice(None) if axis in present else None for axis in JOINT)]
+        """Give an indexed piece the axes (colour, depth, y, x). A single frame is not copied."""
+        colours, *plane = (piece.shape[self.axes.index(a)] if a in self.axes else 1 for a in "SYX")
+        return piece.transpose(self._order).reshape(colours, -1, *plane)
 
-    def from_volume(self, volume: Volume) -> Array:
-        """Undo `to_volume`."""
-        present = [axis for axis in JOINT if axis in self.axes]
-        piece = volume[tuple(slice(None) if axis in present else 0 for axis in JOINT)]
-        return piece.transpose([present.index(axis) for axis in self.axes if axis in JOINT])
+    def from_volume(self, volume: Volume, index: Index) -> Array:
+        """Undo `to_volume`, for the piece at this index."""
+        lengths = [index[k].stop - index[k].start for k in self._order]
+        return volume.reshape(lengths).transpose(np.argsort(self._order))
 
     def metric(self, spacing: Sequence[float] | None) -> Metric:
         """Turn the step of each spatial axis into weights on differences."""

@@ -50,11 +50,6 @@ class Recipe(tuple[Method, ...]):
         """Whether a mask marks wavelet coefficients, and not pixels."""
         return any(step.needs.masks_coefficients for step in self)
 
-    @property
-    def joint_axes(self) -> str:
-        """The axes that at least one step restores together."""
-        return "".join(step.needs.axes for step in self)
-
     def anew(self) -> "Recipe":
         """Give the recipe as it was asked for, so that automatic values are chosen again."""
         return Recipe(self.request, None, self.axes, self.spacing, self.made_on)

@@ -1,24 +1,33 @@
 """`restore`: the function behind every dock, script and batch."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import shutil
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from tempfile import TemporaryFile, gettempdir
 from typing import Any
 
 import numpy as np
 
 from ..core.acquisition import SPATIAL, Acquisition
 from ..core.arrays import Array
-from ..core.compiled import thread_count
 from ..core.errors import InputError, size_text
+from ..core.memory import free_memory
+from ..core.notes import Note
+from ..core.progress import Callback, Monitor, Stopped
 from ..methods import Method
-from ..solvers.driver import Callback, Run, Stopped
-from . import tiles
-from .plan import Inputs, plan
+from ..solvers.driver import Run
+from .axes import Index
+from .executor import Executor
+from .plan import Inputs
 from .recipe import Recipe, as_recipe
 from .replay import axes_fit
+from .schedule import execute, schedule
 from .source import NAME_AXES, Source, as_real_array
-from .verdicts import Verdicts
+from .steps import Outcome
+
+IN_MEMORY_SHARE = 0.6  # of what is free, so that the tiles and the viewer still have room
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +40,9 @@ class Result:
     iterations: int  # of the slowest plane or tile
     converged: bool
     history: dict[str, Array]  # "iteration", "seconds" and each measure, of the first plane or tile
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
+    # Named columns for each correction, such as the shifts under "stabilize".
+    tables: Mapping[str, Mapping[str, Array]] = field(default_factory=dict)
 
 
 def restore(
@@ -83,72 +94,69 @@ def restore(
 
 
 def restore_source(
-    source: Source, recipe: Recipe, inputs: Inputs, callback: Callback | None = None
-) -> Result:
-    """Restore data that has passed the door, in memory."""
-    layout, run = source.layout, Run(callback)
-    memory = _memory_beside_result(source)
-    # Refuse before anything is measured.
-    tiles.tile_shape(source.joining(recipe.joint_axes), recipe, memory)
-    try:
-        recipe = plan(source, recipe, inputs, run)
-    except Stopped:
-        run.stopped = True
-    source = source.joining(recipe.joint_axes)
-    shape_of_tiles = tiles.tile_shape(source, recipe, memory)
-    source, shape_of_tiles = tiles.batched(source, recipe, memory) or (source, shape_of_tiles)
-    todo = tiles.cut(source, shape_of_tiles, tiles.overlaps_of(source, recipe))
-    # Tiles count as too large to go side by side where one for each thread would not fit.
-    fit = tiles.tile_memory(source, recipe, shape_of_tiles) * thread_count() <= memory
-    size = math.prod(shape_of_tiles) * layout.length("S") if fit else math.inf
-    restored, damaged = _restore_tiles(source, recipe, todo, size, run)
+    source: Source, recipe: Recipe, inputs: Inputs, callback: Callback | None = None,
+    may_use_disk: bool = False,
+) -> Result:  # fmt: skip
+    """Restore data that has passed the door. A result too large for memory may go to a file."""
+    run, executor = Run(Monitor(callback)), Executor()
+    on_disk = may_use_disk and _result_bytes(source) > IN_MEMORY_SHARE * free_memory()
+    memory = free_memory() if on_disk else _memory_beside_result(source)
+    output, unfinished = _Output(source, on_disk), [tuple(map(slice, source.layout.shape))]
+    if on_disk:
+        text = (
+            "The result is too large for memory, so it is in a temporary file. Save it to keep it."
+        )
+        run.notes.tell("on_disk", text)
+    tables: Mapping[str, Mapping[str, Array]] = {}
+    with suppress(Stopped):
+        job = schedule(source, recipe, inputs, run, executor, memory)
+        recipe, tables, done = job.recipe, job.tables, execute(job, output.write, run, executor)
+        unfinished = [task.tile.write for task in job.tasks[done:]]
+    for index in unfinished:
+        output.image[index] = source.image[index]
+    if run.monitor.stopped:
+        run.notes.warn("stopped", "It was stopped early, so the result is unfinished.")
+    damaged = output.damaged if output.marks_damage else None
     if source.masks_coefficients and source.mask is not None:
         damaged = np.asarray(source.mask) != 0
-    converged = run.converged and not run.stopped
-    iterations = math.ceil(run.iterations - 1e-6)
-    return Result(restored, recipe, damaged, iterations, converged, run.history, run.notes)
+    record, converged = run.record, run.record.converged and not run.monitor.stopped
+    iterations, notes = math.ceil(record.iterations - 1e-6), tuple(run.notes)
+    image, history = output.image, record.history
+    return Result(image, recipe, damaged, iterations, converged, history, notes, tables)
 
 
-def _restore_tiles(
-    source: Source, recipe: Recipe, todo: Sequence[tiles.Tile], size: float, run: Run
-) -> tuple[Array, Array | None]:
-    """Give the restored image, and what was damaged. Each tile holds ``size`` values."""
-    shape = source.layout.shape
-    restored, damaged = np.empty(shape, source.dtype), np.zeros(shape, bool)
-    run.share, verdicts = (0.0, 1.0), Verdicts(source.layout, todo)
-    finished: dict[int, Run] = {}
-    marks_damage = False
+class _Output:
+    """The result, in memory or mapped from files that vanish with it."""
 
-    def restore_one(number: int, branch: Run) -> None:
-        nonlocal restored, marks_damage
-        tile = todo[number]
-        branch.judges = tile in verdicts.tiles
-        try:
-            branch.checkpoint()
-            values, found = tiles.restore_tile(source, recipe, tile, branch)
-        except Stopped:
-            branch.stopped = True
-            return
-        if len(todo) == 1 and values.flags.c_contiguous:
-            restored = values.reshape(shape)
+    def __init__(self, source: Source, on_disk: bool) -> None:
+        shape, self._on_disk = source.layout.shape, on_disk
+        needed = _result_bytes(source)
+        if on_disk and needed > (free := shutil.disk_usage(gettempdir()).free):
+            raise InputError(
+                f"The result needs {needed / 1e9:.1f} GB, but neither the memory nor the "
+                f"temporary folder ({free / 1e9:.1f} GB) has room. Use Batch, with another disk."
+            )
+        empty = _mapped if on_disk else np.zeros
+        self.image, self.damaged = empty(shape, source.dtype), empty(shape, np.dtype(bool))
+        self.marks_damage = False
+
+    def write(self, index: Index, outcome: Outcome) -> None:
+        is_whole = outcome.image.shape == self.image.shape and outcome.image.flags.c_contiguous
+        if is_whole and not self._on_disk:
+            self.image = outcome.image
         else:
-            restored[tile.write] = values
-        if found is not None:
-            damaged[tile.write], marks_damage = found, True
-        branch.place = None  # it holds the tile's pixels
-        finished[number] = branch
+            self.image[index] = outcome.image
+        if outcome.damaged is not None:
+            self.damaged[index], self.marks_damage = outcome.damaged, True
 
-    run.for_parts(restore_one, len(todo), size)
-    for number, tile in enumerate(todo):
-        if number in finished:
-            verdicts.collect(tile, finished[number])
-        else:
-            restored[tile.write] = source.image[tile.write]
-    if run.stopped:
-        run.warn("It was stopped early, so the result is unfinished.")
-    else:
-        verdicts.tell(run)
-    return restored, damaged if marks_damage else None
+
+def _mapped(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+    with TemporaryFile(prefix="napari-restore-") as file:  # the mapping outlives the name
+        return np.memmap(file, dtype, "w+", shape=shape)
+
+
+def _result_bytes(source: Source) -> int:
+    return math.prod(source.layout.shape) * (source.dtype.itemsize + 1)
 
 
 def open_source(
@@ -164,7 +172,8 @@ def open_source(
         acquisition = replace(acquisition, axes=recipe.axes)
         same_shape = recipe.made_on is not None and recipe.made_on.shape == tuple(image.shape)
         if len(image.shape) > 2 and not same_shape:
-            notes.append(f"The axes were taken from the recipe, as {recipe.axes}. {NAME_AXES}")
+            text = f"The axes were taken from the recipe, as {recipe.axes}. {NAME_AXES}"
+            notes.append(Note(text, "axes_from_recipe"))
     if spacing is None and acquisition.axes == recipe.axes:
         spatial = [axis for axis in recipe.axes or "YX" if axis in SPATIAL]
         spacing = acquisition.steps_along(spatial) or recipe.spacing
@@ -175,7 +184,7 @@ def open_source(
 
 
 def _memory_beside_result(source: Source) -> float:
-    free, size = tiles.free_memory(), math.prod(source.layout.shape)
+    free, size = free_memory(), math.prod(source.layout.shape)
     per_value = source.dtype.itemsize + 1
     if size * per_value > 0.9 * free:
         raise InputError(

@@ -1,9 +1,10 @@
 """The one door for data: it checks what the user gave, and reads blocks out of it."""
 
-import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial, reduce
+from itertools import islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +14,15 @@ from ..core.arrays import Array, Volume
 from ..core.blocks import Block, Samples, Sampling, sample_boxes, spread
 from ..core.compiled import in_bands
 from ..core.errors import InputError, size_text
+from ..core.notes import Note
+from ..core.recording import Recording
+from ..core.threads import in_order
+from ..methods.needs import Needs
 from ..operators.fill import smooth_fill
 from .axes import Index, Layout
 
 SAMPLED_PIECES = 8
+GLANCE_PLANES, GLANCE_SIDE = 8, 1024  # of each frame, in the recording that comes with samples
 NAME_AXES = 'If that is wrong, give a letter for each axis, such as axes="ZYX".'
 
 
@@ -26,7 +32,7 @@ class Reading(NamedTuple):
     block: Block
     alpha: Volume  # no colours long unless the image is RGBA
     masked: Array | None  # where the user's mask is set
-    invalid: Array | None  # where the data is NaN or infinite
+    invalid: Array | None  # where the data is NaN, infinite, or marked as "no data"
 
 
 def as_real_array(data: Any, name: str) -> Any:
@@ -59,17 +65,17 @@ class Source:
         mask: Any = None,
         masks_coefficients: bool = False,
         spacing: Sequence[float] | None = None,
-        notes: Sequence[str] = (),
+        notes: Sequence[Note] = (),
     ) -> None:
         acquisition = acquisition or Acquisition()
         self.image = as_real_array(image, "image")
         layout = Layout.of(self.image.shape, acquisition.axes)
         self.layout = replace(layout, alpha=acquisition.alpha)
         self.acquisition = replace(acquisition, axes=layout.axes)
-        self.depth_axis = "Z"
         self.notes = tuple(notes)  # on how it was read
         if acquisition.axes is None and len(layout.axes) > 2:
-            self.notes += (f"The axes were not named, so {layout.describe()}. {NAME_AXES}",)
+            text = f"The axes were not named, so {layout.describe()}. {NAME_AXES}"
+            self.notes += (Note(text, "axes_guessed"),)
         if spacing is None:
             spacing = acquisition.steps_along([axis for axis in layout.axes if axis in SPATIAL])
         self.metric = self.layout.metric(spacing)
@@ -79,24 +85,6 @@ class Source:
         self.masks_coefficients = masks_coefficients
         self.mask = None if mask is None else as_real_array(mask, "mask")
         self._mask_axes = [] if self.mask is None else self._match_mask(self.mask.shape)
-
-    def joining(self, axes: str) -> "Source":
-        """Give a view whose blocks run along T or an unnamed axis, if it is among ``axes``.
-
-        A block has one depth axis, so a volume keeps Z. The view's layout calls that axis Z.
-        """
-        layout = self.layout
-        if layout.length("Z") > 1:
-            return self
-        letters = layout.axes.replace("I", "Q")  # tifffile's letter for a plain sequence
-        for axis in "TQ":
-            longer = [k for k, a in enumerate(letters) if a == axis and layout.shape[k] > 1]
-            if axis in axes and longer:
-                view, flat = copy.copy(self), layout.axes.replace("Z", "Q")
-                view.layout = replace(layout, axes=f"{flat[: longer[-1]]}Z{flat[longer[-1] + 1 :]}")
-                view.depth_axis, view.metric = axis, (*self.metric[:2], 1.0)
-                return view
-        return self
 
     def read(self, index: Index) -> Reading:
         """Read one piece, or a box of it."""
@@ -108,55 +96,86 @@ class Source:
         data = np.ascontiguousarray(volume[:colours], dtype=self.dtype)
         if not data.flags.writeable or not data.flags.aligned:
             data = data.copy()  # numba would compile every kernel again for such an array
-        invalid = None
-        if volume.dtype.kind == "f" and not all(in_bands(_is_finite, data)):
-            invalid = ~np.isfinite(data)
-        masked, lost = self._read_mask(index, data.shape), None
+        invalid, (low, high) = None, _no_data_marks(volume.dtype)
+        may_be_invalid = volume.dtype.kind == "f" or low > -math.inf or high < math.inf
+        if may_be_invalid and not all(in_bands(partial(_lies_between, low, high), data)):
+            invalid = ~((data > low) & (data < high))
+        masked, lost = self._read_mask(index), None
         if self.masks_coefficients:
             masked, lost = None, masked
         missing = invalid if masked is None else masked if invalid is None else masked | invalid
         recorded = None
         if missing is not None and missing.any():
             data, recorded = smooth_fill(data, missing), volume[:colours]
-        spans = dict(zip(self.layout.axes, index, strict=True))
-        corner = tuple(spans.get(axis, slice(0)).start or 0 for axis in SPATIAL)
-        block = Block(data, missing, self.metric, lost, recorded, self.depth_axis, corner=corner)
+        sides = self.layout.by_axis(index)
+        lengths = {a: sides[a].stop - sides[a].start for a in self.layout.depth_axes}
+        depth_axis = "".join(axis for axis, length in lengths.items() if length > 1) or "Z"
+        block = Block(
+            data, missing, self.metric, lost, recorded, depth_axis,
+            frames=lengths[depth_axis[0]] if len(depth_axis) > 1 else 1,
+            origin={axis: at.start for axis, at in sides.items()},
+        )  # fmt: skip
         return Reading(block, volume[colours:], masked, invalid)
 
-    def sample(self, channel: int, sampling: Sampling = Sampling()) -> Samples:  # noqa: B008 - frozen
+    def sample(self, channel: int, needs: Sequence[Needs] = (Needs(),)) -> Samples:
         """Read a channel whole if it is small enough, else evenly spread samples."""
-        layout, pixels = self.layout, sampling.pixels
-        pieces = list(layout.pieces(channel))
-        size = math.prod(layout.grid)
-        chosen = spread(pieces, max(SAMPLED_PIECES, int(min(pixels, 1.1e6) // size)))
-        budget = int(min(pixels / len(chosen), size))
-        boxes = sample_boxes(layout.grid, budget, sampling)
-        blocks = [self.read(layout.boxed(piece, box)).block for piece in chosen for box in boxes]
-        blocks = [block for block in blocks if has_known_values(block)]
-        # Samples that are blank say nothing about the rest, so look on for a piece that is not.
-        if budget < size or len(chosen) < len(pieces):
-            blocks = self._anything_varying(blocks, pieces, max(budget, sampling.side**2))
+        layout, sampling = self.layout, reduce(Sampling.joined, (each.sampling for each in needs))
+        series = layout.grid_axes[0]
+        along_series = layout.depth_axes == series and any(series in each.axes for each in needs)
+        axes = (series if along_series else "Z") + "YX"
+        shape = (layout.grid[0 if along_series else 1], *layout.grid[2:])
+        pieces, size = list(layout.pieces(channel, along_series)), math.prod(shape)
+        chosen = spread(pieces, max(SAMPLED_PIECES, int(min(sampling.pixels, 1.1e6) // size)))
+        budget = int(min(sampling.pixels / len(chosen), size))
+
+        def known(pieces: Sequence[Index], boxes: Sequence[Index]) -> Iterator[Block]:
+            places = (
+                layout.boxed(piece, dict(zip(axes, box, strict=True)))
+                for piece, box in product(pieces, boxes)
+            )
+            blocks = in_order(lambda index: self.read(index).block, places)
+            return filter(has_known_values, blocks)
+
+        blocks = list(known(chosen, sample_boxes(shape, budget, sampling)))
         complete = budget == size and len(chosen) == len(pieces)
+        # Samples that are blank say nothing about the rest, so look on for a piece that is not.
+        if not complete and not any(np.ptp(block.data) > 0 for block in blocks):
+            side = max(int(math.sqrt(max(budget, sampling.side**2) / min(shape[0], 8))), 64)
+            steps = (8, *(shape[1:] if self.masks_coefficients else (side, side)))
+            for block in known(pieces, covering(shape, steps)):
+                blocks = blocks or [block]
+                if np.ptp(block.data) > 0:
+                    blocks = [block]
+                    break
+        glance = self.recording(GLANCE_PLANES, GLANCE_SIDE)
+        own = replace(glance, read=lambda _, frame: glance.read(channel, frame), channels=1)
         return Samples(
             blocks, complete, self.mask is not None, self.acquisition.only_channel(channel),
-            image_pixels=math.prod(layout.shape),
+            image_pixels=math.prod(layout.shape) // layout.length("C"), recording=own,
         )  # fmt: skip
 
-    def _anything_varying(self, blocks: list[Block], pieces: list[Index], size: int) -> list[Block]:
-        if any(np.ptp(block.data) > 0 for block in blocks):
-            return blocks
-        depth, height, width = self.layout.grid
-        whole = self.masks_coefficients
-        step = max(height, width) if whole else max(int(math.sqrt(size / min(depth, 8))), 64)
-        for piece in pieces:
-            for z, y, x in np.ndindex(-(-depth // 8), -(-height // step), -(-width // step)):
-                box = np.s_[8 * z : 8 * z + 8, y * step : (y + 1) * step, x * step : (x + 1) * step]
-                block = self.read(self.layout.boxed(piece, box)).block
-                if has_known_values(block):
-                    if np.ptp(block.data) > 0:
-                        return [block]
-                    blocks = blocks or [block]
-        return blocks
+    def recording(self, most_planes: float = math.inf, most_side: float = math.inf) -> Recording:
+        """Give the first series of frames, cut to their middle. With none, planes are frames."""
+        layout = self.layout
+        series = layout.depth_axes[:1] or layout.grid_axes[0]
+        lengths = dict(zip(layout.grid_axes, layout.grid, strict=True))
+        frames = lengths.pop(series)
+        box = {}
+        for axis, most in zip("ZYX", (most_planes, most_side, most_side), strict=True):
+            spare = int(max(lengths.get(axis, 1) - most, 0))
+            box[axis] = slice(spare // 2, lengths.get(axis, 1) - (spare + 1) // 2)
+
+        def read(channel: int, frame: int) -> Array:
+            piece = next(layout.pieces(channel, whole_series=True))
+            data = self.read(
+                layout.boxed(piece, box | {series: slice(frame, frame + 1)})
+            ).block.data
+            volume: Array = data[0] if len(data) == 1 else data.mean(axis=0)
+            return volume
+
+        shape = tuple(side.stop - side.start for side in box.values())
+        is_single = len(list(islice(layout.pieces(0, whole_series=True), 2))) == 1
+        return Recording(read, layout.length("C"), frames, shape, series, is_single)
 
     def _match_mask(self, shape: tuple[int, ...]) -> list[int]:
         """Find the image axes that the mask has. It is repeated along the others."""
@@ -178,22 +197,43 @@ class Source:
             "Choose a mask drawn on this image."
         )
 
-    def _read_mask(self, index: Index, shape: tuple[int, ...]) -> Array | None:
+    def _read_mask(self, index: Index) -> Array | None:
         if self.mask is None:
             return None
-        where = []
-        for k, length in zip(self._mask_axes, self.mask.shape, strict=True):
-            at = index[k] if isinstance(index[k], slice) else slice(index[k], index[k] + 1)
-            where.append(at if length == self.layout.shape[k] else slice(None))
-        part = np.asarray(self.mask[tuple(where)]) != 0
+        sides = zip(self._mask_axes, self.mask.shape, strict=True)
+        where = tuple(index[k] if n == self.layout.shape[k] else slice(None) for k, n in sides)
+        part = np.asarray(self.mask[where]) != 0
         part = np.expand_dims(part, [k for k in range(len(index)) if k not in self._mask_axes])
-        part = part[tuple(slice(None) if isinstance(at, slice) else 0 for at in index)]
-        part = self.layout.to_volume(part)[: shape[0]]
-        return np.broadcast_to(part, (*shape[:2], *part.shape[2:])).copy()
+        lengths = [
+            n if axis in "YX" else at.stop - at.start
+            for axis, n, at in zip(self.layout.axes, part.shape, index, strict=True)
+        ]
+        return self.layout.to_volume(np.broadcast_to(part, lengths))[: self.layout.colours].copy()
 
 
-def _is_finite(values: Array) -> bool:
-    return math.isfinite(values.min()) and math.isfinite(values.max())
+def covering(shape: Sequence[int], steps: Sequence[int]) -> list[Index]:
+    """Cover a grid with boxes of this size. Those at its far ends may be smaller."""
+    spans = (
+        [slice(start, min(start + step, n)) for start in range(0, n, step)]
+        for n, step in zip(shape, steps, strict=True)
+    )
+    return list(product(*spans))
+
+
+def _no_data_marks(dtype: np.dtype[Any]) -> tuple[float, float]:
+    """Give the values at and beyond which a file says "no data". Narrow types saturate instead."""
+    if dtype.kind == "f":
+        most = float(np.finfo(dtype).max)
+        # Programs round the extreme to a few digits.
+        return -0.999 * most, (0.999 * most if dtype.itemsize > 2 else math.inf)
+    if dtype.kind == "b" or dtype.itemsize == 1:
+        return -math.inf, math.inf
+    limits = np.iinfo(dtype)
+    return limits.min or -math.inf, float(np.float32(limits.max)) if limits.bits > 16 else math.inf
+
+
+def _lies_between(low: float, high: float, values: Array) -> bool:
+    return low < float(values.min()) and float(values.max()) < high
 
 
 def has_known_values(block: Block) -> bool:

@@ -1,38 +1,129 @@
-"""Running steps on one block."""
+"""Running a channel's steps on one tile."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
-from ..core.arrays import Array
+import numpy as np
+
+from ..core.arrays import Array, Volume
 from ..core.blocks import Block
+from ..core.notes import Notes
 from ..methods.applying import run_step
-from ..methods.base import Method, Restored
-from ..noise.verdict.excerpts import take_excerpt
-from ..solvers.driver import Run, subdivide
+from ..methods.base import Method
+from ..noise.unmeasured import Unmeasured
+from ..operators.fill import smooth_fill
+from ..solvers.driver import Run, View
+from .source import Source, has_known_values
+from .tiles import Tile, within
 
 
-def run_steps(steps: Sequence[Method], block: Block, run: Run, invalid: Array | None) -> Restored:
+class Outcome(NamedTuple):
+    """What steps made of a block or a tile."""
+
+    image: Array
+    damaged: Array | None  # which values were damaged or missing
+
+
+def restore_tile(source: Source, steps: Sequence[Method], tile: Tile, run: Run) -> Outcome:
+    """Give the restored values of ``tile.made``."""
+    layout, notes = source.layout, Notes()
+    block, alpha, masked, invalid = source.read(tile.read)
+    spill = sum(made.stop - kept.stop for made, kept in zip(tile.made, tile.write, strict=True))
+    block = replace(block, kept=layout.by_axis(tile.write), spill=spill)
+
+    def arrange(volume: Volume, fourth: Volume = alpha) -> Array:
+        if len(fourth):
+            volume = np.concatenate([volume, fourth.astype(volume.dtype)])
+        return layout.from_volume(volume, tile.read)[within(tile.made, tile.read)]
+
+    unfilled = invalid
+    if invalid is not None and has_known_values(block):
+        if any(step.fills_nan for step in steps):
+            unfilled = None
+        elif masked is not None:
+            unfilled = invalid & ~masked
+    own = replace(run, notes=notes, view=View(tile.made, arrange))
+    first_move = next((k for k, step in enumerate(steps) if step.moves), len(steps))
+    steps, moving = steps[:first_move], steps[first_move:]
+    # Pixels that are moved come from a tile's overlap too.
+    in_place = replace(block, kept={}) if moving else block
+    image, damaged = run_on_measured(steps, in_place, own, unfilled)
+    if block.missing is not None:
+        damaged = block.missing if damaged is None else damaged | block.missing
+        # A plane or colour with no known value at all has nothing to be filled from.
+        blank = block.missing.all(axis=(1, 2, 3), keepdims=True)
+        if blank.any():
+            unfilled = block.missing & blank | (False if unfilled is None else unfilled)
+    left = 0
+    if unfilled is not None:
+        # A mark for "no data" stays what it was, so that other programs still know it.
+        assert block.recorded is not None
+        is_mark = False if invalid is None or moving else invalid & np.isfinite(block.recorded)
+        gaps = np.where(is_mark, block.recorded, np.nan).astype(image.dtype)
+        image, left = np.where(unfilled, gaps, image), block.count(unfilled)
+        marks = block.count(unfilled & is_mark)
+        text = "Missing values (NaN or infinite) left as NaN: {}. Inpaint fills them."
+        notes.count("missing_left", text, left - marks)
+        text = "Values at the extreme of the data type, taken for gaps and left as they are: {}."
+        notes.count("gaps_left", text, marks)
+    if invalid is not None:
+        text = "Missing values (NaN or infinite) filled in: {}."
+        notes.count("missing_filled", text, max(block.count(invalid) - left, 0))
+    if moving:
+        image = _run_on_moved(moving, replace(block, data=image), own.section(1, 1))
+    run.notes.absorb(notes, layout.label(layout.channel_of(tile.read)))
+    if np.may_share_memory(image, block.data):
+        image = image.copy()  # it may be the user's own array
+    if damaged is not None:
+        damaged = arrange(damaged, np.zeros(alpha.shape, bool))
+    return Outcome(arrange(image), damaged)
+
+
+def _run_on_moved(steps: Sequence[Method], block: Block, run: Run) -> Volume:
+    """Run steps of which the first moves pixels. What is uncovered is missing, and ends as 0."""
+    image = block.data
+    for step in steps:
+        gaps = ~np.isfinite(image)
+        given = replace(block, data=image, missing=None)
+        if gaps.any():
+            given = replace(block, data=smooth_fill(image, gaps), missing=gaps)
+        result = run_step(step, given, replace(run, stage=step.title)).image
+        is_passed = gaps.all(axis=(2, 3), keepdims=True) if step.moves else gaps
+        image = np.where(is_passed, image, result) if is_passed.any() else result
+    return np.where(image == np.inf, image.dtype.type(0), image)
+
+
+def run_on_measured(
+    steps: Sequence[Method], block: Block, run: Run, invalid: Array | None
+) -> Outcome:
+    """Run the steps so that fill, lettering and saturation neither change nor spread."""
+    if (unmeasured := unmeasured_in(steps)) is None:
+        return run_steps(steps, block, run, invalid)
+    bridged, marks = unmeasured.bridged(block)
+    image, damaged = run_steps(steps, bridged, run, invalid)
+    image = unmeasured.put_back(image, block.data, marks)
+    return Outcome(image, None if damaged is None else damaged & ~marks.written)
+
+
+def unmeasured_in(steps: Sequence[Method]) -> Unmeasured | None:
+    """Give the values of the regions that these steps leave alone, if there are any."""
+    named = (Unmeasured(s.fill_values or (), s.ink_values or (), s.saturation) for s in steps)
+    return next(filter(None, named), None)
+
+
+def run_steps(steps: Sequence[Method], block: Block, run: Run, invalid: Array | None) -> Outcome:
     """Apply each step to the result of the last.
 
     The first step fills what is masked. After it, only steps that repair see the mask again;
     all see ``invalid``, the values that stay missing.
     """
     image, damaged = block.data, None
-    share, noisy = run.share, None
     for number, step in enumerate(steps):
-        if run.stopped:
-            break
-        run.stage = step.title
-        run.share = subdivide(share, number, len(steps))
         missing = block.missing if number == 0 or step.repairs else invalid
-        given = replace(block, data=image, missing=missing)
-        # No later step reads the last one's overlap, though the verdict may.
-        if number == len(steps) - 1 and run.kept and not run.judges:
-            given = replace(given, wanted=range(image.shape[1])[run.kept[1]])
-        image, found = run_step(step, given, run)
-        noisy = (noisy or given) if step.denoises else None  # denoisers in a row are judged as one
-        if noisy is not None and run.judges:
-            run.excerpt = take_excerpt(noisy, image)
+        is_final = number == len(steps) - 1
+        given = replace(block, data=image, missing=missing, is_final=is_final)
+        image, found = run_step(step, given, run.section(number, len(steps), stage=step.title))
         if found is not None:
             damaged = found if damaged is None else damaged | found
-    return Restored(image, damaged)
+    return Outcome(image, damaged)

@@ -1,28 +1,21 @@
-"""Cutting a job into tiles that fit in memory, and restoring one of them."""
+"""Cutting a channel into tiles. The cuts follow from the image and the steps, never the machine."""
 
 import math
 from collections.abc import Sequence
-from itertools import product
+from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
-
-from ..core.arrays import Array, Volume
-from ..core.blocks import Block
 from ..core.errors import InputError, size_text
-from ..core.memory import free_memory as free_memory
+from ..core.threads import thread_count
 from ..methods import Method
-from ..methods.base import Restored
-from ..noise.unmeasured import Unmeasured
-from ..noise.verdict.excerpts import FRAMES
-from ..solvers.driver import SMALL_PART, Run
+from ..methods.needs import BATCH_VALUES, TILE_BYTES
 from .axes import Index
-from .plan import steps_for
-from .source import Source, has_known_values
-from .steps import run_steps
+from .source import Source, covering
 
-TILE_BYTES = 200e6  # the working memory of one tile, once tiles are needed
-SMALLEST_SIDE = 16  # of a tile that is cut finer than is efficient, to fit in memory
+ALIGN = 16  # pixels: multiscale methods see the same coarse pixels only from a corner on this grid
+FILL_REACH = 8  # planes each way, from which a volume's missing plane is filled
+LAPTOP_BYTES = 2e9  # a tile beyond this is made only if smaller ones would be mostly overlap
+BYTES_PER_THREAD = 600e6  # larger tiles go fewer at a time, and share the threads among their parts
 
 
 class Tile(NamedTuple):
@@ -30,194 +23,175 @@ class Tile(NamedTuple):
 
     read: Index
     write: Index
-    keep: tuple[slice, ...]  # on the (colour, z, y, x) volume
+    # Where pieces fade into each other: the start of ``write``, and the start of the next tile's.
+    head: Index | None = None
+    tail: Index | None = None
+
+    @property
+    def made(self) -> Index:
+        """The part that it gives a result for."""
+        ends = zip(self.write, self.tail or self.write, strict=True)
+        return tuple(slice(first.start, last.stop) for first, last in ends)
 
 
-def working_memory(source: Source, steps: Sequence[Method], values: float) -> float:
-    """Give the bytes needed to restore this many values together."""
-    return values * source.dtype.itemsize * (2 + max((s.needs.copies for s in steps), default=0))
+def within(inner: Index, outer: Index) -> Index:
+    """Index a part of the image in the array of a larger part."""
+    sides = zip(inner, outer, strict=True)
+    return tuple(slice(s.start - wide.start, s.stop - wide.start) for s, wide in sides)
 
 
-def tile_shape(
-    source: Source, steps: Sequence[Method], memory: float, prefer: float = math.inf
-) -> tuple[int, ...]:
-    """Give the (z, y, x) size of tiles that fit in ``memory``, or refuse.
+class Tiling:
+    """The tiles in which some steps are run. Shapes are along the four axes of `Layout.grid`."""
 
-    A piece stays whole if it needs less than ``prefer``.
-    """
-    grid, overlaps = source.layout.grid, overlaps_of(source, steps)
-    _check_plane_size(grid, steps)
-    per_voxel = working_memory(source, steps, source.layout.length("S"))
-    asked = [step.needs.tile_bytes for step in steps if step.needs.tile_bytes]
-    tile_bytes = min(prefer, *asked) if asked else TILE_BYTES
-    prefer = min([prefer, *asked])
-    if per_voxel * math.prod(grid) <= min(memory, prefer):
-        return grid
-    joins_planes = any(source.depth_axis in step.needs.axes for step in steps)
-    shape = [grid[0] if joins_planes else 1, *grid[1:]]
+    def __init__(
+        self, source: Source, steps: Sequence[Method], batch_values: int | None = None
+    ) -> None:
+        self._source, self._layout, self._steps = source, source.layout, steps
+        self._needs = [step.needs for step in steps]
+        copies = 2 + max((needs.copies for needs in self._needs), default=0)
+        self._voxel_bytes = copies * source.dtype.itemsize * source.layout.length("S")
+        # Within a block, a wholly missing plane is filled from its neighbours.
+        self._fills = source.mask is not None or any(step.fills_nan for step in steps)
+        depth_axes = self._layout.depth_axes
+        cuts = (needs.pieces_along(depth_axes[:1], depth_axes) for needs in self._needs)
+        self._pieces = next(filter(None, cuts), None) if depth_axes else None
+        self._leading = self._layout.grid_axes.find(depth_axes[:1])
+        self.overlaps = [self._overlap(axis) for axis in range(4)]
+        if batch_values is None:
+            batch_values = BATCH_VALUES * any(needs.batches_planes for needs in self._needs)
+        self.shape = self._cheapest_shape(batch_values)
 
-    def needed() -> float:
-        return tile_memory(source, steps, shape)
+    @property
+    def tile_bytes(self) -> float:
+        """The working memory of one tile."""
+        return self._voxel_bytes * math.prod(self._read_shape(self.shape))
 
-    def halve_until(budget: float, smallest: Sequence[float]) -> None:
-        while needed() > budget:
-            free = [k for k in range(3) if shape[k] > smallest[k] and overlaps[k] < grid[k]]
-            if not free:
-                return
-            axis = max(free, key=lambda k: shape[k] / max(overlaps[k], 1))
-            shape[axis] = 1 << (shape[axis] - 1).bit_length() - 1  # the next power of two below
+    def tiles(self, channel: int) -> list[Tile]:
+        """Cover one channel."""
+        pieces, whole = self._layout.pieces(channel, whole_series=True), self._layout.grid
+        boxes = covering(whole, self.shape)
+        if self._pieces:
+            across = [
+                *self.shape[: self._leading],
+                whole[self._leading],
+                *self.shape[self._leading + 1 :],
+            ]
+            boxes = [
+                self._with_span(box, at) for at in self._spans() for box in covering(whole, across)
+            ]
+        return [self._around(piece, box) for piece in pieces for box in boxes]
 
-    if needed() > min(memory, prefer):
-        # Tiles under twice their overlap are mostly overlap: a last resort.
-        halve_until(min(memory, tile_bytes), [2 * max(overlap, 1) for overlap in overlaps])
-        halve_until(memory, [1, SMALLEST_SIDE, SMALLEST_SIDE])
-    if needed() > memory:
-        raise _too_large(steps, _with_overlap(source, steps, shape), per_voxel, memory)
-    return tuple(shape)
+    def showing(self, piece: Index, box: Sequence[slice]) -> list[Tile]:
+        """Give the tiles that restore a box in one plane: two of them, where pieces fade."""
+        if not self._pieces:
+            return [self._around(piece, box)]
+        plane, fade = box[self._leading].start, self._pieces.fade
+        spans = (at for at in self._spans() if at.start <= plane < at.stop + fade)
+        return [self._around(piece, self._with_span(box, at)) for at in spans]
 
+    def _spans(self) -> list[slice]:
+        """Cut the leading axis into equal pieces."""
+        assert self._pieces
+        length, (longest, fade) = self._layout.grid[self._leading], self._pieces
+        count = max(math.ceil((length - fade) / (longest - fade)), 1)
+        starts = [k * (length - fade) // count for k in range(count)]
+        return [slice(*ends) for ends in pairwise([*starts, length])]
 
-def batched(
-    source: Source, steps: Sequence[Method], memory: float
-) -> tuple[Source, tuple[int, ...]] | None:
-    """Give a view and a tile shape for a long stack of small planes: several planes to a tile.
+    def _with_span(self, box: Sequence[slice], span: slice) -> Index:
+        return (*box[: self._leading], span, *box[self._leading + 1 :])
 
-    That must only save time. Masks and colours rule it out, because within a block a wholly missing
-    plane is filled from its neighbours.
-    """
-    view = source.joining("TQ")
-    depth, *plane = view.layout.grid
-    most = (SMALL_PART - 1) // math.prod(plane)
-    is_worthwhile = FRAMES <= most < depth and any(step.needs.batches_planes for step in steps)
-    stay_apart = not any(view.depth_axis in step.needs.axes or step.fills_nan for step in steps)
-    if not (is_worthwhile and stay_apart and source.mask is None and view.layout.length("S") == 1):
-        return None
-    shape = (math.ceil(depth / math.ceil(depth / most)), *plane)
-    return (view, shape) if tile_memory(view, steps, shape) <= memory else None
+    def _around(self, piece: Index, box: Sequence[slice]) -> Tile:
+        layout, made, head, tail = self._layout, box, None, None
 
+        def index(sides: Sequence[slice]) -> Index:
+            return layout.boxed(piece, dict(zip(layout.grid_axes, sides, strict=True)))
 
-def tile_memory(source: Source, steps: Sequence[Method], shape: Sequence[int]) -> float:
-    """Give the bytes needed to restore one tile of this (z, y, x) size, with its overlap."""
-    voxels = math.prod(_with_overlap(source, steps, shape))
-    return working_memory(source, steps, voxels * source.layout.length("S"))
+        if self._pieces:
+            at, fade = box[self._leading], self._pieces.fade
+            if at.start > 0:
+                head = index(self._with_span(box, slice(at.start, at.start + fade)))
+            if at.stop < layout.grid[self._leading]:
+                tail = index(self._with_span(box, slice(at.stop, at.stop + fade)))
+                made = self._with_span(box, slice(at.start, at.stop + fade))
+        wide = [
+            slice(max(s.start - overlap, 0), min(s.stop + overlap, n))
+            for s, overlap, n in zip(made, self.overlaps, layout.grid, strict=True)
+        ]
+        return Tile(index(wide), index(box), head, tail)
 
+    def at_once(self, memory: float) -> int:
+        """Give the number of tiles that may be worked on together, or refuse if not one fits."""
+        plane = self._layout.grid[2:]
+        for step in self._steps:
+            if math.prod(plane) > step.needs.most_pixels:
+                side = math.isqrt(int(step.needs.most_pixels))
+                raise InputError(
+                    f"{step.title} with these settings takes planes of up to {side} x {side} "
+                    f"pixels, not {size_text(plane)}. Crop the image, or use the default settings."
+                )
+        if self.tile_bytes > memory:
+            raise self._too_large(memory)
+        return max(int(min(memory, BYTES_PER_THREAD * thread_count()) // self.tile_bytes), 1)
 
-def _with_overlap(source: Source, steps: Sequence[Method], shape: Sequence[int]) -> list[int]:
-    sizes = zip(shape, overlaps_of(source, steps), source.layout.grid, strict=True)
-    return [min(length + 2 * overlap, whole) for length, overlap, whole in sizes]
+    def _overlap(self, position: int) -> int:
+        """Each step spreads a tile's border further. The whole length means that it is not cut."""
+        layout = self._layout
+        axis, length = layout.grid_axes[position], layout.grid[position]
+        reach = FILL_REACH * (axis == "Z" and self._fills) + sum(
+            needs.overlap_along(axis, 1 / self._source.metric[2])
+            for needs in self._needs
+            if axis in needs.joined(layout.depth_axes) + "YX"
+            and not needs.pieces_along(axis, layout.depth_axes)
+        )
+        return _aligned(min(reach, length), position)
 
+    def _cheapest_shape(self, batch_values: int) -> tuple[int, ...]:
+        """Keep apart the planes that no step joins, then halve the rest for as long as it pays."""
+        grid = self._layout.grid
+        shape = [n if k > 1 or self.overlaps[k] else 1 for k, n in enumerate(grid)]
+        if self._pieces:
+            shape[self._leading] = min(grid[self._leading], self._pieces.longest)
+        while True:
+            halves = [
+                [*shape[:k], _aligned(shape[k] / 2, k), *shape[k + 1 :]]
+                for k in range(4)
+                if self.overlaps[k] < grid[k] and not (self._pieces and k == self._leading)
+            ]
+            best = min([shape, *halves], key=self._cost)
+            if best is shape:
+                break
+            shape = best
+        if shape[:2] == [1, 1] and not self._fills and self._layout.length("S") == 1:
+            along = int(grid[1] > 1)  # in two batches at least, so that a second core has work
+            most = max(min((batch_values - 1) // math.prod(shape), grid[along] // 2), 1)
+            shape[along] = math.ceil(grid[along] / math.ceil(grid[along] / most))
+        return tuple(shape)
 
-def _check_plane_size(grid: Sequence[int], steps: Sequence[Method]) -> None:
-    for step in steps:
-        if grid[1] * grid[2] > step.needs.most_pixels:
-            side = math.isqrt(int(step.needs.most_pixels))
-            raise InputError(
-                f"{step.title} with these settings takes planes of up to {side} x {side} pixels, "
-                f"not {size_text(grid[1:])}. Crop the image, or use the default settings."
-            )
+    def _cost(self, shape: Sequence[int]) -> float:
+        """Weigh the work that overlaps repeat against memory: twice the bytes cost a fifth more."""
+        sides = zip(self._layout.grid, shape, self.overlaps, strict=True)
+        work = math.prod(
+            1 + 2 * overlap * (math.ceil(n / step) - 1) / n for n, step, overlap in sides
+        )
+        size = self._voxel_bytes * math.prod(self._read_shape(shape))
+        enough = max((needs.tile_bytes for needs in self._needs), default=TILE_BYTES)
+        return work * max(size / enough, 1) ** 0.25 * max(size / LAPTOP_BYTES, 1) ** 4
 
+    def _read_shape(self, shape: Sequence[int]) -> list[int]:
+        sides = zip(self._layout.grid, shape, self.overlaps, strict=True)
+        return [min(step + overlap * (1 + (n > 2 * step)), n) for n, step, overlap in sides]
 
-def _too_large(
-    steps: Sequence[Method], smallest: Sequence[int], per_voxel: float, memory: float
-) -> InputError:
-    step = max(steps, key=lambda step: (not step.needs.can_tile, step.needs.copies))
-    tiling = "cannot work in smaller tiles" if step.needs.can_tile else "cannot work in tiles"
-    side = int(math.sqrt(memory / per_voxel / smallest[0]))
-    return InputError(
-        f"{step.title} with these settings {tiling}, and needs "
-        f"{per_voxel * math.prod(smallest) / 1e9:.1f} GB for "
-        f"{size_text(n for n in smallest if n > 1)} pixels, but {memory / 1e9:.1f} GB is free. "
-        f"Crop it to about {side} x {side} pixels."
-    )
-
-
-def cut(source: Source, shape_of_tiles: Sequence[int], overlaps: Sequence[int]) -> list[Tile]:
-    """Cover the image with tiles of this (z, y, x) size."""
-    layout = source.layout
-    spans = [
-        [(start, min(start + step, n)) for start in range(0, n, step)]
-        for n, step in zip(layout.grid, shape_of_tiles, strict=True)
-    ]
-    return [
-        tile_around(source, piece, [slice(*span) for span in cell], overlaps)
-        for piece in layout.pieces()
-        for cell in product(*spans)
-    ]
-
-
-def tile_around(
-    source: Source, piece: Index, box: Sequence[slice], overlaps: Sequence[int]
-) -> Tile:
-    """Give the tile that restores a (z, y, x) box of a piece."""
-    layout = source.layout
-    wide = [
-        slice(max(s.start - overlap, 0), min(s.stop + overlap, n))
-        for s, overlap, n in zip(box, overlaps, layout.grid, strict=True)
-    ]
-    keep = [slice(s.start - w.start, s.stop - w.start) for s, w in zip(box, wide, strict=True)]
-    return Tile(layout.boxed(piece, wide), layout.boxed(piece, box), (slice(None), *keep))
-
-
-def overlaps_of(source: Source, recipe: Sequence[Method]) -> tuple[int, ...]:
-    """Give the overlap that tiles need along z, y and x: the whole length where none may be cut."""
-    channels = {step.channel for step in recipe} | {None}
-    overlaps = []
-    for axis, length in zip(source.depth_axis + "YX", source.layout.grid, strict=True):
-        reach = [(s.channel, s.needs.overlap_along(axis, 1 / source.metric[2])) for s in recipe]
-        # Each step spreads a tile's border further.
-        widest = max(sum(n for owner, n in reach if owner in (None, c)) for c in channels)
-        overlaps.append(math.ceil(min(widest, length)))
-    return tuple(overlaps)
-
-
-def restore_tile(
-    source: Source, recipe: Sequence[Method], tile: Tile, run: Run
-) -> tuple[Array, Array | None]:
-    """Give the restored values of ``tile.write``, and which of them were damaged or missing."""
-    layout = source.layout
-    block, alpha, masked, invalid = source.read(tile.read)
-    steps = steps_for(recipe, layout.channel_of(tile.read))
-
-    def place(volume: Volume, fourth: Volume = alpha) -> Array:
-        if len(fourth):
-            volume = np.concatenate([volume, fourth.astype(volume.dtype)])
-        return layout.from_volume(volume[tile.keep])
-
-    unfilled = invalid
-    if invalid is not None and has_known_values(block):
-        if any(step.fills_nan for step in steps):
-            unfilled = None
-        elif masked is not None:
-            unfilled = invalid & ~masked
-    run.region, run.place, run.kept = tile.write, place, tile.keep
-    image, damaged = _run_on_measured(steps, block, run, unfilled)
-    if block.missing is not None:
-        damaged = block.missing if damaged is None else damaged | block.missing
-        # A plane or colour with no known value at all has nothing to be filled from.
-        blank = block.missing.all(axis=(1, 2, 3), keepdims=True)
-        if blank.any():
-            unfilled = block.missing & blank | (False if unfilled is None else unfilled)
-    left = 0
-    if unfilled is not None:
-        image = np.where(unfilled, image.dtype.type(np.nan), image)
-        left = int(unfilled[tile.keep].sum())
-        run.count("Missing values (NaN or infinite) left as NaN: {}. Inpaint fills them.", left)
-    if invalid is not None:
-        filled = int(invalid[tile.keep].sum()) - left
-        run.count("Missing values (NaN or infinite) filled in: {}.", max(filled, 0))
-    if np.may_share_memory(image, block.data):
-        image = image.copy()  # it may be the user's own array
-    return place(image), None if damaged is None else place(damaged, np.zeros(alpha.shape, bool))
+    def _too_large(self, memory: float) -> InputError:
+        step = max(self._steps, key=lambda step: (not step.needs.can_tile, step.needs.copies))
+        shape = self._read_shape(self.shape)
+        side = int(math.sqrt(memory / self._voxel_bytes / math.prod(shape[:2])))
+        return InputError(
+            f"{step.title} with these settings works on {size_text(n for n in shape if n > 1)} "
+            f"pixels at once, which needs {self.tile_bytes / 1e9:.2g} GB, but {memory / 1e9:.2g} "
+            f"GB is free. Crop it to about {side} x {side} pixels, or close other programs."
+        )
 
 
-def _run_on_measured(
-    steps: Sequence[Method], block: Block, run: Run, invalid: Array | None
-) -> Restored:
-    """Run the steps so that fill, lettering and saturation neither change nor spread."""
-    named = (Unmeasured(s.fill_values or (), s.ink_values or (), s.saturation) for s in steps)
-    unmeasured = next(filter(None, named), None)
-    if unmeasured is None:
-        return run_steps(steps, block, run, invalid)
-    bridged, marks = unmeasured.bridged(block)
-    image, damaged = run_steps(steps, bridged, run, invalid)
-    image = unmeasured.put_back(image, block.data, marks)
-    return Restored(image, None if damaged is None else damaged & ~marks.written)
+def _aligned(length: float, position: int) -> int:
+    unit = ALIGN if position > 1 else 1
+    return math.ceil(length / unit) * unit

@@ -1,4 +1,4 @@
-"""Where work runs: in this process, or on a dask.distributed cluster."""
+"""Sending the parts of a job to a dask.distributed cluster."""
 
 import sys
 import time
@@ -7,60 +7,51 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
-import dask
-
-from ..core.compiled import thread_count
 from ..core.errors import InputError
+from ..core.notes import Notes
+from ..core.threads import one_blas_thread
+from ..pipeline.executor import Executor, Item, Outcome
+from ..solvers.driver import Run
+from ..solvers.iterates import Record
 
 CONNECT_SECONDS = 15
 WORKER_SECONDS = 60.0  # for a first worker to join, or a lost one to be restarted
 POLL_SECONDS = 0.5
-LOCAL_TILES = 2  # at a time: one reads or writes while the other computes
 
 
-class Workers:
-    """Runs calls and gives their results in order, holding only a few at once.
+class Cluster(Executor):
+    """``checkpoint`` is told what is being waited for, and raises to end the wait."""
 
-    ``checkpoint`` is told what is being waited for, and raises to end the wait.
-    """
-
-    def __init__(
-        self, client: Any = None, checkpoint: Callable[[str], None] = lambda stage: None
-    ) -> None:
+    def __init__(self, client: Any, checkpoint: Callable[[str], None]) -> None:
         self._client, self._checkpoint = client, checkpoint
         self._deserted_since: float | None = None
 
     @property
-    def is_remote(self) -> bool:
-        """Whether calls leave this process, where no callback can follow them."""
-        return self._client is not None
-
-    @property
     def count(self) -> int:
         """How many calls can run at once."""
-        return max(1, sum(self._client.nthreads().values())) if self.is_remote else 1
+        return max(1, sum(self._client.nthreads().values()))
 
     def map(
-        self, function: Callable[[Any], Any], items: Sequence[Any], at_once: int = LOCAL_TILES
+        self,
+        work: Callable[[Item, Run], Outcome],
+        items: Sequence[Item],
+        run: Run,
+        at_once: int,
+        deliver: Callable[[Item, Outcome], Any] = lambda _, outcome: outcome,
     ) -> Iterator[Any]:
-        """Call a function on each item. In this process, at most ``at_once`` calls run together."""
-        if self.is_remote:
-            yield from self._map_remotely(function, items)
-            return
-        width = min(at_once, thread_count())
-        for start in range(0, len(items), width):
-            calls = [
-                dask.delayed(_Call(function, item), name=f"tile-{k}")()
-                for k, item in enumerate(items[start : start + width])
-            ]
-            yield from dask.compute(*calls, scheduler="threads", num_workers=width)
+        outcomes = run.gathered(self._results(work, items))
+        for number, (item, outcome) in enumerate(zip(items, outcomes, strict=True)):
+            run.section(number, len(items)).checkpoint()
+            yield deliver(item, outcome)
 
-    def _map_remotely(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-        # The scheduler itself gives the tasks of a lost worker to another.
+    def _results(self, work: Callable[[Item, Run], Any], items: Sequence[Item]) -> Iterator[Any]:
+        # The work may hold an image, so it is sent once. The scheduler itself gives the tasks of a
+        # lost worker to another.
+        sent = self._client.submit(_Sealed(work).opened, pure=False)
         pending: deque[Any] = deque()
         width = 2 * self.count
         for item in items:
-            pending.append(self._client.submit(_Call(function, item), pure=False))
+            pending.append(self._client.submit(_Sealed(item).worked_on, sent, pure=False))
             if len(pending) >= width:
                 yield self._result(pending.popleft())
         while pending:
@@ -86,21 +77,26 @@ class Workers:
         return future.result()
 
 
-class _Call:
-    """Hides its argument from dask, which would take tuples apart and hash arrays."""
+class _Sealed:
+    """Hides a value from dask, which would take tuples apart and hash arrays."""
 
-    def __init__(self, function: Callable[[Any], Any], item: Any) -> None:
-        self._function, self._item = function, item
+    def __init__(self, value: Any) -> None:
+        self._value = value
 
-    def __call__(self) -> Any:
-        return self._function(self._item)
+    def opened(self) -> Any:
+        return self._value
+
+    def worked_on(self, work: Callable[[Any, Run], Any]) -> tuple[Any, Notes, Record]:
+        run = Run()
+        with one_blas_thread():
+            return work(self._value, run), run.notes, run.record
 
 
 @contextmanager
-def workers_at(address: str, checkpoint: Callable[[str], None]) -> Iterator[Workers]:
+def executor_at(address: str, checkpoint: Callable[[str], None]) -> Iterator[Executor]:
     """Connect to a scheduler, or with no address work here."""
     if not address:
-        yield Workers()
+        yield Executor()
         return
     try:
         from distributed import Client
@@ -116,6 +112,6 @@ def workers_at(address: str, checkpoint: Callable[[str], None]) -> Iterator[Work
             f"No scheduler answers at {address} ({error}). Check the address."
         ) from None
     with client:
-        workers = Workers(client, checkpoint)
-        workers.wait_for_worker()
-        yield workers
+        cluster = Cluster(client, checkpoint)
+        cluster.wait_for_worker()
+        yield cluster

@@ -1,0 +1,53 @@
+"""What each result keeps, as columns of a batch's table, and which images differ from the rest."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from statistics import median
+from typing import Any
+
+from ..analysis.validation.findings import OBJECTS, Validation
+from ..core.notes import listed
+
+FIGURES = ("noise_left", *OBJECTS)
+STANDS_OUT = "stands_out"
+UNLIKE = 0.2  # from the median of the batch: twice what a figure can be trusted to
+FEWEST_IMAGES = 3
+
+
+def figures_of(found: Validation) -> dict[str, float]:
+    """Give a row's figures, if anything was measured."""
+    figures = {"noise_left": found.noise_left, **found.kept} if found.kept else {}
+    return {name: round(value, 2) for name, value in figures.items()}
+
+
+def validation_in(row: Mapping[str, Any]) -> Validation:
+    """Undo `figures_of`."""
+    kept = _numbers(row)
+    noise_left = kept.pop("noise_left", 1.0)
+    return Validation(kept, noise_left=noise_left)
+
+
+def with_outliers(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Say in each row which of its figures are far from the batch's."""
+    numbers = [_numbers(row) for row in rows]
+    columns = {name: [own[name] for own in numbers if name in own] for name in FIGURES}
+    usual = {name: median(own) for name, own in columns.items() if len(own) >= FEWEST_IMAGES}
+
+    def remark(own: Mapping[str, float]) -> str:
+        unlike = [
+            f"{OBJECTS.get(name, 'noise left')} {own[name]:.0%} (usually {share:.0%})"
+            for name, share in usual.items()
+            if abs(own.get(name, share) - share) > UNLIKE * max(share, 1)
+        ]
+        return f"Unlike the other images: {listed(unlike)}." if unlike else ""
+
+    return [row | {STANDS_OUT: remark(own)} for row, own in zip(rows, numbers, strict=True)]
+
+
+def _numbers(row: Mapping[str, Any]) -> dict[str, float]:
+    """Read a row's figures, which are text or blank if it came from the table."""
+    numbers = {}
+    for name in FIGURES:
+        with suppress(KeyError, TypeError, ValueError):
+            numbers[name] = float(row[name])
+    return numbers
