@@ -7,7 +7,7 @@ from scipy import ndimage
 from skimage import data
 
 import napari_restore as nr
-from napari_restore.pipeline import tiles
+from tests.pipeline.test_volumes import cut_into
 
 CLEAN = data.camera()[60:188, 150:342] * 0.6 + 60
 NOISY = np.random.default_rng(0).normal(CLEAN, 10).round()
@@ -77,7 +77,7 @@ def test_empty_planes_of_a_volume_stay_empty():
 def test_tiles_agree_beside_zero_fill(monkeypatch):
     image = np.kron(FILL == 0, np.ones((3, 2))) * np.tile(NOISY, (3, 2))
     whole = nr.restore(image, nr.ROF(tolerance=0.02))
-    monkeypatch.setattr(tiles, "tile_shape", lambda *_: (1, 192, 192))
+    cut_into((1, 192, 192), monkeypatch)
     assert np.abs(nr.restore(image, whole.recipe).image - whole.image).max() < 0.5
 
 

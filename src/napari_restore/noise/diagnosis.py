@@ -1,13 +1,14 @@
 """What is wrong with an image."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.blocks import Block, Samples
-from ..core.compiled import both
-from ..core.notes import number_text
+from ..core.notes import Note, number_text
+from ..core.threads import both
 from ..operators.fill import smooth_fill
 from .estimation.blurred import smooth_residual
 from .estimation.level import measure_noise
@@ -44,11 +45,14 @@ class Diagnosis:
     looks: float | None  # if the noise is speckle
     is_clean: bool  # there is next to no noise
     detection: Detection  # what finds the impulses or hot pixels
-    sentences: tuple[str, ...] = ()
+    sentences: tuple[Note, ...] = ()
     unmeasured: float = 0.0  # the share that is fill, or burnt-in text and bars
     blur: str | None = None  # shake or defocus, in a photograph
     stripes: Stripes | None = None
     signal_range: float = 0.0  # from dark to bright, leaving out extreme pixels
+    corrections: tuple[
+        str, ...
+    ] = ()  # the keys of those that are clearly needed, such as stabilize
 
     @property
     def is_shot_noise(self) -> bool:
@@ -91,7 +95,8 @@ def examine(samples: Samples) -> tuple[Diagnosis, Samples]:
         )
         blur, stripes = others
     else:
-        noise, blur, stripes = Noise(VarianceModel(smooth_residual(varying))), None, None
+        noise = Noise(VarianceModel(smooth_residual(varying)), estimator="residual")
+        blur, stripes = None, None
     values, (low, high) = varying.values(), varying.bulk()
     level = noise.variance_model.typical(values)
     diagnosis = Diagnosis(
@@ -153,35 +158,41 @@ def _is_shot_noise(noise: Noise) -> bool:
     return bool(grows and np.mean((line(brightness) / variance - 1) ** 2) < SHOT_MISFIT**2)
 
 
-def _sentences(found: Diagnosis, values: Array, complete: bool) -> tuple[str, ...]:
-    where, said = "" if complete else " in the parts examined", []
+def _sentences(found: Diagnosis, values: Array, complete: bool) -> Iterator[Note]:
+    where = "" if complete else " in the parts examined"
     if found.missing:
-        said.append(f"{number_text(100 * found.missing, 2)}% of the pixels are missing{where}.")
+        yield Note(f"{_percent(found.missing)} of the pixels are missing{where}.", "missing")
     if found.impulses:
         kind = "salt and pepper" if found.impulses == "salt_pepper" else "random values"
-        said.append(
-            f"{number_text(100 * found.impulse_fraction, 2)}% of the pixels are impulses ({kind})."
-        )
+        share = _percent(found.impulse_fraction)
+        yield Note(f"{share} of the pixels are impulses ({kind}).", "impulses")
     if found.hot_pixels:
-        said.append(f"Hot or dead pixels{where}: {found.hot_pixels:,}.")
+        yield Note(f"Hot or dead pixels{where}: {found.hot_pixels:,}.", "hot_pixels")
     if found.saturated:
-        share = number_text(100 * found.saturated, 2)
-        said.append(f"{share}% of the pixels are saturated; their true values are lost.")
+        share = _percent(found.saturated)
+        yield Note(f"{share} of the pixels are saturated; their true values are lost.", "saturated")
     if found.is_clean:
-        said.append(f"There is next to no noise (level {number_text(found.noise_level, 2)}).")
+        level = number_text(found.noise_level, 2)
+        yield Note(f"There is next to no noise (level {level}).", "no_noise")
     elif found.looks:
-        said.append(f"The noise is speckle, with about {number_text(found.looks, 2)} looks.")
+        looks = number_text(found.looks, 2)
+        yield Note(f"The noise is speckle, with about {looks} looks.", "looks")
     else:
-        level, *details = found.noise.sentences(values)
-        said.append(level)
+        plain, *details = found.noise.sentences(values)
+        yield plain
         if found.is_shot_noise:
-            said.append("That is shot noise, which comes from counting few photons or electrons.")
-        said += details
+            text = "That is shot noise, which comes from counting few photons or electrons."
+            yield Note(text, "shot_noise")
+        yield from details
     if found.stripes:
-        said.append(found.stripes.sentence)
+        yield Note(found.stripes.sentence, "stripes")
     if found.blur:
-        said.append(
+        yield Note(
             f"The picture looks {BLURS[found.blur]}. Blur is not undone here, at any Strength: "
-            "the Deblur dock does that."
+            "the Deblur dock does that.",
+            "blur",
         )
-    return tuple(said)
+
+
+def _percent(share: float) -> str:
+    return f"{number_text(100 * share, 2)}%"

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 from scipy import fft
 
 from ..core.arrays import Array, Volume
-from ..core.notes import Detail, number_text
+from ..core.notes import Detail, Note, number_text
 
 # Numerical guards, for intensities whose noise is of order one.
 FAR = 1e8  # a brightness beyond any that occurs
@@ -248,24 +248,32 @@ class Noise:
     # One for each opponent colour, where the correlation is too simple a description.
     spectra: tuple[Spectrum, ...] = ()
     sparse: bool = False  # photon counts, of which most pixels hold none
+    estimator: str = "given"  # which one measured it; `noise.estimation` lists them
 
-    def describe(self, values: Array) -> str:
-        """Put it in words, for an image with these values."""
-        return " ".join(self.sentences(values))
+    def transposed(self) -> "Noise":
+        """Give the noise of the image with its rows and columns exchanged."""
+        down, across, share = astuple(self.correlation)
+        spectra = (tuple((v, x, y) for v, y, x in each.parts) for each in self.spectra)
+        return replace(
+            self,
+            correlation=Correlation(across, down, share),
+            spectra=tuple(map(Spectrum, spectra)),
+        )
 
-    def sentences(self, values: Array) -> list[str]:
+    def sentences(self, values: Array) -> list[Note]:
         """Give one plain sentence, and then the details."""
         model = self.variance_model
         if model.is_zero:
-            return ["No noise was found."]
+            return [Note("No noise was found.", "no_noise")]
         level = f"The noise level is about {number_text(model.typical(values))}"
         if isinstance(model, VarianceCurve):
             trend = "changes" if len(set(model.deviation)) > 1 else None
         else:
             trend = None if model.is_uniform else "grows"
-        said = [f"{level} and {trend} with brightness." if trend else f"{level}."]
+        said = [Note(level + (f" and {trend} with brightness." if trend else "."), "noise_level")]
         if shared := self.correlation.neighbours:
-            said.append(Detail(f"Neighbouring pixels share it (correlation {shared:.2f})."))
+            text = f"Neighbouring pixels share it (correlation {shared:.2f})."
+            said.append(Detail(text, "noise_correlation"))
         if trend:
-            said.append(Detail(f"In detail: {model}."))
+            said.append(Detail(f"In detail: {model}.", "noise_model"))
         return said

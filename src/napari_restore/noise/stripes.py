@@ -9,6 +9,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.blocks import Block, Samples, spread
 from ..core.notes import number_text
+from ..core.threads import in_order
 from .estimation.columns import (
     FAULT_COVER,
     THINNEST_BAND,
@@ -113,17 +114,21 @@ def measure_stripes(
         return apart
     if apart.evidence:
         directions, multiplicative = [apart.direction], apart.multiplicative
-    means = [mean_frame(block) for block in spread(stacks, _affordable_planes(stacks))]
+    places: dict[tuple[int, ...], list[Block]] = {}
+    for block in stacks:
+        places.setdefault(block.corner[1:], []).append(block)
+    means = [_mean_frame(runs) for runs in spread([*places.values()], _affordable_planes(stacks))]
     common = _most_evident(_planes(means), directions, multiplicative)
     survives = not apart.evidence or common.amplitude > SHARED * apart.amplitude
     return replace(common, shared=True) if shared or (common.evidence and survives) else apart
 
 
-def mean_frame(block: Block) -> Block:
-    """Average planes or frames, which leaves a fixed pattern and lowers all else."""
-    mean = block.data.mean(axis=1, keepdims=True, dtype=np.float64).astype(block.data.dtype)
-    missing = None if block.missing is None else np.asarray(block.missing.all(1, keepdims=True))
-    return Block(mean, missing)
+def _mean_frame(blocks: Sequence[Block]) -> Block:
+    """Average all planes at one place, which leaves a fixed pattern and lowers all else."""
+    means = [block.data.mean(axis=1, keepdims=True, dtype=np.float64) for block in blocks]
+    gaps = [block.missing.all(1, keepdims=True) for block in blocks if block.missing is not None]
+    missing = np.all(gaps, axis=0) if len(gaps) == len(blocks) else None
+    return Block(np.mean(means, axis=0).astype(blocks[0].data.dtype), missing)
 
 
 def _affordable_planes(blocks: Sequence[Block]) -> int:
@@ -186,7 +191,7 @@ class _Columns:
     @classmethod
     def best(cls, planes: list[Array], directions: Sequence[str], span: float) -> "_Columns":
         """Give the direction with the most evidence."""
-        both = [cls(planes, direction, span) for direction in DIRECTIONS]
+        both = list(in_order(lambda direction: cls(planes, direction, span), DIRECTIONS))
         for columns, across in (both, both[::-1]):
             columns.evident = [entry for entry in columns.table if columns._shows(entry, across)]
             columns.faulty = [] if columns.evident else columns._faulty_columns()

@@ -15,8 +15,9 @@ from .patches import ORDER, SIDE, Patches, averaging, expected_power, quietest
 HALVES = (np.arange(SIDE * SIDE) // SIDE % 2 == 0, np.arange(SIDE * SIDE) // SIDE % 2 == 1)
 RANKINGS = [averaging(~half & (ORDER > 0) & (ORDER < 7)) for half in HALVES]
 SPOT_CORRELATION = 0.86  # between neighbours in a field of spots with a deviation of 1.3 px
-LEVEL_RISE, STEEPEST_RISE = 0.7, 3.0  # the log of the lowest bands' power over the fitted one
+LEVEL_RISE = 0.7  # the log of the lowest bands' power over the fitted one
 FLOOR_RATIO = 1.3
+WEAKEST = 0.2  # noise whose neighbours are less alike is taken for white
 # A slope under which the slow fit is skipped. The weakest correlation that is accepted has 0.38.
 NEARLY_WHITE = 0.2
 GLANCE = 3000  # patches, enough to tell that slope
@@ -30,7 +31,7 @@ def find_correlation(patches: Patches, groups: list[slice]) -> Correlation:
         return Correlation()
     correlation, rise = _fit(_log_spectrum(patches, groups))
     width = min(correlation.down, correlation.across)
-    if correlation.neighbours < 0.2 or correlation.share < 0.75 or width > SPOT_CORRELATION:
+    if correlation.neighbours < WEAKEST or correlation.share < 0.75 or width > SPOT_CORRELATION:
         return Correlation()
     # Crowded spots have just such a spectrum, but they all point one way. Shot noise is a little
     # one-sided too, so the allowance shrinks as the correlation grows to the width of a spot.
@@ -40,7 +41,7 @@ def find_correlation(patches: Patches, groups: list[slice]) -> Correlation:
     bands = (ORDER >= 2) & (expected > 0.15)
     whitened = [patches.power[group][:, bands] / expected[bands] + 1e-9 for group in groups]
     # Noise levels off at the lowest frequencies. Texture keeps rising, but so does shading.
-    levels_off = rise < LEVEL_RISE or (rise < STEEPEST_RISE and _has_floor(whitened, ORDER[bands]))
+    levels_off = rise < LEVEL_RISE or _has_floor(whitened, ORDER[bands])
     return correlation if levels_off and _evenness(whitened) > LEAST_EVENNESS else Correlation()
 
 

@@ -46,7 +46,7 @@ def sparse_counts(samples: Samples) -> Noise | None:
         return None
     gain, mean = step * min(dispersion, 1), float(values.mean()) - dark
     sigma = math.sqrt(DARK * gain) * math.sqrt(mean)
-    return Noise(VarianceModel(sigma, gain, offset=dark), sparse=True)
+    return Noise(VarianceModel(sigma, gain, offset=dark), sparse=True, estimator="counts")
 
 
 def _dispersion(counts: list[Array], shifts: Sequence[tuple[int, int]]) -> float:

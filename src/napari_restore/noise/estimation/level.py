@@ -5,6 +5,7 @@ Noise in different bands is independent, so keeping only the quiet patches does 
 result (the idea of Ponomarenko and others, 2007).
 """
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,14 +13,15 @@ from scipy import optimize
 
 from ...core.arrays import Array
 from ...core.blocks import Samples
-from ...core.compiled import both
 from ...core.ranks import MAD_TO_DEVIATION, quantile
+from ...core.threads import both
 from ..model import Correlation, Noise, Spectrum, VarianceCurve, VarianceModel
-from .correlation import find_correlation
+from .correlation import WEAKEST, find_correlation
 from .counts import sparse_counts
 from .drawings import is_drawing
 from .fibres import are_fibres
 from .octaves import quiet_patches
+from .orientation import in_standard_orientation
 from .patches import (
     ORDER,
     SIDE,
@@ -30,49 +32,94 @@ from .patches import (
     noise_bands,
     quietest,
 )
-from .spectrum import with_spectra
+from .spectrum import LARGEST_SKEW, with_spectra
+from .variogram import coarse_grain
 
 FEWEST_PATCHES = 12
 SMALLEST_GROUP = 100
 QUIET = 0.25  # the share of patches that is measured
-# The power of coarse bands over fine ones. It is 1 for noise; above the second, edges make it.
-LEVEL, EDGY = 1.7, 2.5
+# The power of coarse bands over fine ones. It is 1 for noise; above this, the picture makes it.
+LEVEL = 1.7
 # The steeper the quiet patches' spectrum, the more of its fall is put down to texture. Set on
 # grass and gravel, with and without added noise.
 STEEP, DISCOUNT_POWER, LEAST_KEPT = (3.0, 8.0), (1.5, 3.0), 0.253
 # The mean log of the bands over their mean: -1.2 to -1.5 for microscopes, under -2 for cloth.
 WOVEN = -1.8
+# The skewness of patches that each hold a star, whose spectrum is level too. One lit pixel gives
+# 7.8, and speckle of one look 1.7.
+PEAKED = 3.5
 BENT = 0.2  # the RMS of log(variance / model) at which the points serve better than a polynomial
 PLAIN = 0.02  # of the range: noise that is plain to see
+TEXTURE = 0.15  # of the range: a smooth random field, with no picture under it, has 0.19
 OCTAVES = tuple((low <= ORDER) & (2 * low >= ORDER) for low in (1, 3, 7))
 COARSE, MIDDLE, FINER = (ORDER >= 2) & (ORDER < 6), (ORDER >= 7) & (ORDER < 10), ORDER >= 7
 BOUND_SLACK = 1.2  # in variance: the error of the estimate itself on simulated cameras
 
 
-def measure_noise(samples: Samples) -> Noise:
+def measure_noise(samples: Samples, is_blurred: bool = False) -> Noise:
     """Estimate the noise's variance model and its spectrum.
 
-    What repeats from plane to plane is not noise. So where single planes suggest more noise than
-    the changes between planes hold, it is measured in those changes. A plane alone has no such
-    witness, and its noise is taken as white if what looks correlated has the look of fibres.
+    Patches lie on a grid, and some choices between models are close. So the image is first turned
+    to a standard orientation, and a flipped or transposed copy gives the same result.
+    In an image that ``is_blurred``, a coarse grain is the picture's own.
     """
-    if counts := sparse_counts(samples):
-        return counts
+    upright, is_transposed = in_standard_orientation(samples)
+    noise = sparse_counts(upright) or _from_planes_or_changes(upright, is_blurred)
+    return noise.transposed() if is_transposed else noise
+
+
+def _from_planes_or_changes(samples: Samples, is_blurred: bool) -> Noise:
+    """Measure single planes, but take nothing for noise that repeats from plane to plane."""
     if is_drawing(samples):
-        return Noise(VarianceModel(0.0))
-    patches, octaves = both(lambda: cosine_patches(samples), lambda: quiet_patches(samples, 0))
-    if patches is None or len(patches.means) < FEWEST_PATCHES:
-        return Noise(VarianceModel(_from_differences(samples)))
-    noise = with_spectra(_from_patches(patches), samples, *octaves)
+        return Noise(VarianceModel(0.0), estimator="drawing")
     # Resampling along the stack makes adjacent planes share their noise, so skip one if possible.
     lag = min(max(block.data.shape[1] for block in samples.blocks) - 1, 2)
-    if not lag and noise.correlation.neighbours and are_fibres(octaves[0]):
-        return _from_patches(patches, Correlation())
+    noise = _from_planes(samples, is_stack=lag > 0)
+    if not is_blurred:
+        noise = _from_coarse_grain(samples, noise) or noise
     if lag and not noise.variance_model.is_zero:
         changes = cosine_patches(samples, lag)
         if changes and len(changes.means) >= SMALLEST_GROUP and _exceeds(noise, changes):
-            return with_spectra(_from_patches(changes), samples, *quiet_patches(samples, lag))
+            noise = with_spectra(_from_patches(changes), samples, *quiet_patches(samples, lag))
+            return replace(noise, estimator="changes")
     return noise
+
+
+def _from_planes(samples: Samples, is_stack: bool) -> Noise:
+    patches, octaves = both(lambda: cosine_patches(samples), lambda: quiet_patches(samples, 0))
+    if patches is None or len(patches.means) < FEWEST_PATCHES:
+        return Noise(VarianceModel(_from_differences(samples)), estimator="differences")
+    noise = with_spectra(_from_patches(patches), samples, *octaves)
+    # Fibres pass for correlated noise. In a stack, the changes between planes tell them apart.
+    if not is_stack and noise.correlation.neighbours and are_fibres(octaves[0]):
+        return _from_patches(patches, Correlation())
+    return noise
+
+
+def _from_coarse_grain(samples: Samples, fine: Noise) -> Noise | None:
+    """Measure among pixels one grain apart, if that explains more than the finest bands did."""
+    if (grain := coarse_grain(samples)) is None:
+        return None
+    down, across = grain.steps
+    apart = [block.part(np.s_[:, :, ::down, ::across]) for block in samples.blocks]
+    patches = cosine_patches(replace(samples, blocks=apart))
+    if patches is None or len(patches.means) < SMALLEST_GROUP:
+        return None
+    parts = tuple((share, y ** (down**2), x ** (across**2)) for share, y, x in grain.spectrum.parts)
+    left = Spectrum(parts).nearest_correlation()
+    noise = _from_patches(patches, left if left.neighbours > WEAKEST else Correlation())
+    values, (low, high) = samples.values(), samples.bulk()
+    level, finer = (each.variance_model.typical(values) for each in (noise, fine))
+    is_missed = grain.is_along_lines or level > 2 * finer
+    is_noise = PLAIN < level / (high - low) < TEXTURE and abs(patches.skewness()) < LARGEST_SKEW
+    if not (is_missed and is_noise):
+        return None
+    return replace(
+        noise,
+        correlation=grain.spectrum.nearest_correlation(),
+        spectra=(grain.spectrum,) * len(samples.blocks[0].data),
+        estimator="variogram",
+    )
 
 
 def _exceeds(noise: Noise, changes: Patches) -> bool:
@@ -94,14 +141,15 @@ def _from_patches(patches: Patches, correlation: Correlation | None = None) -> N
     measured = noise_bands(correlation)
     kinds = (~measured & (ORDER > 0), measured, COARSE, MIDDLE)
     averages = np.stack([averaging(bands) / expected for bands in kinds])
-    points = [_level(patches, group, correlation, averages) for group in groups]
-    brightness, variance, count, tilt = np.array(points).T
+    points = np.array([_level(patches, group, correlation, averages) for group in groups])
+    is_plain = np.array([patches.skewness(group, 50) < PEAKED for group in groups])
+    # Stars only add power, so their group still counts if it is quieter than all without them.
+    is_quieter = points[:, 1] < points[is_plain, 1].min(initial=np.inf)
+    brightness, variance, count, tilt = points[is_plain | is_quieter].T
     if not (variance > 0).all():
-        return Noise(VarianceModel(0.0))
+        return Noise(VarianceModel(0.0), estimator="patches")
     variance_model, errors = _fit_variance(brightness, variance, count, patches)
-    # Groups that consist of edges follow no variance model, and drag it above the others.
-    excess = np.maximum(errors, 0) * (tilt < EDGY)
-    misfit = float(np.sqrt(np.average(excess**2, weights=count)))
+    misfit = float(np.sqrt(np.average(np.maximum(errors, 0) ** 2, weights=count)))
     deviation = patches.unit * np.sqrt(variance)
     # A curve would follow fine texture too, where the noise is faint or correlated.
     level = (tilt < LEVEL) & (correlation.neighbours == 0)
@@ -109,9 +157,8 @@ def _from_patches(patches: Patches, correlation: Correlation | None = None) -> N
     span = max(np.ptp(np.quantile(patches.means, [0, 0.98])), np.ptp(brightness))  # no hot pixels
     if bent and np.average(deviation[level], weights=count[level]) > PLAIN * span:
         variance_model = _curve(brightness, deviation, level)
-    return Noise(
-        variance_model, correlation, tuple(brightness.tolist()), tuple(deviation.tolist()), misfit
-    )
+    measured_points = tuple(brightness.tolist()), tuple(deviation.tolist())
+    return Noise(variance_model, correlation, *measured_points, misfit, estimator="patches")
 
 
 def _brightness_groups(means: Array) -> list[slice]:
@@ -141,7 +188,7 @@ def _level(
     tilt = coarse.mean() / (variance or 1)
     finer = power.T[FINER] / expected_power(correlation)[FINER, None].astype(np.float32) + 1e-9
     if np.log(finer / finer.mean(axis=0)).mean() < WOVEN:
-        tilt = max(tilt, EDGY)  # fine stripes fill a few bands, and pass for level on average
+        tilt = max(tilt, LEVEL)  # fine stripes fill a few bands, and pass for level on average
     # Noise is level across the bands. Where power still falls, most of it is texture.
     middle = middles[ordinary].mean()
     if middle > 0 and correlation.neighbours == 0:

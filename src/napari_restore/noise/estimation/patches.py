@@ -38,10 +38,12 @@ class Patches:
     windows: Windows
     chosen: Array  # which of the windows each patch is
 
-    def skewness(self) -> float:
-        """Give the mean skewness of up to 1000 patches from the quietest 30%."""
-        quiet = np.argsort(self.power.sum(axis=1))[: len(self.power) * 3 // 10]
-        values = self.windows.values(self.chosen[quiet[:: len(quiet) // 1000 + 1]]).astype(float)
+    def skewness(self, group: slice = slice(None), most: int = 1000) -> float:
+        """Give the mean skewness of some patches from the quietest 30% of a group."""
+        stride = max(len(self.power[group]) // (4 * most), 1)
+        power, chosen = self.power[group][::stride], self.chosen[group][::stride]
+        quiet = np.argsort(power.sum(axis=1))[: len(power) * 3 // 10]
+        values = self.windows.values(chosen[quiet]).astype(float)
         return mean_skewness((values - values.mean(axis=(1, 2), keepdims=True)) / self.unit)
 
 

@@ -25,13 +25,10 @@ from .octaves import COARSE, FINE, MIDDLE, RADIUS, SIDE, QuietPatches
 CLAIMED_LEVEL, LEVELS_OFF = (0.04, 0.09), (4.0, 2.4)
 SECOND_WITNESS = 1.25  # one group may level off by chance, so another must come this near
 FLAT = 1.35  # from one octave to the next, for noise beyond the white noise that was found
-NEAR_FLAT = 2.0  # for the coarse octave, where only the finer two are flat
 LEAST_EVEN = 0.5  # the bands' geometric over their arithmetic mean: near 1 for noise
 FAINTEST = 0.02  # of the range: the grain of a good photograph lies below, and is left alone
 MISSED = 1.7  # measured over modelled power, beyond which the finest bands have misled
 EMPTIED = 50.0  # and beyond which they hold nothing but rounding
-# Colour over brightness in the coarse octave: 0.14 to 0.98 for the cameras, under 0.05 for fur.
-LEAST_TINT = 0.1
 LARGEST_SKEW = 0.25  # crowded spots have a level spectrum too, but they all point one way
 SPREAD = 2.5  # the most that one brightness's power may exceed that of the quieter ones
 # A camera's noise also varies with hue, so the quietest patches understate its variance.
@@ -74,12 +71,9 @@ def with_spectra(noise: Noise, samples: Samples, groups: list[QuietPatches], uni
     if noise.correlation.neighbours == 0:
         # White noise that all colours share adds up in the brightness.
         shared = len(groups[0].power)
-        flat = (coarse < FLAT * middle) | ((middle < FLAT * fine) & (coarse < NEAR_FLAT * middle))
+        flat = coarse < FLAT * middle
         broad = flat & (fine > MISSED * variance * shared) & (middle < ceiling)
         emptied = (middle > EMPTIED * explained)[level].all()
-        # Fur and fabric empty the finest bands too, but they vary in brightness alone.
-        if not flat[level].any() and _is_shading(groups, level):
-            emptied = (middle > EMPTIED * explained * shared)[level].all()
         beyond = claim * np.sqrt(np.maximum(1 - explained / middle, 0))
         plain = np.quantile(beyond[level], 0.5, method="lower") > FAINTEST
         if not (missed and (emptied or broad.any()) and plain):
@@ -109,13 +103,8 @@ def with_spectra(noise: Noise, samples: Samples, groups: list[QuietPatches], uni
         tuple(brightness.tolist()),
         tuple(deviation.tolist()),
         spectra=tuple(spectrum.times(1 / total) for spectrum in spectra),
+        estimator="octaves",
     )
-
-
-def _is_shading(groups: list[QuietPatches], level: Array) -> bool:
-    """Say whether the level groups of a colour image vary in brightness and hardly in colour."""
-    power = np.array([group.power[:, COARSE].mean(axis=1) for group in groups])[level]
-    return power.shape[1] > 1 and bool((power[:, 1:].mean(axis=1) < LEAST_TINT * power[:, 0]).all())
 
 
 def _is_even(power: Array) -> bool:

@@ -12,7 +12,7 @@ from ...core.errors import InputError
 from ...core.settings import Settings, choice, setting
 from . import filters as filters
 from .evidence import Evidence, overlay_value
-from .explained import beyond_local_noise, threshold_above_cells
+from .explained import FEWEST_FRAMES, beyond_local_noise, staying_put, threshold_above_cells
 from .random_valued import THRESHOLDS, centre_weighted
 
 DETECTORS = {
@@ -73,6 +73,10 @@ class Detection(Settings):
         "number", None, "Local noise levels", "How far a hot pixel must also stand out of the "
         "noise around it.", least=0, hidden=True,
     )  # fmt: skip
+    stays_put: bool | None = setting(
+        "flag", None, "Stays put", "Take a pixel for hot only if it stands out in the neighbouring "
+        "planes or frames too. Switch it off to remove cosmic rays.", **_for("hot_pixels"),
+    )  # fmt: skip
 
     @property
     def is_undecided(self) -> bool:
@@ -117,9 +121,11 @@ class Detection(Settings):
                 "noise_level": evidence.quiet_noise(),
             }
         elif detector == "hot_pixels":
+            is_stack = samples.blocks[0].data.shape[1] >= FEWEST_FRAMES
             found = {
                 "threshold": threshold_above_cells(samples, evidence.hot_threshold()),
                 "local_noise_levels": LOCAL_NOISE_LEVELS,
+                "stays_put": (is_stack and not fixed) or None,
             }
         elif detector == "range" and not (self.lower or self.upper):
             value = (samples.extremes()[1] if text is None else text,)
@@ -142,6 +148,8 @@ class Detection(Settings):
             marked = centre_weighted(data, span, self.noise_level or 0, blurred)
         elif self.detector == "hot_pixels":
             marked = filters.hot_and_dead(data, self.threshold or 0)
+            if self.stays_put:
+                marked = staying_put(data, marked, self.threshold or 0)
             if self.local_noise_levels:
                 marked = beyond_local_noise(data, marked, self.local_noise_levels)
         elif self.detector == "range":

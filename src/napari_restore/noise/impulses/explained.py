@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...core.arrays import Array, Volume
 from ...core.blocks import Samples
-from .filters import hot_and_dead, mirrored
+from .filters import around, hot_and_dead, mirrored
 
 REACH = 4  # pixels around a suspect, in which its own noise is measured
 DIFFERENCE_TO_NOISE = 1.048  # from the median |difference| of two normal variables
@@ -15,7 +15,8 @@ DIFFERENCE_TO_NOISE = 1.048  # from the median |difference| of two normal variab
 # Judgements, checked on a calcium movie and on simulated cells, hot and stuck pixels.
 FEWEST_FRAMES = 4
 OWN_NOISE = 1.2  # the least by which a cell flickers more than its surroundings
-SHOULDERS = 0.1  # the share of its height that the optics spread into each neighbour
+SHOULDERS = 0.1  # of a cell's mean height, in each neighbour
+PLANES_EACH_WAY = 4
 HEADROOM = 1.25  # over the tallest cell seen, for the frames that were not sampled
 
 
@@ -23,13 +24,28 @@ def beyond_local_noise(data: Volume, marked: Array, noise_levels: float) -> Arra
     """Keep the marks that stand out of the noise where they lie: bright parts are noisier."""
     if not marked.any():
         return marked
-    side = 2 * REACH + 1
-    windows = sliding_window_view(mirrored(data, REACH), (side, side), axis=(2, 3))[marked]
+    places = np.unravel_index(np.flatnonzero(marked), marked.shape)
+    windows = around(data, places, REACH)
     differences = [np.diff(windows, axis=axis).reshape(len(windows), -1) for axis in (1, 2)]
     noise = DIFFERENCE_TO_NOISE * np.median(np.abs(np.hstack(differences)), axis=1)
     near = windows[:, REACH - 1 : REACH + 2, REACH - 1 : REACH + 2]
     kept = marked.copy()
-    kept[marked] = np.abs(near[:, 1, 1] - np.median(near, axis=(1, 2))) > noise_levels * noise
+    kept[places] = np.abs(near[:, 1, 1] - np.median(near, axis=(1, 2))) > noise_levels * noise
+    return kept
+
+
+def staying_put(data: Volume, marked: Array, threshold: float) -> Array:
+    """Keep the marks that stand half as far out in most planes nearby. The rest are events."""
+    depth = data.shape[1]
+    if depth < FEWEST_FRAMES or not marked.any():
+        return marked
+    places = np.unravel_index(np.flatnonzero(marked), marked.shape)
+    (colour, z, y, x), side = (at[:, None] for at in places), min(2 * PLANES_EACH_WAY + 1, depth)
+    planes = (z - PLANES_EACH_WAY).clip(0, depth - side) + np.arange(side)
+    windows = around(data, (colour, planes, y, x), 1)
+    heights = windows[..., 1, 1] - np.median(windows, axis=(-2, -1))
+    kept = marked.copy()
+    kept[places] = np.abs(np.median(heights, axis=1)) > threshold / 2
     return kept
 
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, special
 
 from ...core.arrays import Array, Volume
-from ...core.compiled import bands, kernel, over_rows, together
+from ...core.compiled import bands, kernel, over_rows
+from ...core.threads import together
 
 WIDEST = 19  # the adaptive median's largest radius; a smaller one misses impulses at 90%
 
@@ -19,6 +19,7 @@ MAJORITY_BY_CHANCE = 1e-7  # and that salt alone, or pepper, wins it
 SPARSEST, DENSEST = 1e-3, 0.97  # densities are held within these, to keep windows a usable size
 RARE = 0.02  # the density under which a cluster of marks is the picture's own detail
 LARGEST_CLUSTER = 3  # marks in 3 x 3 pixels that may still be rare impulses
+SHOULDERS = 0.04  # of its height, in each neighbour: more than a sensor's crosstalk puts there
 PROMINENCE = 4  # how far a hot pixel stands out, in interquartile ranges of its 3 x 3 pixels
 
 
@@ -84,20 +85,32 @@ def hot_and_dead(data: Volume, threshold: float) -> Array:
     """Mark pixels, alone or in pairs, that stand out far more than their neighbours vary."""
     marked = np.zeros(data.shape, bool)
     if min(data.shape[2:]) > 2:
-        padded = mirrored(data, 1)
-        over_rows(_hot_and_dead, data, marked, padded, data.dtype.type(threshold), scratch=9)
-        if marked.any():
-            windows = sliding_window_view(mirrored(data, 2), (5, 5), axis=(2, 3))
-            marked[marked.copy()] = ~_are_peaks(windows[marked])
+        over_rows(_hot_and_dead, data, marked, data, data.dtype.type(threshold))
+        places = np.unravel_index(np.flatnonzero(marked), marked.shape)
+        marked[places] = ~_are_spots(around(data, places, 2))
     return marked
 
 
-def _are_peaks(windows: Array) -> Array:
-    """Say which 5 x 5 windows slope up to their centre, as a spot does whose top is noisy."""
-    distance = np.abs(np.mgrid[-2:3, -2:3]).max(axis=0)
-    centre, near, far = (np.median(windows[:, distance == k], axis=1) for k in range(3))
-    peaks: Array = (near - far) * np.sign(centre - near) > np.abs(centre - near) / 4
-    return peaks
+def _are_spots(windows: Array) -> Array:
+    """Say which 5 x 5 windows slope up to their centre. Optics spread light, and defects do not."""
+    down, across = np.abs(np.mgrid[-2:3, -2:3])
+    rings = (down + across == 1, np.maximum(down, across) == 1, np.maximum(down, across) == 2)
+    beside, near, far = (np.median(windows[:, ring], axis=1) for ring in rings)
+    centre = windows[:, 2, 2]
+    is_broad = (near - far) * np.sign(centre - near) > np.abs(centre - near) / 4
+    # Texture and edges raise some neighbours too, but not above most of the ring around them.
+    rim = np.sort(windows[:, rings[2]], axis=1)[:, -3]
+    has_shoulders = beside - rim > SHOULDERS * (centre - rim) + (rim - far)
+    spots: Array = is_broad | ((centre > far) & has_shoulders)
+    return spots
+
+
+def around(data: Volume, places: Sequence[Array], reach: int) -> Array:
+    """Give the square around each (colour, plane, row, column), mirrored at the borders."""
+    (colour, z, y, x), steps = (at[..., None, None] for at in places), np.arange(-reach, reach + 1)
+    rows, columns = (np.pad(np.arange(n), reach, "reflect") for n in data.shape[2:])
+    squares: Array = data[colour, z, rows[y + reach + steps[:, None]], columns[x + reach + steps]]
+    return squares
 
 
 def mirrored(
@@ -170,14 +183,37 @@ def sorted_window(rows: Array, padded: Array, y: int) -> None:
 
 
 @kernel
-def _hot_and_dead(
-    top: int, bottom: int, marked: Array, padded: Volume, threshold: float, window: Array
-) -> None:
+def _hot_and_dead(top: int, bottom: int, marked: Array, data: Volume, threshold: float) -> None:
+    height, width = data.shape[2:]
     for c, z, row in np.ndindex(marked.shape[0], marked.shape[1], bottom - top):
-        sorted_window(window, padded[c, z], top + row)
-        values, out = padded[c, z, top + row + 1, 1:], marked[c, z, top + row]
-        for x in range(out.size):
-            low, high = window[2, x], window[6, x]
-            # A spot with a standard deviation of 0.6 px or more has shoulders that fail this.
-            beyond = max(values[x] - high, low - values[x])
-            out[x] = beyond > max(threshold, PROMINENCE * (high - low))
+        y, plane = top + row, data[c, z]
+        above, here, below = plane[abs(y - 1)], plane[y], plane[min(y + 1, 2 * height - 3 - y)]
+        # A marked pixel is this far from all neighbours but one, which is quick to rule out.
+        suspects = 0
+        for x in range(width):
+            suspects += (abs(here[x] - above[x]) > threshold) | (
+                abs(here[x] - below[x]) > threshold
+            )
+        for x in range(width if suspects else 0):
+            value = here[x]
+            if max(abs(value - above[x]), abs(value - below[x])) > threshold:
+                left, right = abs(x - 1), min(x + 1, 2 * width - 3 - x)
+                low, high = _quartiles(
+                    (above[left], above[x], above[right], here[left], value, here[right],
+                     below[left], below[x], below[right])
+                )  # fmt: skip
+                beyond = max(value - high, low - value)
+                marked[c, z, y, x] = beyond > max(threshold, PROMINENCE * (high - low))
+
+
+@kernel
+def _quartiles(values: tuple[float, ...]) -> tuple[float, float]:
+    """Give the third lowest and the third highest of nine values."""
+    low, high = np.inf, -np.inf
+    for value in values:
+        at_most = at_least = 0
+        for other in values:
+            at_most, at_least = at_most + (other <= value), at_least + (other >= value)
+        low = min(low, value) if at_most >= 3 else low
+        high = max(high, value) if at_least >= 3 else high
+    return low, high

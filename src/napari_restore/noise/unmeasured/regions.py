@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from ...core.arrays import Array, Volume
 from ...core.blocks import Block, Samples
+from ...core.notes import Note
 from ...operators.fill import smooth_fill
 from .shapes import solid_regions, strokes, widened, with_lettering
 
@@ -71,16 +72,17 @@ class Unmeasured:
         blocks, marks = zip(*(self.bridged(block) for block in samples.blocks), strict=True)
         return replace(samples, blocks=blocks).hiding([found.written for found in marks])
 
-    def sentences(self) -> list[str]:
+    def sentences(self) -> list[Note]:
         """Name what was written."""
         if not (self.fill or self.ink):
             return []
         values = " or ".join(f"{value:g}" for value in sorted({*self.fill, *self.ink}))
         fill = "zero fill" if 0 in self.fill else "padding"
-        return [
+        text = (
             f"Regions that are exactly {values} were taken for {fill}, or for burnt-in text and "
             "bars. They are no measurement, and are left as they are."
-        ]
+        )
+        return [Note(text, "unmeasured")]
 
 
 def _text(data: Volume, ink: float, letters: Array) -> Array:

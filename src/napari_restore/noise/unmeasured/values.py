@@ -112,7 +112,8 @@ def _edge(planes: Array, value: float, regions: Array, written: Array) -> _Edge 
     if min(len(near), len(far), sum(map(len, bends))) < FEWEST_BESIDE:
         return None
     noise = float(np.median(np.concatenate(bends))) / 3**0.5
-    if noise <= ROUNDING * np.median(far):
+    # A mark may lie so far from the picture that their contrast says nothing about rounding.
+    if noise <= ROUNDING * min(np.median(far), np.median(np.abs(planes[:, outer]))):
         return None
     others = (planes != value).any(axis=0)
     enclosed = np.count_nonzero(others & regions) / np.count_nonzero(others)
