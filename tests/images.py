@@ -70,3 +70,7 @@ def tuned_tv(clean, damaged):
         return psnr(clean, denoise_tv_chambolle(damaged, weight=weight, eps=1e-5))
 
     return best_over(score, error / 5, error * 5)
+
+
+def codes(result):
+    return [note.code for note in result.notes]

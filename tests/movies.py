@@ -1,7 +1,7 @@
 """Simulated movies and real z-stacks, as expected photon counts."""
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal, special
 from skimage import data
 
 from tests.instruments import read
@@ -60,3 +60,66 @@ def z_stack(name, planes=16, side=128):
     stack = ndimage.gaussian_filter(read(name)[Z_STACKS[name]], (0, 0.7, 0.7))
     sizes = zip(stack.shape, (planes, side, side), strict=True)
     return in_photons(stack[tuple(slice(max(n - k, 0) // 2, (n + k) // 2) for n, k in sizes)])
+
+
+def jittering(amount=1.5, frames=16, side=128, scene=None, seed=0):
+    """A picture that shakes by `amount` pixels, RMS."""
+    scene = data.cell()[300:520, 330:550] if scene is None else scene
+    moves = np.random.default_rng(seed).normal(0, amount, (frames, 2)) - 10
+    return in_photons(np.stack([ndimage.shift(1.0 * scene, m)[:side, :side] for m in moves]))
+
+
+def calcium(frames=128, side=128, seed=0):
+    """Round cells that fire now and then, over a dim, textured neuropil."""
+    random, (y, x) = np.random.default_rng(seed), np.indices((side, side))
+    texture = ndimage.gaussian_filter(random.normal(size=(side, side)), 2)
+    movie = np.tile((2 + 0.3 * texture / texture.std()).astype(np.float32), (frames, 1, 1))
+    for row, column in random.uniform(0, side, (side**2 // 650, 2)):
+        near = np.s_[
+            max(int(row) - 12, 0) : int(row) + 12, max(int(column) - 12, 0) : int(column) + 12
+        ]
+        body = special.expit(2 * (random.uniform(4, 6) - np.hypot(y[near] - row, x[near] - column)))
+        spikes = (random.random(frames) < 0.03) * random.uniform(2, 6, frames)
+        movie[:, *near] += np.multiply.outer(2 + signal.lfilter([1], [1, -0.88], spikes), body)
+    return movie
+
+
+def changing_volumes(frames=12, name="stacks/golgi_volume"):
+    """A real volume that creeps and fades."""
+    volume = z_stack(name, 12)
+    moved = [ndimage.shift(volume, (0, 0.05 * t, 0.08 * t), mode="nearest") for t in range(frames)]
+    return (
+        np.stack(moved).clip(0) * np.linspace(1, 0.8, frames, dtype=np.float32)[:, None, None, None]
+    )
+
+
+def events(kind, shape, snr=8.0, ground=20.0):
+    """Twelve events of one frame each, with this matched-filter signal-to-noise ratio."""
+    frames, side, _ = shape
+    y, x = np.indices((side, side))
+    added = np.zeros(shape, np.float32)
+    places = np.random.default_rng(1).integers(12, side - 12, (12, 2))
+    for frame, (row, column) in zip(
+        np.linspace(2, frames - 3, 12).astype(int), places, strict=True
+    ):
+        distance = np.hypot(y - row, x - column)
+        event = {
+            "molecule": np.exp(-(distance**2) / (2 * 1.3**2)),
+            "spark": 1.0 * (np.maximum(abs(y - row), abs(x - column)) < 2),
+            "cell": 1.0 * (distance < 6),
+            "pattern": np.cos(2 * x) * (distance < 11),
+            "grating": np.cos(2 * x + y),
+        }[kind]
+        added[frame] = event * snr * np.sqrt(ground / np.square(event).sum())
+    return added
+
+
+def kept_and_leaked(restore, scene, added, ground=20.0):
+    """The share of the events that stays in their frames, and that shows in the frames beside."""
+    noise = np.random.default_rng(0).normal(0, np.sqrt(ground), scene.shape)
+    change = restore(scene + noise + added) - restore(scene + noise)
+    shape = np.sign(added) * (np.abs(added) > 0.02 * added.max())
+    kept, *leaks = (
+        (np.roll(shape, k, 0) * change).sum() / (shape * added).sum() for k in (0, 1, -1)
+    )
+    return kept, max(leaks)

@@ -15,6 +15,7 @@ OPTICS = {
         "voxel_size": (0.15, 0.06, 0.06),
     },
 }  # fmt: skip
+NUCLEUS = {"na": 1.45, "emission": 461, "immersion": 1.512, "voxel_size": (0.3, 0.13, 0.13)}
 
 
 class Stack(NamedTuple):
@@ -53,11 +54,35 @@ def spots(shape, random):
 SPECIMENS = {"filaments": filaments, "cells": cells, "spots": spots}
 
 
-def stack(specimen, microscope, photons, shape=(24, 64, 64), seed=0):
-    """Image a specimen with this many photons at the peak."""
+# How the microscope differs from what Deconvolve is told.
+MISMATCHES = (
+    "less haze",
+    "30% wider",
+    "spherical aberration",
+    "NA a tenth lower",
+    "NA told too low",
+)
+
+
+def true_psf(optics, depth, mismatch=None):
+    changes = {
+        "30% wider": {"voxel_size": tuple(step / 1.3 for step in optics["voxel_size"])},
+        "spherical aberration": {"sample_index": 1.38, "sample_depth": 6},
+        "NA a tenth lower": {"na": 0.9 * optics["na"]},
+        "NA told too low": {"na": 1.1 * optics["na"]},
+    }.get(mismatch, {})
+    psf = nr.optical_psf(shape=(2 * depth - 1, 63, 63), **optics | changes).astype(float)
+    if mismatch == "less haze":
+        defocus = optics["voxel_size"][0] * np.abs(np.arange(1 - depth, depth))
+        psf *= np.exp(-defocus / 1.5)[:, None, None]
+    return psf
+
+
+def stack(specimen, microscope, photons, shape=(24, 64, 64), seed=0, mismatch=None):
+    """Image a specimen, which runs over every border, with this many photons at the peak."""
     random, optics = np.random.default_rng(seed), {"microscope": microscope, **OPTICS[microscope]}
     depth = shape[0]
-    psf = nr.optical_psf(shape=(2 * depth - 1, 63, 63), **optics).astype(float)
+    psf = true_psf(optics, depth, mismatch)
     psf /= psf[depth // 2 : depth // 2 + depth].sum()  # the light that a stack records
     margins = (depth // 3, 20, 20)
     whole = SPECIMENS[specimen](tuple(np.add(shape, np.multiply(2, margins))), random)

@@ -6,20 +6,28 @@ from .analysis.degrade import degrade
 from .analysis.detect import detect
 from .analysis.diagnose import diagnose
 from .analysis.metrics import psnr, snr, ssim
+from .analysis.validation.validate import validate
 from .core.errors import InputError
 from .files.recipes import load_recipe, save_recipe
 from .methods import (
     ROF,
     TVL1,
+    AlignChannels,
+    AlignLines,
     Auto,
     Deblur,
     Deconvolve,
     Destripe,
+    FlatField,
     FrameletDenoise,
     Inpaint,
     MixedNoise,
     NonlocalDenoise,
     Speckle,
+    Stabilize,
+    StackDenoise,
+    SubtractBackground,
+    Unbleach,
     WaveletInpaint,
 )
 from .pipeline.restore import Result, restore
@@ -29,10 +37,13 @@ __version__ = _version("napari-restore")
 __all__ = [
     "ROF",
     "TVL1",
+    "AlignChannels",
+    "AlignLines",
     "Auto",
     "Deblur",
     "Deconvolve",
     "Destripe",
+    "FlatField",
     "FrameletDenoise",
     "Inpaint",
     "InputError",
@@ -40,6 +51,10 @@ __all__ = [
     "NonlocalDenoise",
     "Result",
     "Speckle",
+    "Stabilize",
+    "StackDenoise",
+    "SubtractBackground",
+    "Unbleach",
     "WaveletInpaint",
     "degrade",
     "detect",
@@ -51,4 +66,5 @@ __all__ = [
     "save_recipe",
     "snr",
     "ssim",
+    "validate",
 ]

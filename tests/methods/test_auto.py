@@ -159,10 +159,11 @@ def test_texture_is_not_noise_nor_a_flat_background_its_absence():
 
 @pytest.mark.parametrize("kind", [nr.Auto, nr.ROF, nr.MixedNoise])
 @pytest.mark.parametrize(
-    ("strength", "words"), [(0.3, "raise Strength"), (1, "about right"), (3, "lower Strength")]
+    ("strength", "codes"), [(0.2, ["grain_left"]), (1, []), (10, ["light_lost"])]
 )
-def test_a_run_says_which_way_to_move_strength(kind, strength, words):
-    assert words in nr.restore(noisy(CLEAN, 20), kind(strength=strength)).notes[-1]
+def test_the_check_says_which_way_to_move_strength(kind, strength, codes):
+    notes = nr.validate(noisy(CLEAN, 20), kind(strength=strength)).notes
+    assert [note.code for note in notes] == [*codes, "validation"]
 
 
 def test_a_cameras_columns_are_removed_but_lines_of_a_specimen_stay():

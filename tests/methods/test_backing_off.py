@@ -4,7 +4,9 @@ import pytest
 import napari_restore as nr
 from napari_restore.core.blocks import Block, Samples
 from napari_restore.core.notes import Caution
-from napari_restore.methods.backing_off import back_off
+from napari_restore.methods import auto
+from napari_restore.methods.backing_off import safe_factor
+from napari_restore.noise.model import Noise, VarianceModel
 from napari_restore.solvers.driver import Run
 from tests.images import camera, noisy, psnr
 
@@ -12,36 +14,38 @@ SPECKS = np.stack([np.random.default_rng(5).normal(100, 20, (64, 64))] * 6)
 MOVIE = noisy(SPECKS, 5)
 
 
-def tried(image, sigma, strength=1):
+def tried(image, true_sigma, sigma):
     step = nr.FrameletDenoise(sigma=sigma, correlation=(0, 0, 0))
     block, run = Block(image.reshape(1, -1, *image.shape[-2:]), depth_axis="T"), Run()
-    return step, back_off(step, Samples([block]), run, strength), run.notes
+    factor = safe_factor(step, Samples([block]), Noise(VarianceModel(true_sigma)), run)
+    return factor, tuple(run.notes)
 
 
 @pytest.mark.parametrize("sigma", [5, 20, 50])
 def test_a_good_step_is_left_as_it_is(sigma):
-    step, steps, notes = tried(noisy(camera(), sigma), sigma)
-    assert steps == (step,) and notes == ()
+    assert tried(noisy(camera(), sigma), sigma, sigma) == (1, ())
 
 
 @pytest.mark.parametrize(
-    ("clean", "image", "sigma"), [(SPECKS, MOVIE, 20), (camera(), noisy(camera(), 10), 50)]
+    ("clean", "true_sigma", "sigma"), [(SPECKS, 5, 20), (camera(), 10, 50)], ids=["movie", "plane"]
 )
-def test_a_harmful_step_is_weakened_until_it_is_harmless(clean, image, sigma):
-    step, steps, (note,) = tried(image, sigma)
-    harmed, spared = (psnr(clean, nr.restore(image, s).image) for s in (step, steps))
-    assert harmed < psnr(clean, image) - 1 and spared > psnr(clean, image) - 0.3
-    assert isinstance(note, Caution) and f"{steps[0].strength:.0%}" in note
+def test_a_harmful_step_is_weakened_until_it_is_harmless(clean, true_sigma, sigma):
+    image = noisy(clean, true_sigma)
+    factor, (note,) = tried(image, true_sigma, sigma)
+    steps = (nr.FrameletDenoise(sigma=sigma, strength=s) for s in (1, factor))
+    harmed, spared = (psnr(clean, nr.restore(image, step).image) for step in steps)
+    assert harmed < psnr(clean, image) - 1
+    assert spared > psnr(clean, image) - 0.3
+    assert isinstance(note, Caution)
 
 
-def test_the_image_is_left_alone_if_every_strength_harms():
-    _, steps, (note,) = tried(MOVIE, 500)
-    assert steps == () and "not denoised" in note
+def test_there_is_no_factor_if_every_strength_harms():
+    factor, (note,) = tried(MOVIE, 5, 500)
+    assert (factor, note.code) == (0, "not_denoised")
 
 
-def test_the_users_strength_is_never_undone():
-    _, (step,), notes = tried(noisy(camera(), 10), 10, strength=8)
-    assert step.strength == 8 and notes == ()
-    (automatic,), (doubled,) = (tried(MOVIE, 20, strength)[1] for strength in (1, 2))
-    assert doubled.strength == 2 * automatic.strength
-    assert tried(MOVIE, 500, strength=2)[1]
+@pytest.mark.parametrize(("factor", "expected"), [(1, 8), (0.5, 4), (0, 0.96)])
+def test_the_users_strength_is_never_undone(factor, expected, monkeypatch):
+    monkeypatch.setattr(auto, "safe_factor", lambda *_: factor)
+    step = nr.restore(noisy(camera(), 10), nr.Auto(effort="fast", strength=8)).recipe[-1]
+    assert step.strength == expected

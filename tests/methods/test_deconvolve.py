@@ -10,7 +10,8 @@ from scipy import ndimage, signal
 import napari_restore as nr
 from napari_restore.core.acquisition import Acquisition
 from napari_restore.core.notes import Caution
-from napari_restore.pipeline import tiles
+from napari_restore.pipeline.source import Source
+from napari_restore.pipeline.tiles import Tiling
 from tests import specimens
 from tests.images import rms
 
@@ -128,6 +129,13 @@ def test_strength_stops_plain_iterations_sooner():
 
 def test_a_large_stack_is_tiled_however_much_memory_is_free():
     step = replace(spots()[1].recipe[0], voxel_size=(0.3, 0.07, 0.07), overlap=(32, 64, 64))
-    source = tiles.Source(np.broadcast_to(np.float32(0), (64, 1024, 1024)), Acquisition(axes="ZYX"))
-    shape = tiles.tile_shape(source, [step], memory=1e12)
-    assert shape[0] == 64 and tiles.tile_memory(source, [step], shape) < 3e9
+    source = Source(np.broadcast_to(np.float32(0), (64, 1024, 1024)), Acquisition(axes="ZYX"))
+    tiling = Tiling(source, [step])
+    assert tiling.shape[1] == 64 and tiling.tile_bytes < 3e9
+
+
+def test_denoising_first_does_not_change_what_is_measured_of_the_camera():
+    case = specimens.stack("spots", "confocal", 50, (12, 48, 48))
+    step = nr.Deconvolve(**case.optics)
+    alone, after = (nr.restore(case.image, s, axes="ZYX") for s in (step, [nr.Auto(), step]))
+    assert after.recipe[-1].gain == pytest.approx(alone.recipe[-1].gain, rel=0.02)

@@ -3,11 +3,12 @@ import pytest
 from scipy import optimize
 
 import napari_restore as nr
-from napari_restore.pipeline import tiles
 from napari_restore.solvers import destriping
-from napari_restore.solvers.driver import CHANGE, ENERGY, Run, Stopping
+from napari_restore.solvers.driver import Run
+from napari_restore.solvers.iterates import CHANGE, ENERGY, Stopping
 from tests.damage import striped
 from tests.images import camera, noisy, rms
+from tests.pipeline.test_volumes import cut_into
 
 SCENE = noisy(20 + camera(256), 3).astype(np.float32)
 
@@ -35,7 +36,7 @@ def test_the_solver_descends_to_a_minimum_of_the_stated_energy(length):
     found = run.drive(destriping.reweighted(problem), Stopping(CHANGE, 1e-9, 2000))
     best = optimize.minimize(energy, np.zeros(found.size))
     np.testing.assert_allclose(found.ravel(), best.x, atol=1e-3)
-    energies = run.history[ENERGY]
+    energies = run.record.history[ENERGY]
     assert energies[-1] == pytest.approx(best.fun) and np.diff(energies).max() < 1e-9
 
 
@@ -103,7 +104,7 @@ def test_stripes_that_change_between_frames_are_removed_from_each():
 def test_tiles_hold_whole_stripes_and_leave_no_seams(monkeypatch):
     image = striped(np.tile(SCENE, (1, 6)), 8).T
     whole = nr.restore(image, nr.Destripe())
-    monkeypatch.setattr(tiles, "free_memory", lambda: 5.0 * image.nbytes)
+    cut_into((1, 256, 256), monkeypatch)
     assert 0 < rms(nr.restore(image, whole.recipe).image - whole.image) < 0.5
 
 

@@ -9,11 +9,11 @@ import napari_restore as nr
 from napari_restore.core.blocks import Block
 from napari_restore.methods import auto
 from napari_restore.methods.nonlocal_denoise import method
-from napari_restore.pipeline import tiles
 from napari_restore.solvers.driver import Run
 from tests import movies
 from tests.images import camera, noisy, psnr, rms
 from tests.instruments import picture
+from tests.pipeline.test_volumes import cut_into
 
 SCENE = camera(128)[20:, 30:]
 STILL = {"motion": "still", "reach": 12, "patch_depth": 1}
@@ -96,13 +96,14 @@ def test_a_colour_movie_gains_too(way):
 def test_a_movie_cut_along_time_comes_out_nearly_as_a_whole_one(way, monkeypatch):
     movie, way = movies.counted(movies.still(24, 16, SCENE)), way | {"reach": 2}
     whole = restored(movie, gain=1, **way).image
-    monkeypatch.setattr(tiles, "free_memory", lambda: 12.0 * movie.nbytes)
+    cut_into((8, 1, 16, 16), monkeypatch)
     assert rms(restored(movie, gain=1, **way).image - whole) < 0.1 * rms(movie - whole)
 
 
 @both_motions
 def test_working_memory_does_not_grow_with_a_movies_length(way, monkeypatch):
     monkeypatch.setattr(method, "CHUNK", 4)
+    monkeypatch.setenv("NAPARI_RESTORE_THREADS", "1")
     step = nr.NonlocalDenoise(sigma=1, **way | {"reach": 1})
 
     def beside_the_result(frames):
@@ -120,20 +121,20 @@ def test_working_memory_does_not_grow_with_a_movies_length(way, monkeypatch):
 @pytest.mark.parametrize(
     ("effort", "limit", "expected", "noted"),
     [
-        ("auto", 2 * 48 * 48, nr.NonlocalDenoise, False),
-        ("auto", 2 * 48 * 48 - 1, nr.FrameletDenoise, True),
+        ("auto", 48 * 48, nr.NonlocalDenoise, False),
+        ("auto", 48 * 48 - 1, nr.FrameletDenoise, True),
         ("best", 1, nr.NonlocalDenoise, False),
         ("fast", 10**9, nr.FrameletDenoise, False),
     ],
 )
-def test_effort_and_the_size_of_all_channels_choose_the_denoiser(
+def test_effort_and_the_size_of_a_channel_choose_the_denoiser(
     effort, limit, expected, noted, monkeypatch
 ):
     monkeypatch.setattr(auto, "BEST_UP_TO", limit)
     image = noisy(np.stack([SCENE[:48, :48]] * 2), 15)
     result = nr.restore(image, nr.Auto(effort=effort), axes="CYX")
     assert {type(step) for step in result.recipe if step.denoises} == {expected}
-    assert ("fast denoiser" in " ".join(result.notes)) == noted
+    assert any(note.code == "fast_denoiser" for note in result.notes) == noted
 
 
 def test_a_few_frames_of_a_specimen_at_rest_are_averaged():

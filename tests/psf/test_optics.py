@@ -33,7 +33,7 @@ def assert_same_shape(found, expected, within):
 
 def filled(step, record=RECORD, planes=4):
     run, blocks = Run(), [Block(np.ones((1, planes, 8, 8), np.float32))]
-    return step.with_optics_from(Samples(blocks, acquisition=record), run), run.notes
+    return step.with_optics_from(Samples(blocks, acquisition=record), run), tuple(run.notes)
 
 
 @pytest.mark.parametrize("pixel", [0.03, 0.13, 0.4])

@@ -2,6 +2,12 @@
 
 from .auto import Auto
 from .base import Method
+from .corrections.align_channels import AlignChannels
+from .corrections.align_lines import AlignLines
+from .corrections.flat_field import FlatField
+from .corrections.stabilize import Stabilize
+from .corrections.subtract_background import SubtractBackground
+from .corrections.unbleach import Unbleach
 from .deblur.method import Deblur
 from .deconvolve.method import Deconvolve
 from .destripe import Destripe
@@ -11,6 +17,7 @@ from .mixed_noise import MixedNoise
 from .nonlocal_denoise.method import NonlocalDenoise
 from .rof import ROF
 from .speckle import Speckle
+from .stack_denoise import StackDenoise
 from .tvl1 import TVL1
 from .wavelet_inpaint import WaveletInpaint
 
@@ -21,6 +28,7 @@ METHODS: dict[str, type[Method]] = {
         ROF,
         FrameletDenoise,
         NonlocalDenoise,
+        StackDenoise,
         MixedNoise,
         Speckle,
         Destripe,
@@ -29,5 +37,11 @@ METHODS: dict[str, type[Method]] = {
         Deblur,
         Inpaint,
         WaveletInpaint,
+        Stabilize,
+        AlignChannels,
+        AlignLines,
+        FlatField,
+        Unbleach,
+        SubtractBackground,
     )
 }

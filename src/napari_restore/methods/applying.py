@@ -6,20 +6,20 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.blocks import Block
-from ..solvers.driver import SMALL_PART, Run
+from ..solvers.driver import Run
 from .base import Method, Restored
+from .needs import BATCH_VALUES
 
 
 def run_step(step: Method, block: Block, run: Run) -> Restored:
-    """Apply one step, to planes or colours one by one if it cannot take them together."""
-    colours, depth = block.data.shape[:2]
-    needs = step.needs
-    is_joint = block.depth_axis in needs.axes
-    is_batch = needs.batches_planes and not is_joint and block.data.size < SMALL_PART
-    by_colour = colours if "S" in needs.axes else 1
-    by_plane = depth if is_joint or is_batch else 1
-    if depth > 1 and block.depth_axis == "Z" and not is_joint:
-        run.note(f"{step.title} works in two dimensions, so it went plane by plane.")
+    """Apply one step, to volumes, planes or colours one by one if it cannot take them together."""
+    (colours, depth), needs = block.data.shape[:2], step.needs
+    joined = needs.joined(block.depth_axis)
+    is_small = block.data.size < BATCH_VALUES and block.frames == 1
+    is_batch = needs.batches_planes and is_small and not joined
+    by_colour, by_plane = colours if "S" in needs.axes else 1, 1
+    if joined or is_batch:
+        by_plane = depth if joined == block.depth_axis else depth // block.frames
     if (by_colour, by_plane) == (colours, depth):
         return _run_whole(step, block, run, is_batch)
     parts = [
@@ -27,21 +27,24 @@ def run_step(step: Method, block: Block, run: Run) -> Restored:
         for c in range(0, colours, by_colour)
         for z in range(0, depth, by_plane)
     ]
-    image, damaged, marks_damage = block.data.copy(), np.zeros(block.data.shape, bool), False
+    image, damaged = np.empty_like(block.data), np.zeros(block.data.shape, bool)
 
-    def run_part(number: int, branch: Run) -> None:
-        nonlocal marks_damage
-        index = parts[number]
+    def run_part(index: tuple[slice, ...], branch: Run) -> bool:
         image[index], found = _run_whole(step, block.part(index), branch, is_batch)
         if found is not None:
-            damaged[index], marks_damage = found, True
+            damaged[index] = found
+        return found is not None
 
-    run.for_parts(run_part, len(parts), image.size / len(parts))
-    return Restored(image, damaged if marks_damage else None)
+    return Restored(image, damaged if sum(run.each(run_part, parts)) else None)
+
+
+def on_its_own(step: Method, block: Block, run: Run) -> Method:
+    """Give the step to run on a sample as if that were the whole recording."""
+    return step.fit([step.measure(block)], run) if step.needs.survey else step
 
 
 def _run_whole(step: Method, block: Block, run: Run, is_batch: bool) -> Restored:
-    if block.missing is not None and block.missing.all():
+    if run.monitor.stopped or (block.missing is not None and block.missing.all()):
         return Restored(block.data)
     # A row for each colour, or in a batch for each colour of each plane.
     rows = block.data.reshape(math.prod(block.data.shape[: 1 + is_batch]), -1)

@@ -4,56 +4,49 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.blocks import Samples
-from ..noise.verdict.evidence import Evidence, weigh
-from ..noise.verdict.excerpts import Excerpt, middle_frames, take_excerpt
-from ..noise.verdict.judgement import Verdict, judge, shows_harm
+from ..core.arrays import Volume
+from ..core.blocks import Block, Samples
+from ..noise.model import Noise
 from ..solvers.driver import Run
 from .applying import run_step
-from .base import Method, rounded
+from .base import Method
+from .planting import FAINT, Planting, Spot, repeating_loss
+from .trials import detailed_crop
 
-TRIAL_PIXELS = 2**16
-FACTORS = (0.7, 0.5, 0.35, 0.25, 0.12)
-REASONS = {
-    Verdict.LIGHT_CHANGED: "changed the image's brightness",
-    Verdict.REPEATS: "removed detail that repeats between frames or planes",
-    Verdict.STRUCTURE: "removed structure along with the noise",
-}
-
-
-def back_off(step: Method, samples: Samples, run: Run, strength: float = 1) -> tuple[Method, ...]:
-    """Give the denoising step to run: as it is, weaker, or none at all.
-
-    ``step`` has its values filled in, at the automatic strength. The user's ``strength`` is not
-    put on trial: it multiplies the outcome, so that larger always means smoother.
-    """
-    frames = [block.part(np.s_[:, middle_frames(block.data.shape[1])]) for block in samples.blocks]
-    crops = replace(samples, blocks=frames).cropped(TRIAL_PIXELS)
-
-    def scaled(factor: float) -> Method:
-        return step if factor == 1 else replace(step, strength=rounded(step.strength * factor))
-
-    evidence = _trial(step, crops, run)
-    if not shows_harm(evidence):
-        return (scaled(strength),)
-    finding = f"In a trial, the automatic strength {REASONS[judge(evidence)]}"
-    for factor in FACTORS:
-        if not judge(_trial(scaled(factor), crops, run)).lost_signal:
-            run.warn(f"{finding}, so it was cut to {factor:.0%}. Some noise may be left.")
-            return (scaled(factor * strength),)
-    if strength != 1:
-        run.warn(f"{finding}, so it was cut to {FACTORS[-1]:.0%}. Even that may be too much.")
-        return (scaled(FACTORS[-1] * strength),)
-    run.warn(f"{finding}, and so did every weaker one. The image was not denoised.")
-    return ()
+FACTORS = (0.85, 0.7, 0.5, 0.35, 0.25, 0.12)
+LEAST_KEPT = 0.5  # of a faint object's light, as in `validate`
+SIDE = 110  # pixels, which hold 25 spots
+FEWEST_SPOTS = 5  # single shares scatter by 0.15, so the median of fewer is mostly chance
+# Of the noise's power. About at the first, movies came out worse than they went in.
+HARMFUL, HARMLESS = 0.5, 0.2
 
 
-def _trial(step: Method, crops: Samples, run: Run) -> Evidence | None:
-    excerpts: dict[int, Excerpt] = {}
+def safe_factor(step: Method, samples: Samples, noise: Noise, run: Run) -> float:
+    """Give the factor on the step's strength at which it does no harm, or 0 if there is none."""
+    crop, span = detailed_crop(samples, side=SIDE), samples.bulk()
+    planting = Planting(crop, Spot.gaussian(is_volume=False), noise, span)
 
-    def try_on(number: int, branch: Run) -> None:
-        crop = crops.blocks[number]
-        excerpts[number] = take_excerpt(crop, run_step(step, crop, branch).image)
+    def harm(factor: float) -> str | None:
+        def restore(block: Block) -> Volume:
+            weaker = replace(step, strength=step.strength * factor)
+            return run_step(weaker, block, run.trial()).image
 
-    run.for_trials(try_on, len(crops.blocks), crops.blocks[0].data.size)
-    return weigh([excerpts[number] for number in sorted(excerpts)])
+        plain = restore(crop)
+        if repeating_loss(crop.data, plain) > (HARMFUL if factor == 1 else HARMLESS):
+            return "removed detail that repeats between frames or planes"
+        found = planting.recovered(restore, plain, FAINT, is_brief=True)
+        if len(found) >= FEWEST_SPOTS and np.median([each.share for each in found]) < LEAST_KEPT:
+            return "took more than half of the light of faint spots"
+        return None
+
+    if (reason := harm(1.0)) is None:
+        return 1.0
+    factor = next((factor for factor in FACTORS if harm(factor) is None), 0.0)
+    finding = f"In a trial, the automatic strength {reason}"
+    if factor:
+        text = f"{finding}, so it was cut to {factor:.0%}. Some noise may be left."
+        run.notes.warn("backed_off", text)
+    else:
+        text = f"{finding}, and so did every weaker one. At Strength 1 the image is not denoised."
+        run.notes.warn("not_denoised", text)
+    return factor

@@ -1,10 +1,12 @@
 """What a method is: its fields, how it fills them in, and how it restores a block."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from ..core.arrays import Array, Volume
 from ..core.blocks import Block, Samples
+from ..core.recording import Recording
 from ..core.settings import Settings, setting
 from ..solvers.driver import Run
 from .needs import Needs
@@ -27,7 +29,13 @@ class Method(Settings):
     summary: ClassVar[str]  # what it is for, in a line
     denoises: ClassVar[bool] = False  # what it removes should look like noise
     repairs: ClassVar[bool] = False  # it is about a mask, so it sees one wherever it stands
+    microseconds: ClassVar[float] = 0.2  # for a pixel on one core, to within a factor of three
     fills_nan: ClassVar[bool] = False
+    corrects: ClassVar[bool] = False  # it moves pixels, or changes brightness, on purpose
+    # Its result has NaN where a missing value lands, and infinity where nothing does.
+    moves: ClassVar[bool] = False
+    rank: ClassVar[int] = 0  # among corrections, steps are put in this order
+    leads_channels: ClassVar[bool] = False  # its course is the same for every channel
 
     channel: int | None = setting(
         "integer", None, "Channel", "Restore only this index of the C axis.", least=0, hidden=True
@@ -58,6 +66,39 @@ class Method(Settings):
     def apply(self, block: Block, run: Run) -> Restored:
         """Restore one block. Called only on steps that `choose` gave."""
         raise NotImplementedError
+
+    def measure(self, block: Block) -> Any:
+        """Sum up one tile, for a step that needs a survey. This may run on a cluster."""
+        raise NotImplementedError
+
+    def fit(self, summaries: Iterable[Any], run: Run) -> "Method":
+        """Give the step to run, from what `measure` gave for each tile, in order."""
+        raise NotImplementedError
+
+    def calibrate(self, recording: Recording, run: Run) -> "Method":
+        """Fill in what is one value for all channels. This comes before `choose`."""
+        return self
+
+    def follow(self, recording: Recording, channel: int, run: Run) -> "Method":
+        """Give the step to run on a channel, for a step whose survey is a course."""
+        raise NotImplementedError
+
+    def joined(self, later: "Method") -> "Method | None":
+        """Give one step that does what this and the next one do, if that is more exact."""
+        return None
+
+    @property
+    def table(self) -> Mapping[str, Array]:
+        """What a step that is ready to run has measured, as named columns."""
+        return {}
+
+    def seconds_for(self, pixels: int) -> float:
+        """Give a rough time for one channel, on one core of a laptop."""
+        return self.microseconds * pixels / 1e6
+
+    def undone_blur(self, shape: Sequence[int]) -> Array | None:
+        """Give the (z, y, x) PSF that the step undoes in a block of this shape, if any."""
+        return None
 
     @property
     def has_automatic_values(self) -> bool:

@@ -1,19 +1,24 @@
 """Stripes: camera columns, scan lines, shadows and curtains."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ..core.arrays import Array
 from ..core.blocks import Block, Samples, Sampling
 from ..core.settings import choice, setting
 from ..noise.estimation.columns import THINNEST_BAND, Bands, clipped, faults
-from ..noise.stripes import DIRECTIONS, Stripes, mean_frame, measure_stripes
+from ..noise.stripes import DIRECTIONS, Stripes, measure_stripes
 from ..solvers import destriping
-from ..solvers.driver import CHANGE, Run, Stopping
+from ..solvers.driver import Run
+from ..solvers.iterates import CHANGE, Stopping
 from .base import Method, Restored, limit_setting, rounded
-from .needs import UNCUT, Needs
+from .needs import UNCUT, Needs, Survey
 from .references import BOUALI
 from .wording import Values, Wording
 
@@ -25,6 +30,7 @@ FITTED_HEIGHT = 256
 SMALLEST_EDGE = 0.1  # of the amplitude, for images without noise
 FAULTY = 4  # amplitudes: a normal law leaves hardly a column beyond this
 FAULT_FREEDOM = 10  # times its error: a faulty column simply follows its neighbours
+BAND = 5  # columns: anything deep that is this wide belongs to the specimen
 OVERLAP = 96  # pixels across the stripes; a column's offset is tied to far fewer neighbours
 
 
@@ -132,14 +138,21 @@ class Destripe(Method):
         multiplicative = None if undecided else self.model == "multiplicative"
         found = measure_stripes(samples, directions, multiplicative, self.shared)
         if found.evidence:
-            run.note(f"Found {found.description}. Check that what was removed is not specimen.")
+            run.notes.tell(
+                "stripes_removed",
+                f"Found {found.description}. Check that what was removed is not specimen.",
+            )
         elif self.direction != "auto" or self.amplitude is not None:
-            run.note(f"No clear {found.direction} stripes were found, so check what was removed.")
+            run.notes.tell(
+                "stripes_unclear",
+                f"No clear {found.direction} stripes were found, so check what was removed.",
+            )
         else:
             found = replace(found, amplitude=0.0)
-            run.note(
+            run.notes.tell(
+                "no_stripes",
                 "No stripes were found, so nothing was changed. If you see some, choose their "
-                "direction. They must run along the rows or the columns."
+                "direction. They must run along the rows or the columns.",
             )
         return (self.for_stripes(found),)
 
@@ -161,26 +174,41 @@ class Destripe(Method):
     def apply(self, block: Block, run: Run) -> Restored:
         if not self.amplitude:
             return Restored(block.data)
+        self._count_dark(block, run)
+        plane = block.data[0, 0]
+
+        def present(knots: Array) -> Array:
+            return self._without(plane, knots)[None, None]
+
+        return Restored(self._solve(plane, _unknown(block)[0], run, present))
+
+    def measure(self, block: Block) -> "_Sum":
+        return _Sum(block.data.sum(axis=1, dtype=np.float64), block.data.shape[1], _unknown(block))
+
+    def fit(self, summaries: Iterable["_Sum"], run: Run) -> Method:
+        """Find the stripes that all frames share, in their mean."""
+        sums, count, unknown = reduce(_Sum.joined, summaries)
+        planes = zip((sums / count).astype(np.float32), unknown, strict=True)
+        knots = [self._solve(plane, missing, run, np.copy) for plane, missing in planes]
+        return _KnownStripes(**self.changed(), knots=knots)
+
+    def _count_dark(self, block: Block, run: Run) -> None:
         if self.model == "multiplicative":
-            sentence = "Zero or negative values, which say nothing about shadows: {}."
-            run.count(sentence, int(np.count_nonzero(block.data[run.kept] <= 0)))
-        frames, source = block.data, mean_frame(block) if block.data.shape[1] > 1 else block
-        plane = source.data[0, 0]
-        missing = np.zeros(plane.shape, bool) if source.missing is None else source.missing[0, 0]
-        if block.unmeasured is not None:
-            missing = missing | block.unmeasured[0].all(axis=0)
-        if self.direction == "horizontal":
-            frames, plane, missing = frames.swapaxes(2, 3), plane.T, missing.T
+            text = "Zero or negative values, which say nothing about shadows: {}."
+            run.notes.count("not_positive", text, block.count(block.data <= 0))
+
+    def _upright(self, plane: Array) -> Array:
+        return plane.T if self.direction == "horizontal" else plane
+
+    def _solve(
+        self, plane: Array, missing: Array, run: Run, present: Callable[[Array], Array]
+    ) -> Array:
+        """Give ``present`` of the stripes, on their knots."""
+        plane, missing = np.ascontiguousarray(self._upright(plane)), self._upright(missing)
         if min(plane.shape) < 2:
-            return Restored(block.data)
-
-        def present(stripes: Array) -> Array:
-            image = self._without(frames, stripes)
-            return image.swapaxes(2, 3) if self.direction == "horizontal" else image
-
-        iterates = destriping.reweighted(self._problem(np.ascontiguousarray(plane), missing))
-        stopping = Stopping(CHANGE, self.tolerance, self.max_iterations)
-        return Restored(run.drive(iterates, stopping, present))
+            return present(np.zeros((1, plane.shape[1])))
+        iterates = destriping.reweighted(self._problem(plane, missing))
+        return run.drive(iterates, Stopping(CHANGE, self.tolerance, self.max_iterations), present)
 
     def _problem(self, plane: Array, missing: Array) -> destriping.Problem:
         assert self.amplitude and self.edge is not None
@@ -191,7 +219,7 @@ class Destripe(Method):
         steps = np.diff(plane)
         steps /= self.amplitude
         edge = max(self.edge / self.amplitude, SMALLEST_EDGE)
-        trusted = np.ascontiguousarray(known[:, 1:] & known[:, :-1])
+        trusted = np.ascontiguousarray(known[:, 1:] & known[:, :-1] & ~_in_broad_bands(steps))
         weight = WEIGHT * math.sqrt(edge)
         if not self.length:  # a taller image mostly shows taller things, not more of them
             weight *= math.sqrt(FITTED_HEIGHT / len(plane))
@@ -201,23 +229,21 @@ class Destripe(Method):
             spreads += FAULT_FREEDOM * np.sqrt(np.mean(errors**2, axis=0))
         return destriping.Problem(steps, trusted, spreads, self.length or math.inf, edge, weight)
 
-    def _without(self, frames: Array, knots: Array) -> Array:
-        """Take vertical stripes out of each frame, keeping its mean and its clipped regions."""
+    def _without(self, plane: Array, knots: Array) -> Array:
+        """Take stripes out of a plane, keeping its mean and its clipped regions."""
         assert self.amplitude
-        stripes = destriping.between_knots(knots * self.amplitude, frames.shape[2], frames.dtype)
-        image = frames.copy()
-        for frame in image[0]:
-            measured = ~clipped(frame)
-            if not measured.any():
-                continue
-            if self.model == "additive":
-                change = stripes - float(stripes.mean(dtype=np.float64, where=measured))
-                np.subtract(frame, change, out=frame, where=measured)
-            elif (measured := measured & (frame > 0)).any():
-                light = frame.sum(dtype=np.float64, where=measured)
-                np.multiply(frame, np.exp(-stripes), out=frame, where=measured)
-                gain = float(light / frame.sum(dtype=np.float64, where=measured))
-                np.multiply(frame, gain, out=frame, where=measured)
+        image = plane.copy()
+        frame = self._upright(image)
+        stripes = destriping.between_knots(knots * self.amplitude, len(frame), frame.dtype)
+        measured = ~clipped(frame)
+        if self.model == "additive" and measured.any():
+            change = stripes - float(stripes.mean(dtype=np.float64, where=measured))
+            np.subtract(frame, change, out=frame, where=measured)
+        elif (measured := measured & (frame > 0)).any():
+            light = frame.sum(dtype=np.float64, where=measured)
+            np.multiply(frame, np.exp(-stripes), out=frame, where=measured)
+            gain = float(light / frame.sum(dtype=np.float64, where=measured))
+            np.multiply(frame, gain, out=frame, where=measured)
         return image
 
     @property
@@ -228,11 +254,60 @@ class Destripe(Method):
     @property
     def needs(self) -> Needs:
         along = {"vertical": "Y", "horizontal": "X"}.get(self.direction, "")
-        # Tiles hold whole stripes. A pattern that frames share is found anew in each run of them.
-        overlap = {axis: UNCUT if axis == along else OVERLAP for axis in "YX"}
+        # Tiles hold whole stripes, and a pattern that frames share is summed over whole frames.
+        overlap = {axis: UNCUT if axis == along or self.shared else OVERLAP for axis in "YX"}
         return Needs(
             axes="YX" if self.shared is False else "TZYX",
             overlap=overlap | {"Z": 0},
             sampling=Sampling(pixels=4.3e6, side=256 if along else 1024, whole=along),
+            survey=Survey.RECORDING if self.shared and self.amplitude else None,
             copies=10,
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _KnownStripes(Destripe):
+    """Takes the same stripes out of every frame."""
+
+    knots: Sequence[Array] = field(default=(), compare=False)  # for each colour
+
+    def apply(self, block: Block, run: Run) -> Restored:
+        self._count_dark(block, run)
+        planes = [self._without(*pair) for pair in zip(block.data[:, 0], self.knots, strict=True)]
+        return Restored(np.stack(planes)[:, None])
+
+    @property
+    def needs(self) -> Needs:
+        return Needs(axes="SYX", copies=5)
+
+
+class _Sum(NamedTuple):
+    """Frames added up, as (colour, y, x)."""
+
+    sums: Array
+    frames: int
+    unknown: Array  # where none of them holds a measurement
+
+    def joined(self, other: "_Sum") -> "_Sum":
+        return _Sum(
+            self.sums + other.sums, self.frames + other.frames, self.unknown & other.unknown
+        )
+
+
+def _in_broad_bands(steps: Array) -> Array:
+    """Mark the steps where the whole height slopes further than stripes of unit size can."""
+    profile = np.cumsum(np.median(steps[:: len(steps) // 64 + 1], axis=0))
+    broad = ndimage.median_filter(profile, BAND, mode="nearest")  # without faulty columns
+    rise = ndimage.morphological_gradient(broad, BAND)
+    # A sharp edge needs no such care: Cauchy's penalty leaves it alone.
+    sharp = ndimage.maximum_filter(np.abs(np.diff(broad, prepend=broad[0])), BAND)
+    marks: Array = ndimage.maximum_filter(rise - sharp > FAULTY, BAND)
+    return marks
+
+
+def _unknown(block: Block) -> Array:
+    unknown = np.zeros(block.data[:, 0].shape, bool)
+    for marks in (block.missing, block.unmeasured):
+        if marks is not None:
+            unknown |= marks.all(axis=1)
+    return unknown

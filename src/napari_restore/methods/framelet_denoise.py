@@ -11,17 +11,15 @@ from ..core.blocks import Block, Samples
 from ..core.errors import InputError
 from ..core.settings import setting
 from ..noise.model import Noise
-from ..solvers.driver import CHANGE, Run, Stopping
-from ..solvers.shrinkage import multiscale, repeated
+from ..solvers.driver import Run
+from ..solvers.iterates import CHANGE, Stopping
+from ..solvers.shrinkage import band_levels, multiscale, repeated
 from .base import Method, Restored, size_setting
 from .needs import Needs, overlapping
 from .noise_fields import FRAMES, SpectrumFields
 from .references import SHEN
 from .wording import Wording
 
-# The least variance of a band, over that of the noisiest. A band that is taken for noiseless lets
-# its noise through as streaks.
-QUIETEST_BAND = 0.02
 SCALES, MOST_SCALES = 3, 5
 REACH = 12  # 25 planes show detail a fifth as strong as one does
 # The correlation between what two planes lose. The lower limit is several times its sampling error.
@@ -140,11 +138,11 @@ class FrameletDenoise(SpectrumFields):
         def denoise_plane(z: int, branch: Run) -> None:
             image[:, [z]] = self.denoised(data[:, [z]], branch)
 
-        run.for_parts(denoise_plane, depth, data[:, 0].size)
-        removed, levels = data - image, self._levels(len(data))[0]
-        reach = 0 if run.stopped else self.reach
-        for z in range(depth if reach else 0):
-            run.checkpoint()
+        run.for_each(denoise_plane, range(depth))
+        removed, levels, reach = data - image, self._levels(len(data))[0], self.reach
+
+        def add_repeated(z: int, part: Run) -> None:
+            part.checkpoint()
             plane, near = image[:, z : z + 1], removed[:, max(z - reach, 0) : z + reach + 1]
             units = self.units_for(plane)
             variance = self.variance_model.scaled(units.offset, units.span).variance(
@@ -153,6 +151,8 @@ class FrameletDenoise(SpectrumFields):
             plane += units.span * repeated(
                 near / units.span, variance, levels, self.strength, self.basis_for(data)
             )
+
+        run.trial().for_each(add_repeated, block.wanted)
         return Restored(image)
 
     def denoised(self, planes: Volume, run: Run) -> Volume:
@@ -171,12 +171,7 @@ class FrameletDenoise(SpectrumFields):
         """Give, for each scale, the variance of each mixture of colours in each band."""
         if self.band_levels:
             return [np.tile(np.square(self.band_levels).reshape(self.size, -1), (colours, 1, 1))]
-        spectra = self.spectra(colours)
-        levels = [
-            np.array([spectrum.band_variances(self.size, 2**k) for spectrum in spectra])
-            for k in range(self.scales)
-        ]
-        return [np.maximum(v, QUIETEST_BAND * v.max(axis=(1, 2), keepdims=True)) for v in levels]
+        return band_levels(self.spectra(colours), self.size, self.scales)
 
     @property
     def needs(self) -> Needs:

@@ -13,7 +13,7 @@ from ..operators.mosaic import Mosaic, mosaics
 from ..solvers.constraints import KnownPixels
 from ..solvers.driver import Run
 from .base import Method, Restored
-from .needs import Needs, overlapping
+from .needs import LARGE_TILE_BYTES, Needs, overlapping
 from .references import SHEN
 from .sparse import SparseInpainting
 from .wording import Wording
@@ -67,6 +67,7 @@ class Inpaint(SparseInpainting):
     """
 
     key = "inpaint"
+    microseconds = 8
     title = "Inpaint"
     summary = "Fills in what you paint over, and NaN pixels. All other pixels stay as they are."
     fills_nan = True
@@ -89,18 +90,16 @@ class Inpaint(SparseInpainting):
         return (replace(step, first_beta=first_beta),)
 
     def apply(self, block: Block, run: Run) -> Restored:
-        filled = 0 if block.missing is None else int(np.count_nonzero(block.missing[run.kept]))
-        run.count("Marked or missing values filled: {}.", filled, even_none=True)
+        filled = 0 if block.missing is None else block.count(block.missing)
+        run.notes.count("filled", "Marked or missing values filled: {}.", filled, even_none=True)
         if block.missing is None:
             return Restored(block.data)
         image, holes = block.data.copy(), block.missing[0, 0]
-        groups = mosaics(holes)
 
-        def fill_group(number: int, branch: Run) -> None:
-            branch.region, branch.place = run.region, run.place
-            self._fill(image, holes, groups[number], branch)
+        def fill_group(mosaic: Mosaic, part: Run) -> None:
+            self._fill(image, holes, mosaic, replace(part, view=run.view))
 
-        run.for_parts(fill_group, len(groups), max(group.size for group in groups))
+        run.for_each(fill_group, mosaics(holes))
         return Restored(image)
 
     def _fill(self, image: Array, holes: Array, mosaic: Mosaic, run: Run) -> None:
@@ -116,7 +115,7 @@ class Inpaint(SparseInpainting):
 
     @property
     def needs(self) -> Needs:
-        return replace(super().needs, overlap=overlapping(64))
+        return replace(super().needs, overlap=overlapping(64), tile_bytes=LARGE_TILE_BYTES)
 
 
 def _is_scattered(missing: Array) -> bool:

@@ -10,7 +10,8 @@ from ..core.settings import choice, setting
 from ..core.units import Units
 from ..noise.model import Noise
 from ..operators.averaging import local_mean
-from ..solvers.driver import ENERGY, ERROR_BOUND, RESIDUAL, Run, Stopping
+from ..solvers.driver import Run
+from ..solvers.iterates import ENERGY, ERROR_BOUND, RESIDUAL, Stopping
 from ..solvers.mixed import multigrid
 from ..solvers.mixed.smoothers import Grid
 from ..solvers.rof import primal_dual
@@ -76,6 +77,7 @@ class MixedNoise(Limited, NoiseFields):
     """
 
     key = "mixed"
+    microseconds = 0.6
     title = "Mixed noise"
     summary = "Removes noise that grows with brightness, as a camera's does, and reports its law."
     limit_field = "value_range"  # the paper's model clips what lies far below it
@@ -221,10 +223,11 @@ class MixedNoise(Limited, NoiseFields):
         iterates = multigrid.solve(grid, self.solver, cycle, self.anderson, stopping)
         image = run.drive(iterates, stopping, lambda u: units.outward(u)[None, None])
         shift = float(image.mean() - block.data.mean(dtype=np.float64))
-        if run.leads:
-            run.note(
+        if not any(at for axis, at in block.origin.items() if axis != "C"):  # one plane tells
+            run.notes.tell(
+                "brightness_shifted",
                 f"The model shifted the mean brightness by {shift:+.3g} "
-                f"({shift / units.span:+.1%} of the range)."
+                f"({shift / units.span:+.1%} of the range).",
             )
         return Restored(image)
 

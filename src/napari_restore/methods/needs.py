@@ -3,29 +3,55 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import Enum
+from typing import NamedTuple
 
 from ..core.blocks import Sampling
 
 UNCUT = math.inf  # as an overlap: the method must see the whole of this axis
+TILE_BYTES = 200e6
+# Where a seam would show in a wide hole or a long blur, tiles are kept as large as a laptop allows.
+LARGE_TILE_BYTES = 1e9
+BATCH_VALUES = 2**17  # on smaller planes, Python's share of a call is as large as the solver's
+
+
+class Survey(Enum):
+    """What a step measures in every plane, before any pixel is changed."""
+
+    RECORDING = "A property of one channel of one image. It is measured again on every replay."
+    INSTRUMENT = "A property of the microscope. It comes from a whole folder, and is then replayed."
+    COURSE = "Like the first, but it follows the raw frames in order, and may read other channels."
+
+
+class Pieces(NamedTuple):
+    """How a long axis is cut for a method whose every result depends on its whole piece."""
+
+    longest: int
+    fade: int  # planes that two pieces share, over which one result passes into the next
 
 
 @dataclass(frozen=True, kw_only=True)
 class Needs:
     """A method's declaration. It may depend on the method's fields."""
 
-    # The axes that it restores together; it is run once for each index of the others. A block has
-    # one depth axis: Z, or where there is no Z, T or else an unnamed axis (Q) if listed here.
+    # The axes that it restores together, T and an unnamed axis (Q) included. It is run once for
+    # each index of the others.
     axes: str = "SZYX"
+    joins_volumes: bool = False  # it takes T or Q together with Z; otherwise only in place of Z
     # How far tiles must overlap along Y, X and the depth axes, in pixels. Without an entry, Z gets
-    # the overlap of X in its own, coarser, steps.
+    # the overlap of X in its own, coarser, steps. A step that moves pixels adds its longest move.
     overlap: Mapping[str, float] = field(default_factory=lambda: overlapping(UNCUT))
+    # In place of an overlap along the first joined axis: for single planes, and for volumes.
+    pieces: tuple[Pieces, Pieces] | None = None
     # It takes a block of small planes along any other depth axis at once, and keeps them apart.
     batches_planes: bool = False
     inputs: tuple[str, ...] = ()  # its fields that the caller may give as arrays, such as "psf"
     masks_coefficients: bool = False  # a mask marks wavelet coefficients, and not pixels
     sampling: Sampling = Sampling()  # what `choose` gets to see
+    raw_samples: bool = False  # those samples are not to pass through the denoisers before it
+    survey: Survey | None = None  # if set, `measure` and `fit`, or `follow`, give the step to run
     copies: float = 12  # its working memory, in float copies of a block
-    tile_bytes: float | None = None  # if set, the size of its tiles, however much memory is free
+    tile_bytes: float = TILE_BYTES  # the working memory under which smaller tiles gain nothing
     most_pixels: float = math.inf  # in a plane
 
     @property
@@ -33,10 +59,18 @@ class Needs:
         """Whether a plane may be cut along both of its axes."""
         return UNCUT not in (self.overlap["Y"], self.overlap["X"])
 
+    def joined(self, depth_axes: str) -> str:
+        """Give those of an image's depth axes, such as TZ, that the method takes together."""
+        offered = depth_axes if self.joins_volumes else depth_axes[-1:]
+        return "".join(axis for axis in offered if axis in self.axes)
+
+    def pieces_along(self, axis: str, depth_axes: str) -> Pieces | None:
+        """Give the pieces into which this axis of an image is cut, if it is cut so."""
+        joined = self.joined(depth_axes)
+        return self.pieces[len(joined) - 1] if self.pieces and joined[:1] == axis else None
+
     def overlap_along(self, axis: str, depth_step: float = 1.0) -> float:
-        """Give the overlap along one axis. ``depth_step`` is Z's step over the finest."""
-        if axis not in self.axes:
-            return 0
+        """Give the overlap along a joined axis. ``depth_step`` is Z's step over the finest."""
         if axis in self.overlap or axis != "Z":
             return self.overlap.get(axis, 0)
         return self.overlap["X"] / min(depth_step, 2)  # even distant planes get half

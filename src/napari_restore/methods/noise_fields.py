@@ -103,8 +103,7 @@ class NoiseFields(Method):
         if self.has_variance_model:
             return Noise(self.variance_model)
         noise = measure_noise(samples)
-        for sentence in noise.sentences(samples.values()):
-            run.note(sentence)
+        run.notes.extend(noise.sentences(samples.values()))
         return noise
 
     def with_variance_model(self, variance_model: VarianceModel) -> Self:

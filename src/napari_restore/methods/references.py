@@ -8,6 +8,10 @@ BOUALI = (
     'M. Bouali and S. Ladjal, "Toward optimal destriping of MODIS data using a unidirectional '
     'variational model", IEEE Trans. Geosci. Remote Sens. 49 (2011)'
 )
+BUCHANAN = (
+    'E. K. Buchanan and others, "Penalized matrix decomposition for denoising, compression, and '
+    'improved demixing of functional imaging data", arXiv:1807.06203 (2018)'
+)
 CHAMBOLLE = (
     'A. Chambolle, S. E. Levine and B. J. Lucier, "An upwind finite-difference method for total '
     'variation-based image smoothing", SIAM Journal on Imaging Sciences 4(1), 277-299 (2011)'

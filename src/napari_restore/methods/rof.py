@@ -9,7 +9,8 @@ from ..core.notes import number_text
 from ..core.settings import choice, setting
 from ..core.units import Units
 from ..noise.estimation.level import measure_noise
-from ..solvers.driver import ENERGY, ERROR_BOUND, Run, Stopping
+from ..solvers.driver import Run
+from ..solvers.iterates import ENERGY, ERROR_BOUND, Stopping
 from ..solvers.rof import primal_dual
 from ..solvers.rof.dual import Problem, dual_iterates
 from ..solvers.rof.planes import plane_iterates
@@ -146,17 +147,21 @@ class ROF(Method):
             weight = matching_residual(
                 lambda weight: quick._with_weight(weight, spread / 4), samples, self.sigma, run
             )
-            run.note(f"A weight of {number_text(weight)} removes noise of level {self.sigma:g}.")
+            run.notes.tell(
+                "weight",
+                f"A weight of {number_text(weight)} removes noise of level {self.sigma:g}.",
+            )
             return weight
         noise = measure_noise(samples)
         sigma = noise.variance_model.typical(samples.values())
         if sigma == 0:
-            run.note("No noise was found, so the image is unchanged.")
+            run.notes.tell("no_noise", "No noise was found, so the image is unchanged.")
             return 0.0
         weight = least_risk(lambda weight: quick._with_weight(weight, spread), samples, noise, run)
-        run.note(
+        run.notes.tell(
+            "noise_level",
             f"The noise level is about {number_text(sigma)}; "
-            f"chose weight {number_text(weight * self.strength)}."
+            f"chose weight {number_text(weight * self.strength)}.",
         )
         return weight
 

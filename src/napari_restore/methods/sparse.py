@@ -10,7 +10,8 @@ from ..core.units import Units
 from ..operators.framelet import Framelet
 from ..solvers import inpainting
 from ..solvers.constraints import Constraint
-from ..solvers.driver import CHANGE, Run, Stopping
+from ..solvers.driver import Run
+from ..solvers.iterates import CHANGE, Stopping
 from .base import Method, limit_setting, range_setting, size_setting
 from .needs import Needs
 

@@ -14,7 +14,8 @@ from ..noise.estimation.looks import measure_looks
 from ..noise.model import Correlation
 from ..operators.averaging import local_mean
 from ..solvers import speckle
-from ..solvers.driver import CHANGE, Run, Stopping
+from ..solvers.driver import Run
+from ..solvers.iterates import CHANGE, Stopping
 from .base import Method, Restored, limit_setting, rounded
 from .limits import Limited
 from .needs import Needs, overlapping
@@ -70,6 +71,7 @@ class Speckle(Limited):
     """
 
     key = "speckle"
+    microseconds = 1
     title = "Speckle"
     summary = "Removes the speckle of ultrasound, radar and OCT. Give intensities, not decibels."
     denoises = True
@@ -112,10 +114,11 @@ class Speckle(Limited):
             )
         looks, correlation = (self.looks, Correlation()) if self.looks else measure_looks(samples)
         if not self.looks:
-            run.note(
+            run.notes.tell(
+                "looks",
                 f"The speckle has about {number_text(looks)} looks."
                 if looks < MOST_LOOKS
-                else "No speckle was found."
+                else "No speckle was found.",
             )
         weight = self.weight or rounded(
             ONE_LOOK_WEIGHT * looks**LOOKS_POWER * correlation.area**0.5
@@ -139,7 +142,7 @@ class Speckle(Limited):
         for block in trial.blocks:
             # Sums of the ordinary values only, so that a few hot pixels do not set the factor.
             ordinary = block.data < HOT_PIXEL * quantile(block.data.ravel()[::7], 0.99)
-            images = (block.data, quick.apply(block, run.unrecorded()).image)
+            images = (block.data, quick.apply(block, run.trial()).image)
             ratios.append([(image * ordinary).sum(dtype=np.float64) for image in images])
         before, after = np.sum(ratios, axis=0)
         if not min(before, after) > 0:
@@ -148,8 +151,8 @@ class Speckle(Limited):
 
     def apply(self, block: Block, run: Run) -> Restored:
         assert self.weight and self.floor and self.brightness
-        raised = int(np.count_nonzero(block.data[run.kept] <= 0))
-        run.count("Zero or negative values, taken as very dark: {}.", raised)
+        raised = block.count(block.data <= 0)
+        run.notes.count("not_positive", "Zero or negative values, taken as very dark: {}.", raised)
         scale = self.floor / FLOOR
         data = np.maximum(block.data / scale, FLOOR)
         stopping = Stopping(CHANGE, self.tolerance, self.max_iterations)

@@ -59,23 +59,17 @@ class Risk:
             size = np.sqrt(variance_model.variance(block.data / self.sigma)) * _varies(block)
             self._probes.append(noise.correlation.colour(signs) * size)
 
-    @property
-    def size(self) -> int:
-        """The number of values in one solve."""
-        return self._blocks[0].data.size
-
-    def __call__(self, method: Method, run: Run | None = None) -> float:
-        sigma, total, run = self.sigma, 0.0, run or self._run
-        for block, probe in zip(self._blocks, self._probes, strict=True):
-            first = run.unrecorded()
+    def __call__(self, method: Method) -> float:
+        def risk_of(number: int, first: Run) -> float:
+            block, probe = self._blocks[number], self._probes[number]
             result = run_step(method, block, first).image
             shaken = replace(block, data=block.data + self._probe_size * probe)
             # The same iterations for both, or their difference would measure the stopping rule.
-            second = run.unrecorded(first.iterations)
-            response = run_step(method, shaken, second).image - result
-            terms = ((result - block.data) / sigma) ** 2 + 2 * probe * (response / self._probe_size)
-            total += _known_sum(terms, block)
-        return total
+            response = run_step(method, shaken, first.trial(first.record.iterations)).image - result
+            terms = ((result - block.data) / self.sigma) ** 2
+            return _known_sum(terms + 2 * probe * (response / self._probe_size), block)
+
+        return sum(self._run.trial().each(risk_of, range(len(self._blocks))))
 
     def rms_error(self, method: Method) -> float:
         """Give the estimate with its constant, in the image's units."""
@@ -88,12 +82,9 @@ def least_risk(family: Family, samples: Samples, noise: Noise, run: Run) -> floa
     if samples.blocks[0].depth_axis not in family(1.0).needs.axes:
         samples = samples.planes()
     risk = Risk(patchwork(samples, PATCHES, PATCH_SIDE), noise, run)
-    start, known = FIRST_WEIGHT * risk.sigma, {}
-
-    def try_near_start(number: int, branch: Run) -> None:
-        known[number - 1] = risk(family(start * math.exp((number - 1) * STRIDE)), branch)
-
-    run.for_trials(try_near_start, 3, risk.size)  # nearly always all that are needed
+    start, near = FIRST_WEIGHT * risk.sigma, (-1, 0, 1)  # nearly always all that are needed
+    risks = run.trial().each(lambda k, _: risk(family(start * math.exp(k * STRIDE))), near)
+    known = dict(zip(near, risks, strict=True))
     return EARLY_STOP_FACTOR * valley(lambda weight: risk(family(weight)), start, known)
 
 
@@ -113,7 +104,7 @@ def best_when_blind(family: Family, samples: Samples, run: Run) -> float:
         method = family(strength)
         return sum(
             _known_sum(
-                ((run_step(method, blind, run.unrecorded()).image - block.data) * hidden) ** 2,
+                ((run_step(method, blind, run.trial()).image - block.data) * hidden) ** 2,
                 block,
             )
             for block, blind, hidden in trials
@@ -162,7 +153,7 @@ def matching_residual(family: Family, samples: Samples, sigma: float, run: Run) 
 
     def excess(log_ratio: float) -> float:
         method = family(sigma * math.exp(log_ratio))
-        removed = [method.apply(b, run.unrecorded()).image - b.data for b in blocks]
+        removed = [method.apply(b, run.trial()).image - b.data for b in blocks]
         return _rms(removed, blocks) / sigma - 1
 
     low, high = -2.0, 0.0  # a pixel moves by at most 7 times the weight

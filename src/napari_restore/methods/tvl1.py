@@ -7,16 +7,18 @@ import numpy as np
 
 from ..core.arrays import Array, Volume
 from ..core.blocks import Block, Samples
-from ..core.notes import Detail
 from ..core.settings import choice, setting
 from ..core.units import Units
 from ..noise.impulses.detection import DETECTORS, Detection
+from ..noise.impulses.explained import PLANES_EACH_WAY
 from ..operators.fill import smooth_fill
-from ..operators.mosaic import mosaics
+from ..operators.mosaic import Mosaic, mosaics
 from ..solvers import tvl1
-from ..solvers.driver import CHANGE, Run, Stopping
+from ..solvers.driver import Run
+from ..solvers.iterates import CHANGE, Stopping
 from .base import Method, Restored, limit_setting, range_setting
 from .needs import UNCUT, Needs, overlapping
+from .noise_fields import FRAMES
 from .references import YUN
 from .wording import Values, Wording
 
@@ -90,6 +92,7 @@ class TVL1(Method, Detection):
     """
 
     key = "tvl1"
+    microseconds = 1
     title = "Remove impulses (TV-L1)"
     summary = "Replaces salt and pepper, hot pixels and text. All other pixels stay as they are."
     repairs = True
@@ -135,7 +138,7 @@ class TVL1(Method, Detection):
         )
         if step.is_undecided:
             step = step.decided(samples)
-            run.note(Detail(f"Looked for {DETECTORS[step.detector]}."))
+            run.notes.detail("detector", f"Looked for {DETECTORS[step.detector]}.")
         paper = self.solver == "fixed_point"
         defaults = (PAPER if paper else BEST)[self.model]
         chosen = replace(
@@ -152,32 +155,41 @@ class TVL1(Method, Detection):
     def apply(self, block: Block, run: Run) -> Restored:
         found = self.find(block)
         damaged = self.grown(found if block.missing is None else found | block.missing)
-        run.count("Damaged values replaced: {}.", int(damaged[run.kept].sum()), even_none=True)
+        run.notes.count(
+            "replaced", "Damaged values replaced: {}.", block.count(damaged), even_none=True
+        )
         if not damaged.any():
             return Restored(block.data, damaged)
         image = block.data.copy()
-        can_crop = image.shape[1] == 1 and self.model != "laplacian_norm" and not self.fits_damaged
-        for c, branch in enumerate(run.branches(len(image))):
-            holes = damaged[c : c + 1]
-            colour = replace(block.part(np.s_[c : c + 1,]), missing=holes)
+        by_plane = 1 if self.stays_put else image.shape[1]  # such holes run through all planes
+        can_crop = by_plane == 1 and self.model != "laplacian_norm" and not self.fits_damaged
+
+        def fill_part(index: tuple[slice, ...], part: Run) -> None:
+            holes = damaged[index]
             if not holes.any() or holes.all():
-                continue
-            if can_crop and holes.mean() < SPARSE:
-                self._fill_around_holes(image[c, 0], colour, branch)
-                continue
-            if len(image) == 1:
-                branch.region, branch.place = run.region, run.place
-            np.copyto(image[c : c + 1], self._fill(colour, branch), where=holes)
+                return
+            own = replace(block.part(index), missing=holes)
+            if can_crop and np.count_nonzero(holes) < SPARSE * holes.size:
+                self._fill_around_holes(image[index][0, 0], own, replace(part, view=None))
+            else:
+                np.copyto(image[index], self._fill(own, part), where=holes)
+
+        planes = block.wanted if self.stays_put else [0]
+        run.for_each(
+            fill_part,
+            [np.s_[c : c + 1, z : z + by_plane] for c in range(len(image)) for z in planes],
+        )
         return Restored(image, damaged)
 
     def _fill_around_holes(self, plane: Array, block: Block, run: Run) -> None:
         assert block.missing is not None
         holes = block.missing[0, 0]
-        groups = mosaics(holes)
-        for number, branch in enumerate(run.branches(len(groups))):
-            mosaic = groups[number]
+
+        def fill_group(mosaic: Mosaic, part: Run) -> None:
             data, free = (mosaic.gather(array)[None, None] for array in (plane, holes))
-            mosaic.scatter(self._fill(Block(data, free, block.metric), branch)[0, 0], plane, holes)
+            mosaic.scatter(self._fill(Block(data, free, block.metric), part)[0, 0], plane, holes)
+
+        run.for_each(fill_group, mosaics(holes), at_once=1)
 
     def _fill(self, block: Block, run: Run) -> Volume:
         assert self.value_range and self.tv_weight and self.smoothness and self.tolerance
@@ -206,6 +218,9 @@ class TVL1(Method, Detection):
     @property
     def needs(self) -> Needs:
         is_local = self.model != "laplacian_norm"
+        if self.stays_put and is_local:
+            overlap = overlapping(16 + self.grow) | dict.fromkeys("Z" + FRAMES, PLANES_EACH_WAY)
+            return Needs(axes="SZYX" + FRAMES, overlap=overlap, copies=2)
         return Needs(
             overlap=overlapping(48 + self.grow if is_local else UNCUT),
             copies=12 if self.solver == "primal_dual" else 20,

@@ -69,6 +69,7 @@ class WaveletInpaint(SparseInpainting):
     """
 
     key = "wavelet_inpaint"
+    microseconds = 20
     title = "Wavelet inpaint"
     summary = "Recovers wavelet coefficients that were lost, as in a damaged JPEG 2000 stream."
 
@@ -125,10 +126,11 @@ class WaveletInpaint(SparseInpainting):
             sigma = round(float(np.median(levels)) / step.units.span, 2) * step.units.span
             if sigma <= EXACT * 255 * step.units.span:
                 sigma = 0.0
-            run.note(
+            run.notes.tell(
+                "noise_level",
                 f"The noise level is about {number_text(sigma)}."
                 if sigma
-                else "The data was taken as exact."
+                else "The data was taken as exact.",
             )
         return (replace(step, sigma=sigma * self.strength),)
 

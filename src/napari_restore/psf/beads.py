@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from ..core.arrays import Array
 from ..core.errors import InputError
-from ..core.notes import Caution
+from ..core.notes import Caution, Note
 from .spots import Spot, find_spots, fitted, robust_deviation, without_hot_pixels
 
 # Judgements, checked on simulated fields and on real confocal and wide-field beads.
@@ -38,7 +38,7 @@ class Average(NamedTuple):
     kernel: Array
     widths: Array  # (z, y, x) voxels at half the height
     beads: int
-    notes: list[str]
+    notes: list[Note]
 
 
 def average_bead(picture: Array) -> Average:
@@ -61,7 +61,8 @@ def average_bead(picture: Array) -> Average:
         notes.append(
             Caution(
                 f"The bead is dim, only {spot.height / noise:.0f} times its noise, so the PSF is "
-                "little more than a Gaussian of its width. Record brighter beads, or more of them."
+                "little more than a Gaussian of its width. Record brighter beads, or more of them.",
+                "dim_bead",
             )
         )
     kernel = _denoised(mean, spot, noise_of_one, counts)
@@ -96,7 +97,7 @@ def _without_side_lobes(spots: list[Spot]) -> list[Spot]:
     ]
 
 
-def _usable(spots: list[Spot], picture: Array) -> tuple[list[Spot], list[str]]:
+def _usable(spots: list[Spot], picture: Array) -> tuple[list[Spot], list[Note]]:
     """Leave out the spots that are not one whole bead, and say why."""
     shape, brightest = np.array(picture.shape), np.argwhere(picture == picture.max())
 
@@ -124,7 +125,9 @@ def _usable(spots: list[Spot], picture: Array) -> tuple[list[Spot], list[str]]:
     beads = [spot for spot in narrow if spot.height <= CLUMP_HEIGHT * height]
     left_out["like a clump"] = len(whole) - len(beads)
     reasons = ", ".join(f"{count} {why}" for why, count in left_out.items() if count)
-    return beads, [f"Beads left out of the PSF: {reasons}."] if reasons else []
+    return beads, [
+        Note(f"Beads left out of the PSF: {reasons}.", "beads_left_out")
+    ] if reasons else []
 
 
 def _is_flat_topped(picture: Array, spot: Spot) -> bool:

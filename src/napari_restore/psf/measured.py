@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from scipy import interpolate, ndimage
@@ -11,7 +11,7 @@ from ..core.acquisition import MICROMETRE, SPATIAL, Acquisition
 from ..core.arrays import Array
 from ..core.blocks import Samples
 from ..core.errors import InputError, size_text
-from ..core.notes import Caution
+from ..core.notes import Caution, Note, Notes
 from .beads import Average, average_bead
 from .kinds import shows_beads
 
@@ -26,12 +26,6 @@ PEAK_AT_CENTROID = 0.6  # voxels; a symmetric spot between two voxels has 0.5
 
 Steps = Sequence[float | None]  # micrometres along z, y and x, where known
 UNKNOWN: Steps = (None, None, None)
-
-
-class Listener(Protocol):
-    """What takes sentences for the user, as a run does."""
-
-    def note(self, sentence: str) -> None: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,22 +45,21 @@ class PsfImage:
 
 
 def psf_from_input(
-    given: Any, samples: Samples, run: Listener, voxel_size: Sequence[float] | None = None
+    given: Any, samples: Samples, notes: Notes, voxel_size: Sequence[float] | None = None
 ) -> Array:
     """Give the (z, y, x) kernel for an image from a PSF or from beads, and say how it was made.
 
     ``voxel_size`` is the image's, in micrometres, where its own record is not to be used.
     """
     steps = (*UNKNOWN, *voxel_size)[-3:] if voxel_size else voxel_steps(samples.acquisition)
-    kernel, notes = prepared_psf(given, steps)
-    for note in notes:
-        run.note(note)
+    kernel, said = prepared_psf(given, steps)
+    notes.extend(said)
     if not samples.complete:
         return kernel  # the image is larger than any of its samples
-    return cropped_to(kernel, samples.blocks[0].data.shape[1:], run)
+    return cropped_to(kernel, samples.blocks[0].data.shape[1:], notes)
 
 
-def prepared_psf(psf: Any, image_steps: Steps = UNKNOWN) -> tuple[Array, list[str]]:
+def prepared_psf(psf: Any, image_steps: Steps = UNKNOWN) -> tuple[Array, list[Note]]:
     """Give a compact (z, y, x) kernel that sums to one with its centre at n // 2, and notes.
 
     The centre of a kernel is the centre of its array, as in ``scipy.ndimage.convolve``. A picture
@@ -78,7 +71,10 @@ def prepared_psf(psf: Any, image_steps: Steps = UNKNOWN) -> tuple[Array, list[st
         _check_axes(psf)
     if shows_beads(kernel):
         average = average_bead(kernel)
-        kernel, notes = average.kernel, [_described(average, steps), *average.notes]
+        kernel, notes = (
+            average.kernel,
+            [Note(_described(average, steps), "psf_from_beads"), *average.notes],
+        )
         middle = tuple(n // 2 for n in kernel.shape)
     else:
         kernel, middle, notes = _centred(kernel)
@@ -95,7 +91,7 @@ def is_prepared(psf: Any) -> bool:
     return len(shape) == 3 and all(n % 2 for n in shape) and bool(abs(np.sum(psf) - 1) < 1e-9)
 
 
-def cropped_to(kernel: Array, shape: Sequence[int], run: Listener) -> Array:
+def cropped_to(kernel: Array, shape: Sequence[int], notes: Notes) -> Array:
     """Cut off the tails of a prepared kernel that is wider than a (z, y, x) image."""
     widest = [max(n + 1, ALWAYS_FITS) for n in shape[1:]]
     rows, columns = (max(k - n + 1, 0) // 2 for k, n in zip(kernel.shape[1:], widest, strict=True))
@@ -107,7 +103,8 @@ def cropped_to(kernel: Array, shape: Sequence[int], run: Listener) -> Array:
             f"The PSF spreads over {size_text(kernel.shape[1:])} pixels, more than the image's "
             f"{size_text(shape[1:])}. Choose a smaller PSF, or a larger part of the image."
         )
-    run.note(f"The PSF was wider than the image, and was cropped to {kept.sum():.0%} of its light.")
+    text = f"The PSF was wider than the image, and was cropped to {kept.sum():.0%} of its light."
+    notes.tell("psf_cropped", text)
     normalized: Array = kept / kept.sum()
     return normalized
 
@@ -137,7 +134,7 @@ def _described(average: Average, steps: Steps) -> str:
     )
 
 
-def _resampled(kernel: Array, steps: Steps, image_steps: Steps) -> tuple[Array, list[str]]:
+def _resampled(kernel: Array, steps: Steps, image_steps: Steps) -> tuple[Array, list[Note]]:
     """Share the light out among the image's voxels, by interpolating its running sum."""
     changes, coarse = [], False
     for axis, (old, new) in enumerate(zip(steps, image_steps, strict=True)):
@@ -156,10 +153,11 @@ def _resampled(kernel: Array, steps: Steps, image_steps: Steps) -> tuple[Array, 
         return kernel, []
     note = f"The PSF was resampled to the image's voxels: from {', '.join(changes)}."
     remedy = "Its own are too coarse to show its shape. Record the beads with the image's settings."
-    return kernel, [Caution(f"{note} {remedy}") if coarse else note]
+    code = "psf_resampled"
+    return kernel, [Caution(f"{note} {remedy}", code) if coarse else Note(note, code)]
 
 
-def _centred(kernel: Array) -> tuple[Array, tuple[int, ...], list[str]]:
+def _centred(kernel: Array) -> tuple[Array, tuple[int, ...], list[Note]]:
     """Give a computed kernel, the index of its centre, and notes."""
     if not kernel.sum() > 1e-6 * np.abs(kernel).sum():
         raise InputError("The PSF does not sum to a positive value. Choose a bright spot on dark.")
@@ -178,7 +176,7 @@ def _centred(kernel: Array) -> tuple[Array, tuple[int, ...], list[str]]:
         # Halves go up, even after a rounding error, as the middle of an even length does.
         middle = tuple(int(at) for at in np.floor(centroid + 0.501))
         note = "The PSF was off its centre and was moved there, so the image does not shift."
-        return kernel, middle, [note]
+        return kernel, middle, [Note(note, "psf_centred")]
     return kernel, middle, []
 
 

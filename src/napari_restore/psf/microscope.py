@@ -78,6 +78,19 @@ class Microscope(Settings):
         "to one side, so it matters only with a sample depth.", choices=SCAN_DIRECTIONS,
     )  # fmt: skip
 
+    polarized: bool | None = setting(
+        "flag", None, "Polarization", "Treat light as a vector, which widens the spot by up to a "
+        "tenth above an NA of 1. Automatic: only in optics that were fitted to beads.",
+    )  # fmt: skip
+    aberration: float | None = setting(
+        "number", None, "Aberration", "The objective's own spherical aberration, from peak to "
+        "valley, in waves.", least=-5, most=5,
+    )  # fmt: skip
+    widening: float | None = setting(
+        "number", None, "Widening", "A further blur, as from vibration or the camera: its width at "
+        "half maximum, in micrometres.", least=0, most=10,
+    )  # fmt: skip
+
     @property
     def optics(self) -> "Microscope":
         """These fields alone, without those of a class that inherits them."""

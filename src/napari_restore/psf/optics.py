@@ -11,12 +11,13 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from scipy import sparse, special
+from scipy import ndimage, sparse, special
 
 from ..core.arrays import Array
 from ..core.errors import InputError, size_text
 from ..core.settings import from_mapping
 from .microscope import Microscope, aperture, completed, resolution
+from .spots import FWHM_PER_SIGMA
 
 AIRY_RADIUS = 1.22  # of the first dark ring, in lateral periods
 RADII_PER_PERIOD = 32  # linear interpolation between them errs by 0.06% of the Airy peak
@@ -119,6 +120,9 @@ def sampled_psf(optics: Microscope, shape: tuple[int, ...]) -> Array:
     quadrant = quadrant.reshape(len(defocus), shape[-2] // 2 + 1, -1)
     rows, columns = (np.abs(np.arange(length) - length // 2) for length in shape[-2:])
     psf: Array = quadrant.take(columns, axis=2).take(rows, axis=1).reshape(shape)
+    if optics.widening:
+        steps = np.array(optics.voxel_size[-len(shape) :])
+        psf = ndimage.gaussian_filter(psf, optics.widening / FWHM_PER_SIGMA / steps, mode="nearest")
     psf /= np.float32(psf.sum(dtype=np.float64))
     psf.flags.writeable = False
     return psf
@@ -132,7 +136,8 @@ def psf_widths(optics: Microscope) -> tuple[float, float]:
     along = _profiles(optics, 1, defocus, focus)[0]
     outwards = _profiles(optics, 4 * RADII_PER_PERIOD, np.zeros(1), focus)[:, 0]
     across = np.concatenate([outwards[:0:-1], outwards])
-    return half_width(along) * float(step), half_width(across) * lateral / RADII_PER_PERIOD
+    depth, width = half_width(along) * float(step), half_width(across) * lateral / RADII_PER_PERIOD
+    return math.hypot(depth, optics.widening or 0), math.hypot(width, optics.widening or 0)
 
 
 def half_width(profile: Array) -> float:
@@ -183,8 +188,19 @@ def _intensity(optics: Microscope, nanometres: float | None, radii: Array, stage
         np.sqrt(n**2 - ray**2) for n in (optics.sample_index, optics.immersion)
     )
     phase = wavenumber * (depth * in_sample[:, None] - np.outer(in_immersion, stage))
-    bessel = special.j0(wavenumber * np.outer(radii, ray)) * (weights * np.sin(2 * angles))
-    return np.asarray((bessel @ np.cos(phase)) ** 2 + (bessel @ np.sin(phase)) ** 2)
+    pupil = np.sin(angles)[:, None] ** 2
+    phase += 2 * math.pi * (optics.aberration or 0) * 4 * pupil * (pupil - 1)  # at its best focus
+    area, across = weights * np.sin(2 * angles), wavenumber * np.outer(radii, ray)
+    fields = [special.j0(across) * area]
+    if optics.polarized:  # Richards and Wolf (1959), averaged over the directions of a dipole
+        cosine = in_immersion / optics.immersion
+        area = area / np.sqrt(np.maximum(cosine, 0.05))
+        fields = [
+            special.j0(across) * area * (1 + cosine),
+            special.j1(across) * area * math.sqrt(2) * ray / optics.immersion,
+            special.jv(2, across) * area * (1 - cosine),
+        ]
+    return np.sum([(f @ np.cos(phase)) ** 2 + (f @ np.sin(phase)) ** 2 for f in fields], axis=0)
 
 
 def _through_pinhole(radii: Array, rings: Array, hole: float) -> Array:

@@ -22,7 +22,7 @@ from scipy.linalg import solveh_banded
 
 from ..core.arrays import Array
 from ..core.compiled import kernel
-from .driver import CHANGE, ENERGY, Iterate, relative_change
+from .iterates import CHANGE, ENERGY, Iterate, relative_change
 
 KNOTS_PER_LENGTH = 4
 CLOSEST_KNOTS = 4  # pixels

@@ -16,7 +16,7 @@ from ..core.compiled import kernel
 from ..operators import gradient as grad
 from ..operators.framelet import Framelet
 from .constraints import Constraint, KnownPixels
-from .driver import CHANGE, ENERGY, Iterate
+from .iterates import CHANGE, ENERGY, Iterate
 
 TYPICAL = 128  # changes are relative to this grey, so that an offset does not count
 FIRST_BETA, PAPER_SIZE = 256.0, 7  # where Algorithm 2 starts, with filters of this length

@@ -5,16 +5,28 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..core.arrays import Array, Volume
-from ..noise.model import VarianceModel
+from ..noise.model import Spectrum, VarianceModel
 from ..operators.averaging import interpolate, local_mean, restrict
 from ..operators.framelet import Framelet
-from .driver import CHANGE, Iterate, relative_change
+from .iterates import CHANGE, Iterate, relative_change
 
 # Both were tuned on simulated cameras. The usual 2.7 leaves outliers of skewed noise.
 THRESHOLD = 3.0  # in noise levels
 WIENER = 0.9  # the share of the noise's variance that the second pass assumes
 
+# The least variance of a band, over that of the noisiest. A band that is taken for noiseless lets
+# its noise through as streaks.
+QUIETEST_BAND = 0.02
 SMALLEST_HALVED = 16  # pixels a side: a smaller plane gets no coarser scale
+
+
+def band_levels(spectra: Sequence[Spectrum], size: int, scales: int) -> list[Array]:
+    """Give, for each scale, the variance of each mixture of colours in each band."""
+    levels = [
+        np.array([spectrum.band_variances(size, 2**k) for spectrum in spectra])
+        for k in range(scales)
+    ]
+    return [np.maximum(v, QUIETEST_BAND * v.max(axis=(1, 2), keepdims=True)) for v in levels]
 
 
 def multiscale(

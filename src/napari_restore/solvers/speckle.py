@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array, Metric, Volume
 from ..core.compiled import kernel, sum_over_rows
-from .driver import CHANGE, ENERGY, Iterate, Stopping
+from .iterates import CHANGE, ENERGY, Iterate, Stopping
 from .rof.primal_dual import PrimalDual
 
 BATCH = 8  # iterations between renewals of the quadratic model

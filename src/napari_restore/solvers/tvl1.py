@@ -14,7 +14,7 @@ from ..core.arrays import ISOTROPIC, Array, Field, Metric, Volume
 from ..core.compiled import kernel, sum_over_rows
 from ..operators import gradient as grad
 from ..operators.gradient import ascend_row, divergence_row, laplacian_row
-from .driver import CHANGE, ENERGY, Iterate, Stopping, relative_change
+from .iterates import CHANGE, ENERGY, Iterate, Stopping, relative_change
 
 BATCH = 8  # iterations between measurements
 # The primal step size at rho = 1 and lambda = 5, tuned against the true image, mostly on cameraman.

@@ -9,7 +9,9 @@ from ...core.notes import number_text
 from ...noise.estimation.blurred import SIDE, busyness, quantization_step, smooth_residual
 from ...noise.estimation.level import measure_noise
 from ...noise.impulses.detection import Detection
-from ...solvers.driver import CHANGE, Run, Stopping
+from ...operators.fill import filled
+from ...solvers.driver import Run
+from ...solvers.iterates import CHANGE, Stopping
 from ..base import rounded
 from .fields import DETECTORS, NOISES, DeblurFields, Fields
 from .noise_model import with_noise_model
@@ -82,14 +84,20 @@ def measured(asked: Fields, samples: Samples, run: Run) -> Fields:
     impulses = "" if noise == "gaussian" else f", with {NOISES[noise]} on {share:.0%} of pixels"
     varying = "" if is_uniform else " and changes with brightness"
     assert step.sigma is not None
-    run.note(f"The noise level is about {number_text(step.sigma)}{varying}{impulses}.")
+    run.notes.tell(
+        "noise_level", f"The noise level is about {number_text(step.sigma)}{varying}{impulses}."
+    )
     if not is_uniform and np.shape(step.psf)[0] > 1:
-        run.warn(
+        run.notes.warn(
+            "deconvolve_suits",
             "This looks like a fluorescence stack, in which Deblur can flatten faint spots and "
-            "merge close structures. Use Deconvolve, which takes the same PSF."
+            "merge close structures. Use Deconvolve, which takes the same PSF.",
         )
     elif not is_uniform:
-        run.note("Deconvolve is made for such noise, if this is a fluorescence image.")
+        run.notes.tell(
+            "deconvolve_suits",
+            "Deconvolve is made for such noise, if this is a fluorescence image.",
+        )
     return with_weights(step, share, busyness(trusted) / (high - low or 1))
 
 
@@ -114,7 +122,8 @@ def _is_padded_fluorescence(step: Fields) -> bool:
 def _noise_level(trusted: Samples) -> float:
     """Measure the noise in windows, or between neighbours where no window fits."""
     if all(min(block.data.shape[2:]) < SIDE for block in trusted.blocks):
-        return measure_noise(trusted).variance_model.typical(trusted.values())
+        noise = measure_noise(filled(trusted), is_blurred=True)
+        return noise.variance_model.typical(trusted.values())
     return smooth_residual(trusted)
 
 
@@ -140,7 +149,7 @@ def _with_checked_noise(
     def error(sigma: float) -> float:
         trial = with_weights(replace(quick, sigma=sigma), share)
         stages = trial.stages(replace(block, missing=unknown | held))
-        fit = run.unrecorded().drive(stages.iterates(), TRIAL_STOPPING)
+        fit = run.trial().drive(stages.iterates(), TRIAL_STOPPING)
         return float(np.quantile(np.abs(stages.residual(fit)[held]), [0.3, 0.5, 0.7]).mean())
 
     sigma, best = asked.sigma, error(asked.sigma)

@@ -1,15 +1,18 @@
 """Deblurring with a known point-spread function, with or without impulses."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...core.arrays import Array
 from ...core.blocks import Block, Samples
 from ...core.errors import InputError, size_text
 from ...psf.measured import cropped_to, is_prepared, psf_from_input
-from ...solvers.driver import CHANGE, Run, Stopping
+from ...solvers.driver import Run
+from ...solvers.iterates import CHANGE, Stopping
 from ..base import Method, Restored
-from ..needs import UNCUT, Needs, overlapping
+from ..needs import LARGE_TILE_BYTES, UNCUT, Needs, overlapping
 from ..references import MA
 from ..wording import Values, Wording
 from .choices import measured, with_box_that_fits
@@ -64,6 +67,7 @@ class Deblur(DeblurFields):
     """
 
     key = "deblur"
+    microseconds = 6
     title = "Deblur"
     summary = "Undoes a known blur, even under salt and pepper. Give a bead, or the blur's shape."
 
@@ -95,6 +99,9 @@ class Deblur(DeblurFields):
         scaled = replace(step, fidelity=fidelity, curvature=curvature, checks_psf=checks_psf)
         return (replace(scaled, strength=1.0),)
 
+    def undone_blur(self, shape: Sequence[int]) -> Array | None:
+        return np.array(self.psf, ndmin=3)
+
     def _with_psf(self, samples: Samples, run: Run) -> "Deblur":
         given = samples.inputs.get("psf")
         if given is None and self.psf is None:
@@ -103,7 +110,7 @@ class Deblur(DeblurFields):
             return self
         if given is None and is_prepared(self.psf):
             return self
-        kernel = psf_from_input(self.psf if given is None else given, samples, run)
+        kernel = psf_from_input(self.psf if given is None else given, samples, run.notes)
         return replace(self, psf=kernel)
 
     def apply(self, block: Block, run: Run) -> Restored:
@@ -115,19 +122,21 @@ class Deblur(DeblurFields):
                 "plane. Restore it as a volume (name its Z axis), or give one plane of the PSF."
             )
         if kernel[0] == 1 < shape[0]:
-            run.note(
+            run.notes.tell(
+                "planar_psf",
                 "The PSF is a single plane, so blur along Z and light from other planes stay. For "
-                "a fluorescence stack, use Deconvolve, or give a stack of beads."
+                "a fluorescence stack, use Deconvolve, or give a stack of beads.",
             )
-        stages = replace(self, psf=cropped_to(np.array(self.psf), shape, run)).stages(block)
+        stages = replace(self, psf=cropped_to(np.array(self.psf), shape, run.notes)).stages(block)
         stopping = Stopping(CHANGE, self.tolerance, self.max_iterations)
         image = run.drive(stages.iterates(), stopping, stages.present)
-        is_final = run.converged and not run.stopped
+        is_final = run.record.converged and not run.monitor.stopped
         if self.checks_psf and is_final and has_pattern(*stages.scaled_residual()):
-            run.warn(
+            run.notes.warn(
+                "poor_fit",
                 "The PSF may not fit this image: the result leaves a pattern unexplained. If it "
                 "shows stripes or ghost edges, try a smaller size or another angle, which Sweep "
-                "can vary. For fluorescence, use Deconvolve."
+                "can vary. For fluorescence, use Deconvolve.",
             )
         return Restored(image, stages.distrusted)
 
@@ -147,4 +156,6 @@ class Deblur(DeblurFields):
             overlap = overlapping(32 + 3 * max(across))
             if depth > 1:
                 overlap["Z"] = 16 + 3 * depth
-        return Needs(axes="ZYX", overlap=overlap, inputs=("psf",), copies=24)
+        return Needs(
+            axes="ZYX", overlap=overlap, inputs=("psf",), copies=24, tile_bytes=LARGE_TILE_BYTES
+        )

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.blocks import Samples
 from ...noise.estimation.level import measure_noise
+from ...operators.fill import filled
 from ..base import rounded
 from .fields import Fields
 
@@ -14,7 +15,7 @@ KNOTS = 12
 FAINT = 2e-3  # of the range: a lower estimate may be the picture's own detail
 # Blurred texture passes for noise that is shared over more pixels than this, and is fainter than
 # this share of the range.
-TEXTURE_AREA, PLAIN = 4, 0.04
+TEXTURE_AREA, PLAIN = 3, 0.08
 UNEVEN = 1.3  # the ratio of the highest to the lowest noise, from which one level will not do
 LEAST_FACTOR = 0.3  # of the typical noise: the dark is not fitted more closely than this
 
@@ -22,7 +23,7 @@ LEAST_FACTOR = 0.3  # of the typical noise: the dark is not fitted more closely 
 def with_noise_model(step: Fields, trusted: Samples) -> Fields:
     """Replace the noise level of the quietest windows by the measured model, where they differ."""
     assert step.value_range and step.sigma is not None
-    noise, values = measure_noise(trusted), trusted.values()
+    noise, values = measure_noise(filled(trusted), is_blurred=True), trusted.values()
     model, (low, high) = noise.variance_model, step.value_range
     typical = model.typical(values)
     brightness = values.min() + np.ptp(values) * np.linspace(0, 1, KNOTS) ** 2

@@ -1,5 +1,6 @@
 """From the image's units to photons: the gain, the read noise and the background."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,9 @@ from scipy import ndimage
 from ...core.arrays import Array
 from ...core.blocks import Block, Samples
 from ...noise.estimation.level import measure_noise
-from ...solvers.deconvolution.blur import Blur
+from ...noise.impulses.filters import hot_and_dead
+from ...operators.averaging import local_mean
+from ...solvers.deconvolution.blur import Blur, spot_depth
 from ...solvers.deconvolution.poisson import Counts
 
 MOST_PHOTONS = 1e5  # across the image's range: noiseless data is treated as if it had this many
@@ -17,7 +20,8 @@ UNIFORM_READ_NOISE = 30
 DARK_WINDOW = (3, 7, 7)  # voxels over which brightness is averaged to find the darkest place
 DARK_QUANTILE = 0.005
 DARK_SCATTER = 3.4  # noise alone lowers that quantile by 2.6 standard deviations, and seldom this
-HOT_FACTOR, HOT_DEVIATIONS = 5, 10  # how far a hot pixel stands above its brightest neighbour
+# In deviations of the noise, which may be somewhat above its model.
+HOT_DEVIATIONS, SHOULDER_DEVIATIONS, DARK_DEVIATIONS = 7.0, 4.0, 8.0
 
 
 class Camera(NamedTuple):
@@ -53,7 +57,7 @@ def measure_camera(samples: Samples, haze: float, background: float | None) -> C
     ``haze`` is the share of the PSF's light that lands far out of focus. The darkest place of a
     hazy image is still lit by the specimen, so the background lies below it.
     """
-    law = measure_noise(samples).variance_model
+    law = measure_noise(samples, is_blurred=True).variance_model
     means = np.concatenate([_local_means(block) for block in samples.blocks])
     dark, typical, bright = np.quantile(means, [DARK_QUANTILE, 0.5, 0.999]).tolist()
     low, high = samples.bulk()
@@ -72,12 +76,24 @@ def measure_camera(samples: Samples, haze: float, background: float | None) -> C
     return Camera(gain, at_background**0.5, background)
 
 
-def hot_pixels(values: Array, camera: Camera) -> Array:
-    """Mark the pixels that are far brighter than any blur would leave them."""
-    ring = np.array([[[1, 1, 1], [1, 0, 1], [1, 1, 1]]])
-    light = values - camera.background
-    around = np.maximum(ndimage.maximum_filter(light, footprint=ring, mode="mirror"), 0)
-    return light > HOT_FACTOR * around + HOT_DEVIATIONS * (camera.read_noise + camera.gain)
+def hot_pixels(values: Array, camera: Camera, kernel: Array) -> Array:
+    """Mark the voxels that stand out of their plane as no light blurred by this PSF does."""
+    light = np.maximum(values - camera.background + camera.read_noise**2 / camera.gain, 0)
+    even = (2 * np.sqrt(light / camera.gain + 3 / 8))[None].astype(np.float32)  # Anscombe's
+    # A spot can be told from a defect only once its shoulders stand out of the noise too.
+    shoulders = np.sort(kernel.max(axis=0), axis=None)[-5:][0] / kernel.max()
+    marks = hot_and_dead(even, max(HOT_DEVIATIONS, SHOULDER_DEVIATIONS / max(shoulders, 1e-6)))
+    if len(values) > 3 * spot_depth(kernel):  # a spot is then in few planes, and a defect in all
+        marks |= hot_and_dead(np.median(even, axis=1, keepdims=True), SHOULDER_DEVIATIONS)
+    hot: Array = marks[0]
+    return hot
+
+
+def below_background(values: Array, camera: Camera) -> Array:
+    """Mark where the local mean lies clearly under the background."""
+    means = local_mean(values[None], 1)[0]
+    deviation = math.hypot(camera.read_noise, camera.gain) / 3  # of a mean of nine
+    return means < camera.background - DARK_DEVIATIONS * deviation
 
 
 def _local_means(block: Block) -> Array:

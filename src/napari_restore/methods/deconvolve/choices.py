@@ -6,17 +6,19 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.blocks import Samples
-from ...core.notes import Detail, number_text
+from ...core.notes import number_text
 from ...solvers.deconvolution.blur import reach, spot_width
 from ...solvers.driver import Run
 from ..base import rounded
 from .camera import measure_camera
 from .fields import Fields
-from .trials import brightest_crop, with_best_prior
+from .hazy import with_haze_fitted, with_prior_for_haze
+from .trials import busiest_crop, with_best_prior
 
 FEWEST_VOXELS = 64
 # The spot's widths each way along z, y and x. Light that lands beyond them is haze.
 FOCUS = (1.3, 3, 3)
+HAZY = 0.7  # haze over sharp light: a confocal has under 0.3, and a wide-field stack 1 or more
 WIDEST_OVERLAP = (32, 64, 64)  # farther light is haze, which a tile's free border supplies
 
 
@@ -25,22 +27,34 @@ def chosen_from(asked: Fields, samples: Samples, run: Run) -> Fields:
     shape = samples.blocks[0].data.shape[1:]
     kernel = asked.kernel(shape)
     if shape[0] > 1 == len(kernel):
-        run.note("The PSF is a single plane, so the stack was deconvolved plane by plane.")
+        run.notes.tell(
+            "plane_by_plane",
+            "The PSF is a single plane, so the stack was deconvolved plane by plane.",
+        )
     elif shape[0] == 1 and _is_stack(samples):
-        run.note(
+        run.notes.tell(
+            "plane_by_plane",
             "The stack was deconvolved plane by plane with a 2-D PSF, which leaves the light from "
-            "other planes. If it is a Z stack, restore it as a volume (name its Z axis)."
+            "other planes. If it is a Z stack, restore it as a volume (name its Z axis).",
         )
     step = replace(_with_camera(asked, samples, kernel), overlap=asked.overlap or _overlap(kernel))
     gain, read_noise, background = step.camera
-    run.note(
-        Detail(
-            f"The background is about {number_text(background, 4)}, with a noise of "
-            f"{number_text(read_noise)}, and a photon adds about {number_text(gain)}."
-        )
+    run.notes.detail(
+        "camera",
+        f"The background is about {number_text(background, 4)}, with a noise of "
+        f"{number_text(read_noise)}, and a photon adds about {number_text(gain)}.",
     )
-    crop = brightest_crop(samples, step.camera)
-    return with_best_prior(step, crop, kernel, run)
+    crop = busiest_crop(samples, step.camera, kernel)
+    step = replace(step, guarded=True if asked.guarded is None else asked.guarded)
+    if step.two_grids is None and step.prior != "none" and len(kernel) > 1:
+        step = replace(step, two_grids=_haze(kernel) > HAZY or None)
+    if len(kernel) == 1 and step.prior != "none":
+        step = replace(step, starts_sharp=True)
+    if not step.two_grids:
+        return with_best_prior(step, crop, kernel, run)
+    if step.haze_reach is None:
+        step = with_haze_fitted(step, samples, run)
+    return with_prior_for_haze(step, crop, samples, run)
 
 
 def _is_stack(samples: Samples) -> bool:

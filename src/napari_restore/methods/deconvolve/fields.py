@@ -7,11 +7,15 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ...core.arrays import Array, Metric
+from ...core.blocks import Block
 from ...core.settings import choice, setting
+from ...solvers.deconvolution.blur import WIDEST_MARGIN, Blur
+from ...solvers.deconvolution.haze import FINE_MARGIN, sharp_start, start_without_haze
 from ...solvers.deconvolution.poisson import Counts, penalized, richardson_lucy
 from ...solvers.deconvolution.priors import Roughness
-from ...solvers.driver import Iterate
-from .camera import Camera
+from ...solvers.driver import Run
+from ...solvers.iterates import Iterate
+from .camera import Camera, measured_voxels
 from .optics_fields import OpticsFields
 
 PRIORS = {
@@ -23,6 +27,7 @@ PRIORS = {
 ORDERS = {"first_order": 1, "second_order": 2}
 # Differences under this many deviations of the noise are penalized by their square.
 SOFTNESS = {"first_order": 0.1, "second_order": 0.3}
+SOFTER = 1.7  # on two grids, where the prior is linear
 WIDEST_REACH = 64  # pixels of a computed PSF each way, so that every tile gets the same one
 
 
@@ -52,6 +57,27 @@ class DeconvolveFields(OpticsFields):
     read_noise: float | None = setting(
         "number", None, "Dark noise", "The noise of the background, in the image's units.", least=0
     )
+    haze_reach: float | None = setting(
+        "number", None, "Haze reach", "The PSF is faded by 1/e over this many planes, for a "
+        "microscope with less haze than was computed. 0 leaves it as it is.", least=0,
+    )  # fmt: skip
+    two_grids: bool | None = setting(
+        "flag", None, "Two grids", "Remove the haze on a coarse grid first.", hidden=True
+    )
+    starts_sharp: bool | None = setting(
+        "flag", None, "Sharp start", "Start from a Wiener filter's result.", hidden=True
+    )
+    passes_through: bool | None = setting(
+        "flag", None, "Passes through", "The channel is not fluorescence.", hidden=True
+    )
+    fits_beads: bool = setting(
+        "flag", False, "Fit to beads", "Use a computed PSF that is fitted to the "
+        "picture of beads, in place of the picture. That suits dim beads, and needs the optics.",
+    )  # fmt: skip
+    guarded: bool | None = setting(
+        "flag", None, "Guarded", "Leave hot pixels out of the fit, and keep what is darker than "
+        "the background.", hidden=True,
+    )  # fmt: skip
     psf: Any = setting("array", None, "PSF", "A PSF that replaces the optics.", hidden=True)
     knee: float | None = setting(
         "number", None, "Knee", "Above this brightness the prior relaxes.", least=0, hidden=True
@@ -74,20 +100,30 @@ class DeconvolveFields(OpticsFields):
         is scaled so that the planes of a stack hold the light of an object in their middle.
         """
         if self.psf is not None:
-            given = np.array(self.psf, np.float32, ndmin=3)
-            return given / given.sum()
-        computed = self.optical_kernel((shape[0], *(min(n, WIDEST_REACH) for n in shape[1:])))
-        if not self.is_widefield:
-            return computed
-        first = max(len(computed) - shape[0], 0) // 2
-        return computed / computed[first : first + shape[0]].sum()
+            kernel = np.array(self.psf, np.float32, ndmin=3)
+        else:
+            kernel = self.optical_kernel((shape[0], *(min(n, WIDEST_REACH) for n in shape[1:])))
+        if self.haze_reach:
+            defocus = np.abs(np.arange(len(kernel), dtype=np.float32) - len(kernel) // 2)
+            kernel = kernel * np.exp(-defocus / np.float32(self.haze_reach))[:, None, None]
+        first = max(len(kernel) - shape[0], 0) // 2 if self.is_widefield else 0
+        recorded = kernel[first : first + shape[0]] if self.is_widefield else kernel
+        scaled: Array = kernel / recorded.sum()
+        return scaled
+
+    def counts_of(self, block: Block, known: Array | None = None) -> Counts:
+        """Give a block of one colour in photons. Only its ``known`` voxels are fitted."""
+        shape = block.data.shape[1:]
+        blur = Blur(self.kernel(shape), shape, FINE_MARGIN if self.two_grids else WIDEST_MARGIN)
+        fitted = measured_voxels(block)[0] if known is None else known
+        return self.camera.counts(block.data[0], fitted, blur)
 
     @property
     def is_widefield(self) -> bool:
         """Whether the PSF is computed, and never fades with depth."""
         return self.psf is None and self.microscope == "widefield"
 
-    def iterates(self, counts: Counts, metric: Metric) -> Iterator[Iterate]:
+    def iterates(self, counts: Counts, metric: Metric, run: Run) -> Iterator[Iterate]:
         """Start the solver. No value may be automatic."""
         if self.prior == "none":
             return richardson_lucy(counts)
@@ -96,8 +132,15 @@ class DeconvolveFields(OpticsFields):
         if self.voxel_size and len(self.voxel_size) == 3:
             z, y, x = (min(self.voxel_size) / step for step in self.voxel_size)
             scales = (z, y, x)
-        prior = Roughness(ORDERS[self.prior], counts.blur.unwrapped(), scales, SOFTNESS[self.prior])
-        return penalized(counts, prior, self.weight, self.knee / self.camera.gain)
+        softness = SOFTNESS[self.prior] * (SOFTER if self.two_grids else 1)
+        prior = Roughness(ORDERS[self.prior], counts.blur.unwrapped(), scales, softness)
+        start = None
+        if self.two_grids:
+            kernel = self.kernel(counts.blur.shape)
+            start = start_without_haze(counts, kernel, bool(self.haze_reach), run.checkpoint)
+        elif self.starts_sharp:
+            start = sharp_start(counts)
+        return penalized(counts, prior, self.weight, self.knee / self.camera.gain, start)
 
 
 Fields = TypeVar("Fields", bound=DeconvolveFields)

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
-from ...core.acquisition import XZ_SCAN, Acquisition
+from ...core.acquisition import TRANSMITTED, XZ_SCAN, Acquisition
 from ...core.arrays import Array
 from ...core.blocks import Samples
 from ...core.errors import InputError
 from ...core.notes import listed
 from ...core.settings import specs
+from ...psf.fitting import fitted_optics
 from ...psf.microscope import (
     MICROSCOPES,
     SCAN_DIRECTIONS,
@@ -39,22 +40,45 @@ class OpticsFields(Microscope, Method):
         """Whether `with_optics_from` has anything left to fill in."""
         return bool(lacking(self) or assumptions(self))
 
-    def with_optics_from(self, samples: Samples, run: Run) -> Self:
-        """Fill in the optics from one channel's record, and refuse those that cannot be."""
+    def with_optics_from(self, samples: Samples, run: Run, beads: Array | None = None) -> Self:
+        """Fill in the optics from one channel's record, and refuse those that cannot be.
+
+        With the average of some ``beads``, they are then fitted to it.
+        """
         is_volume = any(b.data.shape[1] > 1 and b.depth_axis == "Z" for b in samples.blocks)
         known = known_optics(self, samples.acquisition, is_volume)
         optics = completed(known)
         if differences := _differences(self, recorded_optics(samples.acquisition, is_volume)):
             told = f"The image records other optics than were used: {listed(differences)}."
             if self.lacks_optics:  # typed in, to correct the file
-                run.note(told)
+                run.notes.tell("other_optics", told)
             else:
-                run.warn(f"{told} To use its own, have the values chosen anew (--anew).")
-        run.note(f"The PSF was computed for {_described(optics)}: {widths_text(optics)}.")
+                run.notes.warn(
+                    "other_optics", f"{told} To use its own, have the values chosen anew (--anew)."
+                )
+        if technique := samples.acquisition.channel(0).optics.technique:
+            run.notes.warn(
+                "other_technique",
+                f"This is {technique} data, whose blur a {value_text(optics.microscope)} PSF "
+                "describes only roughly. A picture of beads would be better.",
+            )
+        if beads is not None:
+            optics, agreement = fitted_optics(optics, beads)
+            run.notes.tell(
+                "optics_fitted",
+                f"The optics were fitted to the beads: an effective NA of {optics.na:.3g}, "
+                f"{optics.aberration:.2f} waves of spherical aberration and {optics.widening:.2g} "
+                f"µm of further blur. That explains {agreement:.0%} of their picture.",
+            )
+        run.notes.tell(
+            "psf_computed", f"The PSF was computed for {_described(optics)}: {widths_text(optics)}."
+        )
         if assumed := [words for _, words in assumptions(known).values()]:
-            run.note(f"Assumed, because the image does not say: {listed(assumed)}.")
+            run.notes.tell(
+                "optics_assumed", f"Assumed, because the image does not say: {listed(assumed)}."
+            )
         if coarse := sampling_note(optics):
-            run.note(coarse)
+            run.notes.tell("coarse_sampling", coarse)
         return replace(self, **optics.optical_values())
 
     def optical_kernel(self, shape: Sequence[int]) -> Array:
@@ -77,7 +101,7 @@ def recorded_optics(acquisition: Acquisition, is_volume: bool) -> dict[str, Any]
     return {
         name: rounded(value) if isinstance(value, float) else value
         for name, value in values.items()
-        if value is not None
+        if value is not None and name != "technique"
     }
 
 
@@ -87,6 +111,12 @@ def known_optics(given: Microscope, acquisition: Acquisition, is_volume: bool) -
         raise InputError(
             "This is an XZ scan, whose blur cannot be computed from the optics. Give a picture of "
             "beads that was scanned the same way as the PSF."
+        )
+    technique = acquisition.channel(0).optics.technique
+    if technique not in (None, TRANSMITTED) and given.microscope is None:
+        raise InputError(
+            f"This is {technique} data, whose blur is not that of a plain microscope. Give a "
+            "picture of beads as the PSF, or choose the nearest Microscope yourself."
         )
     values = recorded_optics(acquisition, is_volume) | given.optics.changed()
     if is_volume and len(values.get("voxel_size", ())) == 2:

@@ -8,6 +8,7 @@ from scipy import ndimage, special
 
 from ...core.arrays import Array
 from ...core.blocks import Block, Samples
+from ...operators.averaging import local_mean
 from ...solvers.deconvolution.blur import Blur, spot_width
 from ...solvers.driver import Run
 from ..base import rounded
@@ -33,16 +34,18 @@ KNEE = 2.0  # in units of the brightest structures; from the same fit
 # Iterations are judged in rounds. Plain Richardson-Lucy has no momentum, and may need more.
 ROUND, FIRST_ROUNDS, MOST_ITERATIONS, MOST_PLAIN_ITERATIONS = 10, 4, 70, 300
 WORTHWHILE = 0.002  # the fall of the hidden voxels' deviance, as a share, that earns another round
+WORTHWHILE_IN_A_PLANE = 0.01
 
 
-def brightest_crop(samples: Samples, camera: Camera) -> Block:
-    """Give the small part of the samples that holds the most light, with hot pixels missing."""
+def busiest_crop(samples: Samples, camera: Camera, kernel: Array) -> Block:
+    """Give the small part of the samples that holds the most detail, with hot pixels missing."""
     candidates = []
     for block in samples.blocks:
         values = block.data[0]
-        known = measured_voxels(block)[0] & ~hot_pixels(values, camera)
+        known = measured_voxels(block)[0] & ~hot_pixels(values, camera, kernel)
         if samples.complete or known.any():
-            light = np.where(known, values - camera.background, 0)
+            means = local_mean(np.where(known, values, camera.background)[None], 2)
+            light = np.abs(means - local_mean(means, 8))[0]
             depth = min(len(values), CROP_DEPTH)
             side = min(int((CROP_VOXELS / depth) ** 0.5), CROP_SIDE)
             box = _brightest_box(light, (depth, side, side))
@@ -68,8 +71,9 @@ class Trial(Generic[Fields]):
         self.step, self._run = step, run
         self._hidden = known & (np.random.default_rng(0).random(known.shape) < HIDDEN)
         self._counts = step.camera.counts(crop.data[0], known & ~self._hidden, blur)
-        self._iterates = step.iterates(self._counts, crop.metric)
+        self._iterates = step.iterates(self._counts, crop.metric, run)
         self.iterations, self.deviance, self.is_improving = 0, np.inf, True
+        self.useful = 0  # the iterations up to the last round that paid
 
     def advanced(self, rounds: int) -> "Trial[Fields]":
         """Iterate on, and measure Poisson's deviance at the hidden voxels after each round."""
@@ -82,8 +86,10 @@ class Trial(Generic[Fields]):
             seen = self._counts.photons[self._hidden].astype(float)
             misfit = special.rel_entr(seen, expected) - seen + expected
             deviance = 2 * float(misfit.sum()) / max(misfit.size, 1)
-            self.is_improving = deviance < (1 - WORTHWHILE) * self.deviance
+            fall = 1 - deviance / self.deviance if self.deviance else 0.0
+            self.is_improving = fall > WORTHWHILE
             self.iterations, self.deviance = self.iterations + ROUND, deviance
+            self.useful = self.iterations if fall > WORTHWHILE_IN_A_PLANE else self.useful
         return self
 
     def finished(self, most: int) -> "Trial[Fields]":
@@ -103,13 +109,13 @@ def with_best_prior(asked: Fields, crop: Block, kernel: Array, run: Run) -> Fiel
     if asked.prior == "none":
         iterations = asked.iterations or trial(asked, 1).finished(MOST_PLAIN_ITERATIONS).iterations
         return replace(asked, iterations=iterations)
-    step = replace(asked, knee=_knee(crop, asked.camera) if asked.knee is None else asked.knee)
-    usual = _usual_weights(kernel)
+    step = replace(asked, knee=knee(crop, asked.camera) if asked.knee is None else asked.knee)
+    usual = usual_weights(kernel)
     weights = usual if asked.weight is None else dict.fromkeys(usual, asked.weight)
     prior = "second_order" if asked.prior == "auto" else asked.prior
     best = trial(replace(step, prior=prior, weight=weights[prior]))
     is_noisy = best.deviance < NOISE_LIMITED
-    if asked.prior == "auto" and is_noisy and _broad_share(best.specimen, kernel) > FILLED:
+    if asked.prior == "auto" and is_noisy and broad_share(best.specimen, kernel) > FILLED:
         flat = trial(replace(step, prior="first_order", weight=weights["first_order"]))
         if flat.deviance < (1 + NO_WORSE) * best.deviance:
             best = flat
@@ -121,22 +127,25 @@ def with_best_prior(asked: Fields, crop: Block, kernel: Array, run: Run) -> Fiel
         if not smoother.deviance < best.deviance:
             break
         best = smoother
-    return replace(best.step, iterations=asked.iterations or best.iterations + ROUND)
+    # Along Z the blur is longest, and the result goes on improving after the fit has settled.
+    enough = best.iterations if len(kernel) > 1 else best.useful
+    return replace(best.step, iterations=asked.iterations or enough + ROUND)
 
 
-def _knee(crop: Block, camera: Camera) -> float:
+def knee(crop: Block, camera: Camera) -> float:
+    """Give the brightness above which the prior relaxes."""
     known = crop.data[measured_voxels(crop)]
     brightest = float(np.quantile(known, 0.999)) if known.size else camera.background
     return rounded(KNEE * max(brightest - camera.background, 0))
 
 
-def _broad_share(specimen: Array, kernel: Array) -> float:
+def broad_share(specimen: Array, kernel: Array) -> float:
     """Give the share of a specimen's variance that is in structures wider than the PSF's spot."""
     broad = ndimage.gaussian_filter(specimen, max(spot_width(kernel), USUAL_WIDTH) / 2, axes=(1, 2))
     return float(broad.var() / (specimen.var() or 1))
 
 
-def _usual_weights(kernel: Array) -> dict[str, float]:
+def usual_weights(kernel: Array) -> dict[str, float]:
     """Give each prior's weight. Finer sampling makes differences smaller, and weights larger."""
     pull, finer = (
         float(np.linalg.norm(kernel)),

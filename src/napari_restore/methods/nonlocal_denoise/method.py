@@ -1,23 +1,24 @@
 """The best-quality denoiser."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
 
 import numpy as np
 
 from ...core.arrays import Array, Volume
 from ...core.blocks import Block, Samples
-from ...core.settings import setting
-from ...solvers.driver import CHANGE, Run, Stopping
+from ...solvers.driver import Run
 from ...solvers.frames import BRIGHTNESS_WIDTH, still_mean, with_brightness_of
 from ...solvers.groups.passes import OVERLAP, PASSES, grouped_passes
+from ...solvers.iterates import CHANGE, Stopping
 from ...solvers.shrinkage import mixed, mixed_variance, unmixed
+from ...solvers.stacks.keeping import keep_events
 from ..base import Method, Restored
-from ..framelet_denoise import MOST_SCALES, SCALES, FrameletDenoise
+from ..framelet_denoise import MOST_SCALES, SCALES
 from ..needs import Needs, overlapping
-from ..noise_fields import FRAMES, SpectrumFields
+from ..noise_fields import FRAMES
+from ..pilots import tell_shared
 from ..references import LEBRUN
 from ..wording import Wording
 from .choices import SharingFields, choose_sharing
@@ -75,13 +76,9 @@ class NonlocalDenoise(SharingFields):
     """
 
     key = "nonlocal"
+    microseconds = 6
     title = "Denoise (non-local)"
     summary = "Removes noise with the best quality, and draws on neighbouring planes and frames."
-
-    scales: int = setting(
-        "integer", SCALES, "Scales", "How many ever coarser copies the first, quick estimate "
-        "denoises.", least=1, most=MOST_SCALES,
-    )  # fmt: skip
 
     @property
     def wording(self) -> Wording:
@@ -98,17 +95,6 @@ class NonlocalDenoise(SharingFields):
             step = replace(step, scales=MOST_SCALES)
         return (choose_sharing(step, samples, run),)
 
-    @classmethod
-    def refining(cls, pilot: FrameletDenoise) -> Self:
-        """Give the step that starts from this one's result, under the same noise."""
-        shared = {field.name: getattr(pilot, field.name) for field in fields(SpectrumFields)}
-        return cls(**shared, scales=pilot.scales)
-
-    @property
-    def draft(self) -> FrameletDenoise:
-        shared = {field.name: getattr(self, field.name) for field in fields(SpectrumFields)}
-        return FrameletDenoise(**shared, scales=self.scales, reach=0)
-
     def apply(self, block: Block, run: Run) -> Restored:
         data, depth = block.data, block.data.shape[1]
         if self.variance_model.is_zero:
@@ -117,35 +103,48 @@ class NonlocalDenoise(SharingFields):
             return Restored(self._followed(data, block.corner, run))
         reach = self.reach or 0
         if reach:
-            kind = "planes" if block.depth_axis == "Z" else "frames"
-            run.note(
-                f"Neighbouring {kind} were used, so the noise left in them is not independent. "
-                "To keep them apart, set Reach to 0 in Denoise (non-local)."
-            )
-        image, wanted = data.copy(), block.wanted or range(depth)
+            tell_shared(block, run.notes, "set Reach to 0 in Denoise (non-local)")
+        image, wanted = data.copy(), block.wanted
         if reach and self.motion == "still":
             self._average_into(image, block, wanted, run)
         else:
             self._follow_into(image, block, wanted, run)
-        for z in wanted if reach else ():
+        if not reach:
+            return Restored(image)
+        self._keep_events(image[:, wanted.start : wanted.stop], data[:, wanted], run)
+
+        def keep_brightness(z: int, _: Run) -> None:
             image[:, [z]] = with_brightness_of(data[:, [z]], image[:, [z]])
+
+        run.for_each(keep_brightness, wanted)
         return Restored(image)
+
+    def _keep_events(self, image: Volume, data: Volume, run: Run) -> None:
+        """Put back what stands out of the noise in single planes."""
+        units = self.units_for(data)
+        noise = self.stack_noise(units, len(data))
+        for result, planes in zip(image, data, strict=True):
+            removed = ((planes - result) / units.span).astype(np.float32)
+            left = removed.copy()
+            keep_events(left, units.inward(planes).astype(np.float32), noise, run.trial())
+            result += units.span * (removed - left)
 
     def _follow_into(self, image: Volume, block: Block, wanted: range, run: Run) -> None:
         """Restore a few planes at a time, with those within reach as their context."""
         data, margin = block.data, self._margin
         count = math.ceil(len(wanted) / CHUNK) if margin else len(wanted)
-        chunks = np.array_split(wanted, count)
-        for number, branch in enumerate(run.branches(count)):
-            chunk = chunks[number]
+
+        def follow(chunk: Array, part: Run) -> None:
             first = max(chunk[0] - margin, 0)
             corner = (block.corner[0] + first, *block.corner[1:])
-            restored = self._followed(data[:, first : chunk[-1] + margin + 1], corner, branch)
+            restored = self._followed(data[:, first : chunk[-1] + margin + 1], corner, part)
             image[:, chunk] = restored[:, chunk - first]
 
+        run.for_each(follow, np.array_split(wanted, count))
+
     def _followed(self, data: Volume, corner: tuple[int, ...], run: Run) -> Volume:
-        planes = [self._pilot(data[:, [z]], run) for z in range(data.shape[1])]
-        return self._grouped(data, np.concatenate(planes, axis=1), 1.0, corner, run)
+        planes = run.each(lambda z, part: self._pilot(data[:, [z]], part), range(data.shape[1]))
+        return self._grouped(data, np.concatenate(list(planes), axis=1), 1.0, corner, run)
 
     def _average_into(self, image: Volume, block: Block, wanted: range, run: Run) -> None:
         """Restore each plane from its mean with those within reach, where they do not differ."""
@@ -153,8 +152,8 @@ class NonlocalDenoise(SharingFields):
         reach, basis, spectra = self.reach or 0, self.basis_for(data), self.spectra(len(data))
         units = self.units_for(data[:, wanted[0]])
         model = self.variance_model.scaled(units.offset, units.span)
-        for number, branch in enumerate(run.branches(len(wanted))):
-            z = wanted[number]
+
+        def average(z: int, branch: Run) -> None:
             near = [k for k in range(data.shape[1])[max(z - reach, 0) : z + reach + 1] if k != z]
             alone = self._pilot(data[:, [z]], branch)
             variance = mixed_variance(model, units.inward(alone), basis)
@@ -167,8 +166,10 @@ class NonlocalDenoise(SharingFields):
             pilot += np.clip((share - least) / (1.001 - least), 0, 1) * (alone - pilot)
             image[:, [z]] = self._grouped(mean, pilot, share, block.corner, branch)
 
+        run.for_each(average, wanted)
+
     def _pilot(self, plane: Volume, run: Run) -> Volume:
-        return self.draft.denoised(plane, run.unrecorded())
+        return self.draft.denoised(plane, run.trial())
 
     def _grouped(
         self, data: Volume, pilot: Volume, share: Array | float, corner: tuple[int, ...], run: Run

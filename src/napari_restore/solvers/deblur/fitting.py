@@ -12,7 +12,7 @@ import numpy as np
 from ...core.arrays import Array, Volume
 from ...core.compiled import kernel, sum_over_rows
 from ...operators.blur import Blur
-from ..driver import CHANGE, ENERGY, Iterate, relative_change
+from ..iterates import CHANGE, ENERGY, Iterate, relative_change
 from .priors import NonlocalPrior, Prior
 
 BOX_PENALTY = 1.0  # ADMM's r3

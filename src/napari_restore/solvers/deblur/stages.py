@@ -13,7 +13,7 @@ from ...core.units import Units
 from ...operators.blur import Blur
 from ...operators.fill import smooth_fill
 from ...operators.nonlocal_gradient import NonlocalGradient
-from ..driver import CHANGE, ENERGY, Iterate
+from ..iterates import CHANGE, ENERGY, Iterate
 from . import fitting
 from .priors import LocalPrior, NonlocalPrior, Prior
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from ...core.arrays import Array
-from ...core.compiled import thread_count
+from ...core.threads import free_threads
 
 HELD_LIGHT = 0.99  # a PSF reaches as far as it takes to hold this share of its light
 # The margin along z, y and x, which both sides share. Light from farther away is a smooth haze,
@@ -33,23 +33,28 @@ def spot_width(psf: Array) -> float:
     return float(np.sqrt(np.maximum(plane - 0.25, 0).sum() / 0.457))
 
 
+def spot_depth(psf: Array) -> int:
+    """Count the planes in which a PSF is above half of its peak."""
+    return int(np.count_nonzero(psf.max(axis=(1, 2)) > psf.max() / 2))
+
+
 class Blur:
     """Circular convolution on a grid that holds the image and a margin of unseen specimen.
 
     Bertero and Boccacci (2005). Both directions skip the transforms of rows outside the image.
     """
 
-    def __init__(self, psf: Array, shape: Sequence[int]) -> None:
-        margins = [
-            min(2 * r + GAP, most) for r, most in zip(reach(psf), WIDEST_MARGIN, strict=True)
-        ]
+    def __init__(
+        self, psf: Array, shape: Sequence[int], widest_margin: Sequence[int] = WIDEST_MARGIN
+    ) -> None:
+        margins = [min(2 * r + GAP, n) for r, n in zip(reach(psf), widest_margin, strict=True)]
         self.shape = tuple(shape)
         self.grid = tuple(
             1 if n == k == 1 else fft.next_fast_len(n + margin, real=True)
             for n, k, margin in zip(shape, psf.shape, margins, strict=True)
         )
         self.image = tuple(slice(0, n) for n in shape)  # where the image lies on the grid
-        self._workers = thread_count() if np.prod(self.grid) > THREADED_VOXELS else 1
+        self._workers = free_threads() if np.prod(self.grid) > THREADED_VOXELS else 1
         self._transfer = fft.rfftn(_centred_on_origin(psf, self.grid), workers=self._workers)
         self._conjugate = self._transfer.conj()
 
@@ -62,13 +67,30 @@ class Blur:
                 np.moveaxis(marks, axis, 0)[middle - 1 : middle + 1] = False
         return marks
 
+    def places(self) -> list[Array]:
+        """Give the image coordinates of the grid. The far half of the margin lies before it."""
+        return [
+            np.where(np.arange(length) < (n + length) // 2, 0, -length) + np.arange(length)
+            for n, length in zip(self.shape, self.grid, strict=True)
+        ]
+
     def continued(self, image: Array) -> Array:
         """Put an image on the grid, and fill the margin with the nearest of its values."""
-        nearest = []
-        for n, length in zip(self.shape, self.grid, strict=True):
-            places = np.arange(length)
-            nearest.append(np.where(places < (n + length) // 2, np.minimum(places, n - 1), 0))
-        return np.ascontiguousarray(image[np.ix_(*nearest)])
+        for axis, places in enumerate(self.places()):
+            image = image.take(places, axis, mode="clip")
+        return image
+
+    def inverted(self, image: Array, damping: float) -> Array:
+        """Undo the blur by Wiener's filter. ``damping`` is in units of the PSF's mean power."""
+        laid = self.continued(image)
+        for axis, (n, places) in enumerate(zip(self.shape, self.places(), strict=True)):
+            beyond = np.maximum(-places, places - n + 1).clip(0)
+            fade = np.cos(np.pi / 2 * beyond / (beyond.max() + 1), dtype=np.float32) ** 2
+            np.moveaxis(laid, axis, -1)[...] *= fade
+        power = np.square(np.abs(self._transfer))
+        power += np.float32(damping * power.mean())
+        with fft.set_workers(self._workers):
+            return np.asarray(fft.irfftn(fft.rfftn(laid) * self._conjugate / power, self.grid))
 
     def forward(self, specimen: Array) -> Array:
         """Give the image of a specimen on the grid."""

@@ -1,14 +1,15 @@
 """Fitting a non-negative specimen to photon counts."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.compiled import kernel
-from ..driver import CHANGE, Iterate, relative_change
+from ..iterates import CHANGE, Iterate, relative_change
 from .blur import Blur
 from .priors import Roughness
 
@@ -28,14 +29,14 @@ class Counts:
 
     photons: Array
     fitted: Array  # 1 at a measurement and 0 elsewhere
-    background: float
+    background: float | Array
     blur: Blur
     clipped: Array | None = None  # fitted voxels whose value is only a lower bound
 
     def expected(self, specimen: Array) -> Array:
         """Give the mean of the data for a specimen."""
         image = self.blur.forward(specimen)
-        image += np.float32(self.background)
+        image += np.asarray(self.background, np.float32)
         return np.maximum(image, np.float32(FAINTEST), out=image)
 
 
@@ -43,7 +44,8 @@ def richardson_lucy(counts: Counts) -> Iterator[Iterate]:
     """Iterate Richardson (1972) and Lucy (1974) from a flat start, with free borders."""
     measured = counts.photons * counts.fitted
     seen = counts.blur.adjoint(counts.fitted)
-    level = measured.sum(dtype=float) / max(counts.fitted.sum(dtype=float), 1) - counts.background
+    level = measured.sum(dtype=float) / max(counts.fitted.sum(dtype=float), 1)
+    level -= float(np.mean(counts.background))
     specimen = np.full(counts.blur.grid, max(level, FAINTEST), np.float32)
     while True:
         slope = counts.blur.adjoint(measured / counts.expected(specimen)) - seen
@@ -52,26 +54,45 @@ def richardson_lucy(counts: Counts) -> Iterator[Iterate]:
         yield Iterate(specimen, {CHANGE: _change(move, specimen, counts.blur)})
 
 
-def penalized(counts: Counts, prior: Roughness, weight: float, knee: float) -> Iterator[Iterate]:
+class Start(NamedTuple):
+    """A specimen that is already close, and how the iteration goes on from it."""
+
+    specimen: Array
+    iterations: int = 0  # the momentum begins as it would be after so many
+    haze: Array | None = None  # smooth light, of either sign, that the specimen does not explain
+
+
+def penalized(
+    counts: Counts, prior: Roughness, weight: float, knee: float, start: Start | None = None
+) -> Iterator[Iterate]:
     """Minimize Poisson's negative log-likelihood plus ``weight * prior(2 sqrt(x + b + knee))``.
 
     Under the root, noise is equally strong at every brightness, so one weight serves dim and
     bright parts. But a root also rewards gathering light into specks, so below ``knee`` photons
     the prior is nearly linear. b is the background.
 
+    With a start that explains the haze, the prior is linear at every brightness: such a specimen
+    is many times brighter than its image, and the root would gather it into specks.
+
     Each step divides the gradient by a diagonal bound on the curvature, and has
     Nesterov's momentum. Without prior and background it is like Richardson and Lucy's.
     """
-    blur, background = counts.blur, np.float32(counts.background)
+    blur, background, signal = counts.blur, np.float32(counts.background), signal_of(counts)
     # Where most of the variance is background, the fit is flatter and the steps can be longer.
-    signal = np.maximum(counts.photons - background, 0) + np.sqrt(background) + FAINTEST
     stiffness = blur.adjoint(counts.fitted * signal / (signal + background))
     np.maximum(stiffness, LEAST_SEEN * stiffness.max() + FAINTEST, out=stiffness)
-    specimen = _smooth_start(counts, signal)
+    specimen, head_start, haze = start or Start(smooth_start(counts, signal))
     del signal
     ahead, floor = specimen.copy(), np.float32(background + ROOT_FLOOR + knee)
-    np.multiply(np.sqrt(ahead + floor), 2, out=prior.values)
-    for done in count():
+    slope_of_root = np.float32(0 if haze is None else floor**-0.5)
+    if haze is None:
+        np.multiply(np.sqrt(ahead + floor), 2, out=prior.values)
+    else:
+        np.multiply(ahead, slope_of_root, out=prior.values)
+        # Light that the model has too much of is added to the data, as read noise is.
+        photons, ground = counts.photons - haze.clip(max=0), background + haze.clip(min=0)
+        counts = replace(counts, photons=photons, background=ground)
+    for done in count(head_start):
         misfit = counts.expected(ahead)
         np.divide(counts.photons, misfit, out=misfit)
         np.subtract(1, misfit, out=misfit)
@@ -81,12 +102,20 @@ def penalized(counts: Counts, prior: Roughness, weight: float, knee: float) -> I
         slope = blur.adjoint(misfit)
         _step(
             specimen.ravel(), ahead.ravel(), prior.values.ravel(), slope.ravel(), stiffness.ravel(),
-            *prior.derivatives(), np.float32(weight), floor, np.float32(done / (done + 3)),
+            *prior.derivatives(), np.float32(weight), floor, slope_of_root,
+            np.float32(done / (done + 3)),
         )  # fmt: skip
         yield Iterate(specimen, {CHANGE: _change(slope, specimen, blur)})
 
 
-def _smooth_start(counts: Counts, signal: Array) -> Array:
+def signal_of(counts: Counts) -> Array:
+    """Give the photons above the background, but no fewer than its noise."""
+    background = np.float32(counts.background)
+    signal: Array = np.maximum(counts.photons - background, 0) + np.sqrt(background) + FAINTEST
+    return signal
+
+
+def smooth_start(counts: Counts, signal: Array) -> Array:
     """Give the signal's local mean. Being local, it is the same in a tile as in the whole."""
     blur = counts.blur
     trust = counts.fitted + np.float32(LEAST_SEEN)  # inside a large hole, its smooth fill serves
@@ -103,16 +132,20 @@ def _change(move: Array, specimen: Array, blur: Blur) -> float:
 @kernel
 def _step(
     specimen: Array, ahead: Array, root: Array, slope: Array, stiffness: Array, roughening: Array,
-    bending: Array, weight: np.float32, floor: np.float32, momentum: np.float32,
+    bending: Array, weight: np.float32, floor: np.float32, linear: np.float32, momentum: np.float32,
 ) -> None:  # fmt: skip
-    """Step from ``ahead``, and look ahead again. ``slope`` is overwritten with the move."""
+    """Step from ``ahead``, and look ahead again. ``slope`` is overwritten with the move.
+
+    Unless it is zero, ``linear`` is the slope of a line that stands in for the root.
+    """
     fall, faintest, two = np.float32(LARGEST_FALL), np.float32(FAINTEST), np.float32(2)
     for i in range(specimen.size):
-        p, chain = ahead[i], two / root[i]
+        p, chain = ahead[i], linear if linear else two / root[i]
         gradient = slope[i] + weight * chain * roughening[i]
         # The fit bends at low frequencies and the prior at high ones, so they need not be added.
         curvature = max(stiffness[i] / p, weight * chain * chain * bending[i])
         x = max(max(p - np.float32(STRIDE) * gradient / curvature, fall * p), faintest)
         move = x - specimen[i]
         p = max(x + momentum * move, fall * x)
-        specimen[i], ahead[i], slope[i], root[i] = x, p, move, two * np.sqrt(p + floor)
+        specimen[i], ahead[i], slope[i] = x, p, move
+        root[i] = linear * p if linear else two * np.sqrt(p + floor)

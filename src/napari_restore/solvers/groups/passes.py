@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, uniform_filter
 
 from ...core.arrays import Array, Volume
-from ..driver import CHANGE, Iterate, relative_change
+from ..iterates import CHANGE, Iterate, relative_change
 from .sweep import TRAVEL, Pass, Problem, Sweep
 
 # Each schedule was fitted by coordinate descent on PSNR, less a small price for time.

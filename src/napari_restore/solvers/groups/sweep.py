@@ -3,13 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
 from scipy.ndimage import convolve1d
 
 from ...core.arrays import Array, Volume
-from ...core.compiled import aligned, thread_count, together
+from ...core.compiled import aligned
+from ...core.threads import in_order
 from ...core.vectors import LANES
 from .aggregation import Patch, Scratch, Tile, filter_tile
 from .filters import Filter
@@ -78,12 +80,10 @@ class Sweep:
         if self.settings.feedback < 1:
             noisy = pilot + self.settings.feedback * (noisy - pilot)
         removed, weights = np.zeros((2, *pilot.shape), np.float32)
-        calls, threads = [(noisy, pilot, grid) for grid in self._grids()], thread_count()
-        for first in range(0, len(calls), threads):
+        for region, sums, shares in in_order(partial(self._tile, noisy, pilot), self._grids()):
             checkpoint()
-            for region, sums, shares in together(self._tile, calls[first : first + threads]):
-                removed[region] += sums
-                weights[region] += shares
+            removed[region] += sums
+            weights[region] += shares
         for axis, taps in enumerate((np.ones(self.patch_shape[0]), self.taper, self.taper), 1):
             weights = convolve1d(weights, taps, axis, mode="constant", origin=-(len(taps) // 2))
         removed /= weights

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...operators.averaging import interpolate, restrict
-from ..driver import ENERGY, RESIDUAL, Iterate, Stopping
+from ..iterates import ENERGY, RESIDUAL, Iterate, Stopping
 from .smoothers import Grid
 
 SMOOTHINGS = 5  # before and after each coarse-grid correction

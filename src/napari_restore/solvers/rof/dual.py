@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.arrays import ISOTROPIC, Array, Metric, Volume
 from ...core.compiled import kernel, over_rows, sum_over_rows
-from ..driver import CHANGE, ENERGY, ERROR_BOUND, Iterate, Stopping, relative_change
+from ..iterates import CHANGE, ENERGY, ERROR_BOUND, Iterate, Stopping, relative_change
 
 BATCH = 10  # iterations between measurements
 RING = 2  # with Dirichlet borders p lives on the first ghost ring too, and looks one further

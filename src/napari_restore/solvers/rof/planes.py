@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Array, Metric, Volume
 from ...core.compiled import aligned, kernel
 from ...operators import gradient as grad
-from ..driver import Iterate, Stopping
+from ..iterates import Iterate, Stopping
 from .primal_dual import BATCHES, error_bound, measures_from, schedule_of
 from .sweeps import MEASURE_ROWS, SUMS, measure, sweep
 

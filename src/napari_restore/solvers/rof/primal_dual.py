@@ -7,9 +7,10 @@ from itertools import islice
 import numpy as np
 
 from ...core.arrays import ISOTROPIC, Array, Metric, Volume, few_values
-from ...core.compiled import aligned, bands, in_bands, sum_over_rows, together
+from ...core.compiled import aligned, bands, in_bands, sum_over_rows
+from ...core.threads import together
 from ...operators import gradient as grad
-from ..driver import CHANGE, ENERGY, ERROR_BOUND, Iterate, Stopping, relative_change
+from ..iterates import CHANGE, ENERGY, ERROR_BOUND, Iterate, Stopping, relative_change
 from .sweeps import MEASURE_ROWS, SUMS, measure, sweep
 
 BATCHES = (12, 12, 4, 4, 8)  # iterations per pass over memory; most runs need 24 or a few more

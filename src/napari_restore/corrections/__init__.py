@@ -1,0 +1,1 @@
+"""Measuring shifts, flat fields, bleaching curves and grounds, and moving pixels."""

@@ -1,0 +1,54 @@
+"""A glance at a few frames, for faults that are clear enough to offer a correction for."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.notes import Offer
+from ..core.recording import Recording
+from .bleaching import Light
+from .drift import follow_detail
+from .lines import line_offset
+from .matching import SMALLEST_SIDE
+from .shading import Shading, shading_of, shrunk
+
+FRAMES, SIDE = 16, 160
+CLEAR_OFFSET, CLEAR_DRIFT = 0.5, 2.0  # pixels
+CLEAR_FADE, CLEAR_FALL = 0.1, 0.2  # shares of the light
+SAME_FIELD = 0.25  # the correlation between frames, under which they show different places
+STEADY = 0.8  # the share of the steps between those frames that must go down
+OFFER = "The Corrections dock mends that."
+
+
+def hints(recording: Recording) -> Iterator[Offer]:
+    """Name the faults of a recording's first channel."""
+    if min(recording.shape[1:]) < SMALLEST_SIDE:
+        return
+    count = min(FRAMES, recording.frames) if recording.series != "Z" else 1
+    places = np.linspace(0, recording.frames - 1, count + 2 * (count == 1)).round().astype(int)
+    frames = [recording.read(0, int(at)) for at in (places[1:2] if count == 1 else places)]
+    lines = line_offset(frame[len(frame) // 2] for frame in frames[:: max(count // 3, 1)])
+    if lines and abs(lines.offset) > max(CLEAR_OFFSET, 5 * lines.error):
+        text = f"Every second scan line is shifted by {abs(lines.offset):.1f} px. {OFFER}"
+        yield Offer(text, "align_lines")
+    if count > 2:
+        planes = np.stack([frame.mean(axis=0) for frame in frames])
+        yield from _in_series(planes, recording.series == "T")
+
+
+def _in_series(planes: Array, is_time: bool) -> Iterator[Offer]:
+    shading = shading_of(shrunk(planes), None)
+    drift = follow_detail(lambda k: planes[[k]], range(len(planes)), False, lambda: None, SIDE, 1.0)
+    if drift.unsure > len(planes) / 4 or drift.likeness < SAME_FIELD:
+        if isinstance(shading, Shading) and shading.is_clear and shading.fall > CLEAR_FALL:
+            yield Offer(f"There is shading: the illumination is uneven. {OFFER}", "flat_field")
+        return
+    extent = float(np.linalg.norm(drift.moves[:, 1:3], axis=1).max())
+    if is_time and extent > max(CLEAR_DRIFT, 5 * drift.error):
+        yield Offer(f"The specimen drifts by about {extent:.0f} px. {OFFER}", "stabilize")
+    light = Light.of(planes[:, None])
+    levels = light.levels(light.background())
+    is_steady = levels[0] > 0 and np.mean(np.diff(levels) < 0) >= STEADY
+    if is_time and is_steady and (fade := 1 - levels[-1] / levels[0]) > CLEAR_FADE:
+        yield Offer(f"The light fades by about {fade:.0%}, as by bleaching. {OFFER}", "unbleach")

@@ -1,0 +1,115 @@
+"""Moving pixels, by cubic interpolation that never goes below its neighbours.
+
+A map gives, for each place of the result, the place in the source. It is a (2, 6) array: the
+displacement down and across, as multiples of 1, v, u, v^2, v u and u^2. There v and u are the
+distances from the image's centre, down and across, in units of `UNIT` pixels.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.compiled import kernel
+
+UNIT = 256.0
+TERMS = 6
+
+
+def no_move() -> Array:
+    """Give the map that leaves everything where it is."""
+    return np.zeros((2, TERMS))
+
+
+def rigid_map(down: float, across: float, angle: float) -> Array:
+    """Give the map of a turn about the centre, in radians, and a shift."""
+    shrink, turn = UNIT * (math.cos(angle) - 1), UNIT * math.sin(angle)
+    return np.array([[down, shrink, turn, 0, 0, 0], [across, -turn, shrink, 0, 0, 0]])
+
+
+def terms(rows: Array, columns: Array, shape: Sequence[int]) -> Array:
+    """Give the six terms of a map at each place of a grid in a plane of this shape."""
+    v, u = np.meshgrid(
+        *((at - (n - 1) / 2) / UNIT for at, n in zip((rows, columns), shape, strict=True)),
+        indexing="ij",
+    )
+    return np.stack([np.ones_like(v), v, u, v * v, v * u, u * u]).astype(np.float32)
+
+
+def longest_move(maps: Array, shape: Sequence[int]) -> float:
+    """Give the largest displacement that any of these maps makes in a plane of this shape."""
+    rows, columns = (np.linspace(0, n - 1, 5) for n in shape)
+    moves = maps.reshape(-1, 2, TERMS) @ terms(rows, columns, shape).reshape(TERMS, -1)
+    return float(np.linalg.norm(moves, axis=1).max())
+
+
+def warped(
+    plane: Array, maps: Sequence[Array], centre: Sequence[float] | None = None, step: int = 1,
+    outside: float = np.nan, margin: float = 0.0,
+) -> Array:  # fmt: skip
+    """Follow the maps, one after another, from every ``step``-th place. It interpolates once.
+
+    A ``margin`` of the plane counts as outside it.
+    """
+    middle = (np.array(plane.shape) - 1) / 2 if centre is None else np.array(centre, float)
+    out = np.empty([math.ceil(n / step) for n in plane.shape], plane.dtype)
+    _warp(out, np.ascontiguousarray(plane), np.array(maps, float), middle, step, outside, margin)
+    return out
+
+
+def shifted_along(values: Array, shift: float, axis: int, outside: float | None) -> Array:
+    """Take each value from this much further along an axis. With no ``outside``, the ends go on."""
+    length, whole = values.shape[axis], math.floor(shift)
+    if shift == whole:
+        moved = values.take(np.arange(length) + whole, axis, mode="clip")
+    else:
+        taps = [values.take(np.arange(length) + whole + k, axis, mode="clip") for k in range(-1, 3)]
+        weights = _cubic(shift - whole)
+        total = sum(tap * values.dtype.type(w) for tap, w in zip(taps, weights, strict=True))
+        moved = np.maximum(total, np.minimum.reduce(taps))
+    if outside is not None:
+        beyond = np.abs(np.arange(length) + shift - (length - 1) / 2) > length / 2
+        np.moveaxis(moved, axis, 0)[beyond] = outside
+    return moved
+
+
+@kernel
+def _cubic(t: float) -> tuple[float, float, float, float]:
+    """Give Keys's weights for a place this far beyond the second of four values."""
+    s = 1 - t
+    return -0.5 * t * s * s, s + t * s * (1 - 1.5 * t), t + t * s * (1 - 1.5 * s), -0.5 * s * t * t
+
+
+@kernel
+def _warp(
+    out: Array, plane: Array, maps: Array, centre: Array, step: int, outside: float, margin: float
+) -> None:
+    (height, width), first = plane.shape, margin - 0.5
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            y, x = float(i * step), float(j * step)
+            for k in range(len(maps)):
+                v, u = (y - centre[0]) / UNIT, (x - centre[1]) / UNIT
+                y += _displacement(maps, k, 0, v, u)
+                x += _displacement(maps, k, 1, v, u)
+            if not (first <= y <= height - 1 - first and first <= x <= width - 1 - first):
+                out[i, j] = outside
+                continue
+            top, left = math.floor(y), math.floor(x)
+            down, (wa, wb, wc, wd) = _cubic(y - top), _cubic(x - left)
+            xa, xb = max(left - 1, 0), max(left, 0)
+            xc, xd = min(left + 1, width - 1), min(left + 2, width - 1)
+            total, least = 0.0, np.inf
+            for k in range(4):
+                row = min(max(top + k - 1, 0), height - 1)
+                a, b, c, d = plane[row, xa], plane[row, xb], plane[row, xc], plane[row, xd]
+                total += down[k] * (wa * a + wb * b + wc * c + wd * d)
+                least = min(least, min(min(a, b), min(c, d)))
+            out[i, j] = max(total, least)
+
+
+@kernel
+def _displacement(maps: Array, k: int, axis: int, v: float, u: float) -> float:
+    down = maps[k, axis, 1] + v * maps[k, axis, 3] + u * maps[k, axis, 4]
+    return maps[k, axis, 0] + v * down + u * (maps[k, axis, 2] + u * maps[k, axis, 5])

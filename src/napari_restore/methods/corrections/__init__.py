@@ -1,0 +1,1 @@
+"""The six corrections, which move pixels or change brightness on purpose."""

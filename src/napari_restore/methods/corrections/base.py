@@ -1,0 +1,66 @@
+"""What the corrections share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ...core.blocks import Block, Samples
+from ...core.errors import InputError
+from ...core.recording import Recording
+from ...core.settings import setting
+from ...solvers.driver import Run
+from ..base import Method, Restored
+from ..needs import Needs, Survey, overlapping
+
+
+@dataclass(frozen=True, kw_only=True)
+class Correction(Method):
+    """A step that is never chosen unasked. It says what it found in a note under its own key."""
+
+    corrects = True
+
+    strength: float = setting("number", 1.0, "Strength", "It has no effect.", above=0, hidden=True)
+
+    def choose(self, samples: Samples, run: Run) -> tuple[Method, ...]:
+        return (self,)
+
+    def apply(self, block: Block, run: Run) -> Restored:
+        return Restored(block.data)  # there was nothing to correct
+
+    @property
+    def has_automatic_values(self) -> bool:
+        return False
+
+    @property
+    def needs(self) -> Needs:
+        return by_planes(Survey.COURSE)
+
+    def series_of(self, recording: Recording, run: Run) -> bool:
+        """Say whether there are frames to compare, and if not, why."""
+        if not recording.is_single:
+            raise InputError(
+                f"{self.title} follows one series of frames, but the image has a further axis, "
+                "such as one of positions. Correct the positions one by one."
+            )
+        if recording.frames < 2:
+            run.notes.tell(self.key, "There is only one frame, so nothing was changed.")
+        return recording.frames > 1
+
+
+def by_planes(survey: Survey | None = None, overlap: float = 0) -> Needs:
+    """Give the needs of a step that takes planes as they come."""
+    return Needs(axes="SYX", overlap=overlapping(overlap), survey=survey, copies=6)
+
+
+def reference_setting(help: str) -> Any:
+    """Declare ``reference_channel``."""
+    text = f"{help} Channels count from 0."
+    return setting("integer", 0, "Reference channel", text, least=0)
+
+
+def check_reference(channel: int, recording: Recording) -> None:
+    """Refuse a reference channel that the image does not have."""
+    if channel >= recording.channels:
+        raise InputError(
+            f"The reference channel is {channel}, but the channels run from 0 to "
+            f"{recording.channels - 1}. Choose one of those."
+        )

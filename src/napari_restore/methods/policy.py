@@ -1,0 +1,70 @@
+"""Which denoiser suits an image whose noise is known."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.blocks import Samples
+from ..noise.diagnosis import Diagnosis
+from ..solvers.driver import Run
+from .base import rounded
+from .framelet_denoise import FrameletDenoise
+from .nonlocal_denoise.choices import choose_sharing
+from .nonlocal_denoise.method import NonlocalDenoise
+from .stack_denoise import StackDenoise
+from .trials import TRIAL_PLANES, as_series, best_on, detailed_crop
+from .tuning import best_when_blind
+
+TRIAL_DEPTH, SCORED_PLANES = 16, 16
+CLEARLY = 0.2  # about half a decibel, by which a trial on a small crop may be wrong
+BAD_FIT = 0.8  # the RMS of log(measured / modelled variance) at which the model is not believed
+BLIND_BIAS = 1.5  # hidden pixels ask for up to this strength even where the noise level is right
+STRONG = 0.08  # of the range; under fainter noise, a bad fit is more likely texture
+
+
+def framelet_for(found: Diagnosis, samples: Samples, run: Run) -> FrameletDenoise:
+    """Give the denoiser for single planes, from which the others take the noise."""
+    framelet = FrameletDenoise().for_noise(found.noise, samples)
+    if not found.is_clean and _follows_no_law(found, samples):
+        text = "The noise follows no simple law, so the strength was tested on hidden pixels."
+        run.notes.detail("blind_strength", text)
+        strength = best_when_blind(lambda s: replace(framelet, strength=s), samples, run)
+        return replace(framelet, strength=rounded(strength) if strength > BLIND_BIAS else 1.0)
+    return framelet
+
+
+def _follows_no_law(found: Diagnosis, samples: Samples) -> bool:
+    """Say whether the noise is strong, white and far from its model."""
+    noise, (low, high) = found.noise, samples.bulk()
+    # The model's own levels: the measured points include those of fine, regular texture.
+    variances = noise.variance_model.variance(np.array(noise.brightness))
+    strong = variances.max(initial=0) > (STRONG * (high - low)) ** 2
+    # Correlated noise gives hidden pixels away, and wider blind spots measured worse.
+    return noise.misfit > BAD_FIT and strong and not noise.correlation.neighbours
+
+
+def quick_denoiser(framelet: FrameletDenoise, samples: Samples) -> FrameletDenoise | StackDenoise:
+    """Draw on neighbouring planes wherever they can help."""
+    stack = replace(StackDenoise.refining(framelet), joins_planes=True)
+    # An unnamed axis may hold anything, so it is joined only where fine detail repeats along it.
+    is_stack = samples.blocks[0].depth_axis != "Q" or framelet.reach
+    return stack if is_stack and stack.can_join(samples) else framelet
+
+
+def best_denoiser(
+    quick: FrameletDenoise | StackDenoise, framelet: FrameletDenoise, samples: Samples, run: Run
+) -> FrameletDenoise | StackDenoise | NonlocalDenoise:
+    """Give the non-local denoiser, unless the quick one draws on neighbours and does better."""
+    grouped = choose_sharing(NonlocalDenoise.refining(framelet), samples, run)
+    if not isinstance(quick, StackDenoise):
+        return quick if quick.reach else grouped
+    crop = detailed_crop(as_series(samples), 4 * TRIAL_DEPTH)
+    if crop.data.shape[1] < TRIAL_PLANES:  # too few to be of low rank, or to judge by
+        return grouped
+    if crop.frames == 1:
+        first = max(crop.data.shape[1] - SCORED_PLANES, 0) // 2
+        start = crop.corner[0] + first
+        scored = {crop.depth_axis: slice(start, start + SCORED_PLANES)}
+        crop = replace(crop, kept=scored, is_final=True)
+    candidates: list[StackDenoise | NonlocalDenoise] = [grouped, quick]
+    return best_on(crop, candidates, run, CLEARLY)

@@ -1,0 +1,236 @@
+"""The denoiser for whole movies and volumes."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from ..core.arrays import Array, Volume
+from ..core.blocks import Block, Samples
+from ..core.settings import setting
+from ..core.units import Units
+from ..operators.fill import hole_boxes
+from ..solvers.driver import Run
+from ..solvers.stacks.alignment import whole_shifts
+from ..solvers.stacks.canvas import Canvas
+from ..solvers.stacks.keeping import keep_events, keep_light
+from ..solvers.stacks.low_rank import low_rank_residual
+from ..solvers.stacks.windows import Axis, Window
+from .base import Method, Restored
+from .framelet_denoise import MOST_SCALES, SCALES
+from .needs import BATCH_VALUES, Needs, Pieces, overlapping
+from .noise_fields import FRAMES
+from .pilots import FrameletBased, tell_shared
+from .references import BUCHANAN
+from .trials import are_copies, are_related, detailed_crop
+from .wording import Wording
+
+# A window of more planes gains little more, and its eigenvectors cost the cube of their number.
+PLANES = Pieces(longest=140, fade=12)
+VOLUMES = Pieces(longest=28, fade=4)  # and of each volume, as many planes as then fit a window
+DEEPEST, DEPTH_OVERLAP = 16, 2
+MARGIN = 48  # pixels, which hold a patch
+# Where a patch needs this share of all possible courses, things move on their own. Between the two
+# the result passes over to that of single planes.
+MOVING = (0.05, 0.5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StackDenoise(FrameletBased):
+    """Denoise a movie, a volume or a series of volumes, of any size, and keep brief events.
+
+    A patch that is followed through many planes has few time courses [1]_. Those above the noise
+    are found, and their images are denoised by the framelet [2]_. Drift and jitter are followed by
+    whole pixels, but no frame is moved. Where things move on their own, planes are denoised one by
+    one. Whatever then stands out of the noise in a single plane is put back.
+
+    Parameters
+    ----------
+    strength
+        Larger treats the noise as larger.
+    sigma
+        The noise's standard deviation, in the image's units. It is measured unless given.
+    gain, proportion, offset
+        The noise that grows with brightness, as in `MixedNoise`.
+    joins_planes
+        Whether planes draw on each other. By default they do, unless they share their noise, or
+        lie along an unnamed axis and show different things.
+    scales
+        For single planes, as in `FrameletDenoise`.
+
+    References
+    ----------
+    .. [1] E. K. Buchanan and others, "Penalized matrix decomposition for denoising, compression,
+           and improved demixing of functional imaging data", arXiv:1807.06203 (2018).
+    .. [2] L. Shen, Y. Xu and X. Zeng, "Wavelet inpainting with the l0 sparse regularization",
+           Applied and Computational Harmonic Analysis 41(1), 26-53 (2016).
+
+    Examples
+    --------
+    A scene that is as fine as its noise comes back, and so does a flash in one frame.
+
+    >>> import numpy as np
+    >>> import napari_restore as nr
+    >>> random = np.random.default_rng(0)
+    >>> scene = np.tile(random.normal(100, 10, (48, 48)), (64, 1, 1))
+    >>> scene[30, 20:25, 20:25] += 30
+    >>> result = nr.restore(random.normal(scene, 10), nr.StackDenoise(sigma=10), axes="TYX").image
+    >>> bool((result - scene).std() < 2)
+    True
+    >>> bool((result[30] - result[29])[20:25, 20:25].mean() > 20)
+    True
+    """
+
+    key = "stack"
+    title = "Denoise (movie or volume)"
+    summary = "Removes noise from whole movies and volumes quickly, and keeps brief events."
+
+    joins_planes: bool | None = setting(
+        "flag", None, "Use neighbours", "Draw on the neighbouring planes and frames. Automatic: "
+        "unless they are copies of each other, or unrelated pictures.",
+    )  # fmt: skip
+
+    @property
+    def wording(self) -> Wording:
+        if self.joins_planes is False or (self.has_variance_model and self.variance_model.is_zero):
+            return self.draft.wording
+        action = (
+            "noise was removed by a local low-rank decomposition across planes and frames, and "
+            "events that stood out of the noise were put back"
+        )
+        return Wording(action, self.noise_values, (BUCHANAN,))
+
+    @property
+    def has_automatic_values(self) -> bool:
+        return super().has_automatic_values or self.joins_planes is None
+
+    def choose(self, samples: Samples, run: Run) -> tuple[Method, ...]:
+        noise = self.noise_in(samples, run)
+        step = self.for_noise(noise, samples)
+        if noise.sparse and self.scales == SCALES:
+            step = replace(step, scales=MOST_SCALES)
+        if self.joins_planes is not None:
+            return (step,)
+        joins = step.can_join(samples)
+        if not joins and samples.blocks[0].data.shape[1] > 1:
+            text = "The planes are copies or unrelated pictures, so each was denoised on its own."
+            run.notes.tell("planes_apart", text)
+        return (replace(step, joins_planes=joins),)
+
+    def can_join(self, samples: Samples) -> bool:
+        """Say whether the planes can help each other. The noise must be known."""
+        first = samples.blocks[0]
+        if first.data.shape[1] == 1 or self.variance_model.is_zero:
+            return False
+        crop = detailed_crop(samples).data
+        return not are_copies(self, crop) and (first.depth_axis != "Q" or are_related(crop))
+
+    def apply(self, block: Block, run: Run) -> Restored:
+        data = block.data
+        if data.shape[1] == 1 or not self.joins_planes or self.variance_model.is_zero:
+            return self.draft.apply(block, run)
+        tell_shared(block, run.notes, "use Denoise (framelet)")
+        volumes = data.reshape(len(data), block.frames, -1, *data.shape[2:])
+        box, axes = zip(*(_needed(block, axis) for axis in "YX"), strict=True)
+        windows, image = _windows(block), None
+        for number, (frames, planes) in enumerate(windows):
+            index = np.s_[:, frames.at, planes.at, *box]
+            removed = self._removed(
+                volumes[index], axes, block.depth_axis, run.section(number, len(windows))
+            )
+            if removed.shape == volumes.shape:
+                return Restored(np.subtract(volumes, removed, out=removed).reshape(data.shape))
+            removed *= np.outer(frames.weights, planes.weights)[..., None, None]
+            image = volumes.copy() if image is None else image
+            image[index] -= removed
+        return Restored(data if image is None else image.reshape(data.shape))
+
+    def _removed(self, window: Array, axes: tuple[Axis, ...], along: str, run: Run) -> Array:
+        """Give the noise in a window, whose axes are (colour, frame, plane, y, x)."""
+        data = window.reshape(len(window), -1, *window.shape[3:])
+        units = self.units_for(data[:, data.shape[1] // 2])
+        noise = self.stack_noise(units, len(data))
+        planes = units.inward(data).astype(np.float32, copy=False)
+        corners = np.zeros((data.shape[1], 2), int)
+        if along != "Z":
+            # A volume is followed by its middle plane.
+            frames = planes[:, window.shape[2] // 2 :: window.shape[2]] if along[1:] else planes
+            leading = frames[0] if len(frames) == 1 else frames.mean(axis=0)
+            corners = np.repeat(whole_shifts(leading), data.shape[1] // len(leading), axis=0)
+        canvas = Canvas(corners, data.shape[2:])
+        if corners.any():
+            axes = tuple(map(Axis.whole, canvas.shape))
+        found = [
+            low_rank_residual(
+                own, canvas, axes, noise, len(along) == 1, run.section(c, 2 * len(data))
+            )
+            for c, own in enumerate(planes)
+        ]
+        removed = found[0].planes[None] if len(found) == 1 else np.stack([f.planes for f in found])
+        share = np.max([f.rank_share for f in found], axis=0)
+        weights = np.interp(share, MOVING, (0, 1)).astype(np.float32)
+        self._pass_to_single_planes(removed, data, weights, corners, units, run.section(2, 4))
+        for lost, own in zip(removed, planes, strict=True):
+            keep_events(lost, own, noise, run.section(3, 4))
+            keep_light(lost, run.section(4, 4))
+        removed = removed.astype(data.dtype, copy=False)
+        removed *= units.span
+        return removed.reshape(window.shape)
+
+    def _pass_to_single_planes(
+        self, removed: Volume, data: Volume, weights: Array, corners: Array, units: Units, run: Run
+    ) -> None:
+        """Blend in what the framelet removes, by these weights on the canvas."""
+        height, width = data.shape[2:]
+        count = math.ceil(BATCH_VALUES / (height * width))
+
+        def blend(first: int, part: Run) -> None:
+            part.checkpoint()
+            planes = slice(first, first + count)
+            own = np.stack([weights[y : y + height, x : x + width] for y, x in corners[planes]])
+            for box in hole_boxes(own.max(axis=0) > 0):
+                given, lost = data[:, planes, *box], removed[:, planes, *box]
+                alone = (given - self.draft.denoised(given, part.trial())) / units.span
+                lost += own[:, *box] * (alone - lost)
+
+        run.for_each(blend, range(0, data.shape[1] if weights.any() else 0, count))
+
+    @property
+    def needs(self) -> Needs:
+        if self.joins_planes is False and self.has_variance_model:
+            return self.draft.needs
+        return Needs(
+            axes="SZYX" + FRAMES,
+            joins_volumes=True,
+            overlap=overlapping(MARGIN) | {"Z": DEEPEST},
+            pieces=(PLANES, VOLUMES),
+            copies=3.5,
+            tile_bytes=900e6,
+        )
+
+
+def _needed(block: Block, axis: str) -> tuple[slice, Axis]:
+    """Cut off the overlap that only earlier steps needed, along Y or X."""
+    wanted, length = block.wanted_along(axis), block.length(axis)
+    start, stop = max(wanted.start - MARGIN, 0), min(wanted.stop + MARGIN, length)
+    # Events and light are sought around the wanted pixels too.
+    near = range(wanted.start - start - MARGIN // 3, wanted.stop - start + MARGIN // 3)
+    return slice(start, stop), Axis(block.origin.get(axis, 0) + start, stop - start, near)
+
+
+def _windows(block: Block) -> list[tuple[Window, Window]]:
+    """Give the frames and the planes of each window. A tile's wanted part is one of them long."""
+    leading, pieces = block.depth_axis[0], PLANES if block.frames == 1 else VOLUMES
+    wanted = block.wanted_along(leading)
+    # The overlap of another step is not worth a second window.
+    size = pieces.longest + 2 * pieces.fade
+    spans = [
+        Window(slice(at.start + wanted.start, at.stop + wanted.start), weights)
+        for at, weights in Axis.whole(len(wanted)).windows(size, pieces.fade)
+    ]
+    if block.frames == 1:
+        return [(Window(slice(0, 1), np.ones(1, np.float32)), span) for span in spans]
+    depth = min(PLANES.longest // len(spans[0].weights) + 1, DEEPEST)
+    along_z = Axis(block.origin.get("Z", 0), block.length("Z"), block.wanted_along("Z"))
+    return list(product(spans, along_z.windows(depth, DEPTH_OVERLAP)))

@@ -1,0 +1,101 @@
+"""Wide-field haze, solved on a coarse grid.
+
+Haze is smooth, reaches far, and takes many iterations to remove. On binned data those are cheap,
+and so is a wide margin. The fine grid then starts from that solution and needs only a thin margin:
+whatever smooth light is left unexplained goes into its background. That also absorbs the error of
+a PSF with too much haze, which would otherwise force the specimen to zero around bright things.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import islice
+
+import numpy as np
+from scipy import ndimage
+
+from ...core.arrays import Array
+from .blur import Blur, spot_depth, spot_width
+from .grids import binned, binned_psf, unbinned
+from .poisson import FAINTEST, Counts, Start, penalized, signal_of, smooth_start
+from .priors import Roughness
+
+# Set on the specimens of seed 50 and on in tests/specimens.py; the benchmarks take other seeds.
+FINE_MARGIN = (8, 12, 12)
+ITERATIONS, HEAD_START = 45, 4
+WEIGHT, SOFTNESS = 0.3, 0.1  # of the coarse grid's first-order prior
+# In bins, of the light that is left unexplained; and of the surplus of a PSF known to be inexact.
+SMOOTHINGS = (1, 2.5, 2.5), (0.7, 0.7, 0.7)
+# Of the image's local mean: a voxel at zero could not grow, and would hide a spot. The second
+# is for a PSF that is known to be inexact.
+LIFTS = 0.05, 0.25
+DAMPING, DEEPEST_CUT = 80, 0.3  # of the Wiener filter that sharpens the start
+
+
+def bins_for(psf: Array) -> tuple[int, int, int]:
+    """Give bins a little larger than the PSF's spot."""
+    across = max(round(1.4 * spot_width(psf)), 3)
+    return max(spot_depth(psf) // 3, 1), across, across
+
+
+class Coarse:
+    """The binned counts, and the specimen that explains them."""
+
+    def __init__(
+        self, counts: Counts, psf: Array, bins: Sequence[int], checkpoint: Callable[[], None]
+    ) -> None:
+        known = binned(counts.fitted, bins)
+        photons = binned(counts.photons * counts.fitted, bins) / np.maximum(known, FAINTEST)
+        photons = np.where(known > 0, photons, binned(counts.photons, bins))
+        kernel = binned_psf(psf, bins)
+        self.counts = Counts(photons, known, counts.background, Blur(kernel, photons.shape))
+        prior = Roughness(1, self.counts.blur.unwrapped(), (1, 1, 1), SOFTNESS)
+        weight = WEIGHT * float(np.linalg.norm(kernel) / np.sqrt(np.prod(bins)))
+        knee = 2 * max(float(photons.max() - np.mean(counts.background)), 0)
+        self._smooth = smooth_start(self.counts, signal_of(self.counts))
+        start = Start(self._smooth.copy(), HEAD_START)
+        for iterate in islice(penalized(self.counts, prior, weight, knee, start), ITERATIONS):
+            checkpoint()
+            self.specimen = iterate.image
+
+    @property
+    def overshoot(self) -> float:
+        """The share by which the model exceeds the data, where it does so most."""
+        model = self.counts.expected(self.specimen)
+        excess = self.counts.fitted * (1 - self.counts.photons / model)
+        return float(np.quantile(ndimage.gaussian_filter(excess, 1), 0.99))
+
+    def lifted(self, share: float) -> Array:
+        """Give the specimen, kept clear of zero wherever the image has light."""
+        lifted: Array = np.maximum(self.specimen, np.float32(share) * self._smooth)
+        return lifted
+
+
+def start_without_haze(
+    counts: Counts, psf: Array, is_inexact: bool, checkpoint: Callable[[], None]
+) -> Start:
+    """Give a start for the fine grid, with the light that its background must hold."""
+    bins, blur = bins_for(psf), counts.blur
+    coarse = Coarse(counts, psf, bins, checkpoint).lifted(LIFTS[is_inexact])
+    specimen = unbinned(coarse, bins, blur.places(), True)
+    left = (counts.photons - counts.expected(specimen)) * counts.fitted
+    pair = np.stack([binned(left, bins), binned(counts.fitted, bins)])
+    means = []
+    for widths in SMOOTHINGS[: 1 + is_inexact]:
+        sums, known = ndimage.gaussian_filter(pair, (0, *widths), mode="nearest")
+        means.append(sums / np.maximum(known, np.float32(0.01)))
+    haze = unbinned(np.min(means, axis=0), bins, [np.arange(n) for n in blur.shape], False)
+    left -= haze * counts.fitted
+    return Start(sharpened(specimen, left, counts), HEAD_START, haze)
+
+
+def sharp_start(counts: Counts) -> Start:
+    """Give a start for a PSF without haze."""
+    specimen = smooth_start(counts, signal_of(counts))
+    left = (counts.photons - counts.expected(specimen)) * counts.fitted
+    return Start(sharpened(specimen, left, counts), HEAD_START)
+
+
+def sharpened(specimen: Array, unexplained: Array, counts: Counts) -> Array:
+    """Add what a Wiener filter finds in the unexplained light, which saves many iterations."""
+    contrast = signal_of(counts).mean() / np.sqrt(max(counts.photons.mean(), FAINTEST))
+    detail = counts.blur.inverted(unexplained, DAMPING / float(contrast))
+    return np.ascontiguousarray(np.maximum(specimen + detail, np.float32(DEEPEST_CUT) * specimen))

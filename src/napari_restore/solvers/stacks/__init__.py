@@ -1,0 +1,1 @@
+"""Denoising along time and depth: windows, alignment, the low-rank estimate, and events."""

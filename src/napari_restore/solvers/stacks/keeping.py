@@ -1,0 +1,53 @@
+"""What every denoiser that joins planes does last: keep events, and each plane's light."""
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...operators.averaging import interpolate, local_mean, restrict
+from ..driver import Run
+from .events import band_variances, take_events
+from .gratings import take_gratings
+from .noise import StackNoise
+
+GROUP = 4  # planes, whose mean is searched too, for events that are fainter but last longer
+CHUNK = 16  # planes in a task
+# Light is compared in means over 5 x 5 cells of 16 pixels, which hold a 6400th of white noise.
+HALVINGS, CELLS_EACH_WAY = 4, 2
+
+
+def keep_events(removed: Array, planes: Array, noise: StackNoise, run: Run) -> None:
+    """Take the events out of what was removed from these planes, which follow each other."""
+    low, high = noise.variance(np.array([0.0, 1.0])).tolist()
+    gain = max(high - low, 0.0)
+
+    def search(first: int, part: Run) -> None:
+        part.checkpoint()
+        own, variances = removed[first : first + CHUNK], []
+        for lost, plane in zip(own, planes[first : first + CHUNK], strict=True):
+            variances.append(noise.variance(plane - lost))
+            take_events(lost, variances[-1], gain, noise.spectrum)
+        take_gratings(own, np.max(variances, axis=0), band_variances(noise.spectrum))
+        for start in range(0, len(own) - GROUP + 1, GROUP // 2):
+            group = own[start : start + GROUP]
+            mean = group.mean(axis=0)
+            left = mean.copy()
+            take_events(left, variances[start + GROUP // 2] / GROUP, gain / GROUP, noise.spectrum)
+            if not np.array_equal(left, mean):
+                group += left - mean
+
+    run.for_each(search, range(0, len(planes), CHUNK))
+
+
+def keep_light(removed: Array, run: Run) -> None:
+    """Take the wide local means out of what was removed from each plane, so that flicker stays."""
+
+    def level(first: int, _: Run) -> None:
+        pyramid = [removed[first : first + GROUP]]
+        for _halving in range(HALVINGS):
+            pyramid.append(restrict(pyramid[-1]))
+        lost = local_mean(pyramid.pop()[None], CELLS_EACH_WAY)[0]
+        for finer in reversed(pyramid):
+            lost = interpolate(lost, finer.shape)
+        pyramid[0] -= lost
+
+    run.for_each(level, range(0, len(removed), GROUP))

@@ -1,0 +1,172 @@
+"""The low-rank estimate: a patch followed through many planes has few time courses.
+
+The courses are the leading eigenvectors of the planes' covariance, and only their images are
+denoised (compare Buchanan and others, 2018). The data is weighted by its noise and never
+transformed, so brightness stays unbiased however few the photons.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ...core.arrays import Array
+from ...noise.model import Spectrum, VarianceModel
+from ...operators.averaging import local_mean
+from ...operators.framelet import Framelet
+from ..driver import Run
+from ..shrinkage import THRESHOLD, band_levels, multiscale
+from .canvas import Canvas
+from .courses import denoised_courses
+from .noise import StackNoise
+from .windows import Axis, Window
+
+# The results in the benchmark `stacks_quality` change little for half or twice any of these.
+PATCH, PATCH_OVERLAP = 42, 10  # pixels; with the framelet's margin a row fills three vectors
+# Coarse bands count more in the covariance, which brings out faint cells: up to this much more,
+# falling off as the spectrum of a Gaussian of this many pixels.
+EMPHASIS, EMPHASIS_WIDTH = 8.0, 1.5
+FILTER_SIZE = 7
+MOST_EXCESS = 1.6  # in variance; beyond it, what fills all courses is taken for moving things
+
+
+class LowRank(NamedTuple):
+    """Values for each plane, and for each place the share of all possible courses that it took."""
+
+    planes: Array
+    rank_share: Array
+
+
+class _Scene(NamedTuple):
+    """What does not change: the planes' mean on the canvas, and their noise there."""
+
+    mean: Array
+    deviation: Array
+
+
+def low_rank_residual(
+    planes: Array, canvas: Canvas, axes: Sequence[Axis], noise: StackNoise, is_series: bool,
+    run: Run,
+) -> LowRank:  # fmt: skip
+    """Give what the estimate takes from the planes. ``axes`` are the canvas's rows and columns.
+
+    In a series, each plane follows the last, so the courses can be denoised too.
+    """
+    total, count = np.zeros(canvas.shape, np.float32), np.zeros(canvas.shape, np.float32)
+    for own, place in canvas.places():
+        total[place[1:]] += planes[own].sum(axis=0)
+        count[place[1:]] += len(planes[own])
+    mean = np.where(count > 0, total, total.sum() / count.sum()) / np.maximum(count, 1)
+    still = _denoised_mean(mean, np.maximum(count, 1), noise)
+    scene = _Scene(mean, np.sqrt(noise.variance(local_mean(still[None, None], 1)[0, 0])))
+    rows, columns = (axis.windows(PATCH, PATCH_OVERLAP) for axis in axes)
+
+    def strip(row: Window, part: Run) -> LowRank:
+        part.checkpoint()
+        own_scene = _Scene(*(plane[row.at] for plane in scene))
+        # Where a plane does not cover the canvas it equals the mean, which adds no course.
+        changes = np.zeros((len(planes), *own_scene.mean.shape), np.float32)
+        for own, place in canvas.places(row.at):
+            np.subtract(planes[own], own_scene.mean[place[1:]], out=changes[place])
+        return _denoised_changes(changes, own_scene, row, columns, noise, is_series)
+
+    removed, rank_share = np.empty_like(planes), np.zeros(canvas.shape, np.float32)
+    for own, place in canvas.places():
+        np.subtract(planes[own], still[place[1:]], out=removed[own])
+    for row, found in zip(rows, run.each(strip, rows), strict=True):
+        rank_share[row.at] += found.rank_share
+        for own, place in canvas.places(row.at) if found.rank_share.any() else ():
+            removed[own] -= found.planes[place]
+    return LowRank(removed, rank_share)
+
+
+def _denoised_mean(mean: Array, count: Array, noise: StackNoise) -> Array:
+    (bands,) = band_levels([noise.spectrum], FILTER_SIZE, 1)[0] / FILTER_SIZE**2
+    framelet = Framelet(mean, FILTER_SIZE)
+    variance = noise.variance(local_mean(mean[None, None], 1)[0, 0]) / count
+    pilot = framelet.shrink(mean, THRESHOLD**2 * bands, None, variance)
+    return framelet.shrink(mean, bands, pilot, noise.variance(pilot) / count)
+
+
+def _denoised_changes(
+    changes: Array, scene: _Scene, row: Window, columns: Sequence[Window], noise: StackNoise,
+    is_series: bool,
+) -> LowRank:  # fmt: skip
+    """Estimate the changes in one row of patches, weighted for adding to the other rows."""
+    depth, height, _ = changes.shape
+    matrices, scales, images = [], [], []
+    for at, _ in columns:
+        deviation = scene.deviation[:, at]
+        matrix = (changes[:, :, at] / deviation).reshape(depth, -1)
+        # Planes that are brighter here than the others are noisier too.
+        light = matrix @ (deviation.ravel() / deviation.size) + scene.mean[:, at].mean()
+        variance = noise.variance(light)
+        scale = np.sqrt(variance / variance.mean())[:, None]
+        matrix /= scale
+        matrices.append(matrix)
+        scales.append(scale)
+        images.append(_courses(matrix, height, noise.spectrum).T @ matrix)
+    found = LowRank(np.zeros(changes.shape, np.float32), np.zeros_like(scene.mean))
+    ranks = [len(own) for own in images]
+    if not any(ranks):
+        return found
+    stacked, cuts = np.concatenate(images).reshape(1, sum(ranks), height, -1), np.cumsum(ranks)[:-1]
+    levels = band_levels([noise.spectrum], FILTER_SIZE, 1)
+    *_, last = multiscale(stacked, VarianceModel(1.0), levels, 1.0, None)
+    images = np.split(last.image.reshape(sum(ranks), -1), cuts)
+    # The clean images give better courses. The ridge is the prior that a course has unit length.
+    fits = [
+        np.linalg.solve(own @ own.T + depth * np.eye(len(own), dtype=np.float32), own)
+        for own in images
+    ]
+    courses = np.concatenate([fit @ matrix.T for fit, matrix in zip(fits, matrices, strict=True)])
+    if is_series:
+        # The images are smooth, so they pick up the noise of sums over a few pixels.
+        coarse_noise = 4 * noise.spectrum.band_variances(1, 4).item() ** 0.5
+        lengths = np.concatenate([np.linalg.norm(fit, axis=1) for fit in fits])
+        courses = denoised_courses(courses, coarse_noise * lengths)
+    parts = zip(columns, np.split(courses, cuts), images, scales, strict=True)
+    for (at, across), own, image, scale in parts:
+        if len(own):
+            weights = np.outer(row.weights, across)
+            patch = (scale * own.T) @ (image * (weights * scene.deviation[:, at]).ravel())
+            found.planes[:, :, at] += patch.reshape(depth, height, -1)
+            found.rank_share[:, at] += weights * (len(own) / depth)
+    return found
+
+
+def _courses(matrix: Array, height: int, spectrum: Spectrum) -> Array:
+    """Give the covariance's eigenvectors that stand above those of pure noise."""
+    depth, width = len(matrix), matrix.shape[1] // height
+    down, across, gains, (first, second, third) = _emphasis(height, width, spectrum)
+    coarse = down @ (matrix.reshape(-1, width) @ across.T).reshape(depth, height, -1)
+    coarse = coarse.reshape(depth, -1) * gains
+    # Marchenko and Pastur's edge, N + 2 sqrt(N T) + T, for N bands that have unequal variances.
+    edge = first + 2 * np.sqrt(depth * second) + depth * third / second
+    values, vectors = np.linalg.eigh(matrix @ matrix.T + coarse @ coarse.T)
+    # The edge is sharp, so noise a tenth above its model would pass for courses. The lower
+    # quartile of the eigenvalues shows such an excess. The lowest is that of the removed mean.
+    quartile = first - 0.81 * np.sqrt(depth * second)
+    excess = np.clip(values[(depth + 2) // 4] / max(quartile, first / 2), 1, MOST_EXCESS)
+    courses: Array = vectors[:, values > excess * edge]
+    return courses
+
+
+@lru_cache(maxsize=16)
+def _emphasis(height: int, width: int, spectrum: Spectrum) -> tuple[Array, Array, Array, Array]:
+    """Give the coarse cosines down and across, their gains, and the noise's first three moments."""
+    down, across = (
+        fft.dct(np.eye(n, dtype=np.float32), norm="ortho", axis=0)[: n // 3 + 1]
+        for n in (height, width)
+    )
+    rows, columns = np.ogrid[: len(down), : len(across)]
+    frequencies = np.pi**2 * ((rows / height) ** 2 + (columns / width) ** 2)
+    extra, weights = EMPHASIS * np.exp(-frequencies * EMPHASIS_WIDTH**2), np.ones((height, width))
+    weights[: len(down), : len(across)] += extra
+    side = max(height, width)
+    bands = np.ix_(*(np.arange(n) * side // n for n in (height, width)))
+    weights *= spectrum.band_variances(side)[bands]
+    moments = np.array([(weights**power).sum() for power in (1, 2, 3)])
+    return down, across, np.sqrt(extra, dtype=np.float32).ravel(), moments
