@@ -34,7 +34,7 @@ def test_the_headline_names_the_noise_and_counts_hot_pixels():
 
 def test_a_curve_of_one_point_does_not_change_with_brightness():
     noise = Noise(VarianceCurve(0.0, brightness=(10.0,), deviation=(3.0,)))
-    assert noise.describe(RAMP) == "The noise level is about 3."
+    assert noise.sentences(RAMP) == ["The noise level is about 3."]
 
 
 @pytest.mark.parametrize("kind", METHODS.values())

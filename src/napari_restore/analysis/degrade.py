@@ -76,6 +76,6 @@ def degrade(image: ArrayLike, *, axes: str | None = None, **damage: Any) -> Degr
                 masks = np.zeros(
                     [plane.get(a, layout.shape[k]) for k, a in enumerate(layout.axes)], bool
                 )
-            whole = layout.boxed(index, np.s_[:, :, :])
+            whole = layout.boxed(index, dict.fromkeys("YX", slice(None)))
             layout.to_volume(masks[whole])[: layout.colours] = mask
     return Degraded(damaged, masks, settings.kernel)

@@ -1,6 +1,7 @@
 """`detect`: find damaged pixels."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,14 @@ from numpy.typing import ArrayLike
 from ..core.acquisition import Acquisition
 from ..core.arrays import Array
 from ..core.errors import InputError, size_text
+from ..core.memory import free_memory
+from ..core.progress import Callback, Monitor
 from ..core.settings import from_mapping
+from ..methods import TVL1
 from ..noise.impulses.detection import Detection
-from ..pipeline import tiles
 from ..pipeline.source import Source
-from ..solvers.driver import Callback, Progress, Stopped
-
-TILE = (1, 2048, 2048)
-REACH = 64  # how far a detector looks
+from ..pipeline.tiles import Tile, Tiling, within
+from ..solvers.driver import Run
 
 
 def detect(
@@ -60,17 +61,25 @@ def find_damage(
 ) -> tuple[Array, list[Detection]]:
     """Give the mask, and the detector that each channel got."""
     layout = source.layout
-    if math.prod(layout.shape) > tiles.free_memory():
+    if math.prod(layout.shape) > free_memory():
         raise InputError(f"A mask of {size_text(layout.shape)} does not fit in memory. Crop it.")
     sampled = (source.sample(channel) for channel in range(layout.length("C")))
     chosen = [detection.decided(s) if s.blocks else Detection(detector="none") for s in sampled]
     mask = np.zeros(layout.shape, bool)
-    todo = tiles.cut(source, TILE, (0, REACH + detection.grow, REACH + detection.grow))
-    for number, tile in enumerate(todo):
-        if callback is not None and callback(Progress("Detecting", number / len(todo))):
-            raise Stopped
-        block = source.read(tile.read).block
+    # Planes are judged one by one, in the tiles in which they would be repaired.
+    planes = Source(source.image, replace(source.acquisition, axes=layout.axes.replace("Z", "Q")))
+    tiling = Tiling(planes, [TVL1(grow=detection.grow)])
+
+    def mark(tile: Tile, run: Run) -> None:
+        run.checkpoint()
+        block = planes.read(tile.read).block
         marked = chosen[layout.channel_of(tile.read)].find(block)
         marked = detection.grown(marked if block.missing is None else marked | block.missing)
-        layout.to_volume(mask[tile.write])[: layout.colours] = marked[tile.keep]
+        keep = planes.layout.by_axis(within(tile.write, tile.read))
+        planes.layout.to_volume(mask[tile.write])[: layout.colours] = marked[
+            ..., keep["Y"], keep["X"]
+        ]
+
+    tiles = [tile for channel in range(len(chosen)) for tile in tiling.tiles(channel)]
+    Run(Monitor(callback), stage="Detecting", share=(0.0, 1.0)).for_each(mark, tiles)
     return mask, chosen

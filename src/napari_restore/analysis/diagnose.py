@@ -5,7 +5,8 @@ from numpy.typing import ArrayLike
 from ..core.acquisition import Acquisition
 from ..core.errors import InputError
 from ..methods import Auto
-from ..noise.diagnosis import Diagnosis, examine
+from ..methods.diagnosing import diagnosed
+from ..noise.diagnosis import Diagnosis
 from ..pipeline.source import Source
 
 
@@ -46,8 +47,7 @@ def diagnose(
         raise InputError(
             f"There is no channel {channel!r}: they run from 0 to {source.layout.length('C') - 1}."
         )
-    needs = Auto().needs
-    samples = source.joining(needs.axes).sample(channel, needs.sampling)
+    samples = source.sample(channel, [Auto().needs])
     if not samples.blocks:
         raise InputError("Every value is missing (masked, NaN or infinite). Choose another image.")
-    return examine(samples)[0]
+    return diagnosed(samples)[0]

@@ -5,6 +5,12 @@ from ..noise.diagnosis import BLURS, Diagnosis
 # The noise level as a share of the range from dark to bright. These only choose a word: on an
 # 8-bit picture they are about 5 and 15 grey levels.
 MODERATE, STRONG = 0.02, 0.06
+FAULTS = {
+    "align_lines": "shifted rows",
+    "flat_field": "shading",
+    "stabilize": "drift",
+    "unbleach": "bleaching",
+}
 
 
 def headline(diagnosis: Diagnosis) -> str:
@@ -19,6 +25,7 @@ def headline(diagnosis: Diagnosis) -> str:
         found.append(f"{diagnosis.stripes.direction} stripes")
     if diagnosis.blur:
         found.append(f"looks {BLURS[diagnosis.blur]}")
+    found += [FAULTS[key] for key in diagnosis.corrections]
     if diagnosis.saturated:
         found.append(f"{_percent(diagnosis.saturated)} saturated")
     if diagnosis.missing:

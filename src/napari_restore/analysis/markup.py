@@ -23,8 +23,7 @@ img { display: block; width: 100%; max-height: 480px; object-fit: contain; objec
   image-rendering: pixelated }
 .warning { background: #fff1d6; border-left: 4px solid #c25e00; padding: .3em .6em }
 .methods { white-space: pre-wrap } summary { cursor: pointer }
-.thumbnails { display: flex; flex-wrap: wrap; gap: 0 24px } .thumbnails > div { width: 384px }
-.thumbnails img { max-height: 160px }
+.thumbnails img { max-height: 384px }
 """
 
 

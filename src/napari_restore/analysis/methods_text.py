@@ -7,9 +7,17 @@ from ..methods import Method
 from ..methods.wording import Values
 from ..pipeline.plan import steps_for
 from ..pipeline.recipe import Recipe
+from .validation.findings import Validation, for_methods
+
+PLANTED = (
+    "The recipe was tested by planting artificial spots (signal-to-noise ratio 8 for faint ones "
+    "and events, 30 for bright ones) in crops of the raw data."
+)
 
 
-def methods_text(recipes: Mapping[str, Recipe], version: str) -> str:
+def methods_text(
+    recipes: Mapping[str, Recipe], version: str, validations: Mapping[str, Validation] | None = None
+) -> str:
     """Say what was done to each named channel, or to a whole image given as one entry."""
     references: dict[str, int] = {}  # each with its number
     treated: dict[str, list[str]] = {}  # what was done, with the channels that it was done to
@@ -24,6 +32,10 @@ def methods_text(recipes: Mapping[str, Recipe], version: str) -> str:
             sentences.append(f"{done[:1].upper()}{done[1:]}.")
     if any(step.has_automatic_values for recipe in recipes.values() for step in recipe.request):
         sentences.append("Values not set by hand were chosen by the software.")
+    tested = {name: found for name, found in (validations or {}).items() if found.kept}
+    sentences += [PLANTED] * bool(tested)
+    for name, found in tested.items():
+        sentences.append(f"In {name if len(tested) > 1 else 'that test'}, {for_methods(found)}.")
     paragraph = " ".join(sentences)
     cited = "\n".join(f"[{number}] {paper}." for paper, number in references.items())
     return f"{paragraph}\n\n{cited}" if cited else paragraph

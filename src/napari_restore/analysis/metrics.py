@@ -113,7 +113,7 @@ def ssim(
 
     reference, image, valid = _pair(reference, image)
     layout, peak = Layout.of(reference.shape, axes), _peak(reference, valid, data_range)
-    side = min(SSIM_WINDOW, *layout.grid[1:])
+    side = min(SSIM_WINDOW, *layout.grid[2:])
     window = side if side % 2 else side - 1
     if window < 3:
         raise InputError("SSIM needs an image of at least 3 x 3 pixels. Use PSNR instead.")

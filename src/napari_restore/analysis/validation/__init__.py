@@ -1,0 +1,1 @@
+"""`validate`: an experiment on her own image, and what it says."""

@@ -1,0 +1,117 @@
+"""Running a recipe on crops with and without planted objects."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ...core.arrays import Array, Volume
+from ...core.blocks import Block, Samples
+from ...methods import Method
+from ...methods.applying import on_its_own
+from ...methods.planting import FAINT, Planting, Recovered, Spot, repeating_loss
+from ...methods.trials import noise_like
+from ...noise.diagnosis import examine
+from ...noise.model import Noise
+from ...pipeline.source import Source
+from ...pipeline.steps import run_on_measured, unmeasured_in
+from ...solvers.deconvolution.blur import spot_width
+from ...solvers.driver import Run
+from .crops import crop_depths, crops_of
+
+RENEWED = 0.6  # the share of the noise's deviation that is drawn anew, to see how much passes
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What was seen in one channel."""
+
+    spots: Mapping[float, list[Recovered]]  # by signal-to-noise ratio
+    events: list[Recovered]  # of one frame; none unless it is a movie
+    noise_left: float
+    repeating_loss: float
+    widths: tuple[float, float] | None  # of a bright spot before and after, where blur is undone
+    is_noisy: bool
+
+
+def experiment(
+    source: Source, channel: int, steps: Sequence[Method], ratios: Sequence[float], run: Run
+) -> Evidence | None:
+    """Try steps whose values are all chosen. Gives None if there is no room for an object."""
+    samples = source.sample(channel, [step.needs for step in steps])
+    if not samples.blocks or not np.ptp(samples.bulk()):
+        return None
+    diagnosis, cleaned = examine(samples)
+    depths = crop_depths(source, steps)
+    psfs = (step.undone_blur((depths[1], *source.layout.grid[2:])) for step in steps)
+    psf = next((each for each in psfs if each is not None), None)
+    joins_z = any("Z" in step.needs.joined(source.layout.depth_axes) for step in steps)
+    spot = Spot.gaussian(joins_z) if psf is None else Spot.blurred(psf)
+    is_movie = source.layout.grid[0] > 1
+    crops = list(enumerate(crops_of(source, channel, samples, depths, spot.cell)))
+    trial = partial(_Trial, steps, spot, diagnosis.noise, cleaned)
+    trials = list(run.trial().each(lambda crop, part: trial(*crop, part), crops))
+
+    def recovered(kind: tuple[float, bool], _: Run) -> list[Recovered]:
+        return [found for each in trials for found in each.recovered(*kind)]
+
+    kinds = [(ratio, False) for ratio in ratios] + [(FAINT, True)] * is_movie
+    found = list(run.trial().each(recovered, kinds))
+    if not found[0]:
+        return None
+    spots, widths = dict(zip(ratios, found, strict=False)), None
+    if psf is not None:
+        mean = np.median([each.image for each in spots[max(ratios)]], axis=0)
+        widths = (spot_width(psf), spot_width(mean[None])) if mean.max() > 0 else None
+    return Evidence(
+        spots,
+        found[-1] if is_movie else [],
+        math.sqrt(np.mean([each.noise_left**2 for each in trials])),
+        max(each.repeating_loss for each in trials),
+        widths,
+        not diagnosis.is_clean,
+    )
+
+
+class _Trial:
+    """One crop, and what the steps make of it as it is."""
+
+    def __init__(
+        self, steps: Sequence[Method], spot: Spot, noise: Noise, samples: Samples, seed: int,
+        crop: Block, run: Run,
+    ) -> None:  # fmt: skip
+        self._steps = [on_its_own(step, crop, run) for step in steps]
+        self._crop, self._run = crop, run
+        self._plain, self._damaged = run_on_measured(self._steps, crop, run, None)
+        if unmeasured := unmeasured_in(steps):
+            crop = replace(crop, unmeasured=np.logical_or(*unmeasured.marks(crop)))
+        self._planting = Planting(crop, spot, noise, samples.bulk(), seed)
+        known = np.ones(crop.data.shape, bool)
+        for marks in (crop.missing, crop.unmeasured, self._damaged):
+            known &= True if marks is None else ~marks
+        # Other steps remove a pattern, or move light, on purpose.
+        only_noise = all(step.denoises or step.repairs for step in steps)
+        given = np.where(known, crop.data, self._plain)
+        self.repeating_loss = repeating_loss(given, self._plain) if only_noise else 0.0
+        self.noise_left = self._noise_left(noise, given, known, only_noise)
+
+    def recovered(self, snr: float, is_brief: bool) -> list[Recovered]:
+        return self._planting.recovered(self._restored, self._plain, snr, is_brief)
+
+    def _restored(self, block: Block) -> Volume:
+        data = block.data
+        if self._damaged is not None:  # an impulse holds its value, whatever light falls there
+            data = np.where(self._damaged, self._crop.data, data)
+        return run_on_measured(self._steps, replace(self._crop, data=data), self._run, None).image
+
+    def _noise_left(self, noise: Noise, given: Volume, known: Array, only_noise: bool) -> float:
+        """Exchange some of the noise for new noise, and see how far the result moves."""
+        change = RENEWED * noise_like(noise, given) * known
+        if not change.any():
+            return 1.0
+        if only_noise:  # the level stays as it was, so that thresholds act as they did
+            change -= (1 - math.sqrt(1 - RENEWED**2)) * (given - self._plain)
+        moved = self._restored(replace(self._crop, data=self._crop.data + change)) - self._plain
+        return float(moved[known].std(dtype=np.float64) / change[known].std(dtype=np.float64))

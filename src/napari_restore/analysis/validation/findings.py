@@ -1,0 +1,160 @@
+"""From the evidence to figures, one sentence, and warnings."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...core.notes import Caution, Detail, Note, listed
+from ...methods import Method
+from ...methods.planting import BRIGHT, FAINT, PLACES, Recovered
+from .experiment import Evidence
+
+FAITHFUL = (0.5, 1.5)  # the share of its light that the median object may have
+LOST, FEWEST_IN_A_PLACE = 0.3, 3  # the median's share in one kind of place, and of how many
+REPEATED = 0.2  # of the noise's power
+GRAINY = 0.75  # of the noise, left by a denoiser
+OBJECTS = {
+    "faint_spot": "faint spots",
+    "bright_spot": "bright spots",
+    "brief_event": "events of one frame",
+}
+FRACTIONS = ("half", "third", "quarter", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
+
+
+@dataclass(frozen=True)
+class Validation:
+    """What a recipe keeps of known objects that were planted in the image.
+
+    With several channels, each figure is that of the channel where it is worst.
+
+    Attributes
+    ----------
+    kept, least
+        The median and the tenth percentile of the share of light that is kept, for
+        ``"faint_spot"``, ``"bright_spot"`` and, in a movie, ``"brief_event"``. They are empty if
+        the image has no room for an object.
+    noise_left
+        The noise's standard deviation in the result, as a share of that in the input.
+    notes
+        The figures in a sentence, and any warnings.
+    widths
+        Where blur is undone: a point's width at half maximum before and after, in pixels.
+    curve
+        The median share that a spot keeps, by its signal-to-noise ratio.
+    channels
+        One `Validation` for each channel, if there are several.
+    """
+
+    kept: Mapping[str, float] = field(default_factory=dict)
+    least: Mapping[str, float] = field(default_factory=dict)
+    noise_left: float = 1.0
+    notes: tuple[Note, ...] = ()
+    widths: tuple[float, float] | None = None
+    curve: Mapping[float, float] = field(default_factory=dict)
+    channels: tuple["Validation", ...] = ()
+
+    def __str__(self) -> str:
+        return "\n".join(self.notes)
+
+
+def concluded(evidence: Evidence | None, steps: Sequence[Method]) -> Validation:
+    """Give one channel's figures and notes."""
+    if evidence is None:
+        text = "The image is too small, or blank, so what the result keeps was not measured."
+        return Validation(notes=(Detail(text, "not_validated"),))
+    groups = (evidence.spots[FAINT], evidence.spots[BRIGHT], evidence.events)
+    found = {kind: group for kind, group in zip(OBJECTS, groups, strict=True) if group}
+    kept = {kind: _share(group) for kind, group in found.items()}
+    return Validation(
+        kept,
+        {kind: _share(group, 0.1) for kind, group in found.items()},
+        evidence.noise_left,
+        (*_cautions(evidence, found, steps), Note(_sentence(evidence, kept), "validation")),
+        evidence.widths,
+        {ratio: _share(group) for ratio, group in sorted(evidence.spots.items())},
+    )
+
+
+def joined(channels: Sequence[Validation]) -> Validation:
+    """Give the worst of several channels' figures, and all their notes."""
+    if len(channels) == 1:
+        return channels[0]
+    tried = [each for each in channels if each.kept]
+    kinds = tried[0].kept if tried else ()
+    return Validation(
+        {kind: max((e.kept[kind] for e in tried), key=lambda s: abs(s - 1)) for kind in kinds},
+        {kind: min(each.least[kind] for each in tried) for kind in kinds},
+        max((each.noise_left for each in tried), default=1.0),
+        tuple(note.about(c) for c, each in enumerate(channels) for note in each.notes),
+        max((each.widths for each in tried if each.widths), key=lambda w: w[1], default=None),
+        channels=tuple(channels),
+    )
+
+
+def _share(group: Sequence[Recovered], quantile: float = 0.5) -> float:
+    return float(np.quantile([each.share for each in group], quantile))
+
+
+def _sentence(evidence: Evidence, kept: Mapping[str, float]) -> str:
+    text = f"{_noise_text(evidence.noise_left)} " if evidence.is_noisy else ""
+    text += f"Faint spots keep {_percent(kept['faint_spot'])} of their light"
+    if "brief_event" in kept:
+        text += f", and events of one frame {_percent(kept['brief_event'])}"
+    if evidence.widths:
+        text += ", and a point goes from {:.1f} to {:.1f} pixels wide".format(*evidence.widths)
+    return f"{text}."
+
+
+def _noise_text(left: float) -> str:
+    if left > 1.1:
+        return f"Noise is up {left:.1f} times."
+    if left > 0.9:
+        return "Noise is as before."
+    if left > 0.56:
+        return f"Noise is down to {_percent(left)}."
+    if left < 0.095:
+        return "Noise is down to under a tenth."
+    fraction = FRACTIONS[min(round(1 / left), 10) - 2]
+    return f"Noise is down to {'an' if fraction == 'eighth' else 'a'} {fraction}."
+
+
+def _percent(share: float) -> str:
+    return f"{max(round(20 * share), 0) * 5}%"  # the figure is no surer than that
+
+
+def _cautions(
+    evidence: Evidence, found: Mapping[str, list[Recovered]], steps: Sequence[Method]
+) -> Iterator[Caution]:
+    blurs = evidence.widths is not None
+    low, high = (
+        [OBJECTS[kind] for kind, group in found.items() if is_off(_share(group))]
+        for is_off in (lambda share: share < FAITHFUL[0], lambda share: share > FAITHFUL[1])
+    )
+    if low:
+        text = f"{listed(low).capitalize()} lose more than half of their light. Lower Strength."
+        yield Caution(text, "light_lost")
+    if high:
+        remedy = "Check the optics or the PSF." if blurs else "Lower Strength."
+        text = f"{listed(high).capitalize()} come out over half too bright. {remedy}"
+        yield Caution(text, "light_added")
+    for place in () if low else PLACES:
+        for kind, group in found.items():
+            there = [each for each in group if each.place == place]
+            if len(there) >= FEWEST_IN_A_PLACE and _share(there) < LOST:
+                remedy = "Check the optics and Background, or lower" if blurs else "Lower"
+                text = f"{OBJECTS[kind].capitalize()} are lost {place}. {remedy} Strength."
+                yield Caution(text, "lost_in_places")
+                break
+    if evidence.repeating_loss > REPEATED:
+        text = "Fine detail that repeats between frames or planes was removed. Lower Strength."
+        yield Caution(text, "repeats")
+    elif evidence.is_noisy and evidence.noise_left > GRAINY and steps[-1].denoises:
+        yield Caution("Most of the noise is still there. Raise Strength.", "grain_left")
+
+
+def for_methods(found: Validation) -> str:
+    """Give the figures as a clause of a paper's methods."""
+    shares = [f"{OBJECTS[kind]} kept {share:.0%}" for kind, share in found.kept.items()]
+    left = f"{found.noise_left:.0%} of the noise's standard deviation remained"
+    return f"{listed(shares)} of their light (medians), and {left}"
