@@ -13,6 +13,7 @@ from .measuring import BENCHMARKS
 PAGES = Path(__file__).parents[2] / "docs" / "measurements"
 TOPICS = (  # in the order of the pages
     "whole_calls",
+    "threads",
     "overview",
     "auto",
     "no_harm",
@@ -21,10 +22,12 @@ TOPICS = (  # in the order of the pages
     "framelet",
     "nonlocal_planes",
     "nonlocal_stacks",
+    "stacks",
     "mixed",
     "stripes",
     "deconvolution",
     "optics",
+    "corrections",
     "large",
     "imagej",
 )

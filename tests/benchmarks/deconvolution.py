@@ -1,13 +1,21 @@
 """Deconvolution's quality, speed and memory."""
 
+import cProfile
+import os
+import pstats
+import re
 import time
+from functools import partial
 from itertools import product
+from unittest import mock
 
 import numpy as np
 from skimage import restoration
 
 import napari_restore as nr
 from tests import specimens
+from tests.instruments import read
+from tests.specimens import NUCLEUS
 
 from .measuring import benchmark, copies, race
 
@@ -37,6 +45,26 @@ def deconvolution_quality():
     yield "mean", "", "", "", float(np.mean(leads)), ""
 
 
+@benchmark
+def deconvolution_mismatch():
+    """Deconvolve with the wrong PSF.
+
+    The same wide-field stacks, at 300 photons, are imaged with one PSF while `Deconvolve` is told
+    the optics of another. The peer has the true PSF. Each pair is the PSNR over the peer's of the
+    input and of the result, in dB.
+    """
+    yield "the microscope has", *specimens.SPECIMENS
+    for number, mismatch in enumerate(specimens.MISMATCHES):
+        cells = []
+        for seed, specimen in enumerate(specimens.SPECIMENS, start=100 + 3 * number):
+            case = specimens.stack(specimen, "widefield", 300, seed=seed, mismatch=mismatch)
+            result = nr.restore(case.image, nr.Deconvolve(**case.optics), axes="ZYX").image
+            peer = specimens.best_richardson_lucy(case)
+            leads = (specimens.decibels(case.truth, image) - peer for image in (case.image, result))
+            cells.append("{:.1f}, {:.1f}".format(*leads))
+        yield mismatch, *cells
+
+
 def _wide_field(shape):
     case = specimens.stack("cells", "widefield", 500, (shape[0], 96, 96))
     widths = [(0, n - have) for n, have in zip(shape, case.image.shape, strict=True)]
@@ -47,16 +75,19 @@ def _wide_field(shape):
 def deconvolution_speed():
     """Deconvolve's speed.
 
-    A wide-field stack of 40 x 200 x 100, all choices included, against 50 steps of scikit-image's
-    `richardson_lucy` in single precision with a PSF of 79 x 63 x 63.
+    The real wide-field nucleus (40 x 201 x 101), all choices included, against 50 steps of
+    scikit-image's `richardson_lucy` in single precision with a PSF of 31 x 41 x 41. The share of
+    the transforms is that of processor time, on one thread.
     """
-    image, method, psf = _wide_field((40, 200, 100))
-    ours, theirs = race(
-        lambda: nr.restore(image, method, axes="ZYX"),
-        lambda: restoration.richardson_lucy(image, psf.astype("f4"), 50, clip=False),
-    )
-    yield "call", "times as fast"
-    yield "`Deconvolve`", theirs / ours
+    image, psf = read("blurred/widefield_nucleus"), nr.optical_psf(shape=(31, 41, 41), **NUCLEUS)
+    call = partial(nr.restore, image, nr.Deconvolve(**NUCLEUS), axes="ZYX")
+    ours, theirs = race(call, lambda: restoration.richardson_lucy(image, psf, 50, clip=False))
+    with mock.patch.dict(os.environ, NAPARI_RESTORE_THREADS="1"), cProfile.Profile() as profile:
+        call()
+    times = {name: entry[2] for (*_, name), entry in pstats.Stats(profile).stats.items()}
+    transforms = sum(t for name, t in times.items() if re.search(r"fft.*\.(r2c|c2c|c2r)", name))
+    yield "times as fast", "share of the transforms"
+    yield theirs / ours, f"{transforms / pstats.Stats(profile).total_tt:.0%}"
 
 
 @benchmark

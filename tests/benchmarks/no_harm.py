@@ -1,31 +1,12 @@
-from collections import Counter, defaultdict
-from dataclasses import replace
+from collections import defaultdict
 
 import numpy as np
 
 import napari_restore as nr
+from tests import validation
 from tests.instruments import cases
 
 from .measuring import benchmark
-
-STRENGTHS = (0.25, 0.5, 0.7, 1, 1.4, 2, 4)
-PHRASES = ("about right", "lower Strength", "raise Strength", "cannot tell")
-FAR = 2  # dB below the best strength
-NEAR = 0.5
-
-
-def verdict(result):
-    return next((p for note in result.notes[::-1] for p in PHRASES if p in note), "cannot tell")
-
-
-def sweep(case, method):
-    """The result at each strength, with the other values chosen once."""
-    (step,) = nr.restore(case.image, method, axes=case.axes).recipe
-    return [nr.restore(case.image, replace(step, strength=s), axes=case.axes) for s in STRENGTHS]
-
-
-def share(count, total):
-    return f"{count / max(total, 1):.0%} of {total}"
 
 
 @benchmark
@@ -49,38 +30,16 @@ def no_harm_auto():
 
 
 @benchmark
-def no_harm_verdict():
-    """The verdict on Strength.
+def no_harm_validation():
+    """`validate` against the truth.
 
-    The same kinds at seven strengths from 0.25 to 4, on other crops than its limits were set on.
-    A poor run is 2 dB or more below the best of the seven, and a good one within 0.5 dB. Advice
-    points the wrong way if it leads away from the best strength from a run that is not good.
+    Real spots are added to the expected photon counts, with their own shot noise, at places of
+    their own, and both images get new noise. Each pair is the median share of a faint spot's light
+    that `validate` reports, and the mean that those spots keep. The planes are 256 x 256 pixels
+    and the movie 48 x 128 x 128, at 20 to 200 photons; none was used to set anything.
     """
-    yield (
-        "method", "poor runs called about right", "runs with advice the wrong way",
-        "good runs called about right", "poor runs with the right advice",
-        "clean or blurred, told to raise",
-    )  # fmt: skip
-    for method in (nr.FrameletDenoise(), nr.ROF(), nr.MixedNoise()):
-        n = Counter()
-        for case in cases(place=0.3):
-            if case.kind == "real stripes":
-                continue
-            results = sweep(case, method)
-            scores = [case.psnr(result.image) for result in results]
-            for k, said in enumerate(map(verdict, results)):
-                if case.is_clean:
-                    n.update(clean=1, raised=said == "raise Strength")
-                    continue
-                loss, weak = max(scores) - scores[k], k < np.argmax(scores)
-                right, wrong = PHRASES[2:0:-1] if weak else PHRASES[1:3]
-                n.update(runs=1, wrong=int(loss > NEAR and said == wrong))
-                if loss >= FAR:
-                    n.update(poor=1, reassured=said == "about right", advised=said == right)
-                elif loss <= NEAR:
-                    n.update(good=1, confirmed=said == "about right")
-        pairs = ("reassured", "poor"), ("wrong", "runs"), ("confirmed", "good"), ("advised", "poor")
-        yield (
-            type(method).__name__,
-            *(share(n[part], n[whole]) for part, whole in (*pairs, ("raised", "clean"))),
-        )
+    yield "image", "method", "reported", "true"
+    for name, (scene, axes) in validation.scenes().items():
+        for method in (nr.Auto(effort="fast"), nr.NonlocalDenoise(), nr.ROF(), nr.ROF(strength=3)):
+            label = type(method).__name__ + (" at strength 3" if method.strength > 1 else "")
+            yield name, label, *validation.reported_and_true(scene, axes, method)

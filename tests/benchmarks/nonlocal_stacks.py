@@ -55,25 +55,6 @@ def nonlocal_movies():
 
 
 @benchmark
-def nonlocal_flash():
-    """A flash that lasts one frame.
-
-    A square of 12 pixels is brighter by twice the noise level in one of 12 frames. The figures are
-    the result's mean error in that square, as shares of the flash's height, over three noise draws.
-    """
-    yield "scene", "height kept", "in the frames beside it"
-    for name, scene in (
-        ("still", movies.still(12, 96)),
-        ("drifting", movies.drifting(1.5, 12, 96)),
-    ):
-        lit, square = movies.flashing(scene, 6)
-        results = [nr.restore(movies.counted(lit, k), METHOD, axes="TYX").image for k in range(3)]
-        excess = (np.mean(results, axis=0) - scene)[:, *square].mean(axis=(1, 2))
-        shares = excess / (lit - scene).max()
-        yield name, f"{shares[6]:.0%}", f"{max(shares[5], shares[7]):.0%}"
-
-
-@benchmark
 def nonlocal_volumes():
     """Non-local denoising of z-stacks, against BM4D.
 

@@ -11,7 +11,7 @@ import pytest
 from skimage.restoration import denoise_tv_chambolle, richardson_lucy, wiener
 
 import napari_restore as nr
-from napari_restore.core.compiled import together
+from napari_restore.core.threads import together
 from tests.damage import (
     KERNELS,
     impulses,

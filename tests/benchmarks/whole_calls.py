@@ -55,7 +55,7 @@ def whole_calls_preview():
     A view of 512 x 512 in a noisy photograph of 1024 x 1024, after Strength has moved.
     """
     image = noisy(enlarged(camera(512), 1024), 25)
-    view = (np.s_[0:1024, 0:1024], np.s_[0:1, 256:768, 256:768], 1.3, lambda _: False)
+    view = (np.s_[256:768, 256:768], 1.3, lambda _: False)
     yield "method", "the whole call's time over a preview's"
     for name, method in (("`ROF()`", nr.ROF()), ("`Auto()`, its quick first picture", nr.Auto())):
         previewer = Previewer(Source(image), Recipe([method]), {}, lambda _: False)

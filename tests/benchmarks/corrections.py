@@ -1,0 +1,107 @@
+"""The six corrections, on simulations and on the real examples."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from scipy import ndimage
+from skimage.restoration import rolling_ball
+
+import napari_restore as nr
+from napari_restore.files.reading import read_image
+from tests import faults, movies
+from tests.images import SHARED, shared
+from tests.instruments import read
+
+from .measuring import benchmark, speed_up
+
+
+def real(name, method, axes="TYX"):
+    image = read(f"corrections/{name}")
+    return image, nr.restore(image, method, axes=axes)
+
+
+@benchmark
+def corrections_quality():
+    """The corrections.
+
+    Drift is simulated on 40 frames of 256 x 256 with jitter, a random walk and a jump of 17 px; its
+    error is the RMS along one axis. The distance between beads leaves out the worst tenth, which
+    are pairs. The overlaps' score is the median of mean |p - q| over mean (p + q) / 2.
+    """
+    yield "correction", "figure", "before", "after"
+    path = faults.walk()
+    for name in ("tissue", "cell"):
+        for peak in (20, 2):
+            movie = movies.counted(faults.moved(faults.scene(peak, name), path))
+            error = faults.shift_error(nr.restore(movie, nr.Stabilize(), axes="TYX"), path)
+            yield "`Stabilize`", f"error (px), {name} at {peak} photons", path.std(), f"{error:.3f}"
+    _, made = real("split_view_beads_1", nr.AlignChannels(), "CYX")
+    second, replayed = real("split_view_beads_2", made.recipe, "CYX")
+    distances = map(faults.bead_distance, (second, replayed.image))
+    yield "`AlignChannels`", "distance (px) between the beads of another field", *distances
+    picture = faults.scene(20, "tissue")
+    errors = [
+        nr.restore(movies.counted(faults.with_line_offset(picture, true).clip(0)), nr.AlignLines())
+        .recipe[0].offset - true
+        for true in (-2.3, 0.4, 1.0, 5.7)
+    ]  # fmt: skip
+    yield "`AlignLines`", "largest error (px) at 20 photons", 5.7, float(np.abs(errors).max())
+    tiles, flat = real("brain_tiles", nr.FlatField())
+    scores = (f"{faults.overlap_disagreement(each):.1%}" for each in (tiles, flat.image))
+    yield "`FlatField`", "disagreement of the brain's tiles", *scores
+    raw, result = real("frap", nr.Unbleach())
+    changes = zip(*(faults.frap_changes(each, raw) for each in (raw, result.image)), strict=True)
+    for what, pair in zip(
+        ("cells' change", "ground's change", "spot's recovery"), changes, strict=True
+    ):
+        yield "`Unbleach`", f"the {what} in the FRAP movie", *(f"{share:.1%}" for share in pair)
+    spots = 60 * faults.spots((512, 672), 400)
+    ground = 100 * faults.vignette(spots.shape) + 60 * faults.spots(spots.shape, 10, 60, seed=1)
+    left = nr.restore(movies.counted(spots + ground), nr.SubtractBackground()).image
+    near = ndimage.maximum_filter(spots > 30, 7)
+    kept = f"{left[near].sum() / spots[near].sum():.1%}"
+    yield "`SubtractBackground`", "light that the spots keep", "100%", kept
+    yield (
+        "`SubtractBackground`",
+        "mean between them",
+        ground.mean(),
+        float(left[spots < 0.01].mean()),
+    )
+
+
+@benchmark
+def corrections_hints():
+    """What the diagnosis offers to correct, in every real image that it offers anything for."""
+    yield "image", "offers"
+    shared("corrections")
+    paths = sorted(SHARED.glob("[bcms]*/*.tif"))
+    for path in paths:
+        image = read_image(path)
+        if offers := nr.diagnose(image.data, axes=image.axes).corrections:
+            yield path.stem.replace("_", " "), ", ".join(offers).replace("_", " ")
+    yield "images examined", len(paths)
+
+
+@benchmark
+def corrections_speed():
+    """Corrections beside their peers.
+
+    pystackreg registers each frame of the real jittering movie rigidly to the one before. The score
+    is the correlation of successive band-passed frames. Both grounds have a radius of 50 px.
+    """
+    pystackreg = pytest.importorskip("pystackreg")
+    yield "call", "peer", "times as fast", "score", "the peer's"
+    movie, ours = real("rotational_jitter", nr.Stabilize(model="rigid"))
+    peer = partial(
+        pystackreg.StackReg(pystackreg.StackReg.RIGID_BODY).register_transform_stack, movie
+    )
+    ratio = speed_up(lambda: nr.restore(movie, ours.recipe, axes="TYX"), peer)
+    scores = (f"{faults.likeness_of_frames(each):.3f}" for each in (ours.image, peer()))
+    yield "`Stabilize`", "pystackreg", ratio, *scores
+    image = read("corrections/haze_ring")
+    ratio = speed_up(
+        lambda: nr.restore(image, nr.SubtractBackground(radius=50)),
+        lambda: rolling_ball(image, radius=50),
+    )
+    yield "`SubtractBackground`", "`rolling_ball`", ratio, "", ""
