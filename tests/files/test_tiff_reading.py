@@ -155,7 +155,7 @@ def test_any_member_of_a_set_gives_the_whole_image(master, read, tmp_path):
     assert [path.name for path in image.members] == ["z0.ome.tif", "z1.ome.tif"]
     assert asdict(image.acquisition.channel(0).optics) == pytest.approx(
         {"microscope": "confocal", "na": 1.22, "immersion": 1.333, "emission": 500}
-        | {"excitation": None, "pinhole": 2}
+        | {"excitation": None, "pinhole": None, "technique": None}
     )
     (tmp_path / "z0.ome.tif").unlink()
     if master == "z0.ome.tif":

@@ -1,6 +1,8 @@
 """Writing so that a kill, a full disk or a second run leaves no half file under the final name."""
 
+import errno
 import hashlib
+import itertools
 import os
 import platform
 import re
@@ -15,43 +17,147 @@ import psutil
 
 MACHINE = hashlib.sha256(os.fsencode(platform.node())).hexdigest()[:8]
 # A draft's name tells which process writes it. Those of version 0.1 have only the random part.
+# A ".whole" file marks its namesakes as finished, and holds the name that they belong under.
 DRAFT = re.compile(
-    r"\.[0-9a-f]{16}(-(?P<machine>[0-9a-f]{8})-(?P<process>\d{1,9}))?\.(partial|replaced)"
+    r"\.[0-9a-f]{16}(-(?P<machine>[0-9a-f]{8})-(?P<process>\d{1,9}))?\.(partial|replaced|whole)"
 )
 # Another machine's processes cannot be seen, so its drafts are kept until they are this stale.
 ABANDONED_SECONDS = 7 * 24 * 3600
+# Windows refuses a rename while a virus scanner or an indexer reads the file, as they do with
+# any new one. Network drives say that it is busy.
+REFUSALS = (errno.EACCES, errno.EPERM, errno.EBUSY)
+RETRY_SECONDS = (0.01, 0.05, 0.1, 0.25, 0.5, 1.0)
+# A batch saves its table again and again, also while Excel holds it. One spare copy is enough.
+_spare_tables: dict[Path, Path] = {}
 
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """Give a hidden name to write a file or folder under; it takes the real name on success."""
+    """Give a hidden name to write a file or folder under; it takes the real name on success.
+
+    If the name cannot be taken, what had it stays, and the OSError says where the new one is.
+    """
     clear_abandoned_drafts(path.parent)
-    name = f".{secrets.token_hex(8)}-{MACHINE}-{os.getpid()}"
-    draft, old = path.with_name(f"{name}.partial"), path.with_name(f"{name}.replaced")
+    draft = path.with_name(f".{secrets.token_hex(8)}-{MACHINE}-{os.getpid()}.partial")
     try:
         yield draft
         if draft.is_file():
-            with draft.open("rb+") as file:
+            # A scanner's lock is no reason to give up a finished file.
+            with suppress(PermissionError), draft.open("rb+") as file:
                 os.fsync(file.fileno())
-        elif path.is_dir():  # a folder cannot be renamed over another
-            path.rename(old)
-        draft.replace(path)
-        _remove(old)
-    finally:
-        _remove(draft)
+    except BaseException:
+        _discard(draft)
+        raise
+    try:
+        _take_name(draft, path)
+    except OSError as error:
+        if not draft.exists():
+            raise
+        raise OSError(error.errno, _rescue(draft, path, error), str(path)) from error
+    except BaseException:
+        with suppress(OSError):
+            _put_back(draft, path)
+            _discard(draft, draft.with_suffix(".whole"))
+        raise
 
 
 def clear_abandoned_drafts(folder: Path) -> None:
-    """Remove what killed runs left in a folder, and nothing that is still being written."""
-    for draft in folder.glob(".*"):
+    """Remove what killed runs left in a folder, but nothing finished or still being written."""
+    for draft in list(folder.glob(".*")):
         with suppress(OSError):  # another run was quicker, or the draft is another user's
-            if (name := DRAFT.fullmatch(draft.name)) and _is_abandoned(draft, name):
+            if not ((name := DRAFT.fullmatch(draft.name)) and _is_abandoned(draft, name)):
+                continue
+            if draft.suffix == ".whole":
+                _recover(draft)
+            elif not draft.with_suffix(".whole").exists():
                 _remove(draft)
+
+
+def is_same_file(first: Path, second: Path) -> bool:
+    """Compare files, not names: a.tif and a.TIF may be one file, and so may two links."""
+    try:
+        return first.samefile(second)
+    except OSError:  # one of them does not exist
+        return False
 
 
 def last_change(path: Path) -> float:
     """Give the time at which a file, or anything in a folder, was last written."""
     return max(part.stat().st_mtime for part in (path, *path.rglob("*")))
+
+
+def _take_name(draft: Path, path: Path) -> None:
+    old, marker = draft.with_suffix(".replaced"), draft.with_suffix(".whole")
+    if draft.is_dir() and path.is_dir():  # a folder cannot be renamed over another
+        marker.write_bytes(os.fsencode(path.name))  # both are hidden between the two renames
+        _rename(path, old)
+    _rename(draft, path)
+    _discard(marker, old)
+    _spare_tables.pop(path, None)
+
+
+def _rename(source: Path, target: Path) -> None:
+    for pause in RETRY_SECONDS:
+        try:
+            os.replace(source, target)
+            return
+        except OSError as error:
+            if error.errno not in REFUSALS:
+                raise
+        time.sleep(pause)
+    os.replace(source, target)
+
+
+def _put_back(draft: Path, path: Path) -> None:
+    """Give the name back to the folder that was moved out of a draft's way."""
+    if (old := draft.with_suffix(".replaced")).exists() and not path.exists():
+        _rename(old, path)
+
+
+def _rescue(draft: Path, path: Path, error: OSError) -> str:
+    """Keep both versions after a failed rename, and say where they are."""
+    old, marker, kept = draft.with_suffix(".replaced"), draft.with_suffix(".whole"), draft
+    with suppress(OSError):
+        _put_back(draft, path)
+    with suppress(OSError):
+        kept = _set_aside(draft, path)
+    with suppress(OSError):
+        if draft.exists() or old.exists():
+            marker.write_bytes(os.fsencode(path.name))
+        else:
+            marker.unlink(missing_ok=True)
+    cause = error.strerror or str(error)
+    if error.errno in REFUSALS:
+        cause += "; another program may have it open"
+    earlier = f", and the earlier one as {old.name}" if old.exists() else ""
+    return f"{cause}; the new version is kept beside it as {kept.name}{earlier}"
+
+
+def _set_aside(draft: Path, path: Path) -> Path:
+    """Give a finished draft a free, visible name. The ending stays, since it tells the format."""
+    legal = re.sub(r"[^\w .-]", "_", path.name)[-60:]  # the name itself may have been the trouble
+    names = (path.with_name(f"new{number}_{legal}") for number in itertools.count(1))
+    free = _spare_tables.get(path) or next(name for name in names if not os.path.lexists(name))
+    _rename(draft, free)
+    if path.suffix == ".csv":
+        _spare_tables[path] = free
+    return free
+
+
+def _recover(marker: Path) -> None:
+    """Bring to light the finished versions that a run left under hidden names."""
+    draft = marker.with_suffix(".partial")
+    path = marker.with_name(Path(os.fsdecode(marker.read_bytes())).name or "result")
+    _put_back(draft, path)
+    if draft.exists():
+        _set_aside(draft, path)
+    _discard(marker, marker.with_suffix(".replaced"))
+
+
+def _discard(*paths: Path) -> None:
+    for path in paths:
+        with suppress(OSError):  # what is locked now is cleared by a later run
+            _remove(path)
 
 
 def _is_abandoned(draft: Path, name: re.Match[str]) -> bool:

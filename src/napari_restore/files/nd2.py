@@ -12,6 +12,7 @@ from ..core.arrays import Array
 from .colours import BLACK
 from .image_file import ImageFile, check_claim, cut_short, in_order
 from .lazy import Box, LazyArray, box_shape, box_slices
+from .techniques import technique_in
 from .vendor import airy_units, hyperstack_axes, positive, vendor_image
 
 FRAME = "CYXS"  # the axes within one stored frame; all others are loops of the experiment
@@ -128,6 +129,8 @@ def _channel(described: Any) -> Channel:
     magnification = positive(microscope.objectiveMagnification)
     optics = Optics(
         microscope=kind,
+        # NIS-Elements lists brightfield beside fluorescence where a shutter was left open.
+        technique=None if "fluorescence" in flags and "SIM" not in flags else technique_in(*flags),
         na=na,
         immersion=positive(microscope.immersionRefractiveIndex),
         emission=emission,

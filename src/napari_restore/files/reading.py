@@ -1,18 +1,21 @@
 """The table of formats, and opening an image file of any of them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..core.errors import InputError
 from .czi import read_czi
+from .foreign import PREVIEWS, why_not_read
 from .image_file import ImageFile, cut_short
 from .lazy import named_failures
 from .lif import read_lif
+from .mrc import HEADER_BYTES, is_deltavision, is_mrc, read_deltavision, read_mrc
 from .nd2 import read_nd2
 from .ngff import read_zarr
 from .npy import read_npy
 from .pictures import read_jpeg, read_png
+from .series import read_series, series_among
 from .tiff import read_tiff
 from .zarr_store import is_zarr
 
@@ -25,10 +28,14 @@ class Format:
     suffixes: tuple[str, ...]
     signatures: tuple[bytes, ...]  # what its files start with; none for a folder
     read: Callable[[Path], list[ImageFile]]
+    recognises: Callable[[bytes], bool] | None = None  # where the mark is not at the start
 
 
 FORMATS = (
-    Format("TIFF", (".tif", ".tiff", ".btf"), (b"II", b"MM"), read_tiff),
+    # These two come first: they start with their width, which may spell another's signature.
+    Format("DeltaVision", (".dv", ".r3d"), (), read_deltavision, is_deltavision),
+    Format("MRC", (".mrc", ".mrcs"), (), read_mrc, is_mrc),
+    Format("TIFF", (".tif", ".tiff", ".btf", ".lsm"), (b"II", b"MM"), read_tiff),
     Format("CZI", (".czi",), (b"ZISRAWFILE",), read_czi),
     Format("ND2", (".nd2",), (b"\xda\xce\xbe\x0a", b"\0\0\0\x0cjP  "), read_nd2),
     Format("LIF", (".lif",), (b"\x70\0\0\0",), read_lif),
@@ -38,17 +45,26 @@ FORMATS = (
     Format("zarr", (".zarr",), (), read_zarr),
 )
 SUFFIXES = tuple(suffix for kind in FORMATS for suffix in kind.suffixes)
-_SIGNATURE_BYTES = max(len(signature) for kind in FORMATS for signature in kind.signatures)
 
 
 def is_image_file(path: Path) -> bool:
+    """Say whether `read_images` is meant for a file, a zarr folder or a folder of planes."""
+    if is_single_image(path):
+        return True
+    try:
+        return path.is_dir() and bool(series_among(_files_in(path)))
+    except OSError:
+        return False
+
+
+def is_single_image(path: Path) -> bool:
     """Say whether something in a folder is an image, and no hidden or stray file."""
     named = path.suffix.lower() in SUFFIXES and path.is_file()
     return not path.name.startswith(".") and (named or is_zarr(path))
 
 
 def read_images(path: Path) -> list[ImageFile]:
-    """Give every scene, series or well of a file. Large ones are opened, not read."""
+    """Give every scene of a file, or every stack of a folder. Large ones are opened, not read."""
     with named_failures():
         images = _reader(path)(path.absolute())
     if not images:
@@ -65,12 +81,41 @@ def _reader(path: Path) -> Callable[[Path], list[ImageFile]]:
     """The content decides a file's kind, not its name."""
     if is_zarr(path):
         return read_zarr
+    if path.is_dir():
+        return _read_folder
     with path.open("rb") as file:
-        start = file.read(_SIGNATURE_BYTES)
-    for kind in FORMATS:
-        if start.startswith(kind.signatures):
+        start = file.read(HEADER_BYTES)
+    for kind in FORMATS if path.suffix.lower() not in PREVIEWS else ():
+        if start.startswith(kind.signatures) or (kind.recognises and kind.recognises(start)):
             return kind.read
+    if reason := why_not_read(path):
+        raise InputError(reason)
     if any(signature.startswith(start) for kind in FORMATS for signature in kind.signatures):
         raise cut_short()
     *others, last = (kind.name for kind in FORMATS)
     raise InputError(f"It is not a {', '.join(others)} or {last} image. Save it as one.")
+
+
+def _files_in(folder: Path) -> list[Path]:
+    return [path for path in folder.iterdir() if is_single_image(path) and path.is_file()]
+
+
+def _read_folder(folder: Path) -> list[ImageFile]:
+    files = _files_in(folder)
+    stacks = series_among(files)
+    if not stacks:
+        raise InputError(
+            "It is a folder without numbered images, such as z01.tif and z02.tif. Open one of its "
+            "files instead."
+        )
+    images: list[ImageFile] = []
+    taken: set[Path] = set()
+    for series in stacks:
+        if series.files[0] not in taken:  # one OME-TIFF set may span several
+            images += read_series(series, read_images)
+            taken.update(images[-1].members)
+    if others := sorted(file.name for file in files if file not in taken):
+        more = f" and {len(others) - 1} more" if others[1:] else ""
+        note = f"Left out, as part of no numbered stack: {others[0]}{more}."
+        images[0] = replace(images[0], notes=(*images[0].notes, note))
+    return images

@@ -4,8 +4,9 @@ import dataclasses
 import json
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib.metadata import version
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,8 @@ KEYS = (
     "source",
 )
 LARGEST = 64 * 2**20  # bytes; room for a PSF of 128 x 128 x 128
+MOST_STEPS = 10_000  # room for several steps on each channel of a spectral image
+MOST_OBJECTS = 4 * MOST_STEPS  # in the JSON: the steps, the request, the channels and a few more
 
 
 def save_recipe(recipe: Method | Sequence[Method], path: str | os.PathLike[str]) -> None:
@@ -52,7 +55,9 @@ def save_recipe(recipe: Method | Sequence[Method], path: str | os.PathLike[str])
     ...     '"weight": 18.0' in pathlib.Path(folder, "denoise.json").read_text()
     True
     """
-    text = to_text(to_document(as_recipe(recipe)))
+    recipe = as_recipe(recipe)
+    _check_length(max(len(recipe), len(recipe.request)))
+    text = to_text(to_document(recipe))
     if len(text) > LARGEST:
         raise InputError(f"The recipe would exceed {LARGEST >> 20} MB. Crop its PSF.")
     try:
@@ -122,7 +127,15 @@ def read_document(path: Path) -> Any:
         raise InputError(
             f"It is larger than {LARGEST >> 20} MB, so it is no recipe. Choose another file."
         )
-    raw = stored_text(path, LARGEST) if is_tiff else path.read_bytes()
+    if is_tiff:
+        raw = stored_text(path, LARGEST)
+        _check_objects([raw])
+    else:
+        with path.open("rb") as file:
+            _check_objects(iter(lambda: file.read(2**20), b""))
+        raw = path.read_bytes()
+    if not raw:
+        raise InputError("It is empty. Save the recipe again.")
     try:
         return json.loads(_decoded(raw), object_pairs_hook=_without_repeats)
     except InputError:
@@ -150,7 +163,7 @@ def from_document(document: Any) -> Recipe:
         if key not in KEYS:
             raise InputError(f"A recipe has no field {key!r:.60}. It has {', '.join(KEYS)}.")
     axes, spacing = document.get("axes"), document.get("spacing")
-    if axes is not None and not (isinstance(axes, str) and axes.isalpha()):
+    if axes is not None and not (isinstance(axes, str) and axes.isascii() and axes.isalpha()):
         raise InputError(f'"axes" must be letters such as "ZYX", not {axes!r:.40}.')
     numbers = isinstance(spacing, list) and all(
         type(s) in (int, float) and 0 < s < 1e300 for s in spacing
@@ -161,7 +174,7 @@ def from_document(document: Any) -> Recipe:
     steps = _steps(document, "steps")
     if found == 1 and request is not None:
         steps = [_with_limit_marked(step, request) for step in steps]
-    return Recipe(steps, request, axes, spacing, _made_on(document.get("made_on")))
+    return Recipe(steps, request, axes and axes.upper(), spacing, _made_on(document.get("made_on")))
 
 
 def as_format_1(step: Method, stored: Sequence[dict[str, Any]]) -> dict[str, Any]:
@@ -231,6 +244,7 @@ def _steps(document: dict[str, Any], key: str) -> list[Method]:
     entries = document.get(key)
     if not (isinstance(entries, list) and entries and all(isinstance(e, dict) for e in entries)):
         raise InputError(f'"{key}" must be a list of steps, such as [{{"method": "rof"}}].')
+    _check_length(len(entries))
     steps = []
     for entry in entries:
         values = dict(entry)
@@ -239,6 +253,23 @@ def _steps(document: dict[str, Any], key: str) -> list[Method]:
             raise InputError(f"There is no method {name!r:.60}. Choose from {', '.join(METHODS)}.")
         steps.append(from_mapping(METHODS[name], values, f"The method {name}"))
     return steps
+
+
+def _check_length(steps: int) -> None:
+    if steps > MOST_STEPS:
+        raise InputError(
+            f"A recipe can have {MOST_STEPS:,} steps, but this has {steps:,}. "
+            "Remove those that are repeated."
+        )
+
+
+def _check_objects(blocks: Iterable[bytes]) -> None:
+    """Count braces before parsing, which would take many times the file's size in memory."""
+    if any(n > MOST_OBJECTS for n in accumulate(block.count(b"{") for block in blocks)):
+        raise InputError(
+            f"A recipe can have {MOST_STEPS:,} steps, but this has far more entries. "
+            "Choose another file, or save the recipe again."
+        )
 
 
 def _decoded(raw: bytes) -> str:

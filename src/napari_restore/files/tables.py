@@ -41,3 +41,9 @@ def read_table(path: Path) -> list[dict[str, Any]]:
     with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:
         rows = csv.DictReader(file, restkey="more", restval="")
         return [{key: _original(str(value)) for key, value in row.items()} for row in rows]
+
+
+def write_columns(path: Path, columns: Mapping[str, Any]) -> None:
+    """Write named columns of numbers."""
+    rows = zip(*([f"{value:.6g}" for value in column] for column in columns.values()), strict=True)
+    write_table(path, [dict(zip(columns, row, strict=True)) for row in rows])

@@ -2,6 +2,7 @@
 
 import math
 import shutil
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -51,7 +52,13 @@ def writer(
             with create_ome_zarr(draft, like, dtype, chunks, document) as write:
                 yield write
         elif path.suffix.lower() == ".zarr":
-            yield create_zarr(draft, like, dtype, chunks, document).__setitem__
+            array, lock = create_zarr(draft, like, dtype, chunks, document), threading.Lock()
+
+            def write_chunks(index: Any, values: Array) -> None:
+                with lock:  # two parts may share a chunk
+                    array[index] = values
+
+            yield write_chunks
         else:
             yield create_tiff(draft, path.name, like, dtype, to_text(document) if document else "")
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.acquisition import Channel, Optics
 from ..colours import ramp_to
+from ..techniques import technique_in
 from ..vendor import MICROMETRES_PER_METRE, mean_interval, positive
 
 IMAGE = "Metadata/Information/Image"
@@ -61,14 +62,22 @@ def _optics(root: Element, acquired: Element) -> Optics:
     objectives = root.findall("Metadata/Information/Instrument/Objectives/Objective")
     objective = next((o for o in objectives if used in (None, o.get("Id"))), Element("Objective"))
     mode = acquired.findtext("AcquisitionMode", "") + acquired.findtext("IlluminationType", "")
+    said = map(acquired.findtext, ("ChannelType", "ContrastMethod"))
+    technique = technique_in(*said, acquired.findtext("AcquisitionMode"),
+                             acquired.findtext("IlluminationType"))  # fmt: skip
+    emission = positive(acquired.findtext("EmissionWavelength"))
+    if not (technique or emission):  # ZEN calls its T-PMT's contrast "Other"
+        technique = technique_in(acquired.get("Name"))
     return Optics(
+        technique=technique,
         microscope=next((kind for word, kind in MICROSCOPES.items() if word in mode.lower()), None),
         na=positive(objective.findtext("LensNA")),
         immersion=positive(settings.findtext("RefractiveIndex"))
         or positive(objective.findtext("ImmersionRefractiveIndex")),
-        emission=positive(acquired.findtext("EmissionWavelength")),
+        emission=emission,
         excitation=positive(acquired.findtext("ExcitationWavelength")),
-        pinhole=positive(acquired.findtext("PinholeSizeAiry")),
+        # Airyscan's is the size of its whole array of detectors.
+        pinhole=None if technique else positive(acquired.findtext("PinholeSizeAiry")),
     )
 
 

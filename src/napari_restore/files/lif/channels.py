@@ -1,9 +1,10 @@
 """Names, colours and optics of the channels of a LIF series."""
 
+import re
 from dataclasses import replace
 from xml.etree.ElementTree import Element
 
-from ...core.acquisition import Channel, Optics
+from ...core.acquisition import STED, TRANSMITTED, Channel, Optics
 from ..colours import ramp_to
 from ..vendor import positive
 
@@ -52,14 +53,21 @@ def _detected(series: Element, count: int) -> list[Channel]:
         channels = [
             Channel(
                 name=info.get("UserDefName") or info.get("FluoCubeName") or None,
-                optics=replace(objective, emission=positive(info.get("EmissionWavelength"))),
+                optics=replace(
+                    objective,
+                    emission=positive(info.get("EmissionWavelength")),
+                    # Leica's transmitted-light methods are TL-BF, TL-PH, TL-DIC and so on.
+                    technique=TRANSMITTED
+                    if info.get("ContrastingMethodName", "").startswith("TL")
+                    else None,
+                ),
             )
             for info in setting.iter("WideFieldChannelInfo")
         ]
     else:
         scans = series.findall(f"{HARDWARE}//LDM_Block_Sequential_List/{CONFOCAL}") or [setting]
         channels = [
-            _scanned(scan, setting, detector.get("Channel"), objective)
+            _scanned(scan, setting, detector, objective)
             for scan in scans
             for detector in scan.iterfind("DetectorList/Detector[@IsActive='1']")
         ]
@@ -67,11 +75,15 @@ def _detected(series: Element, count: int) -> list[Channel]:
     return channels if len(channels) == count else [Channel(optics=objective)] * count
 
 
-def _scanned(scan: Element, main: Element, detector: str | None, objective: Optics) -> Channel:
+def _scanned(scan: Element, main: Element, detector: Element, objective: Optics) -> Channel:
     bands = [*scan.iter("MultiBand"), *main.iter("MultiBand")]
-    band = next((band for band in bands if band.get("Channel") == detector), None)
+    band = next((band for band in bands if band.get("Channel") == detector.get("Channel")), None)
     if band is None:  # transmitted light, or an external detector
-        return Channel(optics=replace(objective, microscope=None))
+        name = f"{detector.get('Name')} {detector.get('ScanType')}"
+        technique = TRANSMITTED if re.search(r"\b(Trans|TLD)", name) else None
+        return Channel(optics=replace(objective, microscope=None, technique=technique))
+    if (main.attrib | scan.attrib).get("IsSTEDActive") == "1":
+        objective = replace(objective, technique=STED)
     left, right = float(band.get("LeftWorld", 0)), float(band.get("RightWorld", 0))
     emission = positive((left + right) / 2)
     lines = [

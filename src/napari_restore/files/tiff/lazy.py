@@ -11,7 +11,7 @@ import tifffile
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.memory import free_memory
-from ..lazy import Box, LazyArray, box_slices
+from ..lazy import Box, LazyArray, box_shape, box_slices
 
 
 def lazy_series(path: Path, options: Mapping[str, Any], number: int, series: Any) -> LazyArray:
@@ -30,6 +30,23 @@ def stacked(parts: Sequence[Any]) -> Any:
     if not any(isinstance(part, LazyArray) for part in parts):
         return np.stack(parts)
     return LazyArray((len(parts), *parts[0].shape), parts[0].dtype, partial(_read_parts, parts))
+
+
+def cropped(data: Any, axis: int, kept: range) -> Any:
+    """Keep a run of positions along one axis. A lazy array stays unread."""
+    if not isinstance(data, LazyArray):
+        return data.take(kept, axis)
+    shape = (*data.shape[:axis], len(kept), *data.shape[axis + 1 :])
+    return LazyArray(shape, data.dtype, partial(_read_shifted, data, axis, kept.start))
+
+
+def regrouped(planes: Any, lengths: Sequence[int], strides: Sequence[int]) -> Any:
+    """Unfold the first axis into several, along each of which planes lie a stride apart."""
+    if not lengths:
+        return planes[0]
+    read = partial(_read_regrouped, planes, tuple(strides))
+    data = LazyArray((*lengths, *planes.shape[1:]), planes.dtype, read)
+    return data if isinstance(planes, LazyArray) else data[...]
 
 
 def mapped(data: Any, convert: Callable[[Array], Array]) -> Any:
@@ -68,6 +85,25 @@ def _read_chunks(path: Path, options: Mapping[str, Any], number: int, box: Box) 
 
 def _read_parts(parts: Sequence[Any], box: Box) -> Array:
     return np.stack([parts[number][box_slices(box[1:])] for number in box[0]])
+
+
+def _read_shifted(data: LazyArray, axis: int, shift: int, box: Box) -> Array:
+    side = range(box[axis].start + shift, box[axis].stop + shift, box[axis].step)
+    return data.read((*box[:axis], side, *box[axis + 1 :]))
+
+
+def _read_regrouped(planes: Any, strides: tuple[int, ...], box: Box) -> Array:
+    outer, within = box[: len(strides)], box_slices(box[len(strides) :])
+    numbers = sum(stride * at for stride, at in zip(strides, np.ix_(*outer), strict=True))
+    # Each read may open the file anew, so it takes all planes along the longest side.
+    longest = int(np.argmax(box_shape(outer)))
+    step = strides[longest] * outer[longest].step
+    values = np.empty(box_shape(box), planes.dtype)
+    runs, targets = np.moveaxis(np.asarray(numbers), longest, 0), np.moveaxis(values, longest, 0)
+    for index in np.ndindex(runs.shape[1:]):
+        run = runs[:, *index]
+        targets[:, *index] = planes[run[0] : run[-1] + 1 : step, *within]
+    return values
 
 
 def _read_converted(data: LazyArray, convert: Callable[[Array], Array], box: Box) -> Array:

@@ -1,5 +1,6 @@
 """OME-XML, read and written."""
 
+import math
 import re
 import uuid
 from collections.abc import Mapping
@@ -9,10 +10,11 @@ from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 
 import numpy as np
 
-from ...core.acquisition import MICROMETRE, Acquisition, Channel, Optics
+from ...core.acquisition import MICROMETRE, TRANSMITTED, Acquisition, Channel, Optics
 from ..colours import BLACK
-from ..units import micrometres
-from ..vendor import airy_units, positive
+from ..techniques import technique_in
+from ..units import micrometres, seconds
+from ..vendor import positive
 from .calibration import converted_steps
 from .pages import HYPERSTACK, Pages
 
@@ -28,6 +30,7 @@ MODES = {
     "MultiPhotonMicroscopy": "two_photon",
     "SPIM": "light_sheet",
 }
+TECHNIQUE_FIELDS = ("AcquisitionMode", "IlluminationType", "ContrastMethod")
 IMMERSIONS = {"Oil": 1.515, "Water": 1.333, "WaterDipping": 1.333, "Air": 1.0, "Glycerol": 1.47}
 PLANE_FIELD = re.compile("(DeltaT|ExposureTime|Position[XYZ])(Unit)?")
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -50,6 +53,11 @@ def other_files(root: Element) -> set[str]:
     }
 
 
+def images_with_planes(root: Element) -> list[Element]:
+    """Give the Image elements whose pixels are in TIFF pages."""
+    return [image for image in root.findall("Image") if image.find(".//TiffData") is not None]
+
+
 def read_record(root: Element, image: Element, axes: str) -> tuple[Acquisition, list[str]]:
     """Read one Image element."""
     pixels = _fields(image, "Pixels")
@@ -59,6 +67,8 @@ def read_record(root: Element, image: Element, axes: str) -> tuple[Acquisition, 
     }
     stated["T"] = (pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
     steps, unit, notes = converted_steps(stated)
+    if "T" in axes and "T" not in steps and (interval := _interval_of_planes(image)):
+        steps["T"] = interval
     planes = {
         _plane_key(plane.attrib): {k: v for k, v in plane.items() if PLANE_FIELD.fullmatch(k)}
         for plane in image.iter("Plane")
@@ -84,6 +94,26 @@ def read_record(root: Element, image: Element, axes: str) -> tuple[Acquisition, 
     return acquisition, notes
 
 
+def _interval_of_planes(image: Element) -> float | None:
+    """Give the mean time in seconds between the visits to one slice of one channel."""
+    visits: dict[tuple[str, str], dict[int, float]] = {}
+    for plane in image.iter("Plane"):
+        try:
+            frame, time = int(plane.get("TheT", 0)), float(plane.get("DeltaT", ""))
+        except ValueError:
+            continue
+        factor = seconds(plane.get("DeltaTUnit", "s"))
+        # Planes that were planned and never taken may be listed with a time of 0.
+        if factor and math.isfinite(time) and (time or not frame):
+            place = (plane.get("TheZ", "0"), plane.get("TheC", "0"))
+            visits.setdefault(place, {})[frame] = time * factor
+    times = max(visits.values(), key=len, default={})
+    if len(times) < 2:
+        return None
+    first, last = min(times), max(times)
+    return positive((times[last] - times[first]) / (last - first))
+
+
 def _fields(parent: Element, tag: str) -> dict[str, str]:
     return next((child.attrib for child in parent.findall(tag)), {})
 
@@ -101,8 +131,7 @@ def _length(fields: Mapping[str, str], key: str, usual_unit: str) -> float | Non
 
 def _channel(fields: Mapping[str, str], objective: Mapping[str, str]) -> Channel:
     na, emission = positive(objective.get("LensNA")), _length(fields, "EmissionWavelength", "nm")
-    diameter = _length(fields, "PinholeSize", MICROMETRE)
-    magnification = positive(objective.get("NominalMagnification"))
+    # PinholeSize is the physical hole, behind relay optics that OME does not describe.
     optics = Optics(
         microscope=MODES.get(fields.get("AcquisitionMode", "")),
         na=na,
@@ -110,7 +139,7 @@ def _channel(fields: Mapping[str, str], objective: Mapping[str, str]) -> Channel
         or IMMERSIONS.get(objective.get("Immersion", "")),
         emission=emission,
         excitation=_length(fields, "ExcitationWavelength", "nm"),
-        pinhole=airy_units(diameter, magnification, na, emission),
+        technique=technique_in(*map(fields.get, TECHNIQUE_FIELDS)),
     )
     colours = None
     if re.fullmatch(r"-?\d+", fields.get("Color", "")):
@@ -173,6 +202,7 @@ def _add_pixels(
             SamplesPerPixel=pages.length("S"),
             Color=int.from_bytes(rgba, signed=True) if rgba else None,
             AcquisitionMode=mode,
+            IlluminationType="Transmitted" if optics.technique == TRANSMITTED else None,
             EmissionWavelength=optics.emission, ExcitationWavelength=optics.excitation,
         )  # fmt: skip
     planes = list(product(*(range(pages.length(axis)) for axis in HYPERSTACK)))

@@ -13,7 +13,7 @@ from ...core.acquisition import XZ_SCAN, Acquisition
 from ...core.errors import InputError
 from ..attributes import channel_from
 from ..image_file import cut_short
-from .integrity import complaints
+from .integrity import quietly
 
 RECIPE_TAG, DETAILS_TAG = 65000, 65001  # the first that TIFF leaves for private use
 KEPT_EXTRAS = ("slice_labels", "composite_mode", "planes", XZ_SCAN)
@@ -22,7 +22,7 @@ KEPT_EXTRAS = ("slice_labels", "composite_mode", "planes", XZ_SCAN)
 def stored_text(path: Path, largest: int) -> bytes:
     """Give the recipe that an output file carries."""
     try:
-        with complaints(), tifffile.TiffFile(path) as tiff:
+        with quietly(), tifffile.TiffFile(path) as tiff:
             tag = tiff.pages.first.tags.get(RECIPE_TAG)
             text = tag.value if tag is not None and tag.count <= largest else None
     except (ValueError, IndexError, struct.error):

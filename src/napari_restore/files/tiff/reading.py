@@ -9,11 +9,11 @@ from xml.etree.ElementTree import Element
 import tifffile
 from tifffile import EXTRASAMPLE
 
-from ...core.errors import InputError
-from ..image_file import IN_MEMORY, ImageFile, check_claim, cut_short
-from . import imagej, ome
-from .integrity import complaints, is_whole
-from .lazy import lazy_series, stacked
+from ..image_file import IN_MEMORY, ImageFile, check_claim
+from . import imagej, lsm, ome, scanimage
+from .file_set import file_set
+from .integrity import about_absent_planes, check_pages, quietly, whole_time_points
+from .lazy import cropped, lazy_series, stacked
 from .private_tags import DETAILS_TAG, with_details
 from .values import GREY, check_photometric, interpreted
 
@@ -21,28 +21,25 @@ from .values import GREY, check_photometric, interpreted
 def read_tiff(path: Path) -> list[ImageFile]:
     """Read each series. Large ones are only opened."""
     path = path.absolute()
-    with complaints() as heard:
-        options, members, notes = _file_set(path)
+    with quietly():
+        options, members, notes = file_set(path)
         with tifffile.TiffFile(path, **options) as tiff:
             root = ome.parsed(tiff.ome_metadata) if tiff.ome_metadata else None
+            check_pages(tiff, root)
             all_series = list(enumerate(tiff.series))
-            if heard or not all_series:
-                raise cut_short()
             # A thumbnail is no image of its own.
             wanted = [(k, s) for k, s in all_series if not s.keyframe.is_reduced] or all_series
-            for _, series in wanted:
-                # One member's size says nothing about a set's.
-                check_claim(path.parent if members else path, series.shape, series.dtype.itemsize)
-                if heard or 0 in series.shape or not is_whole(series):
-                    raise cut_short()
-                check_photometric(series.keyframe)
             lazy = sum(series.size for _, series in wanted) > IN_MEMORY
             images = []
             for number, series in wanted:
+                # One member's size says nothing about a set's.
+                times = _checked_times(path.parent if members else path, series)
                 data = lazy_series(path, options, number, series) if lazy else series.asarray()
-                images.append(_described(tiff, series, data, root))
-            if heard:
-                raise cut_short()
+                if times is not None:
+                    data = cropped(data, series.axes.index("T"), times)
+                image = _described(tiff, series, data, root)
+                absent = about_absent_planes(series, times)
+                images.append(replace(image, notes=(*absent, *image.notes)))
             if root is None and _are_one_stack(images):
                 images = [_as_one_stack(images)]
     return [
@@ -51,35 +48,17 @@ def read_tiff(path: Path) -> list[ImageFile]:
     ]
 
 
-def _file_set(path: Path) -> tuple[dict[str, Any], tuple[Path, ...], tuple[str, ...]]:
-    """Give tifffile's options, all files of a multi-file OME-TIFF, and notes."""
-    with tifffile.TiffFile(path) as tiff:
-        xml = tiff.ome_metadata
-    if not xml:
-        return {}, (), ()
-    options, root = {}, ome.parsed(xml)
-    if (pointer := root.find("BinaryOnly")) is not None:
-        master = path.parent / pointer.get("MetadataFile", "")
-        if not master.is_file():
-            note = (
-                f"It belongs to a set whose description, {master.name}, is not in its folder. "
-                "It was read alone, without calibration."
-            )
-            return {"is_ome": False}, (), (note,)
-        is_tiff = master.suffix.lower() not in (".ome", ".xml")
-        xml = tifffile.tiffcomment(master) if is_tiff else master.read_text(encoding="utf-8")
-        root = ome.parsed(str(xml))
-        # Without the master's own UUID, tifffile looks for every plane by its file's name.
-        root.attrib.pop("UUID", None)
-        options["omexml"] = ome.as_text(root)
-    names = ome.other_files(root) - {path.name}
-    if absent := sorted(name for name in names if not (path.parent / name).is_file()):
-        raise InputError(
-            f"It is one of a set of OME-TIFF files, and {absent[0]} is not in its folder. Copy "
-            "the whole set, and keep the files' names."
-        )
-    members = sorted({path, *(path.parent / name for name in names)}) if names else []
-    return options, tuple(members), ()
+def _checked_times(holder: Path, series: Any) -> range | None:
+    """Refuse a series that cannot be read. Give the time points to keep, or None for all."""
+    # Time points that were planned need not be there, so one alone must be plausible.
+    one = [n for axis, n in zip(series.axes, series.shape, strict=True) if axis != "T"]
+    check_claim(holder, one, series.dtype.itemsize)
+    times = whole_time_points(series)
+    check_claim(
+        holder, series.shape if times is None else [len(times), *one], series.dtype.itemsize
+    )
+    check_photometric(series.keyframe)
+    return times
 
 
 def _described(tiff: Any, series: Any, data: Any, root: Element | None) -> ImageFile:
@@ -89,18 +68,18 @@ def _described(tiff: Any, series: Any, data: Any, root: Element | None) -> Image
         acquisition, more = ome.read_record(root, _ome_image(tiff, series, root), axes)
     elif root is not None and (first := root.find("Image")) is not None:  # Micro-Manager's
         acquisition, more = ome.read_record(root, first, axes)
+    elif series.kind == "lsm":
+        acquisition, more = lsm.read_record(tiff.lsm_metadata, axes, series.shape), []
     else:
         acquisition, more = imagej.read_record(tiff, series, axes)
     image = interpreted(ImageFile(data, replace(acquisition, alpha=alpha), (*notes, *more)), page)
+    image = scanimage.arranged(image, page)
     return replace(image, acquisition=with_details(image.acquisition, tiff.pages.first))
 
 
 def _ome_image(tiff: Any, series: Any, root: Element) -> Element:
-    with_planes = [
-        image for image in root.findall("Image") if image.find(".//TiffData") is not None
-    ]
     number = next(k for k, other in enumerate(tiff.series) if other is series)
-    return with_planes[number]
+    return ome.images_with_planes(root)[number]
 
 
 def _sample_axes(tiff: Any, series: Any) -> tuple[str, bool, list[str]]:

@@ -101,7 +101,8 @@ def _has_indexed_colours(page: Any) -> bool:
     """Tell a picture in indexed colours from intensities with a table for display."""
     if page.photometric != PHOTOMETRIC.PALETTE or page.colormap is None:
         return False
-    return not (page.parent.is_imagej or page.parent.is_ome or page.bitspersample > 8)
+    tiff = page.parent
+    return not (tiff.is_imagej or tiff.is_ome or tiff.is_lsm or page.bitspersample > 8)
 
 
 def _palette(image: ImageFile, page: Any) -> ImageFile:
