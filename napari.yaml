@@ -5,6 +5,9 @@ contributions:
     - id: napari-restore.auto
       title: Restore
       python_name: napari_restore.plugin.docks.restore:RestoreDock
+    - id: napari-restore.corrections
+      title: Corrections
+      python_name: napari_restore.plugin.docks.corrections:CorrectionsDock
     - id: napari-restore.rof
       title: Denoise (ROF)
       python_name: napari_restore.plugin.docks.rof:ROFDock
@@ -14,6 +17,9 @@ contributions:
     - id: napari-restore.nonlocal
       title: Denoise (non-local)
       python_name: napari_restore.plugin.docks.nonlocal_denoise:NonlocalDock
+    - id: napari-restore.stack
+      title: Denoise (movie or volume)
+      python_name: napari_restore.plugin.docks.stack_denoise:StackDock
     - id: napari-restore.mixed
       title: Mixed noise
       python_name: napari_restore.plugin.docks.mixed:MixedNoiseDock
@@ -85,7 +91,7 @@ contributions:
       accepts_directories: true
       filename_patterns:
         ["*.tif", "*.tiff", "*.btf", "*.czi", "*.nd2", "*.lif", "*.png", "*.jpg", "*.jpeg",
-         "*.npy", "*.zarr"]
+         "*.npy", "*.zarr", "*.lsm", "*.dv", "*.r3d", "*.mrc", "*.mrcs"]
   writers:
     - command: napari-restore.write
       display_name: ImageJ hyperstack
@@ -105,40 +111,43 @@ contributions:
       filename_extensions: [.png, .jpg, .jpeg]
   widgets:
     - {command: napari-restore.auto, display_name: Restore}
-    - {command: napari-restore.rof, display_name: Denoise (ROF)}
-    - {command: napari-restore.framelet, display_name: Denoise (framelet)}
+    - {command: napari-restore.deconvolve, display_name: Deconvolve}
+    - {command: napari-restore.corrections, display_name: Corrections}
+    - {command: napari-restore.batch, display_name: Batch}
+    - {command: napari-restore.stack, display_name: Denoise (movie or volume)}
     - {command: napari-restore.nonlocal, display_name: Denoise (non-local)}
+    - {command: napari-restore.framelet, display_name: Denoise (framelet)}
+    - {command: napari-restore.rof, display_name: Denoise (ROF)}
     - {command: napari-restore.mixed, display_name: Mixed noise}
     - {command: napari-restore.speckle, display_name: Speckle}
     - {command: napari-restore.destripe, display_name: Destripe}
     - {command: napari-restore.tvl1, display_name: Remove impulses (TV-L1)}
-    - {command: napari-restore.deconvolve, display_name: Deconvolve}
     - {command: napari-restore.deblur, display_name: Deblur}
+    - {command: napari-restore.detect, display_name: Detect damage}
     - {command: napari-restore.inpaint, display_name: Inpaint}
     - {command: napari-restore.wavelet_inpaint, display_name: Wavelet inpaint}
-    - {command: napari-restore.detect, display_name: Detect damage}
     - {command: napari-restore.compare, display_name: Compare}
     - {command: napari-restore.sweep, display_name: Sweep}
-    - {command: napari-restore.batch, display_name: Batch}
     - {command: napari-restore.damage, display_name: Add damage}
     - {command: napari-restore.convergence, display_name: Convergence}
   submenus:
     - {id: napari-restore.menu, label: Restore}
     - {id: napari-restore.denoise_menu, label: Denoise}
-    - {id: napari-restore.sharpen_menu, label: Sharpen}
     - {id: napari-restore.repair_menu, label: Repair}
     - {id: napari-restore.compare_menu, label: Compare}
   menus:
     napari/layers/filter:
       - submenu: napari-restore.menu
     napari-restore.menu:
-      - {command: napari-restore.auto, group: 1_restore}
+      - {command: napari-restore.auto, group: 1_main@1}
+      - {command: napari-restore.deconvolve, group: 1_main@2}
+      - {command: napari-restore.corrections, group: 1_main@3}
+      - {command: napari-restore.batch, group: 1_main@4}
       - {submenu: napari-restore.denoise_menu, group: 2_jobs@1}
-      - {submenu: napari-restore.sharpen_menu, group: 2_jobs@2}
       - {submenu: napari-restore.repair_menu, group: 2_jobs@3}
       - {submenu: napari-restore.compare_menu, group: 2_jobs@4}
-      - {command: napari-restore.batch, group: 3_batch}
     napari-restore.denoise_menu:
+      - command: napari-restore.stack
       - command: napari-restore.nonlocal
       - command: napari-restore.framelet
       - command: napari-restore.rof
@@ -146,10 +155,8 @@ contributions:
       - command: napari-restore.speckle
       - command: napari-restore.destripe
       - command: napari-restore.tvl1
-    napari-restore.sharpen_menu:
-      - command: napari-restore.deconvolve
-      - command: napari-restore.deblur
     napari-restore.repair_menu:
+      - command: napari-restore.deblur
       - command: napari-restore.detect
       - command: napari-restore.inpaint
       - command: napari-restore.wavelet_inpaint
@@ -157,6 +164,7 @@ contributions:
       - command: napari-restore.compare
       - command: napari-restore.sweep
       - command: napari-restore.damage
+      - command: napari-restore.convergence
   sample_data:
     - {key: noisy_camera, command: napari-restore.noisy_camera, display_name: Noisy photograph}
     - {key: noisy_cell, command: napari-restore.noisy_cell, display_name: Noisy cell (16-bit)}

@@ -65,6 +65,9 @@ def test_a_bead_layer_replaces_the_optics(viewer, dock, press):
     opened.image.choose(image)
     opened.psf.choose(beads)
     opened.form.fill(QUICK)
+    opened.form.fill({"fits_beads": True})
+    assert opened.form.controls["na"].native.isVisible()  # the fit starts from the optics
+    opened.form.fill({"fits_beads": False})
     assert not opened.form.controls["na"].native.isVisible()
     press(opened)
     assert np.ndim(viewer.layers[-1].metadata["recipe"][0].psf) == 3

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 import napari_restore as nr
+from napari_restore.core.progress import Progress
 from napari_restore.plugin.docks.compare import CompareDock
 from napari_restore.plugin.docks.restore import RestoreDock
 from napari_restore.plugin.docks.rof import ROFDock
 from napari_restore.plugin.docks.sweep import SweepDock
 from napari_restore.plugin.widgets import frame
-from napari_restore.solvers.driver import Progress
 from tests.damage import impulses
 from tests.images import camera, noisy, rms
 

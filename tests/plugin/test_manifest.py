@@ -6,6 +6,7 @@ from npe2 import PluginManifest
 from npe2.manifest.utils import import_python_name
 
 from napari_restore.methods import METHODS
+from napari_restore.plugin.docks.correction_plan import KINDS
 from napari_restore.plugin.docks.sweep import DOCKS
 from napari_restore.plugin.launch import furnish
 
@@ -16,7 +17,9 @@ CODE = {command.id: command.python_name for command in PARTS.commands}
 def test_every_method_has_a_dock_and_a_menu_entry():
     widgets = {widget.display_name: widget.command for widget in PARTS.widgets}
     listed = {getattr(item, "command", None) for menu in PARTS.menus.values() for item in menu}
-    for method in METHODS.values():
+    assert list(widgets)[:4] == ["Restore", "Deconvolve", "Corrections", "Batch"]
+    assert set(widgets.values()) <= listed
+    for method in (kind for kind in METHODS.values() if kind not in KINDS):
         assert import_python_name(CODE[widgets[method.title]]) is DOCKS[method]
         assert widgets[method.title] in listed
 

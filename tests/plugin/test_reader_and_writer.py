@@ -72,7 +72,9 @@ def test_scenes_stay_apart_and_the_user_is_told(model, tmp_path):
             details["Plane"] = {"PositionX": [x] * 2, "PositionXUnit": ["µm"] * 2}
             file.write(STACK[0, 0, :2], metadata=details)
     layers = model.open(tmp_path / "a.ome.tif", plugin=PLUGIN)
-    assert [one.name for one in layers] == ["left DAPI", "left GFP", "right DAPI", "right GFP"]
+    assert [one.name for one in layers] == [
+        f"a {scene} {channel}" for scene in ("left", "right") for channel in ("DAPI", "GFP")
+    ]
     assert [layer.visible for layer in layers] == [True, True, False, False]
     assert "2 scenes" in notification_manager.records[-1].message
     assert channel_layers(layers[3], model.layers) == layers[2:]
@@ -130,9 +132,10 @@ def test_names_colours_optics_and_places_survive_saving(model, tmp_path, name):
         layer.translate = (3, 20, -10)
     model.layers.save(str(tmp_path / name), plugin=PLUGIN)
     after = ViewerModel().open(tmp_path / name, plugin=PLUGIN)
+    assert [layer.name for layer in after] == ["b DAPI", "b tubulin"]
     for old, new in zip(before, after, strict=True):
         np.testing.assert_array_equal(new.data, old.data)
-        assert (new.name, new.colormap.name, new.units) == (old.name, old.colormap.name, old.units)
+        assert (new.colormap.name, new.units) == (old.colormap.name, old.units)
         for key in ("scale", "translate", "contrast_limits"):
             assert getattr(new, key) == pytest.approx(getattr(old, key))
     assert acquisition_of(after[1]).channel(0).optics == Optics(emission=510)

@@ -170,6 +170,7 @@ def test_the_profile_lies_in_the_plane_on_screen(viewer, dock, wait):
     compare = dock(CompareDock)
     compare.show_profile.value = True
     viewer.dims.order = (1, 0, 2)
+    wait(lambda: compare.profile.ends.ndim == 3)
     compare.profile.ends.data = [[2, 0, 3], [2, 0, 9]]
     viewer.dims.set_current_step(1, 5)
     wait(lambda: compare.profile.job is None)

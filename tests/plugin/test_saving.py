@@ -10,6 +10,7 @@ from napari.layers import Image
 from qtpy.QtWidgets import QApplication
 
 import napari_restore as nr
+from napari_restore.core.progress import Stopped
 from napari_restore.files.reading import read_image
 from napari_restore.plugin.docks.batch import BatchDock
 from napari_restore.plugin.docks.destripe import DestripeDock
@@ -18,7 +19,6 @@ from napari_restore.plugin.docks.restore import RestoreDock
 from napari_restore.plugin.viewer import deliverables
 from napari_restore.plugin.viewer.writer import save_layers
 from napari_restore.plugin.widgets.frame import PLUGIN, find_dock
-from napari_restore.solvers.driver import Stopped
 from tests.damage import striped
 from tests.images import camera, noisy
 

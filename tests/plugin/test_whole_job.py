@@ -11,7 +11,7 @@ from scipy import ndimage
 from skimage import data
 
 import napari_restore as nr
-from napari_restore.core.notes import Caution, Detail
+from napari_restore.core.notes import Caution, Detail, Note
 from napari_restore.plugin.docks.batch import BatchDock
 from napari_restore.plugin.docks.convergence import ConvergenceDock
 from napari_restore.plugin.docks.framelet import FrameletDock
@@ -95,7 +95,7 @@ def test_open_run_save(viewer, dock, qtbot, wait, file, save_as, tmp_path):
     qtbot.keyClick(restore.run_button.native, Qt.Key.Key_B)
     np.testing.assert_array_equal(canvas(viewer), before)
     switch.buttons["Removed"].click()
-    assert visible(viewer) == ["GFP auto difference", "DAPI auto difference"]
+    assert visible(viewer) == ["cells GFP auto difference", "cells DAPI auto difference"]
     assert roughness(canvas(viewer)) > roughness(after)
     switch.buttons["After"].click()
     np.testing.assert_array_equal(canvas(viewer), after)
@@ -105,9 +105,9 @@ def test_finishing(viewer, dock, press, file, save_as, tmp_path):
     viewer.open(file, plugin=PLUGIN)
     framelet = dock(FrameletDock)
     framelet.reading.channels.value = "one"
-    framelet.image.choose(viewer.layers["GFP"])
+    framelet.image.choose(viewer.layers["cells GFP"])
     press(framelet)
-    assert sorted(visible(viewer)) == ["DAPI", "GFP framelet"]
+    assert sorted(visible(viewer)) == ["cells DAPI", "cells GFP framelet"]
     finishing, raw = framelet.result_panel.finishing, tifffile.imread(file)
     save_as(file)
     assert "raw data" in press(framelet, finishing.save_button)
@@ -117,7 +117,7 @@ def test_finishing(viewer, dock, press, file, save_as, tmp_path):
     saved = tifffile.imread(tmp_path / "out.tif")
     assert saved.dtype == np.uint16
     np.testing.assert_array_equal(saved[:, 1], raw[:, 1])
-    np.testing.assert_allclose(saved[:, 0], viewer.layers["GFP framelet"].data, atol=0.5)
+    np.testing.assert_allclose(saved[:, 0], viewer.layers["cells GFP framelet"].data, atol=0.5)
 
     framelet.reading.channels.value = "all"
     press(framelet)
@@ -133,7 +133,7 @@ def test_finishing(viewer, dock, press, file, save_as, tmp_path):
     assert press(find_dock(viewer, BatchDock)).startswith("1 done")
     (written,) = (tmp_path / "restored").glob("*.tif")
     np.testing.assert_allclose(
-        tifffile.imread(written)[:, 1], viewer.layers["DAPI framelet"].data, rtol=1e-5
+        tifffile.imread(written)[:, 1], viewer.layers["cells DAPI framelet"].data, rtol=1e-5
     )
 
 
@@ -250,7 +250,7 @@ def test_warnings_stand_apart_and_formulas_wait_under_details(qtbot):
     findings = Findings()
     qtbot.addWidget(findings)
     notes = [Caution("Check it."), Detail("y = x.")]
-    findings.tell([([Finding("GFP", None)], notes), ([Finding("DAPI", None)], ["Fine."])])
+    findings.tell([([Finding("GFP", None)], notes), ([Finding("DAPI", None)], [Note("Fine.")])])
     assert findings.cautions.text().endswith("GFP: Check it.")
-    assert findings.remarks.text() == "DAPI: Fine."
+    assert "DAPI: Fine." in findings.notes.text()
     assert "GFP: y = x." in findings.notes.text() and not findings.notes.isVisible()

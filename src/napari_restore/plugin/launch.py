@@ -80,12 +80,9 @@ def show(files: Sequence[Path]) -> None:
     import napari  # only now is it known that Qt can be loaded
     from qtpy.QtCore import QTimer
 
-    from .preparation import prepare_in_background
-
     viewer = napari.Viewer(title="napari-restore")
     window = furnish(viewer, files).window()
     if window.screen().availableGeometry().width() < SMALL_SCREEN:
         window.showMaximized()
     QTimer.singleShot(500, viewer.fit_to_view)  # once the dock has taken its share of the window
-    QTimer.singleShot(1000, prepare_in_background)  # once the image is on screen
     napari.run()

@@ -18,8 +18,9 @@ from ...files.recipes import load_recipe
 from ...pipeline.recipe import Recipe, as_recipe
 from ...psf.microscope import Microscope
 from ..viewer.chains import replayable_recipe
+from ..viewer.deliverables import steps_text
 from ..widgets.form import Form, Rows
-from ..widgets.frame import WorkDock, plain_label, row
+from ..widgets.frame import WorkDock, plain_label, row, set_message
 from ..widgets.pickers import LayerPicker
 from ..widgets.recipe_bar import VALUES_HELP, ask_for_recipe, values_choice
 
@@ -62,6 +63,8 @@ class BatchDock(WorkDock):
         self._rows.add(
             "Or recipe", "A saved recipe or an earlier result, in place of a layer.", recipe
         )
+        self.steps = plain_label()
+        self._rows.add("Steps", "What will be done to each image.", self.steps)
         self._rows.add("With", VALUES_HELP, self.anew.native)
         self.form, self.notes = Form(Options(), self._rows), plain_label()
         summary = plain_label("Restores many files, of any size. If it is stopped, Run resumes.")
@@ -70,7 +73,7 @@ class BatchDock(WorkDock):
         for widget in (summary, self.form, self.open_report, self.notes):
             self.body.addWidget(widget)
         self.open_report.hide()
-        for control in (self.result.box, self.recipe_file):
+        for control in (self.result.box, self.recipe_file, self.anew):
             control.changed.connect(self._refresh)
         self.result.box.changed.connect(self._prefer_own_optics)
         self._refresh()
@@ -136,12 +139,16 @@ class BatchDock(WorkDock):
         self.result.native.setEnabled(not from_file)
         self._handed_row.setEnabled(not from_file)
         is_handed = self._handed is not None
-        titles = dict.fromkeys(step.title for step in self._handed.request) if self._handed else {}
-        self._handed_steps.setText(", ".join(titles))
+        self._handed_steps.setText(steps_text(self._handed.request) if self._handed else "")
         self._rows.show_row(self._handed_row, is_handed)
         self._rows.show_row(self.result.native, not is_handed)
         has_values = from_file or is_handed or self.result.layer is not None
         self._rows.show_row(self.anew.native, has_values)
+        self._rows.show_row(self.steps, has_values and (from_file or not is_handed))
+        try:
+            set_message(self.steps, steps_text(self._recipe()), problem=False)
+        except InputError as error:
+            set_message(self.steps, str(error), problem=True)
 
     def _ask_folder(self, field: LineEdit) -> None:
         field.value = QFileDialog.getExistingDirectory(self, "Choose a folder") or field.value

@@ -12,8 +12,8 @@ from qtpy.QtWidgets import QFileDialog, QHeaderView, QSlider, QTableWidget, QTab
 
 from ...analysis.scoring import scores
 from ...core.errors import InputError, size_text
+from ...core.progress import Callback, Progress, Stopped
 from ...files.tables import write_table
-from ...solvers.driver import Callback, Progress, Stopped
 from ..viewer import layers
 from ..viewer.comparison import ComparisonView
 from ..viewer.differences import difference_of

@@ -5,19 +5,21 @@ from pathlib import Path
 
 import napari
 from magicgui.widgets import ComboBox
-from qtpy.QtCore import QSize, Qt, QTimer
+from qtpy.QtCore import QEvent, QSize, Qt, QTimer
 from qtpy.QtWidgets import (
+    QDockWidget,
     QFileDialog,
     QHBoxLayout,
     QListWidget,
     QListWidgetItem,
+    QMainWindow,
     QPushButton,
     QVBoxLayout,
     QWidget,
 )
 
 from ...files.tables import write_table
-from ...solvers.driver import CHANGE, ENERGY, ERROR_BOUND, RESIDUAL
+from ...solvers.iterates import CHANGE, ENERGY, ERROR_BOUND, RESIDUAL
 from ..viewer.histories import PSNR, RunHistory, histories_of
 from ..widgets.frame import Dock, find_dock, open_dock, plain_label, row
 from ..widgets.plot import Plot, swatch
@@ -33,6 +35,7 @@ MEASURES = {
     PSNR: "PSNR (dB)",
 }
 REDRAW_MS = 100
+NARROWEST_PLOT = 260  # pixels, with the axes
 FEW_PASSES = 5  # so few points make no curve
 
 
@@ -41,6 +44,9 @@ class ConvergenceDock(Dock):
 
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__(napari_viewer)
+        self._placing = QTimer(self)
+        self._placing.setSingleShot(True)
+        self._placing.timeout.connect(self._move_under_canvas)
         self.histories = histories_of(self.viewer)
         self.plot = Plot(self)
         named = [(words, key) for key, words in MEASURES.items()]
@@ -66,6 +72,7 @@ class ConvergenceDock(Dock):
             column.addWidget(widget)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(4, 2, 4, 2)
+        self.plot.setMinimumWidth(NARROWEST_PLOT)
         layout.addWidget(self.plot, 1)
         layout.addWidget(side)
         self._drawn: object = None
@@ -77,6 +84,18 @@ class ConvergenceDock(Dock):
 
     def sizeHint(self) -> QSize:  # noqa: N802
         return QSize(500, 150)
+
+    def event(self, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.ParentChange and self.parent() is not None:
+            self._placing.start(0)
+        return super().event(event)
+
+    def _move_under_canvas(self) -> None:
+        """Leave the narrow column in which napari's menu puts every dock."""
+        frame, window = self.parent(), self.window()
+        if isinstance(frame, QDockWidget) and isinstance(window, QMainWindow):
+            window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, frame)
+            _spare_side_docks(window)
 
     def release(self) -> None:
         self._timer.stop()
@@ -155,9 +174,12 @@ def show_convergence(viewer: napari.Viewer) -> None:
     if find_dock(viewer, ConvergenceDock) is not None:
         return
     height = viewer.canvas.size[0]
-    window = open_dock(viewer, ConvergenceDock, TITLE, "bottom").window()
-    # The side docks keep their full height, which a small screen cannot spare.
+    _spare_side_docks(open_dock(viewer, ConvergenceDock, TITLE, "bottom").window())
+    viewer.scene.camera.zoom *= min(max(viewer.canvas.size[0] / max(height, 1), 0.5), 1.0)
+
+
+def _spare_side_docks(window: QMainWindow) -> None:
+    """Leave them their full height, which a small screen cannot spare."""
     window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
     window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
     window.layout().activate()
-    viewer.scene.camera.zoom *= min(max(viewer.canvas.size[0] / max(height, 1), 0.5), 1.0)

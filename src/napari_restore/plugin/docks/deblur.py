@@ -46,6 +46,7 @@ class DeblurDock(MethodDock):
     """Deblurring, with the PSF shown as the solver will use it."""
 
     method = Deblur
+    opens_convergence = True
 
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__(napari_viewer)

@@ -1,38 +1,56 @@
 """The deconvolution dock: the optics as the layer knows them, or a picture of beads."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import napari
 import numpy as np
-from magicgui.widgets import LineEdit
+from magicgui.widgets import ComboBox, LineEdit
 from napari.layers import Image
 
 from ...core.acquisition import Acquisition
 from ...core.errors import InputError
-from ...core.notes import listed
 from ...core.settings import specs
 from ...methods import Deconvolve
-from ...methods.deconvolve.optics_fields import known_optics, value_text, widths_text
+from ...methods.deconvolve.optics_fields import (
+    known_optics,
+    recorded_optics,
+    value_text,
+    widths_text,
+)
 from ...pipeline.plan import steps_for
 from ...pipeline.recipe import Recipe
 from ...psf.measured import PsfImage, prepared_psf
 from ...psf.microscope import Microscope, assumptions, completed, lacking
 from ...psf.optics import psf_widths, sampled_psf
-from ..viewer.acquisitions import UNNAMED, acquisition_of, axis_letters
+from ..viewer.acquisitions import UNNAMED, VOXEL_SIZE, acquisition_of, axis_letters
+from ..viewer.channels import channel_layers
+from ..viewer.description import correct_axes
 from ..viewer.layers import Selection, full_data, shown_axes
+from ..viewer.opening import add_beads
 from ..viewer.restoration import InputsReader, Outcome, Request
 from ..viewer.results import origin_of
-from ..widgets.frame import PROBLEM_COLOUR
+from ..widgets.frame import PROBLEM_COLOUR, row
+from ..widgets.opener import ask_for_image, read_in_background
 from ..widgets.pickers import LayerPicker, is_image
 from ..widgets.psf_view import SIDE, PsfView, ShownPsf
+from ..widgets.voxel_fields import VoxelFields
 from .method import MethodDock
 
 PSF_HELP = "Computed from the optics below, or measured on a layer that shows beads or a PSF."
 OPTICS = specs(Microscope)
 WAVELENGTHS = ("emission", "excitation")
+# What the controls that belong to an image hold while they are empty.
+TYPED = dict.fromkeys(("na", "immersion", "voxel_size", "pinhole", *WAVELENGTHS), "") | {
+    "microscope": None
+}
+UNNAMED_LETTERS = UNNAMED + "I"
+STACK_KINDS = {"depth: a Z stack": "Z", "time: a movie": "T"}
+STACK_HELP = "The file does not say what its planes are. A Z stack is deconvolved as a volume."
 UNITS = {
     "emission": "nm", "excitation": "nm", "voxel_size": "µm", "sample_depth": "µm",
     "sheet_thickness": "µm", "pinhole": "Airy units",
@@ -46,27 +64,47 @@ class DeconvolveDock(MethodDock):
     """Deconvolution. What a layer records shows in grey, and never becomes a typed value."""
 
     method = Deconvolve
-    depth_letters = "Z" + UNNAMED
+    depth_letters = "Z" + UNNAMED_LETTERS
 
     def __init__(self, napari_viewer: napari.Viewer) -> None:
-        self._wavelengths: dict[Hashable, dict[str, str]] = {}  # as typed, for each layer
+        self._typed: dict[Hashable, dict[str, Any]] = {}  # the optics, for each layer
         self._shown_layer: Hashable = None
+        self.voxel: VoxelFields | None = None
         super().__init__(napari_viewer)
+        self.voxel = VoxelFields(self.form.controls["voxel_size"], NEEDED_STYLE)
+        self.form.show_as("voxel_size", self.voxel)
         self.inputs.layout().addRow(self.psf_view)
         for signal in (self.form.changed, self.recipes.changed, self.scope.changed):
             signal.connect(self._show_optics)
         self.psf.box.changed.connect(self._psf_changed)
+        self.stack_kind.changed.connect(self._stack_kind_changed)
+        self._show_optics()
 
     def add_inputs(self) -> None:
+        self.stack_kind = ComboBox(choices=list(STACK_KINDS.items()), name="stack_kind")
+        self.inputs.add("Depth or time?", STACK_HELP, self.stack_kind.native)
         self.psf, self.psf_view = LayerPicker(self, "psf", is_image, "from the optics"), PsfView()
-        self.inputs.add("PSF", PSF_HELP, self.psf.native)
+        self.beads_button = self.button("Open beads", "", self._ask_for_beads)
+        self.inputs.add("PSF", PSF_HELP, row(self.psf.native, self.beads_button))
+
+    def open_beads(self, path: Path) -> None:
+        """Take a file as the PSF. The image stays the one that it was."""
+        add = partial(add_beads, self.viewer, path)
+        read_in_background(self, path, lambda layers: self.psf.choose(add(layers)[0]))
 
     def image_changed(self) -> None:
         super().image_changed()
         layer = self.image.layer
+        self.inputs.show_row(self.stack_kind.native, layer is not None and _is_unnamed(layer))
         if layer is not None and self.recipes.loaded is None:
-            self._swap_wavelengths(layer.unique_id)
+            self._swap_typed(layer)
         self._show_optics()
+
+    def run(self) -> None:
+        layer = self.image.required()
+        if self.recipes.loaded is None:
+            self._calibrate(layer, self.form.settings().voxel_size)
+        super().run()
 
     def inputs_reader(self) -> InputsReader:
         layer = self.psf.layer
@@ -84,7 +122,7 @@ class DeconvolveDock(MethodDock):
         """Give each channel the wavelengths that were typed for it, or else its recorded ones."""
         if layer is self.image.layer or self.recipes.loaded is not None:
             return super().recipe_for(layer)
-        typed = self._wavelengths.get(layer.unique_id, {})
+        typed = self._typed.get(layer.unique_id, {})
         own = {name: OPTICS[name].parse(name, typed.get(name, "")) for name in WAVELENGTHS}
         return Recipe([replace(self.form.settings(), **own)])
 
@@ -118,13 +156,44 @@ class DeconvolveDock(MethodDock):
     def _psf_changed(self) -> None:
         self.form.fill({"psf": None})  # in place of one that a recipe brought
 
-    def _swap_wavelengths(self, layer: Hashable) -> None:
-        """Keep typed wavelengths with their layer: the next channel has others."""
-        before, self._shown_layer = self._shown_layer, layer
-        if before is not None:
-            self._wavelengths[before] = {n: self.form.controls[n].value for n in WAVELENGTHS}
-            for name in WAVELENGTHS:
-                self.form.controls[name].value = self._wavelengths.get(layer, {}).get(name, "")
+    def _ask_for_beads(self) -> None:
+        if path := ask_for_image(self, "Open a picture of beads"):
+            self.open_beads(path)
+
+    def _stack_kind_changed(self) -> None:
+        self.scope.value = "volume" if self.stack_kind.value == "Z" else "every"
+
+    def _calibrate(self, layer: Image, steps: tuple[float, ...] | None) -> None:
+        """Keep her answers with the image's layers, so that other docks and Save have them too."""
+        is_volume = layer.ndim > 2 and self.scope.value == "volume"
+        for channel in channel_layers(layer, self.viewer.layers):
+            letters = axis_letters(channel)
+            if _is_unnamed(channel) and (is_volume or self.stack_kind.value == "T"):
+                at = max(letters.rfind(letter) for letter in UNNAMED_LETTERS)
+                named = letters[:at] + ("Z" if is_volume else "T") + letters[at + 1 :]
+                with suppress(InputError):  # it has further axes that only she can name
+                    correct_axes(channel, named)
+            if steps:
+                known = channel.metadata.get(VOXEL_SIZE, {})
+                channel.metadata[VOXEL_SIZE] = known | dict(zip("XYZ", steps[::-1], strict=False))
+        self.reading.refresh()
+
+    def _swap_typed(self, layer: Image) -> None:
+        """Keep what was typed with its layer, so that it overrides nothing in the next file."""
+        before, self._shown_layer = self._shown_layer, layer.unique_id
+        if before in (None, layer.unique_id):
+            return
+        typed = self._typed[before] = {name: self.form.controls[name].value for name in TYPED}
+        channels = channel_layers(layer, self.viewer.layers)
+        is_same_image = before in (channel.unique_id for channel in channels)
+        recorded = recorded_optics(acquisition_of(layer), is_volume=False)
+        for name, value in typed.items():
+            # The objective is likely the same as before, if the new image does not say.
+            stays = is_same_image or (name != "voxel_size" and name not in recorded)
+            kept = value if stays and name not in WAVELENGTHS else TYPED[name]
+            own = self._typed.get(layer.unique_id, {})
+            is_own = name in WAVELENGTHS or not is_same_image
+            self.form.controls[name].value = own.get(name, kept) if is_own else kept
 
     def _record(self) -> Acquisition:
         layer = self.image.required()
@@ -137,12 +206,15 @@ class DeconvolveDock(MethodDock):
 
     def _show_optics(self) -> None:
         is_measured = self.psf.layer is not None or self.stored_input("psf") is not None
+        is_measured = is_measured and not self.form.controls["fits_beads"].value
         for name in OPTICS:
             self.form.set_offered(name, not is_measured)
         if self.image.layer is None:
             self.psf_view.say("")
             return
         try:
+            if self.voxel is not None:
+                self.voxel.show_recorded(self._voxel_steps(), "Z" in str(self._record().axes))
             if is_measured:
                 self._show_measured()
             else:
@@ -166,8 +238,9 @@ class DeconvolveDock(MethodDock):
             hints = dict.fromkeys(_hint(optics, name) for optics in channels)
             self._mark(name, " / ".join(hints), name in needed)
         if needed:
-            labels = listed([OPTICS[name].label for name in needed])
-            self.psf_view.say(f"The layer does not record all the optics. Fill in {labels}.", True)
+            self.psf_view.say(
+                "The file does not record all the optics. Fill in the red fields.", True
+            )
         else:
             which = "The first channel's PSF" if len(channels) > 1 else "The PSF"
             first, *_ = map(completed, channels)  # every channel's optics are checked
@@ -179,8 +252,13 @@ class DeconvolveDock(MethodDock):
         if isinstance(control, LineEdit):
             control.native.setPlaceholderText(hint)
             control.native.setStyleSheet(NEEDED_STYLE if needed else "")
-        else:
+        elif OPTICS[name].kind == "choice":
             control.native.setItemText(0, hint if control.value is None else "automatic")
+
+
+def _is_unnamed(layer: Image) -> bool:
+    letters = set(axis_letters(layer))
+    return "Z" not in letters and bool(letters & set(UNNAMED_LETTERS))
 
 
 def _hint(optics: Microscope, name: str) -> str:

@@ -8,9 +8,9 @@ from napari.layers import Image
 
 from ...analysis.detect import find_damage
 from ...core.arrays import Array
+from ...core.progress import Callback
 from ...noise.impulses.detection import DETECTORS, Detection
 from ...pipeline.source import Source
-from ...solvers.driver import Callback
 from ..viewer.layers import TRUE_MASK, Selection
 from ..viewer.masks import PAINT_HELP, add_mask, start_painting
 from ..widgets.form import Form, Rows

@@ -9,6 +9,7 @@ class InpaintDock(MethodDock):
     """Pixel inpainting, with a brush at hand."""
 
     method = Inpaint
+    opens_convergence = True
     no_mask = "NaN pixels only"
 
     def add_inputs(self) -> None:

@@ -9,24 +9,31 @@ import napari
 from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Image, Layer
 from napari.utils.events import Event
+from qtpy.QtCore import QTimer
 
+from ...analysis.validation.findings import Validation
 from ...core.errors import InputError
+from ...core.progress import Progress
 from ...core.settings import specs
 from ...methods import Method
 from ...pipeline.recipe import Recipe
-from ...solvers.driver import Progress
+from ..preparation import prepare_in_background
 from ..viewer import results
 from ..viewer.acquisitions import axis_letters
+from ..viewer.chains import chain_notes
 from ..viewer.channel_recipes import split
 from ..viewer.channels import channel_layers, source_channel
 from ..viewer.deliverables import recipe_of
+from ..viewer.forecast import forecast, seconds_for
 from ..viewer.histories import RunHistory, histories_of
 from ..viewer.layers import ROLE, SCOPES, full_data
 from ..viewer.masks import mask_reader
 from ..viewer.restoration import InputsReader, Outcome, Request, carry_out, reference_of, summary_of
+from ..widgets.check import Check
 from ..widgets.findings import Findings, LayerNotes
 from ..widgets.form import Form, Rows
 from ..widgets.frame import WorkDock, open_dock, plain_label, row
+from ..widgets.opener import OPEN_HELP, Opener
 from ..widgets.pickers import ImagePicker, LayerPicker, is_mask
 from ..widgets.preview import Preview
 from ..widgets.reading import ReadingControls
@@ -42,6 +49,7 @@ SCOPE_HELP = (
     "neighbouring frames."
 )
 ONLY_REGION = " The result holds only the region. Before shows the whole image."
+LONG_RUN = 7.0  # seconds, from which the plane on screen is shown first
 KEEP_HELP = "Add each result beside the earlier ones. Otherwise a run replaces its last result."
 
 
@@ -68,14 +76,19 @@ class MethodDock(WorkDock):
     method: ClassVar[type[Method]]
     no_mask: ClassVar[str] = "none"  # what happens without a mask
     depth_letters: ClassVar[str] = "Z"  # a stack along one of these starts as a volume
-    opens_convergence: ClassVar[bool] = True  # by itself, when a solver iterates
+    opens_convergence: ClassVar[bool] = False  # by itself, as the five papers' docks do
+    rehearsed: ClassVar[type[Method] | None] = None  # whose kernels it needs, if not its method's
     estimates_time = True
 
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__(napari_viewer)
         self.image = ImagePicker(self)
         self.inputs = Rows()
-        self.inputs.add("Image", "The layer to restore. It is never changed.", self.image.native)
+        self.opener = Opener(self, self.image)
+        chooser = row(self.image.native, self.opener.button)
+        chooser.layout().setStretch(0, 1)
+        self.inputs.add("Image", "The layer to restore. It is never changed.", chooser)
+        self.opener.button.setToolTip(OPEN_HELP)
         # Each wavelet coefficient bears on a wide area, so their mask cannot be cut to a region.
         has_regions = not self.method().needs.masks_coefficients
         self.reading = ReadingControls(self.viewer, self.image, self.inputs, has_regions)
@@ -85,7 +98,7 @@ class MethodDock(WorkDock):
         self._histories: list[RunHistory] = []
         self.mask = LayerPicker(self, "mask", is_mask, self.no_mask)
         self.scope = ComboBox(choices=[(words, key) for key, words in SCOPES.items()], name="scope")
-        self.inputs.add("Restore", SCOPE_HELP, self.scope.native)
+        self.inputs.add("Slices", SCOPE_HELP, self.scope.native)
         if self.method.repairs:
             self.inputs.add("Damaged pixels", MASK_HELP, self.mask.native)
         self.add_inputs()
@@ -94,7 +107,8 @@ class MethodDock(WorkDock):
             self.form.advanced.add("Damaged pixels", MASK_HELP, self.mask.native)
             self.form.more.show()
         self.summary, self.findings = plain_label(self.method.summary), Findings()
-        self.notes = self.findings.notes
+        self.notes, self.check = self.findings.notes, Check(self)
+        self.findings.details.addWidget(self.check.plot)
         for widget in (self.summary, self.form, self.findings):
             self.body.addWidget(widget)
         self.recipes = RecipeBar(self, self.form, self.mask, self.self_contained)
@@ -107,6 +121,7 @@ class MethodDock(WorkDock):
         self.keep = CheckBox(text="Keep results", name="keep", tooltip=KEEP_HELP)
         self.result_panel = ResultPanel(self, self.image, self._open_batch)
         self.footer.insertWidget(self.footer.indexOf(self.status), self.result_panel)
+        self.footer.insertWidget(self.footer.indexOf(self.result_panel), self.findings.brief)
         options = row(self.preview.switch.native, self.keep.native)
         self.footer.insertWidget(self.footer.count() - 1, options)
         self.preview.switch.changed.connect(self._make_way_for_preview)
@@ -117,8 +132,30 @@ class MethodDock(WorkDock):
         self.image.box.changed.connect(self.image_changed)
         self.listen(self.viewer.layers.events.inserted, self._layer_added)
         self.listen(self.viewer.layers.selection.events.active, self._return_to_raw)
+        self._add_forecast()
         self.image_changed()
         self.result_panel.refresh()
+        prepare_in_background(self.rehearsed or self.method)
+
+    def _add_forecast(self) -> None:
+        self.forecast, self._forecasting = plain_label(), QTimer(self)
+        self.footer.insertWidget(self.footer.indexOf(self.status), self.forecast)
+        self._forecasting.setSingleShot(True)
+        self._forecasting.timeout.connect(self._show_forecast)
+        inputs = (self.image.box, self.scope, self.form, self.recipes, self.reading)
+        for signal in (each.changed for each in inputs):
+            signal.connect(self._forecast_soon)
+        self._forecast_soon()
+
+    def _forecast_soon(self, *_: object) -> None:
+        self._forecasting.start(0)
+
+    def _show_forecast(self) -> None:
+        try:
+            self.forecast.setText(forecast([self.request(layer=e) for e in self.reading.layers()]))
+        except InputError:  # Run says what is wrong
+            self.forecast.clear()
+        self.forecast.setVisible(bool(self.forecast.text()) and self.job is None)
 
     @classmethod
     def open(cls, viewer: napari.Viewer) -> Self:
@@ -146,6 +183,7 @@ class MethodDock(WorkDock):
         """Take back what was said of the image."""
         self._described = []
         self.findings.clear()
+        self.check.draw([])
 
     def describe(self, layers: list[Image], said: list[LayerNotes]) -> None:
         """Show the findings, for as long as one of these layers' channels is chosen."""
@@ -153,8 +191,6 @@ class MethodDock(WorkDock):
         channels = (each for layer in layers for each in channel_layers(layer, self.viewer.layers))
         self._described = [each.unique_id for each in channels]
         self.findings.tell(said)
-        if self.findings.cautions.text():
-            self.reveal(self.findings)
 
     def recipe(self) -> Recipe:
         """Give the loaded recipe as it is, or else the step that the controls ask for."""
@@ -206,15 +242,24 @@ class MethodDock(WorkDock):
     def run(self) -> None:
         sources = self.reading.layers()
         requests = [self.request(layer=layer) for layer in sources]
-        recipe, tag = self.recipe(), self._tag(self.recipe())
+        recipe, tag = self.recipe(), self.tag_of(self.recipe())
         changed = recipe[0].changed().items()
         changes = [f"{k}={v}" for k, v in changed if not specs(recipe[0])[k].hidden]
-        self._histories = [RunHistory(", ".join([tag, *changes, each.name])) for each in sources]
+        self._histories = [
+            RunHistory(", ".join([tag, *changes, each.name]), each.unique_id) for each in sources
+        ]
         histories_of(self.viewer).extend(self._histories)
+        self.check.cancel()
+        self.result_panel.put_away()
         self.clear_findings()
         self.preview.switch.value = False  # it would hide the result
         work = partial(carry_out, requests, self._histories)
         self.start(work, partial(self._finished, sources, recipe, tag), [*sources, self.mask.layer])
+        self._forecasting.stop()
+        self.forecast.hide()
+        is_stack = self.image.required().ndim > 2 and not any(step.corrects for step in recipe)
+        if is_stack and seconds_for(requests) > LONG_RUN:
+            self.preview.glimpse()
 
     def show_progress(self, progress: Progress) -> None:
         super().show_progress(progress)
@@ -237,14 +282,24 @@ class MethodDock(WorkDock):
 
     def release(self) -> None:
         self.preview.switch.value = False
-        self.result_panel.switch.release()
+        self.check.cancel()
+        self._forecasting.stop()
+        self.result_panel.release()
         super().release()
 
     def finish(self, sources: list[Image], added: list[Image], outcomes: list[Outcome]) -> None:
         """Say what a run found and did."""
-        self.describe(sources, [(each.findings, each.result.notes) for each in outcomes])
+        said: list[LayerNotes] = [(each.findings, each.result.notes) for each in outcomes]
+        self.describe(sources, said)
+        self.check.start(added, partial(self._checked, self._described, said))
         is_part = self.reading.region.value != "whole"
         self.say(summary_of(outcomes) + (ONLY_REGION if is_part else ""))
+
+    def _checked(self, of: list[object], said: list[LayerNotes], found: list[Validation]) -> None:
+        if of is self._described:  # she has not turned to another image meanwhile
+            pairs = zip(said, found, strict=True)
+            self.findings.tell([(own, (*notes, *each.notes)) for (own, notes), each in pairs])
+            self.check.draw(found)
 
     def _finished(
         self, sources: list[Image], recipe: Recipe, tag: str, outcomes: list[Outcome]
@@ -254,7 +309,8 @@ class MethodDock(WorkDock):
         added = results.add_results(self.viewer, made, tag, self.keep.value)
         self.result_panel.present(added)
         is_current = recipe == self._recipe_if_valid()  # no control has moved meanwhile
-        self.recipes.last = recipe_of(added, last_run_only=True) if is_current else None
+        self.recipes.last = recipe_of(added) if is_current else None
+        self.recipes.warnings = chain_notes(added)
         self._plot_convergence()
         self.finish(sources, added, outcomes)
 
@@ -275,7 +331,7 @@ class MethodDock(WorkDock):
         """Take a click on this method's own result as a wish to redo it, not to do it twice."""
         layer, recipe = self.image.layer, self._recipe_if_valid()
         origin, source = results.origin_of(layer), results.source_of(self.viewer, layer)
-        own_tags = (self.method.key, recipe and self._tag(recipe))
+        own_tags = (self.method.key, recipe and self.tag_of(recipe))
         if event.value is layer and source is not None and origin and origin.tag in own_tags:
             self.image.choose(source)
 
@@ -304,7 +360,8 @@ class MethodDock(WorkDock):
             self.show_step(recipe[0])
         self.scope.value = "volume" if "Z" in (recipe.axes or "") else "every"
 
-    def _tag(self, recipe: Recipe) -> str:
+    def tag_of(self, recipe: Recipe) -> str:
+        """Give the word for a recipe in the names of its results."""
         if self._adjustment is not None:
             return self._adjustment.tag
         return "+".join(dict.fromkeys(step.key for step in recipe))

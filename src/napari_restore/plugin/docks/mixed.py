@@ -8,3 +8,4 @@ class MixedNoiseDock(MethodDock):
     """Noise that grows with brightness."""
 
     method = MixedNoise
+    opens_convergence = True

@@ -8,7 +8,8 @@ import numpy as np
 from napari.layers import Image
 from qtpy.QtWidgets import QVBoxLayout
 
-from ...core.notes import about_channel
+from ...analysis.headline import FAULTS
+from ...core.notes import Note, listed
 from ...methods import Auto, Deblur, Destripe, Inpaint, Method
 from ...noise.diagnosis import Diagnosis
 from ..viewer.restoration import Finding, Outcome, examine
@@ -16,6 +17,7 @@ from ..viewer.results import origin_of
 from ..widgets.findings import empty
 from ..widgets.frame import required
 from ..widgets.plot import Plot
+from .corrections import CorrectionsDock
 from .method import Adjustment, MethodDock
 from .steps import STEP_DOCKS
 
@@ -29,7 +31,6 @@ class RestoreDock(MethodDock):
     """Runs `Auto`, shows its diagnosis, and hands each chosen step to its own dock."""
 
     method = Auto
-    opens_convergence = False  # its steps make a few passes, and the image needs the room
 
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         self.step_buttons = QVBoxLayout()
@@ -56,6 +57,8 @@ class RestoreDock(MethodDock):
             origin, recipe = origin_of(result), outcome.result.recipe
             assert origin is not None
             for index, step in enumerate(recipe):
+                if step.corrects:  # from a recipe that was loaded
+                    continue
                 named = (
                     outcome.findings if step.channel is None else [outcome.findings[step.channel]]
                 )
@@ -88,6 +91,10 @@ class RestoreDock(MethodDock):
             Deblur: any(each.blur for each in diagnoses),
             Inpaint: any(each.missing for each in diagnoses) and self.mask.layer is None,
         }
+        if needed := list(dict.fromkeys(key for each in diagnoses for key in each.corrections)):
+            text = f"Correct the {listed([FAULTS[key] for key in needed])} too"
+            help = "Start again from the raw image in Corrections, with the noise removed as here."
+            self.findings.offers.addWidget(self.button(text, help, partial(self._correct, needed)))
         for kind, is_found in found.items():
             if is_found and not any(isinstance(step, kind) for step in done):
                 help = f"Open {kind.title} on this image."
@@ -107,7 +114,7 @@ class RestoreDock(MethodDock):
             self.plot.setYRange(0, 1.1 * max(max(found.noise.deviation) for found in diagnoses))
 
     def _open(self, kind: type[Method], layer: Image | None = None) -> MethodDock:
-        dock = STEP_DOCKS[kind].open(self.viewer)
+        dock = STEP_DOCKS.get(kind, CorrectionsDock).open(self.viewer)
         dock.image.choose(self.image.layer if layer is None else layer)
         dock.scope.value = self.scope.value
         dock.reading.channels.value = self.reading.channels.value
@@ -115,6 +122,14 @@ class RestoreDock(MethodDock):
         dock.reading.shapes.choose(self.reading.shapes.layer)
         dock.mask.choose(self.mask.layer)
         return dock
+
+    def _correct(self, keys: Sequence[str]) -> None:
+        dock = self._open(CorrectionsDock.method)
+        assert isinstance(dock, CorrectionsDock)
+        dock.require_idle()
+        dock.tick([Auto.key, *keys])
+        dock.form.fill({"strength": self.form.settings().strength})
+        dock.attempt(dock.run)
 
     def _hand_over(self, kind: type[Method]) -> None:
         name = self.image.required().name
@@ -129,9 +144,9 @@ class RestoreDock(MethodDock):
         self._open(type(adjustment.recipe[adjustment.index]), source).adjust(adjustment)
 
 
-def _sentences(findings: Sequence[Finding]) -> list[str]:
+def _sentences(findings: Sequence[Finding]) -> list[Note]:
     return [
-        about_channel(sentence, index, len(findings))
+        sentence.about(index if len(findings) > 1 else None)
         for index, (_, found) in enumerate(findings)
         for sentence in (found.sentences if found else ())
     ]

@@ -8,3 +8,4 @@ class ROFDock(MethodDock):
     """Total-variation denoising."""
 
     method = ROF
+    opens_convergence = True

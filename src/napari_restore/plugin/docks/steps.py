@@ -11,6 +11,7 @@ from .mixed import MixedNoiseDock
 from .nonlocal_denoise import NonlocalDock
 from .rof import ROFDock
 from .speckle import SpeckleDock
+from .stack_denoise import StackDock
 from .tvl1 import TVL1Dock
 from .wavelet_inpaint import WaveletInpaintDock
 
@@ -26,6 +27,7 @@ STEP_DOCKS: dict[type[Method], type[MethodDock]] = {
         NonlocalDock,
         ROFDock,
         SpeckleDock,
+        StackDock,
         TVL1Dock,
         WaveletInpaintDock,
     )

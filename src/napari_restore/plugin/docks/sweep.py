@@ -15,10 +15,10 @@ from ...analysis.scoring import EstimatedError
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.memory import free_memory
+from ...core.progress import Callback, Progress, Stopped
 from ...core.settings import Settings, setting, specs
 from ...methods import METHODS, Method
 from ...pipeline.recipe import Recipe
-from ...solvers.driver import Callback, Progress, Stopped
 from ..viewer import layers
 from ..viewer.layers import ROLE
 from ..viewer.restoration import Request
@@ -80,7 +80,8 @@ class SweepDock(WorkDock):
         super().__init__(napari_viewer)
         self.image, rows = ImagePicker(self), Rows()
         self.method = ComboBox(
-            choices=[(kind.title, kind) for kind in METHODS.values()], name="method"
+            choices=[(kind.title, kind) for kind in METHODS.values() if kind in DOCKS],
+            name="method",
         )
         self.field = ComboBox(choices=self._fields, name="parameter")
         self.method.changed.connect(lambda: self.field.reset_choices())

@@ -8,4 +8,5 @@ class TVL1Dock(MethodDock):
     """Impulse removal."""
 
     method = TVL1
+    opens_convergence = True
     no_mask = "find the damage"

@@ -8,6 +8,7 @@ class WaveletInpaintDock(MethodDock):
     """Wavelet inpainting, which takes the transform from a mask that names it."""
 
     method = WaveletInpaint
+    opens_convergence = True
 
     def add_inputs(self) -> None:
         self.mask.box.changed.connect(self._mask_changed)

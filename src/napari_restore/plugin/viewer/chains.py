@@ -40,8 +40,11 @@ def replay_together(earlier: Request, later: Request) -> bool:
     lengths = zip(second.index, second.data.shape, strict=False)
     covers_all = all(len(range(length)[part]) == length for part, length in lengths)
     sees_mask_again = earlier.has_mask and any(step.repairs for step in later.recipe)
+    # Within one recipe, every correction is measured on the raw image.
+    corrects_twice = all(any(s.corrects for s in each.recipe) for each in (earlier, later))
     return (
-        first.axes == second.axes
+        not corrects_twice
+        and first.axes == second.axes
         and first.acquisition.spacing == second.acquisition.spacing
         and covers_all
         and first.outside is None
@@ -53,6 +56,11 @@ def replay_together(earlier: Request, later: Request) -> bool:
 def replayable_recipe(layer: Image) -> Recipe:
     """Give the recipe that makes a restored layer, from as far back as one recipe can."""
     return _joined([*_chain_of(layer).replayable, as_recipe(layer.metadata["recipe"])])
+
+
+def runs_before(layer: Image) -> int:
+    """Count the earlier runs that `replayable_recipe` covers."""
+    return len(_chain_of(layer).replayable)
 
 
 def whole_recipe(layer: Image) -> Recipe:

@@ -1,6 +1,7 @@
 """What leaves the viewer after a run: the layers to save, one recipe, a paragraph and a report."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,14 @@ from napari.layers import Image
 from ... import __version__
 from ...analysis.methods_text import methods_text
 from ...analysis.report import ChannelReport, report_html
+from ...methods import Method
+from ...pipeline.plan import steps_for
 from ...pipeline.recipe import Recipe
 from .chains import replayable_recipe, whole_recipe
 from .channel_recipes import merged
 from .channels import channel_layers, channel_name, same_grid, source_channel
-from .layers import full_data
+from .checks import validation_of
+from .layers import FILE, full_data
 from .restoration import Outcome
 from .results import all_results_of, first_source, origin_of
 
@@ -34,8 +38,14 @@ def all_channels(viewer: napari.Viewer, results: Sequence[Image]) -> list[Image]
 
 
 def outcomes_of(layers: Sequence[Image]) -> list[Outcome]:
-    """Give the runs behind those of the layers that are results."""
-    return [origin.outcome for layer in layers if (origin := origin_of(layer))]
+    """Give the runs behind those of the layers that are results, with their checks' notes."""
+    outcomes = []
+    for layer in layers:
+        if origin := origin_of(layer):
+            result = origin.outcome.result
+            checked = replace(result, notes=(*result.notes, *validation_of(layer).notes))
+            outcomes.append(replace(origin.outcome, result=checked))
+    return outcomes
 
 
 def raw_type(viewer: napari.Viewer, results: Sequence[Image]) -> np.dtype[Any]:
@@ -47,12 +57,16 @@ def raw_type(viewer: napari.Viewer, results: Sequence[Image]) -> np.dtype[Any]:
     return np.result_type(*types)
 
 
-def recipe_of(results: Sequence[Image], last_run_only: bool = False) -> Recipe:
+def steps_text(recipe: Sequence[Method]) -> str:
+    """Name a recipe's steps in order. Those of several channels are named once."""
+    channels = dict.fromkeys(step.channel or 0 for step in recipe)
+    lists = (" \N{RIGHTWARDS ARROW} ".join(s.title for s in steps_for(recipe, c)) for c in channels)
+    return "; ".join(dict.fromkeys(lists))
+
+
+def recipe_of(results: Sequence[Image]) -> Recipe:
     """Give one recipe for the file that the results' channels came from."""
-    recipes: list[Recipe] = [
-        result.metadata["recipe"] if last_run_only else replayable_recipe(result)
-        for result in results
-    ]
+    recipes = [replayable_recipe(result) for result in results]
     if len(recipes) == 1:
         return recipes[0]
     sources = [source for result in results if (source := source_channel(result))]
@@ -65,14 +79,16 @@ def recipe_of(results: Sequence[Image], last_run_only: bool = False) -> Recipe:
 
 def file_of(viewer: napari.Viewer, result: Image) -> Path | None:
     """Give the file that a result's raw image was opened from."""
-    path = first_source(viewer, result).source.path
+    first = first_source(viewer, result)
+    path = first.source.path or first.metadata.get(FILE)
     return Path(path) if path else None
 
 
 def paragraph_for(results: Sequence[Image]) -> str:
     """Give the methods text, with every run that led to each result."""
     recipes = {channel_name(result): whole_recipe(result) for result in results}
-    return methods_text(recipes, __version__)
+    checks = {channel_name(result): validation_of(result) for result in results}
+    return methods_text(recipes, __version__, checks)
 
 
 def report_for(title: str, outcomes: Sequence[Outcome], paragraph: str) -> str:
@@ -86,8 +102,7 @@ def report_for(title: str, outcomes: Sequence[Outcome], paragraph: str) -> str:
             if len(outcome.findings) > 1:
                 own = (*[slice(None)] * axis, slice(index, index + 1))
                 pair = before[own], result.image[own]
-                others = tuple(f"Channel {k}:" for k in range(len(outcome.findings)) if k != index)
-                notes = tuple(note for note in notes if not note.startswith(others))
+                notes = tuple(note for note in notes if note.channel in (None, index))
             colours = part.acquisition.channel(index).colours
             channels.append(ChannelReport(name, colours, *pair, part.axes, diagnosis, notes))
     return report_html(title, channels, paragraph)

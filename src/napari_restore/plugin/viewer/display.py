@@ -33,6 +33,13 @@ def colormap_of(channel: Channel, index: int, count: int) -> str | Colormap:
     return Colormap(table / 255, name=f"LUT {code}")
 
 
+def signed_colormap(colormap: Colormap) -> Colormap:
+    """Give black for no change, a channel's colour where light went, and grey where it came."""
+    colour = colormap.map(np.ones(1))[0, :3]
+    code = bytes((255 * colour).round().astype(np.uint8)).hex()
+    return Colormap([(0.4, 0.4, 0.4), BLACK, colour], name=f"signed {code}")
+
+
 def contrast_limits_of(channel: Channel, data: Any, rgb: bool) -> tuple[float, float]:
     """Give the file's display range, or else the range of a few planes."""
     if channel.display_range is not None:

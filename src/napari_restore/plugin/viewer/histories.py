@@ -3,13 +3,15 @@
 import math
 import weakref
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import napari
 import numpy as np
+from napari.utils.events import Event
 
 from ...analysis.metrics import psnr
-from ...solvers.driver import Progress
+from ...core.progress import Progress
 
 PSNR = "psnr"
 PSNR_EVERY = 1.15  # measured at iterations that grow by this factor, since it costs a pass
@@ -22,6 +24,7 @@ class RunHistory:
     """One run's measures. A worker appends to it while the dock draws it."""
 
     name: str
+    layer: object = None  # the unique id of the image that it ran on
     records: list[dict[str, float]] = field(default_factory=list)
     shown: bool = True
     _scored: float = 0.0
@@ -47,5 +50,10 @@ def histories_of(viewer: napari.Viewer) -> list[RunHistory]:
     """Give a viewer's runs, oldest first."""
     if id(viewer) not in _HISTORIES:
         _HISTORIES[id(viewer)] = []
+        viewer.layers.events.removed.connect(partial(_forget, _HISTORIES[id(viewer)]))
         weakref.finalize(viewer, _HISTORIES.pop, id(viewer))
     return _HISTORIES[id(viewer)]
+
+
+def _forget(histories: list[RunHistory], event: Event) -> None:
+    histories[:] = [run for run in histories if run.layer != event.value.unique_id]

@@ -11,7 +11,8 @@ from numba.core import event as numba_events
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from ...core.errors import InputError
-from ...solvers.driver import Callback, Progress
+from ...core.progress import Callback, Progress
+from ...core.threads import roomy_thread
 
 POLL_MS = 80
 
@@ -64,7 +65,7 @@ class Job(QObject):
         self._latest: deque[Progress] = deque(maxlen=1)  # polled: signals would queue up
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._poll)
-        self._worker = create_worker(_Task(self._run), _start_thread=False)
+        self._worker = create_worker(_Task(self._run_aside), _start_thread=False)
         self._worker.finished.connect(self._finish)
 
     def start(self) -> None:
@@ -78,6 +79,9 @@ class Job(QObject):
 
     def _should_stop(self) -> bool:
         return self.cancelled or self._worker.abort_requested  # napari aborts when it closes
+
+    def _run_aside(self) -> None:
+        roomy_thread(self._run).join()
 
     def _run(self) -> None:
         work, self._work = self._work, None

@@ -25,6 +25,7 @@ from .coordinates import pixels_at
 # Keys of `layer.metadata`.
 ROLE = "restore_role"  # restored, difference, damaged, psf, mask, sweep or temporary
 REFERENCE = "reference"  # the true image, where it is known
+FILE = "restore_file"  # that a dock opened; napari records those that it opens itself
 TRUE_MASK = "true_mask"
 
 SCOPES = {"every": "every slice", "slice": "this slice", "volume": "as a volume"}

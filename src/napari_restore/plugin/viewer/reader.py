@@ -16,6 +16,7 @@ from ...core.errors import InputError
 from ...files.image_file import ImageFile
 from ...files.reading import is_image_file, read_images
 from ...files.recipes import load_recipe
+from ...files.zarr_store import is_zarr
 from ...pipeline.recipe import Recipe
 from .acquisitions import ACQUISITION
 from .channel_recipes import split
@@ -27,14 +28,14 @@ TILE = 2048  # pixels along Y and X that are read at once
 
 
 def get_reader(path: str | Sequence[str]) -> Callable[..., list[LayerData]] | None:
-    """Offer to read one image file, or one zarr folder."""
+    """Offer to read one image file, one zarr folder, or one folder of numbered planes."""
     paths = [path] if isinstance(path, str) else path
     if len(paths) != 1 or not is_image_file(Path(paths[0])):
         return None
     return lambda _: read_layers(Path(paths[0]))
 
 
-def read_layers(path: Path) -> list[LayerData]:
+def read_layers(path: Path, tell: Callable[[str], object] | None = None) -> list[LayerData]:
     """Give a file's layers, and tell the user what its reader noted."""
     try:
         scenes, recipe = read_images(path), _stored_recipe(path)
@@ -42,6 +43,7 @@ def read_layers(path: Path) -> list[LayerData]:
         for number, scene in enumerate(scenes, 1):
             name = scene.acquisition.name or f"{_stem(path)} {number}"
             title = name if len(scenes) > 1 else None
+            title = title and (title if _stem(path) in title else f"{_stem(path)} {title}")
             for data, details, kind in _scene_layers(scene, path, title, recipe):
                 details["visible"] &= number == 1  # scenes would be summed where they overlap
                 layers.append((data, details, kind))
@@ -51,7 +53,7 @@ def read_layers(path: Path) -> list[LayerData]:
     if len(scenes) > 1:
         notes.append(f"It holds {len(scenes)} scenes. Click a layer's eye to show the others.")
     if notes:
-        show_info(f"{path.name}: {' '.join(notes)}")
+        (tell or show_info)(f"{path.name}: {' '.join(notes)}")
     return layers
 
 
@@ -65,11 +67,13 @@ def as_dask(data: Any, axes: str) -> Any:
 
 
 def _stem(path: Path) -> str:
+    if path.is_dir() and not is_zarr(path):
+        return path.resolve().name
     return path.stem.removesuffix(".ome")
 
 
 def _stored_recipe(path: Path) -> Recipe | None:
-    if path.is_dir() or path.suffix.lower() in (".tif", ".tiff"):
+    if is_zarr(path) or path.suffix.lower() in (".tif", ".tiff"):
         with suppress(InputError):  # most files have none
             return load_recipe(path)
     return None
@@ -138,7 +142,7 @@ def _layer_name(channel: Channel, index: int, count: int, stem: str, title: str 
     if count == 1:
         return title or stem
     if channel.name:
-        return f"{title} {channel.name}" if title else channel.name
+        return f"{title or stem} {channel.name}"
     return f"{title or stem} channel {index + 1}"
 
 

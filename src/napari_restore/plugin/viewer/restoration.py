@@ -12,18 +12,19 @@ from napari.layers import Image
 
 from ...analysis.diagnose import diagnose
 from ...analysis.metrics import psnr, ssim
-from ...core.errors import InputError
+from ...core.errors import InputError, naming
 from ...core.notes import number_text
+from ...core.progress import Callback, Progress, Stopped
 from ...noise.diagnosis import Diagnosis
 from ...pipeline.axes import Layout
 from ...pipeline.recipe import Recipe
 from ...pipeline.restore import Result, open_source, restore_source
 from ...pipeline.source import Source
-from ...solvers.driver import Callback, Progress, Stopped
 from . import layers
 from .differences import difference_of
 from .histories import RunHistory
 from .layers import REFERENCE, Selection
+from .together import restore_together
 
 SCORED_VALUES = 5e6  # larger images are scored on their first plane only
 SCORED_SIDE = 2048  # pixels, of the corner of that plane that is scored
@@ -51,7 +52,7 @@ class Request:
 
     def restore(self, callback: Callback) -> Result:
         """Restore the selection."""
-        return restore_source(self.source(), self.recipe, self.read_inputs(), callback)
+        return restore_source(self.source(), self.recipe, self.read_inputs(), callback, True)
 
 
 class Finding(NamedTuple):
@@ -85,9 +86,17 @@ def carry_out(
 ) -> list[Outcome]:
     """Restore each layer with its own values."""
     outcomes = []
+    if len(requests) > 1 and any(step.corrects for step in requests[0].recipe):
+        started, sources = time.perf_counter(), [request.source() for request in requests]
+        recipes, inputs = [each.recipe for each in requests], requests[0].read_inputs()
+        results = restore_together(sources, recipes, inputs, report)
+        seconds = (time.perf_counter() - started) / len(requests)
+        return [_outcome(*pair, seconds, report) for pair in zip(requests, results, strict=True)]
     for number, (request, history) in enumerate(zip(requests, histories, strict=True)):
-        share = _share_of(report, number, len(requests), channel_names(request.selection)[0])
-        outcomes.append(_restore(request, history, share))
+        name = channel_names(request.selection)[0] if len(requests) > 1 else ""
+        with naming(name):
+            share = _share_of(report, number, len(requests), name)
+            outcomes.append(_restore(request, history, share))
     if all(map(_had_nothing_to_fill, outcomes)):
         raise InputError(
             "There is nothing to fill, so no layer was added. Paint over the damage, and choose "
@@ -149,7 +158,12 @@ def _restore(request: Request, history: RunHistory, report: Callback) -> Outcome
         return report(progress)
 
     result = request.restore(callback)
-    seconds = time.perf_counter() - started
+    return _outcome(request, result, time.perf_counter() - started, report)
+
+
+def _outcome(request: Request, result: Result, seconds: float, report: Callback) -> Outcome:
+    part = request.selection
+    reference = part.cut(request.reference)
     if report(Progress("Finishing", 1.0)):
         raise Stopped
     source = part.cut(part.data)
@@ -174,9 +188,9 @@ def _quality(reference: Any, before: Any, after: Any, axes: str) -> str:
     where = ""
     if math.prod(after.shape) > SCORED_VALUES:
         layout = Layout.of(after.shape, axes)
-        index = layout.boxed(next(layout.pieces()), np.s_[:1, :SCORED_SIDE, :SCORED_SIDE])
+        corner = {"Z": slice(1), "Y": slice(SCORED_SIDE), "X": slice(SCORED_SIDE)}
+        index, where = layout.boxed(next(layout.pieces()), corner), " (on a sample)"
         reference, before, after = reference[index], before[index], after[index]
-        axes, where = "".join(axis for axis in axes if axis in "ZYXS"), " (on a sample)"
     try:
         decibels = [psnr(reference, image) for image in (before, after)]
         likeness = [ssim(reference, image, axes=axes) for image in (before, after)]

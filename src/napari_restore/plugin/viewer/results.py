@@ -15,6 +15,7 @@ from . import layers
 from .acquisitions import ACQUISITION
 from .chains import CHAIN, chain_after, replay_together
 from .channels import channel_layers
+from .display import signed_colormap
 from .layers import REFERENCE, ROLE
 from .restoration import Outcome
 from .result_names import distinctions
@@ -99,7 +100,7 @@ def add_results(
                 _pass_look(earlier, earlier, source)
         last = [each for each in results_of(viewer, source) if _ORIGINS[each].tag == tag][-1:]
         was_on = any(layer.visible for layer in _versions(viewer, source))
-        if last and not keep and _is_untouched(viewer, last[0]):
+        if last and not keep and _may_replace(viewer, last[0], outcome):
             for layer in (_present(viewer, _ORIGINS[last[0]].difference), last[0]):
                 if layer is not None:
                     viewer.layers.remove(layer)
@@ -120,11 +121,27 @@ def show(viewer: napari.Viewer, results: Sequence[Image], view: str) -> None:
             _pass_look(result, *((source, result) if source.visible else (result, source)))
         for layer in versions:
             layer.visible = layer is (result if wanted is None else wanted)
+    if results:
+        _uncover(viewer, results[0])
+
+
+def _uncover(viewer: napari.Viewer, result: Image) -> None:
+    """Hide the other images that lie over what is shown of this one, such as its beads."""
+    channels = channel_layers(first_source(viewer, result), viewer.layers)
+    own = {version for channel in channels for version in versions_of(viewer, channel)}
+    is_over = False
+    for layer in viewer.layers:
+        is_over |= layer in own and layer.visible
+        is_other = isinstance(layer, Image) and layer.metadata.get(ROLE) != "temporary"
+        if is_over and is_other and layer not in own:
+            layer.visible = False
 
 
 def view_of(viewer: napari.Viewer, results: Sequence[Image]) -> str | None:
     """Give the view that is on screen, or None if it is none of the three."""
     shown = set()
+    if any(isinstance(e, Image) and e.metadata.get(ROLE) == "temporary" for e in viewer.layers):
+        return None  # a preview or a curtain
     for result in results:
         views = {source_of(viewer, result): BEFORE, result: AFTER}
         views[_present(viewer, _ORIGINS[result].difference)] = REMOVED
@@ -156,7 +173,7 @@ def _add(viewer: napari.Viewer, source: Image, outcome: Outcome, tag: str) -> Im
     signed = layers.difference_appearance(outcome.limit)
     is_one_of_several = len(channel_layers(source, viewer.layers)) > 1
     if is_one_of_several:  # each in its own colour, so that all are seen at once
-        signed |= {"colormap": source.colormap, "blending": source.blending}
+        signed |= {"colormap": signed_colormap(source.colormap), "blending": "additive"}
     difference = viewer.add_image(
         outcome.difference, name=f"{name} difference", visible=False, cache=False,
         metadata={ROLE: "difference"}, **signed, **placed,
@@ -187,10 +204,17 @@ def _name_apart(viewer: napari.Viewer, source: Image, tag: str) -> None:
                 difference.name = f"{restored.name} difference"
 
 
-def _is_untouched(viewer: napari.Viewer, restored: Image) -> bool:
-    """Say whether a result has been neither renamed, edited, moved nor restored further."""
-    is_renamed = restored.name != _ORIGINS[restored].name
-    return not is_renamed and _is_unedited(restored) and not results_of(viewer, restored)
+def _may_replace(viewer: napari.Viewer, restored: Image, outcome: Outcome) -> bool:
+    """Spare a result that is larger, or was renamed, edited, moved or restored further."""
+    origin = _ORIGINS[restored]
+    is_larger = _restored_values(origin.outcome) > _restored_values(outcome)
+    is_touched = restored.name != origin.name or not _is_unedited(restored)
+    return not (is_larger or is_touched or results_of(viewer, restored))
+
+
+def _restored_values(outcome: Outcome) -> float:
+    outside = outcome.request.selection.outside
+    return outcome.result.image.size * (1 if outside is None else 1 - float(outside.mean()))
 
 
 def _continues(source: Image, outcome: Outcome) -> bool:
@@ -212,6 +236,8 @@ def _is_unedited(restored: Image) -> bool:
 def _fingerprint(restored: Image) -> object:
     # An odd stride does not keep to the same few columns of an image of even width.
     values = restored.data.reshape(-1)[:: restored.data.size // CHECKED_VALUES | 1]
+    if isinstance(values, np.memmap):  # that would read the whole file
+        values = restored.data.reshape(-1)[:CHECKED_VALUES]
     place = restored.data_to_world(np.arange(1, restored.ndim + 1))
     return zlib.crc32(np.ascontiguousarray(values).data), tuple(place)
 

@@ -17,11 +17,12 @@ from numpy.typing import DTypeLike
 from ...core.acquisition import Acquisition, Channel
 from ...core.arrays import Array
 from ...core.errors import InputError, size_text
+from ...core.progress import Callback, Progress, Stopped
+from ...files.atomic import is_same_file
 from ...files.image_file import ImageFile
 from ...files.recipes import to_document
 from ...files.writing import PICTURE_SUFFIXES, write_image
 from ...pipeline.recipe import Recipe
-from ...solvers.driver import Callback, Progress, Stopped
 from .acquisitions import UNNAMED, acquisition_of, axis_letters
 from .chains import chain_notes, replayable_recipe
 from .channel_recipes import merged
@@ -126,7 +127,8 @@ def _check_target(path: Path, layers: Sequence[Image]) -> None:
     if path.suffix.lower() in PICTURE_SUFFIXES and len(layers) > 1:
         raise InputError("A PNG or JPEG holds one picture. Save several channels as .tif.")
     for layer in layers:
-        if (source := source_channel(layer)) and path.resolve() in source.open_files:
+        source = source_channel(layer)
+        if source and any(is_same_file(path, file) for file in source.open_files):
             raise InputError(
                 f"The viewer reads {path.name} as you browse it. Save under another name."
             )

@@ -9,9 +9,10 @@ from napari.layers import Image
 from qtpy.QtWidgets import QApplication, QFileDialog, QVBoxLayout, QWidget
 
 from ...core.errors import InputError
-from ...files.atomic import atomic
+from ...core.progress import Callback, Progress, Stopped
+from ...files.atomic import atomic, is_same_file
+from ...files.portable_names import portable
 from ...pipeline.recipe import Recipe
-from ...solvers.driver import Callback, Progress, Stopped
 from ..viewer import deliverables
 from ..viewer.acquisitions import stored_record
 from ..viewer.chains import chain_notes
@@ -138,17 +139,22 @@ class Finishing(QWidget):
         return name.removesuffix(".ome")
 
     def _protect_raw_file(self, path: Path) -> None:
-        if (file := self._file()) and path.resolve() == file.resolve():
+        if (file := self._file()) and is_same_file(path, file):
             raise InputError(f"{path.name} holds your raw data. Save under another name.")
 
     def _ask(self, caption: str, ending: str, kinds: dict[str, str]) -> Path | None:
         self._dock.require_idle()
         file = self._file()
-        start = (file.parent if file else Path()) / f"{self._title()} {ending}"
+        start = (file.parent if file else Path()) / portable(f"{self._title()} {ending}")
         name, kind = QFileDialog.getSaveFileName(self._dock, caption, str(start), ";;".join(kinds))
-        if not name or Path(name).suffix:
-            return Path(name) if name else None
-        path = Path(name + kinds.get(kind, start.suffix))
+        if not name:
+            return None
+        # Not every dialog changes the suggested ending when another type is chosen.
+        is_suggested = name.endswith(start.suffix) and ".ome." not in name
+        stem = name.removesuffix(start.suffix) if is_suggested else name
+        path = Path(stem + kinds.get(kind, start.suffix))
+        if path == Path(name) or (Path(name).suffix and not is_suggested):
+            return Path(name)
         if path.exists():  # the dialog asked only about the name without its ending
             raise InputError(f"{path.name} exists already. Type its whole name to replace it.")
         return path

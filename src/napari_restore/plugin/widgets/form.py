@@ -43,7 +43,7 @@ class Rows(QWidget):
             self._layout.setRowVisible(widget, visible)
         else:
             widget.setVisible(visible)
-            self._layout.labelForField(widget).setVisible(visible)
+            (self._layout.labelForField(widget) or widget).setVisible(visible)
 
 
 class Form(QWidget):
@@ -114,6 +114,13 @@ class Form(QWidget):
         """Show a field, or hide and ignore it because another input has taken its place."""
         self._withheld = self._withheld - {name} if offered else self._withheld | {name}
         self._show_row(name)
+
+    def show_as(self, name: str, widget: QWidget) -> None:
+        """Let other controls stand for a field. They set its value, which still counts."""
+        rows, own = self._rows[name]
+        rows.show_row(own, False)
+        rows.layout().insertRow(rows.layout().getWidgetPosition(own)[0], widget)
+        self._rows[name] = rows, widget
 
     def _show_row(self, name: str) -> None:
         rows, widget = self._rows[name]

@@ -8,7 +8,7 @@ import napari
 from magicgui.widgets import PushButton
 from napari.layers import Layer
 from napari.utils.events import Event, EventEmitter
-from qtpy.QtCore import QEvent, QObject, QSize, Qt, QTimer
+from qtpy.QtCore import QEvent, QObject, QSize, Qt, QTimer, Signal
 from qtpy.QtWidgets import (
     QApplication,
     QFrame,
@@ -23,7 +23,7 @@ from qtpy.QtWidgets import (
 
 from ...core.errors import InputError
 from ...core.notes import time_left
-from ...solvers.driver import Progress
+from ...core.progress import Progress
 from ..viewer.guards import guard_canvas
 from ..viewer.jobs import Job, Work, explain
 from .tabs import PLUGIN, Tab
@@ -71,6 +71,7 @@ class Dock(QWidget):
 class WorkDock(Dock):
     """Controls that scroll, above a status line, progress and a button that runs and cancels."""
 
+    ended = Signal()  # the job has, in whatever way
     action = "Run"
     estimates_time = False  # whether the status line adds the time that remains
 
@@ -196,6 +197,8 @@ class WorkDock(Dock):
             self.progress.setRange(0, 1000)
             self.progress.setValue(max(self.progress.value(), int(1000 * progress.fraction)))
             self.say(f"{progress.stage}{self._time_left(progress)}\N{HORIZONTAL ELLIPSIS}")
+        elif self.status.text() != COMPILING:
+            self.say(f"{progress.stage}\N{HORIZONTAL ELLIPSIS}")
 
     def _show_compiling(self, is_compiling: bool) -> None:
         if is_compiling or self.status.text() == COMPILING:
@@ -226,6 +229,7 @@ class WorkDock(Dock):
 
     def _idle(self, message: str) -> None:
         self.job, self._inputs = None, []
+        self.ended.emit()
         self.run_button.text = self.action
         self.progress.reset()
         self.progress.hide()

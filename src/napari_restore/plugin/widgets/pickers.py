@@ -1,7 +1,7 @@
 """Drop-down lists of layers that keep up with the viewer."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 
 from magicgui.widgets import ComboBox
 from napari.layers import Image, Labels, Layer, Shapes
@@ -14,11 +14,12 @@ from .frame import Dock, required
 from .plot import swatch
 
 NO_IMAGE = (
-    "There is no image to work on. Open one with File > Open File(s), or try File > Open Sample. "
+    "There is no image to work on. Press Open, or try File > Open Sample. "
     "Labels, Shapes and Points layers are not images."
 )
 # A new layer of this size is more likely a bead than the next image to restore.
 BEAD_VALUES = 64 * 64
+SHOWN_LETTERS = 24  # about what a picker has room for
 
 
 def is_image(layer: Layer) -> bool:
@@ -31,6 +32,21 @@ def is_mask(layer: Layer) -> bool:
     return isinstance(layer, Labels | Shapes) or (is_image(layer) and ROLE not in layer.metadata)
 
 
+def shortened(names: Sequence[str]) -> list[str]:
+    """Cut from long names the beginnings that they share, since a picker clips their ends."""
+    short = []
+    for name in names:
+        shared = max((_shared_letters(name, n) for n in names if n != name), default=0)
+        start = min(shared, len(name) - SHOWN_LETTERS)
+        short.append("\N{HORIZONTAL ELLIPSIS}" + name[start:] if start > 1 else name)
+    return short if len(set(short)) == len(short) else list(names)
+
+
+def _shared_letters(one: str, other: str) -> int:
+    differing = (k for k, (a, b) in enumerate(zip(one, other, strict=False)) if a != b)
+    return next(differing, min(len(one), len(other)))
+
+
 class LayerPicker:
     """Lists the layers that pass a test, after an entry for none if that has a name."""
 
@@ -40,6 +56,8 @@ class LayerPicker:
         self.box = ComboBox(choices=self._choices, name=name)
         self.native = self.box.native
         self.native.setObjectName(name)
+        policy = self.native.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        self.native.setSizeAdjustPolicy(policy)  # a long name must not widen the dock
         events = self._layers.events
         for emitter in (events.inserted, events.removed, events.reordered, events.renamed):
             dock.listen(emitter, self._refresh)
@@ -55,7 +73,8 @@ class LayerPicker:
             self.box.value = layer
 
     def _choices(self, _: ComboBox) -> list[tuple[str, Layer | None]]:
-        listed = [(layer.name, layer) for layer in self._layers if self._accepts(layer)]
+        accepted = [layer for layer in self._layers if self._accepts(layer)]
+        listed = list(zip(shortened([layer.name for layer in accepted]), accepted, strict=True))
         return [(self._none, None), *listed] if self._none else listed
 
     def _refresh(self, event: Event | None = None) -> None:

@@ -1,6 +1,7 @@
 """The live preview: one layer that follows the controls, on what is visible of the slice."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -13,9 +14,9 @@ from qtpy.QtCore import QTimer
 
 from ...core.arrays import Array
 from ...core.errors import InputError
+from ...core.progress import Callback
 from ...pipeline.preview import Previewer
 from ...pipeline.recipe import Recipe
-from ...solvers.driver import Callback
 from ..viewer import layers
 from ..viewer.jobs import Job
 from ..viewer.layers import Selection
@@ -50,6 +51,7 @@ class Preview:
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(lambda: dock.attempt(self._start))
         self.switch.changed.connect(self._switched)
+        dock.ended.connect(self._run_ended)
         for picker in (image, mask):
             picker.box.changed.connect(self.forget)
         camera, dims = self._viewer.scene.camera.events, self._viewer.dims.events
@@ -70,6 +72,15 @@ class Preview:
     def refresh(self) -> None:
         """Restore again, because a control has moved."""
         self._schedule("control")
+
+    def glimpse(self) -> None:
+        """Show the plane on screen ahead of a long run, until that ends."""
+        with suppress(InputError):  # the region is out of view
+            self._start(is_glimpse=True)
+
+    def _run_ended(self) -> None:
+        if not self.switch.value:
+            self._switched()
 
     def _view_moved(self, event: Event) -> None:
         self._schedule("view")
@@ -99,21 +110,24 @@ class Preview:
         if self._painted is not None:
             self._painted.connect(self.forget)
 
-    def _start(self, draft: bool = True) -> None:
+    def _start(self, draft: bool = True, is_glimpse: bool = False) -> None:
         request, source = self._request(), self._image.required()
         self._watch_brush(self._mask.layer)
         part, (recipe, strength) = request.selection, _without_strength(request.recipe)
         key = (recipe, part.index, part.axes, part.acquisition.spacing, id(part.data))
         known = self._measured[1] if self._measured and self._measured[0] == key else None
-        if known is None:
+        if known is None and not is_glimpse:
             self._dock.say("Measuring the image for the preview\N{HORIZONTAL ELLIPSIS}")
         in_view = _visible_box(self._viewer, source)
         box = _middle(_overlap(in_view, part), LARGEST)
         around = box if covers(source) else _middle(in_view, LARGEST_RAW)
         request = replace(request, recipe=recipe)
         self.job = Job(partial(_restore_box, request, known, box, around, strength, draft))
-        self.job.succeeded.connect(partial(self._show, source, key, draft))
-        self.job.failed.connect(partial(self._dock.say, problem=True))
+        if is_glimpse:  # the run itself reports progress, and any failure
+            self.job.succeeded.connect(lambda made: self._shown.show(source, *made[1:]))
+        else:
+            self.job.succeeded.connect(partial(self._show, source, key, draft))
+            self.job.failed.connect(partial(self._dock.say, problem=True))
         self.job.start()
 
     def _show(
@@ -205,13 +219,9 @@ def _restore_box(
     if previewer is None:
         previewer = Previewer(request.source(), request.recipe, request.read_inputs(), report)
     origin = [at.start or 0 for at in part.index]
-    within = dict(enumerate(_relative(box, part.index)))
-    piece = tuple(
-        within.get(k, slice(None)) if a in "ZYXS" else within[k].start
-        for k, a in enumerate(part.axes)
+    colours = [slice(0, n) for n in part.data.shape[len(box) :]]
+    image, index = previewer.restore(
+        (*_relative(box, part.index), *colours), strength, report, draft
     )
-    spatial = [within[part.axes.index(a)] if a in part.axes else slice(0, 1) for a in "ZYX"]
-    image, index = previewer.restore(piece, spatial, strength, report, draft)
-    looped = [k for k, at in enumerate(index) if not isinstance(at, slice)]
-    corner = [o + getattr(at, "start", at) for o, at in zip(origin, index, strict=False)]
-    return previewer, *_among_raw(part, np.expand_dims(image, looped), corner, around)
+    corner = [start + at.start for start, at in zip(origin, index, strict=False)]
+    return previewer, *_among_raw(part, image, corner, around)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Points, Vectors
 from napari.utils.events import Event
+from qtpy.QtCore import QTimer
 from scipy import ndimage
 
 from ...core.arrays import Array
@@ -31,6 +32,9 @@ class Profile:
         self.ends: Points | None = None
         self.job: Job | None = None
         self._line: Vectors | None = None
+        self._soon = QTimer(dock)
+        self._soon.setSingleShot(True)
+        self._soon.timeout.connect(self._lay_anew)
         dock.listen(self._viewer.dims.events.point, self._slice_moved)
         dock.listen(self._viewer.dims.events.order, self._axes_rolled)
 
@@ -74,12 +78,22 @@ class Profile:
         self.plot.hide()
 
     def _axes_rolled(self, event: Event) -> None:
-        if self.ends is not None and (chosen := self._chosen()):
+        self._soon.start(0)  # the order also changes in the middle of deleting a layer
+
+    def _lay_anew(self) -> None:
+        if (
+            self.ends is not None
+            and self.ends in self._viewer.layers
+            and (chosen := self._chosen())
+        ):
             self.show(chosen[0])
 
     def _slice_moved(self, event: Event) -> None:
-        if self.ends is not None and self.ends.ndim > 2 and len(self.ends.data) >= 2:
-            self.ends.data = pixels_at(self._viewer, self.ends, self._in_world(self.ends))
+        ends, viewer = self.ends, self._viewer
+        if ends is None or ends not in viewer.layers or ends.ndim > viewer.dims.ndim:
+            return
+        if ends.ndim > 2 and len(ends.data) >= 2:
+            ends.data = pixels_at(viewer, ends, self._in_world(ends))
         else:
             self.update()
 
@@ -94,6 +108,11 @@ class Profile:
         """Read the chosen layers along the line."""
         if self.ends is None or self._line is None or len(self.ends.data) < 2:
             return
+        chosen = [layer for layer in self._chosen() if layer in self._viewer.layers]
+        if not chosen or any(layer not in self._viewer.layers for layer in (self.ends, self._line)):
+            return  # they are being deleted
+        if self._viewer.dims.ndim < max(layer.ndim for layer in (self.ends, *chosen)):
+            return
         if self._viewer.dims.ndim - min(self._viewer.dims.displayed[-2:]) > self.ends.ndim:
             return  # the axes are being rolled, and a new line follows
         if self.job is not None:
@@ -101,7 +120,7 @@ class Profile:
         first, last = self.ends.data[:2]
         self._line.data = np.array([[first, last - first]])
         readers, world = [], self._in_world(self.ends)
-        for layer in self._chosen():
+        for layer in chosen:
             ends = pixels_at(self._viewer, layer, world)
             across = np.setdiff1d(range(layer.ndim), layers.shown_axes(self._viewer, layer))
             ends[:, across] = np.take(layers.position(self._viewer, layer), across)

@@ -43,7 +43,7 @@ class ReadingControls(QWidget):
         self.line, self.note = plain_label(), plain_label()
         self.line.setObjectName("reading")
         self.note.setStyleSheet("color: #d9822b")
-        self.correct_button = QPushButton("Correct")
+        self.correct_button = QPushButton("Edit")
         self.correct_button.setCheckable(True)
         self.correct_button.setToolTip("Change the axes or the voxel size, if they are wrong.")
         self.axes, self.voxel_size = LineEdit(name="axes"), LineEdit(name="voxel_size_read")

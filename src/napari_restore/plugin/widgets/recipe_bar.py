@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 
 from ...files.recipes import as_python, load_recipe, save_recipe
 from ...pipeline.recipe import Recipe
+from ..viewer.deliverables import steps_text
 from .form import Form
 from .frame import WorkDock, row
 from .pickers import LayerPicker
@@ -44,6 +45,7 @@ class RecipeBar(QObject):
         self._dock, self._form, self._mask, self._from_controls = dock, form, mask, from_controls
         self._loaded: Recipe | None = None
         self.last: Recipe | None = None  # of the latest run with the controls as they stand
+        self.warnings: list[str] = []  # on what that recipe leaves out
         self.anew = values_choice()
         form.basic.add("Recipe with", VALUES_HELP, self.anew.native)
         buttons = (
@@ -82,7 +84,8 @@ class RecipeBar(QObject):
     def save(self, path: Path) -> None:
         """Write the recipe."""
         save_recipe(self._current(), path)
-        self._dock.say(f"Saved {path.name}.")
+        saved = f"Saved {path.name}: {steps_text(self._current())}."
+        self._dock.say(" ".join([saved, *(self.warnings if self.last else ())]))
 
     def copy(self) -> None:
         """Put a script on the clipboard."""

@@ -9,12 +9,15 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from ..viewer import results
+from ..viewer.chains import replayable_recipe
 from ..viewer.channels import channel_layers
-from ..viewer.deliverables import all_channels
+from ..viewer.deliverables import all_channels, steps_text
+from .curtain import Curtain
 from .finishing import Finishing, OpenBatch
-from .frame import WorkDock
+from .frame import WorkDock, plain_label
 from .pickers import ImagePicker
-from .view_switch import ViewSwitch
+from .trace import Trace, time_axis
+from .view_switch import CHOSEN_STYLE, ViewSwitch
 
 
 class ResultPanel(QWidget):
@@ -26,11 +29,21 @@ class ResultPanel(QWidget):
         self._runs: list[list[weakref.ref[Image]]] = []
         self.switch = ViewSwitch(dock, self.results)
         self.finishing = Finishing(dock, self.results, open_batch)
+        self.curtain, self.trace = Curtain(dock, self.chosen), Trace(dock, self.chosen)
+        self.steps = plain_label()
+        self.steps.setToolTip(
+            "What made this result. It is what is saved, and applied to a folder."
+        )
+        for extra in (self.curtain.button, self.trace.button):
+            extra.setStyleSheet(CHOSEN_STYLE)
+            self.switch.native.layout().addWidget(extra)
+        self.switch.before_showing = self.curtain.close
+        dock.body.addWidget(self.trace.plot)
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(4)
-        column.addWidget(self.switch.native)
-        column.addWidget(self.finishing)
+        for widget in (self.steps, self.switch.native, self.curtain.slider, self.finishing):
+            column.addWidget(widget)
         self._after_deleting = QTimer(self)  # napari moves the selection after its event
         self._after_deleting.setSingleShot(True)
         self._after_deleting.timeout.connect(self._step_off_difference)
@@ -52,6 +65,22 @@ class ResultPanel(QWidget):
                 return [layer for layer in all_channels(viewer, run) if results.origin_of(layer)]
         return []
 
+    def chosen(self) -> Image | None:
+        """Give the result of the chosen channel, or else of the first."""
+        shown, layer = self.results(), self._image.layer
+        own = (r for r in shown if layer in results.versions_of(self._viewer, r))
+        return next(own, shown[0] if shown else None)
+
+    def put_away(self) -> None:
+        """Close the curtain and the trace."""
+        self.curtain.close()
+        self.trace.close()
+
+    def release(self) -> None:
+        """Let go of the viewer."""
+        self.put_away()
+        self.switch.release()
+
     def present(self, added: Sequence[Image]) -> None:
         """Put a run's results on screen."""
         self._runs.append([weakref.ref(layer) for layer in added])
@@ -61,7 +90,11 @@ class ResultPanel(QWidget):
 
     def refresh(self) -> None:
         """Appear if there is a result."""
-        self.setVisible(bool(self.results()))
+        chosen = self.chosen()
+        self.setVisible(chosen is not None)
+        self.trace.button.setVisible(chosen is not None and time_axis(chosen) is not None)
+        if chosen is not None:
+            self.steps.setText(f"Steps: {steps_text(replayable_recipe(chosen))}")
         self.switch.refresh()
 
     def _layer_removed(self, event: Event) -> None:
@@ -74,6 +107,8 @@ class ResultPanel(QWidget):
             source = results.source_of(viewer, result)
             viewer.layers.selection.active = result
             self._image.choose(result if source is None else source)
+        if self.chosen() is None:
+            self.put_away()
         if result := results.result_beside(viewer, self._image.layer):
             self._image.choose(result)
         self.refresh()

@@ -24,6 +24,7 @@ class ViewSwitch:
 
     def __init__(self, dock: WorkDock, shown: Callable[[], list[Image]]) -> None:
         self._viewer, self._results = dock.viewer, shown
+        self.before_showing: Callable[[], None] = lambda: None
         self.buttons: dict[str, QPushButton] = {}
         for view, help in VIEWS.items():
             text = f"{view} ({FLIP_KEY})" if view == BEFORE else view
@@ -50,6 +51,7 @@ class ViewSwitch:
 
     def show(self, view: str) -> None:
         """Show a view, and take the keys over from any other dock."""
+        self.before_showing()
         results.show(self._viewer, self._results(), view)
         for key, action in self._keys.items():
             self._viewer.bind_key(key, action, overwrite=True)

@@ -1,0 +1,155 @@
+"""One dock for the six corrections: a line for each, with what was found."""
+
+import re
+import textwrap
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any
+
+import napari
+import numpy as np
+from magicgui.widgets import LineEdit
+from napari.layers import Image
+
+from ...core.errors import InputError
+from ...core.memory import free_memory
+from ...core.notes import Caution, Note
+from ...core.progress import Callback, Monitor
+from ...core.settings import specs
+from ...methods import Auto, SubtractBackground, Unbleach
+from ...pipeline.executor import Executor
+from ...pipeline.recipe import Recipe
+from ...pipeline.schedule import Schedule, schedule
+from ...solvers.driver import Run
+from ..viewer.layers import full_data
+from ..viewer.restoration import Outcome, Request
+from ..viewer.results import origin_of
+from ..viewer.together import joined
+from ..widgets.frame import row
+from ..widgets.measurements import Measurements
+from ..widgets.pickers import LayerPicker, is_image
+from .correction_plan import KINDS, CorrectionPlan
+from .method import MethodDock
+
+FLAT_HELP = "An image of an even specimen. Without one, the stack must hold many different fields."
+DARK_HELP = "An image without light, or else the camera's offset as a number."
+MEASURE_HELP = "Measure all six, ticked or not, and change nothing."
+LONGEST_FINDING = 34  # letters beside a tick box; the whole sentence is its tooltip
+
+
+class CorrectionsDock(MethodDock):
+    """All channels are corrected in one run, so that one of them can lead."""
+
+    method = CorrectionPlan
+    rehearsed = Auto
+
+    def __init__(self, napari_viewer: napari.Viewer) -> None:
+        self.measurements: Measurements | None = None
+        self._is_measuring = False
+        super().__init__(napari_viewer)
+        self.flat = LayerPicker(self, "flat", is_image, "from the stack")
+        self.dark, self.dark_level = LayerPicker(self, "dark", is_image, "none"), LineEdit()
+        self.dark_level.native.setPlaceholderText("or a number")
+        self.form.advanced.add("Flat image", FLAT_HELP, self.flat.native)
+        self.form.advanced.add(
+            "Dark image", DARK_HELP, row(self.dark.native, self.dark_level.native)
+        )
+        for control in (self.flat.box, self.dark.box, self.dark_level):
+            control.changed.connect(self.recipes.forget)
+        self.measure_button = self.button("Measure only", MEASURE_HELP, self._measure)
+        self.measurements = Measurements(self)
+        for widget in (self.measure_button, self.measurements):
+            self.body.insertWidget(self.body.indexOf(self.findings), widget)
+        self.preview.switch.hide()  # a correction needs the whole recording
+        self.clear_findings()
+
+    def tick(self, keys: Iterable[str]) -> None:
+        """Tick these methods, and no others."""
+        wanted = set(keys)
+        self.form.fill({key: key in wanted for key in ("auto", *(kind.key for kind in KINDS))})
+
+    def recipe(self) -> Recipe:
+        if self.recipes.loaded is not None:
+            return self.recipes.loaded
+        plan: CorrectionPlan = self.form.settings()
+        images = self._flat_and_dark() if plan.flat_field or self._is_measuring else ()
+        steps = plan.corrections(*images) if self._is_measuring else plan.steps(*images)
+        if not any(step.corrects for step in steps):
+            raise InputError("Tick what to correct. Measure only shows what the image needs.")
+        return Recipe(steps)
+
+    def clear_findings(self) -> None:
+        super().clear_findings()
+        self._show_found([])
+        if self.measurements is not None:
+            self.measurements.show_found({}, [])
+
+    def finish(self, sources: list[Image], added: list[Image], outcomes: list[Outcome]) -> None:
+        super().finish(sources, added, outcomes)
+        assert self.measurements is not None
+        self._show_found([note for each in outcomes for note in each.result.notes])
+        self.measurements.show_found(outcomes[0].result.tables, outcomes[0].result.recipe)
+        if any(isinstance(step, SubtractBackground) for step in outcomes[0].result.recipe):
+            for restored in added:  # the ground is now at zero
+                restored.contrast_limits = 0, float(np.ptp(restored.contrast_limits))
+                if origin := origin_of(restored):
+                    origin.shares_look = False
+
+    def tag_of(self, recipe: Recipe) -> str:
+        return self.method.key
+
+    def _flat_and_dark(self) -> tuple[Any, Any]:
+        flat, dark = (_plane(picker.layer) for picker in (self.flat, self.dark))
+        level = specs(Unbleach)["background"].parse("dark", self.dark_level.value)
+        return flat, level if dark is None else dark
+
+    def _measure(self) -> None:
+        self.require_idle()
+        self._is_measuring = True
+        try:
+            sources = self.reading.layers()
+            requests = [self.request(layer=layer) for layer in sources]
+        finally:
+            self._is_measuring = False
+
+        def done(measured: tuple[Schedule, list[Note]]) -> None:
+            assert self.measurements is not None
+            self.describe(sources, [])
+            self._show_found(measured[1])
+            self.measurements.show_found(measured[0].tables, measured[0].recipe)
+            self.say("Measured. Tick what to correct, and press Run.")
+
+        self.start(partial(_measured, requests), done, [*sources])
+
+    def _show_found(self, notes: Sequence[Note]) -> None:
+        for kind in KINDS:
+            own = [note for note in notes if note.code == kind.key]
+            box, text = self.form.controls[kind.key], _in_brief(own)
+            box.text = text
+            box.native.setToolTip("\n".join(dict.fromkeys(own)) or kind.summary)
+
+
+def _in_brief(notes: Sequence[Note]) -> str:
+    """Give the opening words of the first finding."""
+    if not notes:
+        return ""
+    if all(isinstance(note, Caution) for note in notes):
+        return "Cannot be measured here"
+    first = next(note for note in notes if not isinstance(note, Caution))
+    words = textwrap.shorten(first.text, LONGEST_FINDING, placeholder="\N{HORIZONTAL ELLIPSIS}")
+    return re.split(r"[,.](?: |$)", words)[0]
+
+
+def _plane(layer: Image | None) -> Any:
+    """Give a layer as one plane: the mean, if it holds several exposures."""
+    if layer is None:
+        return None
+    values = np.asarray(full_data(layer), np.float32)
+    values = values[..., :3].mean(axis=-1) if layer.rgb else values
+    return values.reshape(-1, *values.shape[-2:]).mean(axis=0)
+
+
+def _measured(requests: Sequence[Request], report: Callback) -> tuple[Schedule, list[Note]]:
+    sources, recipes = [each.source() for each in requests], [each.recipe for each in requests]
+    run = Run(Monitor(report))
+    return schedule(*joined(sources, recipes), {}, run, Executor(), free_memory()), list(run.notes)

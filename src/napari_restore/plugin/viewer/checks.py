@@ -1,0 +1,31 @@
+"""Measuring what a result layer keeps, once it is on screen."""
+
+from collections.abc import Callable
+
+from napari.layers import Image
+
+from ...analysis.validation.findings import Validation
+from ...analysis.validation.validate import CURVE, validate_source
+from ...core.progress import Callback, Monitor
+from ...solvers.driver import Run
+from .chains import replayable_recipe, runs_before
+from .results import origin_of
+
+VALIDATION = "validation"  # its key in `layer.metadata`
+
+
+def check_of(result: Image) -> Callable[[Callback], Validation]:
+    """Give the work for a thread. It tries the whole chain of runs, while their layers last."""
+    first = last = origin_of(result)
+    assert last is not None
+    for _ in range(runs_before(result)):
+        first = first and origin_of(first.source())
+    request = (first or last).outcome.request
+    recipe = replayable_recipe(result) if first else last.outcome.result.recipe
+    return lambda report: validate_source(request.source(), recipe, Run(Monitor(report)), CURVE)
+
+
+def validation_of(result: Image) -> Validation:
+    """Give what was measured of a layer, which is nothing until its check has ended."""
+    found = result.metadata.get(VALIDATION)
+    return found if isinstance(found, Validation) else Validation()

@@ -1,0 +1,75 @@
+"""What corrections measured: the drift, the bleaching curve and the flat field."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from qtpy.QtGui import QPixmap
+from qtpy.QtWidgets import QFileDialog, QLabel, QVBoxLayout, QWidget
+
+from ...core.arrays import Array
+from ...files.tables import write_columns
+from ...methods import FlatField, Method
+from .frame import WorkDock, plain_label, row
+from .plot import Plot
+from .psf_view import grey_image
+
+Tables = Mapping[str, Mapping[str, Array]]
+FLAT_SIDE = 96  # pixels of the screen
+
+
+class Measurements(QWidget):
+    """Shows each part only while there is something in it."""
+
+    def __init__(self, dock: WorkDock) -> None:
+        super().__init__()
+        self._dock = dock
+        self.drift = Plot(dock, "frame", "drift (px)", height=120)
+        self.drift.setToolTip("Where the specimen lies: across, down and, in volumes, along Z.")
+        self.light = Plot(dock, "frame", "light (%)", height=120)
+        self.light.setToolTip("Dots are each channel's light; the line is what it is divided by.")
+        self.flat = QLabel()
+        self._flat_row = row(self.flat, plain_label("The illumination"))
+        self.save_button = dock.button("Save CSV", "Save the shifts and the curves.", self._ask)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        for widget in (self.drift, self.light, self._flat_row, self.save_button):
+            column.addWidget(widget)
+        self.show_found({}, [])
+
+    def show_found(self, tables: Tables, steps: Sequence[Method]) -> None:
+        """Draw a run's tables, and the first flat field among its steps."""
+        self._tables, drift = tables, tables.get("stabilize")
+        curves = [table for table in tables.values() if "curve" in table]
+        for plot, is_used in ((self.drift, drift is not None), (self.light, bool(curves))):
+            plot.clear()
+            plot.setVisible(is_used)
+        for number, axis in enumerate("xyz"):
+            if drift is not None and (axis != "z" or drift[axis].any()):
+                self.drift.line(drift["frame"].tolist(), drift[axis].tolist(), number)
+        for number, table in enumerate(curves):
+            frames, light, curve = (table[name] for name in ("frame", "light", "curve"))
+            self.light.line(frames.tolist(), (100 * light).tolist(), number, True).setPen(None)
+            self.light.line(frames.tolist(), (100 * curve).tolist(), number)
+        flats = [s.flat for s in steps if isinstance(s, FlatField) and isinstance(s.flat, tuple)]
+        self._flat_row.setVisible(bool(flats))
+        if flats:
+            flat = np.array(flats[0], ndmin=3)[0].clip(0)
+            picture = QPixmap.fromImage(grey_image(flat / flat.max()))
+            self.flat.setPixmap(picture.scaledToHeight(FLAT_SIDE))
+        self.save_button.setVisible(bool(tables))
+
+    def save(self, path: Path) -> None:
+        """Write all tables side by side, with a row for each frame."""
+        columns = {
+            name if name == "frame" else f"{key} {name}": values
+            for key, table in self._tables.items()
+            for name, values in table.items()
+        }
+        write_columns(path, columns)
+        self._dock.say(f"Saved {path.name}.")
+
+    def _ask(self) -> None:
+        name, _ = QFileDialog.getSaveFileName(self, "Save the curves", "corrections.csv", "*.csv")
+        if name:
+            self.save(Path(name))
