@@ -25,14 +25,17 @@ plugins:
             show_source: false
 nav:
   - index.md
+  - install.md
   - Guides:
       - guides/stack.md
       - guides/movie.md
+      - guides/timelapse.md
       - guides/deconvolution.md
       - guides/folder.md
       - guides/reporting.md
   - Methods:
       - methods/auto.md
+      - methods/stack.md
       - methods/nonlocal.md
       - methods/framelet.md
       - methods/rof.md
@@ -44,6 +47,13 @@ nav:
       - methods/deblur.md
       - methods/inpaint.md
       - methods/wavelet_inpaint.md
+  - Corrections:
+      - methods/stabilize.md
+      - methods/align_channels.md
+      - methods/align_lines.md
+      - methods/flat_field.md
+      - methods/unbleach.md
+      - methods/subtract_background.md
   - Reference:
       - docks.md
       - optics.md
@@ -61,3 +71,4 @@ nav:
       - python.md
       - reference.md
       - architecture.md
+      - estimators.md
