@@ -1,5 +1,9 @@
 """A recipe gives the same pixels in a script, a dock, a batch and a cluster."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import tifffile
@@ -44,6 +48,18 @@ def test_they_give_the_same_corrections_too(kind, cluster, tmp_path, monkeypatch
     cut_into((4, 1, 64, 48), monkeypatch)
     expected = corrected(kind, FAULTY[kind])
     assert_same_from_files(FAULTY[kind], expected, None, cluster, tmp_path, monkeypatch)
+
+
+def test_freshly_compiled_kernels_give_the_pixels_of_cached_ones(tmp_path):
+    np.save(tmp_path / "in.npy", movie_for(nr.TVL1)[0])
+    script = (
+        "import sys, numpy, napari_restore as nr;"
+        "numpy.save(sys.argv[1], nr.restore(numpy.load('in.npy'), nr.TVL1()).image)"
+    )
+    empty_cache = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    for name in ("fresh.npy", "cached.npy"):
+        subprocess.check_call([sys.executable, "-c", script, name], cwd=tmp_path, env=empty_cache)
+    np.testing.assert_array_equal(np.load(tmp_path / "fresh.npy"), np.load(tmp_path / "cached.npy"))
 
 
 def assert_same_from_files(image, expected, mask, cluster, tmp_path, monkeypatch):

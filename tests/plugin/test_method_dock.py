@@ -88,7 +88,9 @@ def test_the_convergence_dock_keeps_runs_and_exports_them(viewer, dock, press, t
     plot.export_png(tmp_path / "runs.png")
     with open(tmp_path / "runs.csv", encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
-    assert len({row["run"] for row in rows}) == 2 and Image.open(tmp_path / "runs.png").width > 300
+    assert len({row["run"] for row in rows}) == 2
+    with Image.open(tmp_path / "runs.png") as picture:
+        assert picture.width > 300
     viewer.theme = "light"
     assert plot.plot.backgroundBrush().color().name() == get_theme("light").background.as_hex()
 

@@ -32,6 +32,9 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "reassoc", "nsz", "arcp", "afn"},
     # No reference counts on row views, which threads would fight over. Kernels cannot allocate.
     "_nrt": False,
+    # A kernel that is called by another becomes part of it. Otherwise freshly compiled code calls
+    # one copy and cached code another, which round differently. Vectors stay in registers too.
+    "forceinline": True,
 }
 
 
@@ -41,11 +44,6 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # neither the package nor the home folder can be written
         return cast(Function, numba.njit(**_OPTIONS)(function))
-
-
-def inlined(function: Function) -> Function:
-    """Compile a function into each kernel that calls it, so that vectors stay in registers."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
 def aligned(shape: tuple[int, ...], dtype: npt.DTypeLike) -> Array:

@@ -11,7 +11,7 @@ from typing import Any
 from numba.cpython.unsafe.tuple import tuple_setitem
 
 from ..core.arrays import Array
-from ..core.compiled import inlined, kernel
+from ..core.compiled import kernel
 from ..core.vectors import (
     LANES,
     broadcast,
@@ -132,7 +132,7 @@ def shrink(
                 _add_to_row(total, y - size + 1, left, copies(load(sums, _slot(y, size)), filters))
 
 
-@inlined
+@kernel
 def _analysed(taps: Vectors, filters: Filters) -> Vectors:
     """Apply each filter. Even filters are symmetric and odd ones antisymmetric: half the work."""
     size, bands, zero = len(filters), taps, full_like(taps[0], 0)
@@ -147,7 +147,7 @@ def _analysed(taps: Vectors, filters: Filters) -> Vectors:
     return bands
 
 
-@inlined
+@kernel
 def _synthesised(bands: Vectors, filters: Filters) -> Vectors:
     """Apply the transpose of `_analysed`."""
     size, taps, zero = len(filters), bands, full_like(bands[0], 0)
@@ -162,12 +162,12 @@ def _synthesised(bands: Vectors, filters: Filters) -> Vectors:
     return taps
 
 
-@inlined
+@kernel
 def _slot(row: int, slot: int) -> int:
     return ((row & (RING - 1)) * SLOTS + slot) * LANES
 
 
-@inlined
+@kernel
 def _taps(plane: Array, y: int, left: int, filters: Filters) -> Vectors:
     start = y * plane.shape[1] + left
     taps: Vectors = copies(load(plane, start), filters)
@@ -176,19 +176,19 @@ def _taps(plane: Array, y: int, left: int, filters: Filters) -> Vectors:
     return taps
 
 
-@inlined
+@kernel
 def _enter(ring: Array, plane: Array, y: int, left: int, filters: Filters) -> None:
     """Filter a row across, into the ring."""
     _put(ring, y, _analysed(_taps(plane, y, left, filters), filters))
 
 
-@inlined
+@kernel
 def _put(ring: Array, y: int, vectors: Vectors) -> None:
     for slot in range(len(vectors)):
         store(ring, _slot(y, slot), vectors[slot])
 
 
-@inlined
+@kernel
 def _row(ring: Array, y: int, filters: Filters) -> Vectors:
     vectors: Vectors = copies(load(ring, _slot(y, 0)), filters)
     for slot in range(1, len(filters)):
@@ -196,7 +196,7 @@ def _row(ring: Array, y: int, filters: Filters) -> Vectors:
     return vectors
 
 
-@inlined
+@kernel
 def _column(ring: Array, y: int, slot: int, filters: Filters) -> Vectors:
     vectors: Vectors = copies(load(ring, _slot(y, slot)), filters)
     for i in range(1, len(filters)):
@@ -204,13 +204,13 @@ def _column(ring: Array, y: int, slot: int, filters: Filters) -> Vectors:
     return vectors
 
 
-@inlined
+@kernel
 def _add_to_column(ring: Array, y: int, slot: int, vectors: Vectors) -> None:
     for i in range(len(vectors)):
         store(ring, _slot(y + i, slot), load(ring, _slot(y + i, slot)) + vectors[i])
 
 
-@inlined
+@kernel
 def _add_to_row(plane: Array, y: int, left: int, taps: Vectors) -> None:
     """Add each window's taps to the pixels that they stand for."""
     start, (low, high) = y * plane.shape[1] + left, staggered_sum(taps)
