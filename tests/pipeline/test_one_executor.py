@@ -51,10 +51,11 @@ def test_they_give_the_same_corrections_too(kind, cluster, tmp_path, monkeypatch
 
 
 def test_freshly_compiled_kernels_give_the_pixels_of_cached_ones(tmp_path):
-    np.save(tmp_path / "in.npy", movie_for(nr.TVL1)[0])
+    image = movie_for(nr.TVL1)
+    np.savez(tmp_path / "in.npz", image=image, mask=mask_for(nr.TVL1, image[0]))
     script = (
         "import sys, numpy, napari_restore as nr;"
-        "numpy.save(sys.argv[1], nr.restore(numpy.load('in.npy'), nr.TVL1()).image)"
+        "numpy.save(sys.argv[1], nr.restore(method=nr.TVL1(), **numpy.load('in.npz')).image)"
     )
     empty_cache = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     for name in ("fresh.npy", "cached.npy"):
