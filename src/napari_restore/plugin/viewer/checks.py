@@ -29,3 +29,8 @@ def validation_of(result: Image) -> Validation:
     """Give what was measured of a layer, which is nothing until its check has ended."""
     found = result.metadata.get(VALIDATION)
     return found if isinstance(found, Validation) else Validation()
+
+
+def is_checked(result: Image) -> bool:
+    """Say whether a layer's check has ended."""
+    return VALIDATION in result.metadata

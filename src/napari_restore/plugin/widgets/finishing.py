@@ -8,6 +8,7 @@ from magicgui.widgets import CheckBox
 from napari.layers import Image
 from qtpy.QtWidgets import QApplication, QFileDialog, QVBoxLayout, QWidget
 
+from ...analysis.validation.findings import Validation
 from ...core.errors import InputError
 from ...core.progress import Callback, Progress, Stopped
 from ...files.atomic import atomic, is_same_file
@@ -17,6 +18,7 @@ from ..viewer import deliverables
 from ..viewer.acquisitions import stored_record
 from ..viewer.chains import chain_notes
 from ..viewer.channels import channel_name
+from ..viewer.checks import VALIDATION, check_of, is_checked
 from ..viewer.results import origin_of
 from ..viewer.writer import save_layers
 from .frame import WorkDock, required, row
@@ -31,6 +33,8 @@ TYPE_HELP = (
     "Round to the raw image's type, such as 16-bit, for a smaller file. Otherwise the exact "
     "values are saved, as floating-point numbers."
 )
+COPIED = "Copied. Paste it into your paper's methods."
+COPIED_UNCHECKED = "Copied, but what the result keeps is not measured yet. Copy again to add that."
 
 OpenBatch = Callable[[Recipe, Path | None, list[str]], None]  # recipe, folder and warnings
 
@@ -93,6 +97,9 @@ class Finishing(QWidget):
         self._dock.require_idle()
         results, title = self._results(), self._title()
         self._protect_raw_file(path)
+        if unchecked := [result for result in results if not is_checked(result)]:
+            self._check(unchecked, then=partial(self.save_report, path))
+            return
         outcomes = deliverables.outcomes_of(results)
         paragraph = deliverables.paragraph_for(results)
 
@@ -112,9 +119,9 @@ class Finishing(QWidget):
 
     def copy_text(self) -> None:
         """Put the methods paragraph on the clipboard."""
-        paragraph = deliverables.paragraph_for(self._results())
-        QApplication.clipboard().setText(paragraph)
-        self._dock.say("Copied. Paste it into your paper's methods.")
+        results = self._results()
+        QApplication.clipboard().setText(deliverables.paragraph_for(results))
+        self._dock.say(COPIED if all(map(is_checked, results)) else COPIED_UNCHECKED)
 
     def apply_to_folder(self) -> None:
         """Hand the recipe to Batch."""
@@ -122,6 +129,17 @@ class Finishing(QWidget):
         self._open_batch(
             deliverables.recipe_of(results), file and file.parent, chain_notes(results)
         )
+
+    def _check(self, results: list[Image], then: Callable[[], None]) -> None:
+        """Measure what these layers keep now, since a report without its warnings would mislead."""
+        checks = [check_of(result) for result in results]
+
+        def done(found: list[Validation]) -> None:
+            for result, validation in zip(results, found, strict=True):
+                result.metadata[VALIDATION] = validation
+            then()
+
+        self._dock.start(lambda report: [check(report) for check in checks], done, [*results])
 
     def _channels(self) -> list[Image]:
         shown = required(self._shown() or None, "There is no result yet. Press Run first.")
