@@ -1,5 +1,7 @@
 """The six corrections: what they mend, what they leave, and how they go with other steps."""
 
+import json
+
 import numpy as np
 import pytest
 import tifffile
@@ -113,6 +115,35 @@ def test_a_given_flat_and_dark_are_exact():
     np.testing.assert_allclose(result, dark + FIELDS[0], rtol=1e-5)
     with pytest.raises(nr.InputError, match="64 x 80"):
         nr.restore(PICTURE, method)
+
+
+def test_the_flat_of_a_whole_camera_is_stored_once_and_comes_back_exactly(tmp_path):
+    flat = noisy(2000 * faults.vignette((2048, 2048)), 20).astype(np.float32)
+    recipe = [nr.FlatField(flat=flat, dark=100, channel=channel) for channel in range(3)]
+    nr.save_recipe(recipe, tmp_path / "a.json")
+    assert (tmp_path / "a.json").stat().st_size < 5 * flat.size
+    loaded = nr.load_recipe(tmp_path / "a.json")
+    assert list(loaded) == recipe
+    np.testing.assert_array_equal(loaded[2].flat, flat)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda image: image | {"values": image["values"][:-8]},
+        lambda image: image | {"shape": [64, 81]},
+        lambda image: image | {"shape": [10**6, 10**6]},
+        lambda image: image["values"],
+    ],
+)
+def test_a_damaged_flat_in_a_recipe_is_refused(tmp_path, damage):
+    path = tmp_path / "a.json"
+    nr.save_recipe(nr.FlatField(flat=faults.vignette((64, 80))), path)
+    document = json.loads(path.read_text())
+    document["images"] = {name: damage(image) for name, image in document["images"].items()}
+    path.write_text(json.dumps(document))
+    with pytest.raises(nr.InputError, match="damaged"):
+        nr.load_recipe(path)
 
 
 def test_a_folder_gives_its_flat_field(tmp_path):

@@ -130,6 +130,33 @@ def test_the_check_follows_and_goes_into_the_methods_text(viewer, layer, dock, p
     assert f"faint spots kept {kept:.0%}" in QApplication.clipboard().text()
 
 
+def test_a_report_saved_at_once_still_says_what_was_kept(
+    viewer, layer, dock, press, wait, tmp_path
+):
+    framelet = dock(FrameletDock)
+    press(framelet)
+    framelet.check.cancel()
+    viewer.layers[-1].metadata.pop("validation", None)
+    framelet.result_panel.finishing.save_report(tmp_path / "report.html")
+    wait(lambda: framelet.job is None)
+    assert "faint spots kept" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_each_channel_is_divided_by_its_own_flat(viewer, dock, press, tmp_path):
+    ramp = np.tile(np.linspace(0.5, 1.5, 40, dtype=np.float32), (30, 1))
+    for name, level in (("flat", 1000), ("cells", 50)):
+        planes = level * np.stack([ramp, ramp[:, ::-1]])
+        tifffile.imwrite(tmp_path / f"{name}.tif", planes, imagej=True, metadata={"axes": "CYX"})
+        viewer.open(tmp_path / f"{name}.tif", plugin="napari-restore")
+    corrections = dock(CorrectionsDock)
+    corrections.image.choose(viewer.layers[2])
+    corrections.flat.choose(viewer.layers[0])
+    corrections.tick(["flat_field"])
+    press(corrections)
+    results = [result.data for result in corrections.result_panel.results()]
+    np.testing.assert_allclose(results, np.full((2, 30, 40), 50), rtol=1e-5)
+
+
 def test_the_curtain_and_the_trace_come_and_go(viewer, dock, press, wait):
     raw, framelet = viewer.add_image(MOVIE), dock(FrameletDock)
     press(framelet)

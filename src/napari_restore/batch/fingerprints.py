@@ -66,7 +66,8 @@ def fingerprint_of_settings(job: FileJob) -> str:
     steps = [(step.key, step.changed()) for step in recipe]
     asked = [steps, recipe.axes, recipe.spacing, options.dtype, options.depth, options.axes]
     asked.append(options.format)  # zarr and OME-Zarr can share a name
-    digest = hashlib.sha256(json.dumps(asked, sort_keys=True).encode())
+    text = json.dumps(asked, sort_keys=True, default=lambda stored_image: stored_image.name)
+    digest = hashlib.sha256(text.encode())
     for name, given in sorted({"mask": job.mask, **job.inputs}.items()):
         if given is not None:
             array = np.asarray(given)

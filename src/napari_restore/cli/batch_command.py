@@ -33,7 +33,7 @@ FIELDS = {
     name
     for kind in METHODS.values()
     for name, spec in specs(kind).items()
-    if not spec.hidden or spec.or_number
+    if not spec.hidden or spec.kind == "image"
 }
 
 
@@ -98,7 +98,7 @@ def _recipe(given: argparse.Namespace) -> Recipe:
 
 def _value(spec: Spec, name: str, text: str) -> Any:
     """Read an option. One that takes an image or a number is an image if it is not a number."""
-    if spec.or_number and not re.fullmatch(r"[-+]?[\d.,]+", text):
+    if spec.kind == "image" and not re.fullmatch(r"[-+]?[\d.,]+", text):
         image = _open(Path(text), f"{name} image")
         values, axes = _grey_values(image), image.axes.removesuffix("S")
         return values.mean(axis=tuple(k for k, axis in enumerate(axes) if axis not in "CYX"))
@@ -197,8 +197,8 @@ def _methods_help() -> str:
         lines += ["", f"--method {key}", f"  {kind.summary}"]
         for field in dataclasses.fields(kind):
             spec: Spec = field.metadata["spec"]
-            if not spec.hidden or spec.or_number:
-                values = ",".join(spec.choices) or {"flag": "yes,no", "array": "FILE"}.get(
+            if not spec.hidden or spec.kind == "image":
+                values = ",".join(spec.choices) or {"flag": "yes,no", "image": "FILE"}.get(
                     spec.kind
                 )
                 default = "automatic" if field.default is None else field.default

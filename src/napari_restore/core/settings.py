@@ -15,8 +15,10 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from .errors import InputError
+from .stored_image import StoredImage
 
-Kind = Literal["number", "integer", "numbers", "choice", "flag", "text", "array"]
+# An "array" is small, and held as nested tuples. An "image" may be large, or else be one number.
+Kind = Literal["number", "integer", "numbers", "choice", "flag", "text", "array", "image"]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -38,7 +40,6 @@ class Spec:
     most: float | None = None
     count: int | None = None
     ascending: bool = False
-    or_number: bool = False  # a number may stand for an array
 
     def check(self, name: str, value: Any) -> Any:
         """Return the value as a plain Python object, or refuse it."""
@@ -54,19 +55,14 @@ class Spec:
         elif isinstance(value, str) and value.lower() in self.names:
             return self.names[value.lower()]
         elif self.kind in ("number", "integer") or (
-            self.kind == "array" and self.or_number and isinstance(value, Real)
+            self.kind == "image" and isinstance(value, Real)
         ):
             return self._check_number(name, value)
-        elif self.kind == "array":
-            with contextlib.suppress(ValueError):  # ragged
-                array = np.asarray(value)
-                if (
-                    array.dtype.kind in "biuf"
-                    and array.size
-                    and 1 <= array.ndim <= 3
-                    and np.isfinite(array).all()
-                ):
-                    return _frozen(array.astype(float).tolist())
+        elif self.kind == "image" and isinstance(value, StoredImage):
+            return value
+        elif self.kind in ("array", "image"):
+            with contextlib.suppress(ValueError):  # ragged, or damaged
+                return self._check_array(value)
         elif self.kind == "flag":
             if isinstance(value, bool | np.bool_):
                 return bool(value)
@@ -107,6 +103,13 @@ class Spec:
         except ValueError:
             raise self._refusal(name, text) from None
 
+    def _check_array(self, value: Any) -> Any:
+        array = np.asarray(StoredImage.unpacked(value) if isinstance(value, Mapping) else value)
+        is_numeric = array.dtype.kind in "biuf" and array.size and 1 <= array.ndim <= 3
+        if not (is_numeric and np.isfinite(array).all()):
+            raise ValueError(value)
+        return StoredImage(array) if self.kind == "image" else _frozen(array.astype(float).tolist())
+
     def _check_number(self, name: str, value: object) -> float:
         if not isinstance(value, Real) or isinstance(value, bool):
             raise self._refusal(name, value)
@@ -137,6 +140,7 @@ class Spec:
             "flag": "true or false",
             "text": "a name",
             "array": "an array of finite numbers with up to three axes",
+            "image": "a number, or an image of finite numbers with up to three axes",
         }[self.kind]
         limits = [("above", self.above), ("at least", self.least), ("at most", self.most)]
         wanted += "".join(f", {word} {limit:g}" for word, limit in limits if limit is not None)
@@ -153,7 +157,8 @@ def _frozen(nested: list[Any]) -> tuple[Any, ...]:
 def setting(kind: Kind, default: object, label: str, help: str, **details: Any) -> Any:
     """Declare a field. A default of None makes it automatic."""
     spec = Spec(kind=kind, label=label, help=help, optional=default is None, **details)
-    return dataclasses.field(default=default, repr=kind != "array", metadata={"spec": spec})
+    is_short = kind not in ("array", "image")
+    return dataclasses.field(default=default, repr=is_short, metadata={"spec": spec})
 
 
 def choice(label: str, help: str, choices: Mapping[str, str], **details: Any) -> Any:

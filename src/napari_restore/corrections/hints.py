@@ -38,9 +38,9 @@ def hints(recording: Recording) -> Iterator[Offer]:
 
 
 def _in_series(planes: Array, is_time: bool) -> Iterator[Offer]:
-    shading = shading_of(shrunk(planes), None)
     drift = follow_detail(lambda k: planes[[k]], range(len(planes)), False, lambda: None, SIDE, 1.0)
     if drift.unsure > len(planes) / 4 or drift.likeness < SAME_FIELD:
+        shading = shading_of(shrunk(planes), None)
         if isinstance(shading, Shading) and shading.is_clear and shading.fall > CLEAR_FALL:
             yield Offer(f"There is shading: the illumination is uneven. {OFFER}", "flat_field")
         return

@@ -12,6 +12,7 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..core.settings import from_mapping
+from ..core.stored_image import StoredImage
 from ..methods import METHODS, Method
 from ..methods.limits import Limited
 from ..pipeline.recipe import ChannelSummary, MadeOn, Recipe, as_recipe
@@ -29,9 +30,10 @@ KEYS = (
     "made_on",
     "steps",
     "request",
+    "images",
     "source",
 )
-LARGEST = 64 * 2**20  # bytes; room for a PSF of 128 x 128 x 128
+LARGEST = 256 * 2**20  # bytes; room for the flat and dark images of a camera in several channels
 MOST_STEPS = 10_000  # room for several steps on each channel of a spectral image
 MOST_OBJECTS = 4 * MOST_STEPS  # in the JSON: the steps, the request, the channels and a few more
 
@@ -59,7 +61,10 @@ def save_recipe(recipe: Method | Sequence[Method], path: str | os.PathLike[str])
     _check_length(max(len(recipe), len(recipe.request)))
     text = to_text(to_document(recipe))
     if len(text) > LARGEST:
-        raise InputError(f"The recipe would exceed {LARGEST >> 20} MB. Crop its PSF.")
+        raise InputError(
+            f"The recipe would exceed {LARGEST >> 20} MB. Crop its PSF, or average the exposures "
+            "of its flat image."
+        )
     try:
         with atomic(Path(path)) as draft:
             draft.write_text(text, encoding="utf-8", newline="\n")
@@ -99,7 +104,9 @@ def load_recipe(path: str | os.PathLike[str], *, anew: bool = False) -> Recipe:
 
 def to_document(recipe: Recipe) -> dict[str, Any]:
     """Give a recipe as plain data. Defaults are written too, in case they ever change."""
-    return {
+    values = (value for step in (*recipe, *recipe.request) for value in step.changed().values())
+    images = {value.name: value.packed for value in values if isinstance(value, StoredImage)}
+    document = {
         "format": FORMAT,
         "version": VERSION,
         "package_version": version("napari-restore"),
@@ -109,6 +116,7 @@ def to_document(recipe: Recipe) -> dict[str, Any]:
         "steps": [_entry(step) for step in recipe],
         "request": [_entry(step) for step in recipe.request],
     }
+    return document | ({"images": images} if images else {})
 
 
 def to_text(document: dict[str, Any]) -> str:
@@ -170,8 +178,9 @@ def from_document(document: Any) -> Recipe:
     )
     if spacing is not None and not numbers:
         raise InputError(f'"spacing" must be a list of positive numbers, not {spacing!r:.40}.')
-    request = _steps(document, "request") if "request" in document else None
-    steps = _steps(document, "steps")
+    images = _images(document.get("images", {}))
+    request = _steps(document, "request", images) if "request" in document else None
+    steps = _steps(document, "steps", images)
     if found == 1 and request is not None:
         steps = [_with_limit_marked(step, request) for step in steps]
     return Recipe(steps, request, axes and axes.upper(), spacing, _made_on(document.get("made_on")))
@@ -206,8 +215,18 @@ def as_python(recipe: Recipe, masked: bool = False) -> str:
 def _entry(step: Method) -> dict[str, Any]:
     values = {field.name: getattr(step, field.name) for field in dataclasses.fields(step)}
     return {"method": step.key} | {
-        name: value for name, value in values.items() if value is not None
+        name: value.name if isinstance(value, StoredImage) else value
+        for name, value in values.items()
+        if value is not None
     }
+
+
+def _images(table: Any) -> dict[str, StoredImage]:
+    """Unpack the images that the steps name. Each is stored once, however many use it."""
+    try:
+        return {name: StoredImage.unpacked(packed) for name, packed in table.items()}
+    except (AttributeError, ValueError):
+        raise InputError('Its "images" are damaged. Save the recipe again.') from None
 
 
 def _made_on_entry(made_on: MadeOn | None) -> dict[str, Any] | None:
@@ -240,14 +259,14 @@ def _with_limit_marked(step: Method, request: Sequence[Method]) -> Method:
     return step if limit in asked else step.with_measured_limit(limit)
 
 
-def _steps(document: dict[str, Any], key: str) -> list[Method]:
+def _steps(document: dict[str, Any], key: str, images: dict[str, StoredImage]) -> list[Method]:
     entries = document.get(key)
     if not (isinstance(entries, list) and entries and all(isinstance(e, dict) for e in entries)):
         raise InputError(f'"{key}" must be a list of steps, such as [{{"method": "rof"}}].')
     _check_length(len(entries))
     steps = []
     for entry in entries:
-        values = dict(entry)
+        values = {k: images.get(v, v) if isinstance(v, str) else v for k, v in entry.items()}
         name = values.pop("method", None)
         if not isinstance(name, str) or name not in METHODS:
             raise InputError(f"There is no method {name!r:.60}. Choose from {', '.join(METHODS)}.")

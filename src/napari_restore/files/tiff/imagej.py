@@ -30,6 +30,7 @@ CURVES: dict[int, Callable[[Array, Sequence[float]], Any]] = {
     11: lambda x, c: c[0] * np.exp(-c[1] * x) + c[2],
     13: lambda x, c: c[0] * (1 - np.exp(-c[1] * x)) + c[2],
 }
+LONGEST_INFO = 2**20  # letters; a longer recipe is mostly packed images, which nobody reads
 
 
 def calibration_function(fields: Mapping[str, Any]) -> Callable[[Array], Array] | None:
@@ -146,7 +147,8 @@ def header(pages: Pages, acquisition: Acquisition, recipe: str) -> tuple[str, li
     fields |= _calibration_fields(acquisition)
 
     blocks: dict[str, Any] = {}
-    if info := "\n".join(filter(None, (str(acquisition.extras.get("info", "")), recipe))):
+    shown = recipe if len(recipe) <= LONGEST_INFO else ""
+    if info := "\n".join(filter(None, (str(acquisition.extras.get("info", "")), shown))):
         blocks["Info"] = info
     labels = acquisition.extras.get("slice_labels")
     if isinstance(labels, list | tuple) and len(labels) == planes:

@@ -54,12 +54,8 @@ class FlatField(Correction):
     summary = "Evens out the illumination, from a flat image or from many fields."
     rank = 1
 
-    flat: Any = setting(
-        "array", None, "Flat", "An image of an even specimen.", hidden=True, or_number=True
-    )
-    dark: Any = setting(
-        "array", None, "Dark", "An image without light, or its level.", hidden=True, or_number=True
-    )
+    flat: Any = setting("image", None, "Flat", "An image of an even specimen.", hidden=True)
+    dark: Any = setting("image", None, "Dark", "An image without light, or its level.", hidden=True)
     field: tuple[float, ...] | None = setting(
         "numbers", None, "Field", "The plane over which an estimated flat is stretched.", count=2,
         least=1, hidden=True,
@@ -93,9 +89,9 @@ class FlatField(Correction):
         if isinstance(self.flat, float):
             return self
         shape = recording.shape[1:]
-        dark = _plane_of(self.dark or 0.0, "dark", recording, channel)
+        dark = _plane_of(self.dark or 0.0, "dark", recording, channel, run)
         if self.field is None:
-            light = _plane_of(self.flat, "flat", recording, channel) - dark
+            light = _plane_of(self.flat, "flat", recording, channel, run) - dark
             if not light.mean() > 0:
                 raise InputError("The flat image is no brighter than the dark. Are they swapped?")
             gain = light / light.mean()
@@ -105,7 +101,7 @@ class FlatField(Correction):
                 text = "No dark level was given, so the camera's offset was taken as 0."
                 run.notes.tell("no_dark", text)
         elif self.field == shape and np.ndim(self.flat) == 2:
-            gain = stretched(np.array(self.flat), shape)
+            gain = stretched(np.array(self.flat, float), shape)
         else:
             raise _other_size("estimated flat field", [int(n) for n in self.field], shape)
         return _Dividing(
@@ -154,13 +150,16 @@ def _thinned(summaries: Iterable[tuple[tuple[int, ...], Array]]) -> tuple[tuple[
     return first, np.array(kept)
 
 
-def _plane_of(given: Any, name: str, recording: Recording, channel: int) -> Array:
-    values, shape = np.array(given), recording.shape[1:]
+def _plane_of(given: Any, name: str, recording: Recording, channel: int, run: Run) -> Array:
+    values, shape = np.asarray(given), recording.shape[1:]
     if values.ndim and values.shape[-2:] != shape:
         raise _other_size(f"{name} image", values.shape, shape)
     if values.ndim < 3:
         return values
-    is_by_channel = len(values) == recording.channels  # or else repeated exposures
+    is_by_channel = len(values) == recording.channels
+    if len(values) > 1:
+        use = "serve one channel each" if is_by_channel else "were averaged, as repeated exposures"
+        run.notes.tell(f"{name}_planes", f"The {name} image's {len(values)} planes {use}.")
     return np.asarray(values[channel] if is_by_channel else values.mean(axis=0))
 
 

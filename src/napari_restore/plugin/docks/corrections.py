@@ -21,6 +21,7 @@ from ...pipeline.executor import Executor
 from ...pipeline.recipe import Recipe
 from ...pipeline.schedule import Schedule, schedule
 from ...solvers.driver import Run
+from ..viewer.channels import channel_layers
 from ..viewer.layers import full_data
 from ..viewer.restoration import Outcome, Request
 from ..viewer.results import origin_of
@@ -99,9 +100,19 @@ class CorrectionsDock(MethodDock):
         return self.method.key
 
     def _flat_and_dark(self) -> tuple[Any, Any]:
-        flat, dark = (_plane(picker.layer) for picker in (self.flat, self.dark))
+        flat, dark = (self._planes(picker.layer) for picker in (self.flat, self.dark))
         level = specs(Unbleach)["background"].parse("dark", self.dark_level.value)
         return flat, level if dark is None else dark
+
+    def _planes(self, layer: Image | None) -> Any:
+        """Give each channel its own plane if the layer's file has the image's channels."""
+        if layer is None:
+            return None
+        own = channel_layers(layer, self.viewer.layers)
+        channels = channel_layers(self.image.required(), self.viewer.layers)
+        if len(own) != len(channels) or len(own) == 1:
+            return _plane(layer)
+        return np.stack([_plane(own[channels.index(each)]) for each in self.reading.layers()])
 
     def _measure(self) -> None:
         self.require_idle()
@@ -140,10 +151,8 @@ def _in_brief(notes: Sequence[Note]) -> str:
     return re.split(r"[,.](?: |$)", words)[0]
 
 
-def _plane(layer: Image | None) -> Any:
+def _plane(layer: Image) -> Any:
     """Give a layer as one plane: the mean, if it holds several exposures."""
-    if layer is None:
-        return None
     values = np.asarray(full_data(layer), np.float32)
     values = values[..., :3].mean(axis=-1) if layer.rgb else values
     return values.reshape(-1, *values.shape[-2:]).mean(axis=0)

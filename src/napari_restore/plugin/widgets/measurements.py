@@ -8,6 +8,7 @@ from qtpy.QtGui import QPixmap
 from qtpy.QtWidgets import QFileDialog, QLabel, QVBoxLayout, QWidget
 
 from ...core.arrays import Array
+from ...core.stored_image import StoredImage
 from ...files.tables import write_columns
 from ...methods import FlatField, Method
 from .frame import WorkDock, plain_label, row
@@ -51,7 +52,8 @@ class Measurements(QWidget):
             frames, light, curve = (table[name] for name in ("frame", "light", "curve"))
             self.light.line(frames.tolist(), (100 * light).tolist(), number, True).setPen(None)
             self.light.line(frames.tolist(), (100 * curve).tolist(), number)
-        flats = [s.flat for s in steps if isinstance(s, FlatField) and isinstance(s.flat, tuple)]
+        given = (step.flat for step in steps if isinstance(step, FlatField))
+        flats = [flat for flat in given if isinstance(flat, StoredImage)]
         self._flat_row.setVisible(bool(flats))
         if flats:
             flat = np.array(flats[0], ndmin=3)[0].clip(0)
