@@ -13,7 +13,7 @@ HELD_LIGHT = 0.99  # a PSF reaches as far as it takes to hold this share of its 
 # and the nearer voxels of the margin stand in for its sources.
 WIDEST_MARGIN = (32, 24, 24)
 GAP = 4  # voxels between the reaches of opposite borders
-THREADED_VOXELS = 200_000  # smaller transforms are faster on one thread
+THREADED_VOXELS = 600_000  # smaller transforms are faster on one thread
 
 
 def reach(psf: Array) -> tuple[int, ...]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.compiled import kernel
+from ...core.threads import both
 from ..iterates import CHANGE, Iterate, relative_change
 from .blur import Blur
 from .priors import Roughness
@@ -38,6 +40,16 @@ class Counts:
         image = self.blur.forward(specimen)
         image += np.asarray(self.background, np.float32)
         return np.maximum(image, np.float32(FAINTEST), out=image)
+
+    def slope(self, specimen: Array) -> Array:
+        """Give the gradient of the negative log-likelihood."""
+        misfit = self.expected(specimen)
+        np.divide(self.photons, misfit, out=misfit)
+        np.subtract(1, misfit, out=misfit)
+        misfit *= self.fitted
+        if self.clipped is not None:
+            np.minimum(misfit, 0, out=misfit, where=self.clipped)
+        return self.blur.adjoint(misfit)
 
 
 def richardson_lucy(counts: Counts) -> Iterator[Iterate]:
@@ -93,16 +105,10 @@ def penalized(
         photons, ground = counts.photons - haze.clip(max=0), background + haze.clip(min=0)
         counts = replace(counts, photons=photons, background=ground)
     for done in count(head_start):
-        misfit = counts.expected(ahead)
-        np.divide(counts.photons, misfit, out=misfit)
-        np.subtract(1, misfit, out=misfit)
-        misfit *= counts.fitted
-        if counts.clipped is not None:
-            np.minimum(misfit, 0, out=misfit, where=counts.clipped)
-        slope = blur.adjoint(misfit)
+        slope, roughness = both(partial(counts.slope, ahead), prior.derivatives)
         _step(
             specimen.ravel(), ahead.ravel(), prior.values.ravel(), slope.ravel(), stiffness.ravel(),
-            *prior.derivatives(), np.float32(weight), floor, slope_of_root,
+            *roughness, np.float32(weight), floor, slope_of_root,
             np.float32(done / (done + 3)),
         )  # fmt: skip
         yield Iterate(specimen, {CHANGE: _change(slope, specimen, blur)})
