@@ -1,5 +1,6 @@
 """The denoiser for whole movies and volumes."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -110,6 +111,13 @@ def recording(frames):
     return np.stack([random.poisson(expected[t % 256]).astype("u2") for t in range(frames)])
 
 
+def _time_and_work(movie):
+    before = os.times()
+    nr.restore(movie, axes="TYX")
+    after = os.times()
+    return after.elapsed - before.elapsed, after.user - before.user
+
+
 @benchmark
 def stacks_speed():
     """Movies at full size.
@@ -126,8 +134,9 @@ def stacks_speed():
         lambda: ndimage.gaussian_filter(short, 1, output=np.float32),
     )
     yield "256 frames: time over the peer's", ours / peer
-    (longer,) = race(lambda: nr.restore(long, axes="TYX"), seconds=0, rounds=1)
-    yield "2,560 frames: time per pixel, over that of 256 frames", longer / ours / 10
+    (short_time, short_work), (long_time, long_work) = map(_time_and_work, (short, long))
+    yield "2,560 frames: time per pixel, over that of 256 frames", long_time / short_time / 10
+    yield "The same in processor time, without the system's", long_work / short_work / 10
     with tempfile.TemporaryDirectory() as name:
         path = Path(name, "movie.tif")
         tifffile.imwrite(path, long[:2000], imagej=True, metadata={"axes": "TYX"})

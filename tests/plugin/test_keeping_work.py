@@ -27,7 +27,7 @@ from napari_restore.plugin.launch import furnish
 from napari_restore.plugin.viewer.histories import histories_of
 from napari_restore.plugin.viewer.jobs import Job
 from napari_restore.plugin.widgets.frame import find_dock
-from napari_restore.plugin.widgets.pickers import shortened
+from napari_restore.plugin.widgets.pickers import shortened, shown_text
 from tests import damage, faults, movies
 from tests.images import camera, noisy, shared
 from tests.plugin.test_manifest import CODE, PARTS
@@ -109,6 +109,28 @@ def test_pickers_keep_the_part_of_a_name_that_differs():
     stem = "2026-03-01 long experiment on a Tuesday, well B7"
     assert [name[-4:] for name in shortened([f"{stem} DAPI", f"{stem} FITC"])] == ["DAPI", "FITC"]
     assert max(map(len, shortened([f"{stem} DAPI", f"{stem} FITC"]))) < 30
+
+
+def test_a_narrow_picker_still_shows_the_channel(viewer, dock, settle):
+    for channel in ("DAPI", "FITC"):
+        viewer.add_image(MOVIE[0], name=f"WWW a long experiment on Wednesday WWWWWWWWWWW {channel}")
+    box = dock(RestoreDock).image.native
+    settle()
+    assert shown_text(box).endswith("FITC")
+    assert box.fontMetrics().horizontalAdvance(shown_text(box)) < box.width()
+
+
+@pytest.mark.parametrize("tool", ["curtain", "trace"])
+def test_opening_a_file_puts_away_what_belonged_to_the_last(viewer, dock, press, wait, file, tool):
+    viewer.add_image(MOVIE)
+    framelet = dock(FrameletDock)
+    press(framelet)
+    getattr(framelet.result_panel, tool).button.click()
+    framelet.opener.open(file)
+    wait(lambda: framelet.job is None)
+    assert tool not in viewer.layers
+    shown = [each.name for each in viewer.layers if each.visible]
+    assert shown == ["cells channel 1", "cells channel 2"]
 
 
 def test_before_is_not_covered_by_another_image(viewer, layer, dock, press):
@@ -236,6 +258,7 @@ def test_measuring_fills_every_line_and_adds_no_layer(viewer, dock, press, file)
         corrections.form.controls[key].text for key in ("stabilize", "unbleach", "flat_field")
     )
     assert len(viewer.layers) == 2
+    assert corrections.body.minimumSize().width() < corrections.minimumWidth()
 
 
 def test_work_runs_on_a_thread_with_a_large_stack(viewer, wait, monkeypatch):

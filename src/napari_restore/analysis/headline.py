@@ -6,9 +6,11 @@ from ..noise.diagnosis import BLURS, Diagnosis
 # 8-bit picture they are about 5 and 15 grey levels.
 MODERATE, STRONG = 0.02, 0.06
 FAULTS = {
+    "align_channels": "channel shift",
     "align_lines": "shifted rows",
     "flat_field": "shading",
     "stabilize": "drift",
+    "subtract_background": "background",
     "unbleach": "bleaching",
 }
 

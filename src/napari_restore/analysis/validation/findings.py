@@ -102,7 +102,9 @@ def _sentence(evidence: Evidence, kept: Mapping[str, float]) -> str:
     if "brief_event" in kept:
         text += f", and events of one frame {_percent(kept['brief_event'])}"
     if evidence.widths:
-        text += ", and a point goes from {:.1f} to {:.1f} pixels wide".format(*evidence.widths)
+        before, after = (f"{width:.1f}" for width in evidence.widths)
+        change = f"stays {after}" if before == after else f"goes from {before} to {after}"
+        text += f", and a point {change} pixels wide"
     return f"{text}."
 
 
@@ -150,7 +152,8 @@ def _cautions(
         text = "Fine detail that repeats between frames or planes was removed. Lower Strength."
         yield Caution(text, "repeats")
     elif evidence.is_noisy and evidence.noise_left > GRAINY and steps[-1].denoises:
-        yield Caution("Most of the noise is still there. Raise Strength.", "grain_left")
+        text = "Most of the noise is still there. Raise Strength, if fine detail matters less."
+        yield Caution(text, "grain_left")
 
 
 def for_methods(found: Validation) -> str:

@@ -83,7 +83,7 @@ class AlignChannels(Correction):
         check_reference(self.reference_channel, recording)
         maps, shape = np.zeros((recording.channels, ROW)), recording.shape[1:]
         if recording.channels == 1:
-            run.notes.tell(self.key, "There is only one channel, so nothing was moved.")
+            run.notes.tell(self.key, "There is one channel, so nothing was moved.")
             return replace(self, maps=maps, field=shape)
         reference = _typical_volume(recording, self.reference_channel)
         for channel in sorted(set(range(recording.channels)) - {self.reference_channel}):

@@ -1,7 +1,6 @@
 """One dock for the six corrections: a line for each, with what was found."""
 
 import re
-import textwrap
 from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
@@ -10,6 +9,7 @@ import napari
 import numpy as np
 from magicgui.widgets import LineEdit
 from napari.layers import Image
+from qtpy.QtCore import Qt
 
 from ...core.errors import InputError
 from ...core.memory import free_memory
@@ -35,7 +35,7 @@ from .method import MethodDock
 FLAT_HELP = "An image of an even specimen. Without one, the stack must hold many different fields."
 DARK_HELP = "An image without light, or else the camera's offset as a number."
 MEASURE_HELP = "Measure all six, ticked or not, and change nothing."
-LONGEST_FINDING = 34  # letters beside a tick box; the whole sentence is its tooltip
+FINDING_WIDTH = 155  # pixels beside a tick box; the whole sentence is its tooltip
 
 
 class CorrectionsDock(MethodDock):
@@ -135,8 +135,9 @@ class CorrectionsDock(MethodDock):
     def _show_found(self, notes: Sequence[Note]) -> None:
         for kind in KINDS:
             own = [note for note in notes if note.code == kind.key]
-            box, text = self.form.controls[kind.key], _in_brief(own)
-            box.text = text
+            box = self.form.controls[kind.key]
+            fitted = box.native.fontMetrics().elidedText
+            box.text = fitted(_in_brief(own), Qt.TextElideMode.ElideRight, FINDING_WIDTH)
             box.native.setToolTip("\n".join(dict.fromkeys(own)) or kind.summary)
 
 
@@ -145,10 +146,9 @@ def _in_brief(notes: Sequence[Note]) -> str:
     if not notes:
         return ""
     if all(isinstance(note, Caution) for note in notes):
-        return "Cannot be measured here"
+        return "Cannot be measured"
     first = next(note for note in notes if not isinstance(note, Caution))
-    words = textwrap.shorten(first.text, LONGEST_FINDING, placeholder="\N{HORIZONTAL ELLIPSIS}")
-    return re.split(r"[,.](?: |$)", words)[0]
+    return re.split(r"[,.](?: |$)", first.text)[0]
 
 
 def _plane(layer: Image) -> Any:

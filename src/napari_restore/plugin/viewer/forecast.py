@@ -3,13 +3,15 @@
 import math
 from collections.abc import Sequence
 
+from ...analysis.headline import FAULTS
 from ...core.notes import listed
 from ...core.threads import thread_count
-from ...methods import Auto
+from ...methods import Auto, Deconvolve
 from ...pipeline.plan import steps_for
 from .restoration import Request
 
 USEFUL_THREADS = 0.75  # of each further core
+ACTIONS = {Auto.key: "measure the noise and remove it", Deconvolve.key: "undo the blur"}
 
 
 def seconds_for(requests: Sequence[Request]) -> float:
@@ -25,10 +27,10 @@ def seconds_for(requests: Sequence[Request]) -> float:
 
 def forecast(requests: Sequence[Request]) -> str:
     """Give one sentence."""
-    steps = dict.fromkeys(
-        "measure the noise and remove it" if isinstance(step, Auto) else f"apply {step.title}"
-        for step in requests[0].recipe
-    )
+    recipe = requests[0].recipe
+    steps = [ACTIONS.get(s.key, f"apply {s.title}") for s in recipe if not s.corrects]
+    if faults := dict.fromkeys(FAULTS[step.key] for step in recipe if step.corrects):
+        steps.append(f"correct the {listed(list(faults))}")
     channels = f" in {len(requests)} channels" if len(requests) > 1 else ""
     seconds = seconds_for(requests)
     if seconds < 7:
@@ -37,4 +39,4 @@ def forecast(requests: Sequence[Request]) -> str:
         span = (
             f"about {round(seconds, -1):.0f} s" if seconds < 60 else f"about {seconds / 60:.0f} min"
         )
-    return f"Run will {listed(list(steps))}{channels}. That takes {span}."
+    return f"Run will {', then '.join(dict.fromkeys(steps))}{channels}. That takes {span}."

@@ -11,10 +11,10 @@ from .reader import LayerData
 
 
 def show_alone(viewer: napari.Viewer, path: Path, layers: Sequence[LayerData]) -> list[Image]:
-    """Add a file's layers, hide the images that were there, and bring the new ones into view."""
+    """Add a file's layers, hide those that were there, and bring the new ones into view."""
+    added = _added(viewer, path, layers)  # first, since a curtain that closes shows layers again
     for layer in viewer.layers:
-        layer.visible &= not isinstance(layer, Image)
-    added = _added(viewer, path, layers)
+        layer.visible &= layer in added
     shown = [layer for layer in added if layer.visible] or added
     viewer.layers.selection.active = shown[0]
     extent = viewer.layers.get_extent(shown).world

@@ -6,8 +6,15 @@ from collections.abc import Callable, Hashable, Sequence
 from magicgui.widgets import ComboBox
 from napari.layers import Image, Labels, Layer, Shapes
 from napari.utils.events import Event
-from qtpy.QtCore import Qt, QTimer, Signal
-from qtpy.QtWidgets import QListWidget, QListWidgetItem
+from qtpy.QtCore import QEvent, QObject, Qt, QTimer, Signal
+from qtpy.QtWidgets import (
+    QComboBox,
+    QListWidget,
+    QListWidgetItem,
+    QStyle,
+    QStyleOptionComboBox,
+    QStylePainter,
+)
 
 from ..viewer.layers import ROLE, full_data
 from .frame import Dock, required
@@ -19,7 +26,8 @@ NO_IMAGE = (
 )
 # A new layer of this size is more likely a bead than the next image to restore.
 BEAD_VALUES = 64 * 64
-SHOWN_LETTERS = 24  # about what a picker has room for
+SHOWN_LETTERS = 24  # about what a picker's list has room for
+CUT = "\N{HORIZONTAL ELLIPSIS}"
 
 
 def is_image(layer: Layer) -> bool:
@@ -38,13 +46,38 @@ def shortened(names: Sequence[str]) -> list[str]:
     for name in names:
         shared = max((_shared_letters(name, n) for n in names if n != name), default=0)
         start = min(shared, len(name) - SHOWN_LETTERS)
-        short.append("\N{HORIZONTAL ELLIPSIS}" + name[start:] if start > 1 else name)
+        short.append(CUT + name[start:] if start > 1 else name)
     return short if len(set(short)) == len(short) else list(names)
 
 
 def _shared_letters(one: str, other: str) -> int:
     differing = (k for k, (a, b) in enumerate(zip(one, other, strict=False)) if a != b)
     return next(differing, min(len(one), len(other)))
+
+
+def shown_text(box: QComboBox) -> str:
+    """Fit the chosen name into its box. One that has lost its beginning keeps its end."""
+    option, text = QStyleOptionComboBox(), box.currentText()
+    option.initFrom(box)
+    part = QStyle.ComplexControl.CC_ComboBox, option, QStyle.SubControl.SC_ComboBoxEditField
+    room = box.style().subControlRect(*part, box).width()
+    side = Qt.TextElideMode.ElideLeft if text.startswith(CUT) else Qt.TextElideMode.ElideRight
+    return str(box.fontMetrics().elidedText(text, side, room))
+
+
+class _Eliding(QObject):
+    """Paints a box with its `shown_text`, where Qt would clip the end."""
+
+    def eventFilter(self, box: QObject, event: QEvent) -> bool:  # noqa: N802
+        if event.type() != QEvent.Type.Paint:
+            return False
+        option, painter = QStyleOptionComboBox(), QStylePainter(box)
+        option.initFrom(box)
+        option.currentText = shown_text(box)
+        painter.drawComplexControl(QStyle.ComplexControl.CC_ComboBox, option)
+        painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
+        painter.end()
+        return True
 
 
 class LayerPicker:
@@ -58,6 +91,7 @@ class LayerPicker:
         self.native.setObjectName(name)
         policy = self.native.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         self.native.setSizeAdjustPolicy(policy)  # a long name must not widen the dock
+        self.native.installEventFilter(_Eliding(self.native))
         events = self._layers.events
         for emitter in (events.inserted, events.removed, events.reordered, events.renamed):
             dock.listen(emitter, self._refresh)

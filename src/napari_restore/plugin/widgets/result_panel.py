@@ -92,6 +92,8 @@ class ResultPanel(QWidget):
         """Appear if there is a result."""
         chosen = self.chosen()
         self.setVisible(chosen is not None)
+        if chosen is None:
+            self.put_away()
         self.trace.button.setVisible(chosen is not None and time_axis(chosen) is not None)
         if chosen is not None:
             self.steps.setText(f"Steps: {steps_text(replayable_recipe(chosen))}")
@@ -107,8 +109,6 @@ class ResultPanel(QWidget):
             source = results.source_of(viewer, result)
             viewer.layers.selection.active = result
             self._image.choose(result if source is None else source)
-        if self.chosen() is None:
-            self.put_away()
         if result := results.result_beside(viewer, self._image.layer):
             self._image.choose(result)
         self.refresh()
