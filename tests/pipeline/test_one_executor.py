@@ -3,6 +3,8 @@
 import os
 import subprocess
 import sys
+import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +14,8 @@ from distributed import LocalCluster
 import napari_restore as nr
 from napari_restore.batch import file_job
 from napari_restore.cli import main
+from napari_restore.core.progress import Monitor
+from napari_restore.solvers.driver import Run
 from tests import movies
 from tests.pipeline.test_contract import RESTORING, assert_changed, marred, run
 from tests.pipeline.test_correction_contract import FAULTY, corrected
@@ -61,6 +65,22 @@ def test_freshly_compiled_kernels_give_the_pixels_of_cached_ones(tmp_path):
     for name in ("fresh.npy", "cached.npy"):
         subprocess.check_call([sys.executable, "-c", script, name], cwd=tmp_path, env=empty_cache)
     np.testing.assert_array_equal(np.load(tmp_path / "fresh.npy"), np.load(tmp_path / "cached.npy"))
+
+
+def test_a_thread_that_waits_reports_the_stage_of_those_at_work(monkeypatch):
+    monkeypatch.setenv("NAPARI_RESTORE_THREADS", "2")
+    stages, begun, heard = [], threading.Event(), threading.Event()
+
+    def work(number, part):
+        if number == 0:
+            return begun.wait(60)
+        replace(part, stage="Denoising").report()
+        begun.set()
+        return heard.wait(60)
+
+    run = Run(Monitor(lambda progress: stages.append(progress.stage) or heard.set()))
+    run.for_each(work, [0, 1])
+    assert set(stages) == {"Denoising"}
 
 
 def assert_same_from_files(image, expected, mask, cluster, tmp_path, monkeypatch):

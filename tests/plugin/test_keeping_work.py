@@ -105,6 +105,34 @@ def test_a_dropped_file_is_shown_alone_and_chosen(viewer, layer, dock, wait, fil
     wait(lambda: "2 channels" in restore.forecast.text())
 
 
+def test_the_sample_makes_way_for_a_calibrated_file(viewer, wait, tmp_path):
+    details = {"resolution": (10, 10), "metadata": {"unit": "um"}}
+    tifffile.imwrite(tmp_path / "a.tif", MOVIE[0], imagej=True, **details)
+    restore = furnish(viewer, [])
+    restore.opener.open(tmp_path / "a.tif")
+    wait(lambda: restore.job is None)
+    assert [layer.name for layer in viewer.layers] == ["a"]
+    assert viewer.layers.extent.units is not None
+
+
+def test_two_channels_are_summed_up_by_the_worse(viewer, dock, press, wait, file):
+    viewer.open(file, plugin="napari-restore")
+    framelet = dock(FrameletDock)
+    press(framelet)
+    wait(lambda: framelet.check.job is None)
+    kept = [each.metadata["validation"].kept for each in framelet.result_panel.results()]
+    worse = max((each["faint_spot"] for each in kept), key=lambda share: abs(share - 1))
+    (line,) = framelet.findings.kept.text().splitlines()
+    assert f"keep {5 * round(20 * worse)}%" in line
+
+
+def test_compare_starts_with_the_last_result_and_its_input(viewer, layer, dock, press):
+    raw = viewer.add_image(noisy(camera(), 10))
+    press(dock(FrameletDock))
+    compare = dock(CompareDock)
+    assert (compare.first.layer, compare.second.layer) == (raw, viewer.layers[-1])
+
+
 def test_pickers_keep_the_part_of_a_name_that_differs():
     stem = "2026-03-01 long experiment on a Tuesday, well B7"
     assert [name[-4:] for name in shortened([f"{stem} DAPI", f"{stem} FITC"])] == ["DAPI", "FITC"]

@@ -38,6 +38,7 @@ class Monitor:
         self._callback, self._thread = callback, threading.get_ident()
         self._started, self._fraction = time.perf_counter(), 0.0
         self.stopped = False
+        self.stage = ""  # the last that any thread reported
 
     @property
     def is_heard(self) -> bool:
@@ -51,6 +52,7 @@ class Monitor:
 
     def report(self, progress: Progress) -> None:
         """Call the callback, with a fraction that never falls."""
+        self.stage = progress.stage
         if self._callback is None or self.stopped or not self.is_heard:
             return
         before, self._fraction = time.perf_counter(), max(self._fraction, progress.fraction)

@@ -86,7 +86,10 @@ class Run:
             )  # fmt: skip
             return work(items[number], part), part.notes, record
 
-        return self.gathered(in_order(run_part, range(len(items)), at_once, self.report))
+        def report_for_others() -> None:
+            replace(self, stage=self.monitor.stage or self.stage).report()
+
+        return self.gathered(in_order(run_part, range(len(items)), at_once, report_for_others))
 
     def for_each(
         self,

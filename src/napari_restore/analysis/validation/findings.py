@@ -66,11 +66,12 @@ def concluded(evidence: Evidence | None, steps: Sequence[Method]) -> Validation:
     groups = (evidence.spots[FAINT], evidence.spots[BRIGHT], evidence.events)
     found = {kind: group for kind, group in zip(OBJECTS, groups, strict=True) if group}
     kept = {kind: _share(group) for kind, group in found.items()}
+    said = sentence(kept, evidence.noise_left if evidence.is_noisy else None, evidence.widths)
     return Validation(
         kept,
         {kind: _share(group, 0.1) for kind, group in found.items()},
         evidence.noise_left,
-        (*_cautions(evidence, found, steps), Note(_sentence(evidence, kept), "validation")),
+        (*_cautions(evidence, found, steps), Note(said, "validation")),
         evidence.widths,
         {ratio: _share(group) for ratio, group in sorted(evidence.spots.items())},
     )
@@ -81,7 +82,7 @@ def joined(channels: Sequence[Validation]) -> Validation:
     if len(channels) == 1:
         return channels[0]
     tried = [each for each in channels if each.kept]
-    kinds = tried[0].kept if tried else ()
+    kinds = [kind for kind in OBJECTS if tried and all(kind in each.kept for each in tried)]
     return Validation(
         {kind: max((e.kept[kind] for e in tried), key=lambda s: abs(s - 1)) for kind in kinds},
         {kind: min(each.least[kind] for each in tried) for kind in kinds},
@@ -92,17 +93,29 @@ def joined(channels: Sequence[Validation]) -> Validation:
     )
 
 
+def in_all_channels(found: Sequence[Validation]) -> str:
+    """Give one line in place of one for each channel, or nothing if there is only one."""
+    tried = [own for each in found for own in each.channels or [each] if own.kept]
+    if len(tried) < 2:
+        return ""
+    worst = joined(tried)
+    return f"Worst of {len(tried)} channels: {sentence(worst.kept, worst.noise_left, worst.widths)}"
+
+
 def _share(group: Sequence[Recovered], quantile: float = 0.5) -> float:
     return float(np.quantile([each.share for each in group], quantile))
 
 
-def _sentence(evidence: Evidence, kept: Mapping[str, float]) -> str:
-    text = f"{_noise_text(evidence.noise_left)} " if evidence.is_noisy else ""
+def sentence(
+    kept: Mapping[str, float], noise_left: float | None, widths: tuple[float, float] | None
+) -> str:
+    """Put the figures in words."""
+    text = "" if noise_left is None else f"{_noise_text(noise_left)} "
     text += f"Faint spots keep {_percent(kept['faint_spot'])} of their light"
     if "brief_event" in kept:
         text += f", and events of one frame {_percent(kept['brief_event'])}"
-    if evidence.widths:
-        before, after = (f"{width:.1f}" for width in evidence.widths)
+    if widths:
+        before, after = (f"{width:.1f}" for width in widths)
         change = f"stays {after}" if before == after else f"goes from {before} to {after}"
         text += f", and a point {change} pixels wide"
     return f"{text}."

@@ -19,6 +19,7 @@ from ..viewer.comparison import ComparisonView
 from ..viewer.differences import difference_of
 from ..viewer.layers import ROLE, Selection
 from ..viewer.restoration import reference_of
+from ..viewer.results import source_of
 from ..widgets.form import Rows
 from ..widgets.frame import WorkDock, required, row
 from ..widgets.pickers import LayerChecklist, LayerPicker, is_image
@@ -56,7 +57,9 @@ class CompareDock(WorkDock):
         self._view: ComparisonView | None = None
         self._lay_out()
         chosen = self.layers.chosen()
-        for picker, layer in zip((self.first, self.second), chosen[:1] + chosen[-1:], strict=False):
+        last = chosen[-1] if chosen else None
+        first = source_of(self.viewer, last) or next(iter(chosen), None)
+        for picker, layer in ((self.first, first), (self.second, last)):
             picker.choose(layer)
         for widget in (self.view, self.first.box, self.second.box):
             widget.changed.connect(self._change_view)

@@ -83,7 +83,7 @@ class DeconvolveDock(MethodDock):
     def add_inputs(self) -> None:
         self.stack_kind = ComboBox(choices=list(STACK_KINDS.items()), name="stack_kind")
         self.inputs.add("Depth or time?", STACK_HELP, self.stack_kind.native)
-        self.psf, self.psf_view = LayerPicker(self, "psf", is_image, "computed"), PsfView()
+        self.psf, self.psf_view = LayerPicker(self, "psf", is_image, "optics"), PsfView()
         self.beads_button = self.button("Open beads", "", self._ask_for_beads)
         self.inputs.add("PSF", PSF_HELP, row(self.psf.native, self.beads_button))
 

@@ -11,7 +11,7 @@ from napari.layers import Image, Layer
 from napari.utils.events import Event
 from qtpy.QtCore import QTimer
 
-from ...analysis.validation.findings import Validation
+from ...analysis.validation.findings import Validation, in_all_channels
 from ...core.errors import InputError
 from ...core.progress import Progress
 from ...core.settings import specs
@@ -298,7 +298,8 @@ class MethodDock(WorkDock):
     def _checked(self, of: list[object], said: list[LayerNotes], found: list[Validation]) -> None:
         if of is self._described:  # she has not turned to another image meanwhile
             pairs = zip(said, found, strict=True)
-            self.findings.tell([(own, (*notes, *each.notes)) for (own, notes), each in pairs])
+            checked = [(own, (*notes, *each.notes)) for (own, notes), each in pairs]
+            self.findings.tell(checked, in_all_channels(found))
             self.check.draw(found)
 
     def _finished(

@@ -8,6 +8,7 @@ from napari.layers import Image
 
 from .layers import FILE, ROLE, undisturbed
 from .reader import LayerData
+from .results import results_of
 
 
 def show_alone(viewer: napari.Viewer, path: Path, layers: Sequence[LayerData]) -> list[Image]:
@@ -15,6 +16,7 @@ def show_alone(viewer: napari.Viewer, path: Path, layers: Sequence[LayerData]) -
     added = _added(viewer, path, layers)  # first, since a curtain that closes shows layers again
     for layer in viewer.layers:
         layer.visible &= layer in added
+    _drop_unused_samples(viewer)
     shown = [layer for layer in added if layer.visible] or added
     viewer.layers.selection.active = shown[0]
     extent = viewer.layers.get_extent(shown).world
@@ -33,6 +35,14 @@ def add_beads(viewer: napari.Viewer, path: Path, layers: Sequence[LayerData]) ->
         details["visible"], details["metadata"][ROLE] = False, "psf"
     with undisturbed(viewer):
         return _added(viewer, path, layers)
+
+
+def _drop_unused_samples(viewer: napari.Viewer) -> None:
+    """Beside a layer with other units, even a hidden one, napari warns at every new layer."""
+    for layer in list(viewer.layers):
+        is_ours = (layer.source.sample or ("",))[0] == "napari-restore"
+        if is_ours and viewer.layers.extent.units is None and not results_of(viewer, layer):
+            viewer.layers.remove(layer)
 
 
 def _added(viewer: napari.Viewer, path: Path, layers: Sequence[LayerData]) -> list[Image]:

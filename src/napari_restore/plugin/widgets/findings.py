@@ -50,8 +50,11 @@ class Findings(QWidget):
         self.tell([])
         empty(self.offers)
 
-    def tell(self, layers: Sequence[LayerNotes]) -> None:
-        """Show the warnings, then what the result keeps, or until that is known what was found."""
+    def tell(self, layers: Sequence[LayerNotes], kept_in_all: str = "") -> None:
+        """Show the warnings, then what the result keeps, or until that is known what was found.
+
+        ``kept_in_all`` stands for the channels' own sentences, which stay under Details.
+        """
         found = [f"{name}: {headline(each)}" for own, _ in layers for name, each in own if each]
         notes = _by_channel(layers)
         cautions = [
@@ -59,7 +62,8 @@ class Findings(QWidget):
             for note in notes
             if isinstance(note, Caution)
         ]
-        kept = [note for note in notes if note.code == "validation"]
+        cautions[1:] = [re.sub(r"(?<=\.) [A-Z].*", "", each) for each in cautions[1:]]  # the cause
+        kept = [kept_in_all] if kept_in_all else [n for n in notes if n.code == "validation"]
         room = max(MOST_LINES - len(cautions), 0)
         for label, lines, most in (
             (self.cautions, cautions, MOST_LINES),

@@ -27,7 +27,6 @@ NO_IMAGE = (
 # A new layer of this size is more likely a bead than the next image to restore.
 BEAD_VALUES = 64 * 64
 SHOWN_LETTERS = 24  # about what a picker's list has room for
-CUT = "\N{HORIZONTAL ELLIPSIS}"
 
 
 def is_image(layer: Layer) -> bool:
@@ -46,7 +45,7 @@ def shortened(names: Sequence[str]) -> list[str]:
     for name in names:
         shared = max((_shared_letters(name, n) for n in names if n != name), default=0)
         start = min(shared, len(name) - SHOWN_LETTERS)
-        short.append(CUT + name[start:] if start > 1 else name)
+        short.append("\N{HORIZONTAL ELLIPSIS}" + name[start:] if start > 1 else name)
     return short if len(set(short)) == len(short) else list(names)
 
 
@@ -56,13 +55,15 @@ def _shared_letters(one: str, other: str) -> int:
 
 
 def shown_text(box: QComboBox) -> str:
-    """Fit the chosen name into its box. One that has lost its beginning keeps its end."""
+    """Fit the chosen name into its box. It keeps its end if others begin as it does."""
     option, text = QStyleOptionComboBox(), box.currentText()
     option.initFrom(box)
     part = QStyle.ComplexControl.CC_ComboBox, option, QStyle.SubControl.SC_ComboBoxEditField
     room = box.style().subControlRect(*part, box).width()
-    side = Qt.TextElideMode.ElideLeft if text.startswith(CUT) else Qt.TextElideMode.ElideRight
-    return str(box.fontMetrics().elidedText(text, side, room))
+    fitted, sides = box.fontMetrics().elidedText, Qt.TextElideMode
+    starts = [fitted(box.itemText(k), sides.ElideRight, room) for k in range(box.count())]
+    start = fitted(text, sides.ElideRight, room)
+    return str(fitted(text, sides.ElideLeft, room) if starts.count(start) > 1 else start)
 
 
 class _Eliding(QObject):
