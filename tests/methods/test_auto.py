@@ -6,6 +6,7 @@ from skimage import color, data
 import napari_restore as nr
 from tests.damage import correlated, impulses, recorded, speckled, spots
 from tests.images import FRAMES, camera, classic, frame, noisy, psnr, rms, tuned_tv
+from tests.instruments import read
 
 CLEAN = camera(256)
 
@@ -80,6 +81,10 @@ def test_crowded_spots_are_not_taken_for_correlated_noise(width, density):
     clean = 20 + 2000 * ndimage.gaussian_filter(points, width)
     image = random.poisson(clean)
     assert psnr(clean, nr.restore(image).image) > psnr(clean, image) + 0.5
+
+
+def test_shot_noise_over_a_large_offset_is_not_speckle():
+    assert nr.diagnose(read("stacks/mitosis")[:, :, 1], axes="TZYX").looks is None
 
 
 def test_a_dark_confocal_frame_is_not_speckle():

@@ -145,17 +145,27 @@ def _looks(noise: Noise, values: Array) -> float | None:
     share, contrast = float(np.median(shares)), np.log(brightness.max() / brightness.min())
     if contrast <= LEAST_CONTRAST or share <= 0.1 or np.log(shares).std() > 0.12:
         return None
+    # Over a camera's offset, shot noise can pass for speckle. Its law has one value more to
+    # fit, so it must halve the error of speckle's, which in variances is twice that in shares.
+    if _is_shot_noise(noise) and _straight_law(noise)[1] < np.log(shares).std():
+        return None
     return share**-2 if abs(np.polyfit(np.log(brightness), np.log(shares), 1)[0]) < 0.2 else None
 
 
 def _is_shot_noise(noise: Noise) -> bool:
     """Say whether the variance rises along a straight line with the brightness."""
-    brightness, variance = np.array(noise.brightness), np.square(noise.deviation)
-    if len(np.unique(brightness)) < 3 or variance.min() <= 0:
+    if len(set(noise.brightness)) < 3 or min(noise.deviation) <= 0:
         return False
+    line, misfit = _straight_law(noise)
+    grows = line(max(noise.brightness)) > SHOT_GROWTH * line(min(noise.brightness))
+    return bool(grows and misfit < SHOT_MISFIT)
+
+
+def _straight_law(noise: Noise) -> tuple[np.polynomial.Polynomial, float]:
+    """Fit the variance against the brightness, and give the RMS relative error too."""
+    brightness, variance = np.array(noise.brightness), np.square(noise.deviation)
     line = np.polynomial.Polynomial.fit(brightness, variance, 1, w=1 / variance)
-    grows = line(brightness.max()) > SHOT_GROWTH * line(brightness.min())
-    return bool(grows and np.mean((line(brightness) / variance - 1) ** 2) < SHOT_MISFIT**2)
+    return line, float(np.sqrt(np.mean((line(brightness) / variance - 1) ** 2)))
 
 
 def _sentences(found: Diagnosis, values: Array, complete: bool) -> Iterator[Note]:

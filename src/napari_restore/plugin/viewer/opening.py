@@ -13,10 +13,11 @@ from .results import results_of
 
 def show_alone(viewer: napari.Viewer, path: Path, layers: Sequence[LayerData]) -> list[Image]:
     """Add a file's layers, hide those that were there, and bring the new ones into view."""
+    if set(layers[0][1]["units"]) != {"pixel"}:
+        _drop_unused_samples(viewer)
     added = _added(viewer, path, layers)  # first, since a curtain that closes shows layers again
     for layer in viewer.layers:
         layer.visible &= layer in added
-    _drop_unused_samples(viewer)
     shown = [layer for layer in added if layer.visible] or added
     viewer.layers.selection.active = shown[0]
     extent = viewer.layers.get_extent(shown).world
@@ -41,7 +42,7 @@ def _drop_unused_samples(viewer: napari.Viewer) -> None:
     """Beside a layer with other units, even a hidden one, napari warns at every new layer."""
     for layer in list(viewer.layers):
         is_ours = (layer.source.sample or ("",))[0] == "napari-restore"
-        if is_ours and viewer.layers.extent.units is None and not results_of(viewer, layer):
+        if is_ours and not results_of(viewer, layer):
             viewer.layers.remove(layer)
 
 
