@@ -26,8 +26,8 @@ INK = 90  # darker pixels of scikit-image's printed page are letters
 def whole_calls():
     """Whole calls against one call of scikit-image.
 
-    The camera photograph at 512 x 512. Our time includes measuring the image, choosing every value
-    and checking the result; the peer is given its values, and stops by its default rule.
+    The camera photograph at 512 x 512. Our time includes measuring the image and choosing every
+    value; the peer is given its values, and stops by its default rule.
     """
     clean = camera(512)
     white, text = noisy(clean, 25), enlarged(data.page()[:, 192:], 512) < INK

@@ -207,7 +207,7 @@ def test_each_channel_is_divided_by_its_own_flat(viewer, dock, press, tmp_path):
     np.testing.assert_allclose(results, np.full((2, 30, 40), 50), rtol=1e-5)
 
 
-def test_the_curtain_and_the_trace_come_and_go(viewer, dock, press, wait):
+def test_the_curtain_and_the_trace_come_and_go(viewer, dock, press, wait, tmp_path):
     raw, framelet = viewer.add_image(MOVIE), dock(FrameletDock)
     press(framelet)
     panel, layers = framelet.result_panel, list(viewer.layers)
@@ -218,6 +218,9 @@ def test_the_curtain_and_the_trace_come_and_go(viewer, dock, press, wait):
     wait(lambda: panel.trace.job is None)
     before, _ = panel.trace.plot.listDataItems()
     np.testing.assert_allclose(before.yData, raw.data[:, 39:42, 39:42].mean((1, 2)), rtol=1e-5)
+    panel.trace.save(tmp_path / "trace.csv")
+    saved = [float(row["after"]) for row in read_table(tmp_path / "trace.csv")]
+    np.testing.assert_allclose(saved, layers[-1].data[:, 39:42, 39:42].mean((1, 2)), rtol=1e-5)
     panel.trace.button.click()
     assert list(viewer.layers) == layers
 

@@ -39,6 +39,7 @@ class ResultPanel(QWidget):
             self.switch.native.layout().addWidget(extra)
         self.switch.before_showing = self.curtain.close
         dock.body.addWidget(self.trace.plot)
+        dock.body.addWidget(self.trace.save_button)
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(4)

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from napari.layers import Image, Points, Shapes
-from qtpy.QtWidgets import QPushButton
+from qtpy.QtWidgets import QFileDialog, QPushButton
 
 from ...core.arrays import Array
 from ...core.progress import Callback, Progress, Stopped
+from ...files.tables import write_columns
 from ..viewer import layers
 from ..viewer.acquisitions import axis_letters
 from ..viewer.jobs import Job
@@ -45,6 +47,9 @@ class Trace:
         self.button.toggled.connect(self._toggled)
         self.plot.setToolTip("Grey is before, and colour after.")
         self.plot.hide()
+        self.save_button = dock.button("Save trace", "Save the plotted values as CSV.", self._ask)
+        self.save_button.hide()
+        self._curves: list[Array] = []
         self.place: Points | Shapes | None = None
         self.job: Job | None = None
 
@@ -71,6 +76,18 @@ class Trace:
         self.job.failed.connect(partial(self._dock.say, problem=True))
         self.job.start()
 
+    def save(self, path: Path) -> None:
+        """Write the plotted values, with a row for each frame."""
+        names = ("before", "after")[-len(self._curves) :]  # the raw layer may have been deleted
+        columns = dict(zip(names, self._curves, strict=True))
+        write_columns(path, {"frame": range(len(self._curves[0]))} | columns)
+        self._dock.say(f"Saved {path.name}.")
+
+    def _ask(self) -> None:
+        name, _ = QFileDialog.getSaveFileName(self._dock, "Save the trace", "trace.csv", "*.csv")
+        if name:
+            self.save(Path(name))
+
     def _toggled(self, is_on: bool) -> None:
         viewer, after, (place, self.place) = self._viewer, self._result(), (self.place, None)
         if self.job is not None:
@@ -80,6 +97,7 @@ class Trace:
             if isinstance(place, Points) and place in viewer.layers:
                 viewer.layers.remove(place)
         self.plot.setVisible(is_on)
+        self.save_button.hide()
         if is_on and after is not None:
             active = viewer.layers.selection.active
             self.place = active if isinstance(active, Shapes) else self._point_on(after)
@@ -117,7 +135,8 @@ class Trace:
         )
 
     def _draw(self, curves: list[Array]) -> None:
-        self.job = None
+        self.job, self._curves = None, curves
+        self.save_button.show()
         self.plot.clear()
         *before, after = curves
         for curve in before:
