@@ -3,12 +3,14 @@
 Only public names are used, so that an earlier release can be scored too.
 """
 
+import io
 import zlib
 from collections.abc import Callable
 from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from PIL import Image
 from scipy import ndimage
 from skimage import color, data
 
@@ -81,6 +83,12 @@ def struck(clean, seed, kind, share, sigma=0):
     return Problem(image.round().clip(0, 255).astype(np.uint8), clean)
 
 
+def compressed(clean, seed, quality):
+    image, file = noisy(clean, 10, seed).round().clip(0, 255).astype(np.uint8), io.BytesIO()
+    Image.fromarray(image).save(file, "JPEG", quality=quality)
+    return Problem(np.asarray(Image.open(file)), clean)
+
+
 def blurred(clean, seed, kernel, kind="salt_pepper", share=0.0, sigma=1.0):
     image, truth = damage.photographed(clean, KERNELS[kernel], kind, share, sigma, seed)
     return Problem(image, truth, {"psf": KERNELS[kernel]})
@@ -115,6 +123,12 @@ def damages():
     for gain in (0.5, 8):
         yield denoisers, f"shot noise, gain {gain}", partial(shot, gain=gain)
     yield denoisers, "correlated noise 12", plain(partial(damage.correlated, sigma=12))
+    for quality in (60, 75):
+        yield (
+            ("Auto fast",),
+            f"noise 10, JPEG quality {quality}",
+            partial(compressed, quality=quality),
+        )
     mixed = plain(partial(damage.signal_dependent, constant=10, factor=0.1))
     yield ("Auto fast", "MixedNoise"), "mixed noise", mixed
     for looks in (1, 4, 30):

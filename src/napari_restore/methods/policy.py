@@ -12,11 +12,10 @@ from .framelet_denoise import FrameletDenoise
 from .nonlocal_denoise.choices import choose_sharing
 from .nonlocal_denoise.method import NonlocalDenoise
 from .stack_denoise import StackDenoise
-from .trials import TRIAL_PLANES, as_series, best_on, detailed_crop
+from .trials import CLEARLY, TRIAL_PLANES, as_series, best_on, detailed_crop
 from .tuning import best_when_blind
 
 TRIAL_DEPTH, SCORED_PLANES = 16, 16
-CLEARLY = 0.2  # about half a decibel, by which a trial on a small crop may be wrong
 BAD_FIT = 0.8  # the RMS of log(measured / modelled variance) at which the model is not believed
 BLIND_BIAS = 1.5  # hidden pixels ask for up to this strength even where the noise level is right
 STRONG = 0.08  # of the range; under fainter noise, a bad fit is more likely texture

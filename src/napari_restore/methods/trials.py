@@ -25,6 +25,7 @@ TRIAL_SHARE, TRIAL_SIDES = 0.05, (64, 128)  # of the image's pixels, and the lim
 COPIED = 0.4
 # The correlation between the detail of adjacent planes is chance below this.
 UNRELATED = 0.15
+CLEARLY = 0.2  # a margin of about half a decibel, by which a trial on a small crop may be wrong
 ADDED_NOISE = 0.6  # of the level. More makes a trial surer, but of a noisier image.
 SEED = 20_211  # not a small one, with which a simulated image may have drawn its own noise
 

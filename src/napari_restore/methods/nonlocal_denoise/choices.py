@@ -11,7 +11,7 @@ from ...solvers.driver import Run
 from ...solvers.frames import still_mean
 from ...solvers.shrinkage import mixed, mixed_variance
 from ..pilots import FrameletBased
-from ..trials import are_copies, are_related, best_on, detailed_crop
+from ..trials import CLEARLY, are_copies, are_related, best_on, detailed_crop
 
 MOTIONS = {"auto": "Automatic", "follow": "Follow what moves", "still": "Average what stays still"}
 # Motion, reach and patch depth. Each was the best on one kind of simulated movie: a scene at rest,
@@ -69,7 +69,8 @@ def choose_sharing(step: Step, samples: Samples, run: Run) -> Step:
     if may_rest and (share := _share_averaged(step, crop.data, run)) > MOSTLY_AT_REST:
         ways = [STILL] if share > AT_REST else [slow, STILL]
     candidates = list(dict.fromkeys(_filled(step, way) for way in ways))
-    return candidates[0] if len(candidates) == 1 else best_on(crop, candidates, run)
+    margin = CLEARLY if first.depth_axis == "Z" else 0.0
+    return candidates[0] if len(candidates) == 1 else best_on(crop, candidates, run, margin)
 
 
 def _filled(step: Step, way: tuple[str, int, int]) -> Step:

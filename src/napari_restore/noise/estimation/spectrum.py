@@ -25,6 +25,7 @@ from .octaves import COARSE, FINE, MIDDLE, RADIUS, SIDE, QuietPatches
 CLAIMED_LEVEL, LEVELS_OFF = (0.04, 0.09), (4.0, 2.4)
 SECOND_WITNESS = 1.25  # one group may level off by chance, so another must come this near
 FLAT = 1.35  # from one octave to the next, for noise beyond the white noise that was found
+NEAR_FLAT = 2.0  # for the coarse octave, where only the finer two are flat, as after a mild JPEG
 LEAST_EVEN = 0.5  # the bands' geometric over their arithmetic mean: near 1 for noise
 FAINTEST = 0.02  # of the range: the grain of a good photograph lies below, and is left alone
 MISSED = 1.7  # measured over modelled power, beyond which the finest bands have misled
@@ -71,7 +72,7 @@ def with_spectra(noise: Noise, samples: Samples, groups: list[QuietPatches], uni
     if noise.correlation.neighbours == 0:
         # White noise that all colours share adds up in the brightness.
         shared = len(groups[0].power)
-        flat = coarse < FLAT * middle
+        flat = (coarse < FLAT * middle) | ((middle < FLAT * fine) & (coarse < NEAR_FLAT * middle))
         broad = flat & (fine > MISSED * variance * shared) & (middle < ceiling)
         emptied = (middle > EMPTIED * explained)[level].all()
         beyond = claim * np.sqrt(np.maximum(1 - explained / middle, 0))
