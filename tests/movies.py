@@ -46,6 +46,18 @@ def diffusing(frames=16, side=128, seed=0):
     return (2 + (PEAK - 2) * np.einsum("tky,tkx->tyx", down, across)).astype(np.float32)
 
 
+def organelle(photons, blur, seed=0, frames=8):
+    """A bright cluster of restless spots, and its truth. The detector blurs the photons too."""
+    random, points = np.random.default_rng(seed), np.zeros((frames, 128, 128))
+    walks = random.normal(64, 11, (200, 2)) + random.normal(0, 0.8, (frames, 200, 2)).cumsum(0)
+    for frame, places in zip(points, walks.round().astype(int).clip(0, 127), strict=True):
+        np.add.at(frame, tuple(places.T), photons)
+    sharp, haze = (ndimage.gaussian_filter(points, (0, width, width)) for width in (1, 12))
+    expected = 2 + sharp + haze / 10
+    pair = counted(expected, seed), expected
+    return tuple(ndimage.gaussian_filter(each, (0, blur, blur)) for each in pair)
+
+
 def flashing(movie, frame, width=12):
     """Add twice the noise level to a square in one frame. Gives the movie and the square."""
     top = (movie.shape[1] - width) // 2

@@ -110,3 +110,14 @@ def test_automatic_values_do_not_depend_on_orientation(method, turns, is_mirrore
             for step in steps
         )
         assert second == pytest.approx(first, rel=0.1, abs=0.01)
+
+
+@pytest.mark.parametrize("blur", [0.7, 1.0])
+@pytest.mark.parametrize("frames", [1, 8])
+def test_a_bright_restless_organelle_is_not_taken_for_correlated_noise(blur, frames):
+    image, truth = movies.organelle(3000, blur, frames=frames)
+    result = nr.restore(image, nr.Auto(effort="fast"), axes="TYX")
+    bright = truth > 0.2 * truth.max()
+    measured = result.recipe[-1].variance_model.variance(truth[bright]).mean()
+    assert measured < 1.5 * np.square(image - truth)[bright].mean()
+    assert psnr(truth, result.image) > psnr(truth, image)

@@ -7,6 +7,7 @@ import io
 import zlib
 from collections.abc import Callable
 from functools import cache, partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,7 @@ PICTURES = {
     "barbara": partial(classic, "barbara"),
     "actin": lambda: frame("TwoPhoton_BPAE_G")[1],
 }
+SHOT_NOISES = {"white shot noise": 0, "correlated shot noise": 0.7}  # and the detector's blur
 METHODS = {
     "Auto": lambda: nr.Auto(),
     # The first release had only the fast effort.
@@ -177,6 +179,10 @@ def patterned_movie(seed):
     return Problem(damage.striped(grainy, 6, seed=seed), grainy, {"axes": "TYX"})
 
 
+def restless(photons, blur, seed):
+    return Problem(*movies.organelle(photons, blur, seed), {"axes": "TYX"})
+
+
 def on_stacks():
     def coins():
         return ndimage.gaussian_filter(data.coins(), 0.7)
@@ -194,6 +200,8 @@ def on_stacks():
     for (kind, image, axes), expected in stacks.items():
         for method in (*METHODS, "StackDenoise", "NonlocalDenoise", "FrameletDenoise", "ROF"):
             yield Row(method, f"25 photons, {kind}", image, partial(counted, expected, axes))
+    for (noise, blur), photons, method in product(SHOT_NOISES.items(), (500, 3000), METHODS):
+        yield Row(method, noise, f"organelle {photons}", partial(restless, photons, blur))
     yield Row("Destripe", "a camera's pattern", "cell", patterned_movie)
 
 

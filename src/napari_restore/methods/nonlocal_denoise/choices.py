@@ -20,8 +20,8 @@ STILL, SLOW, FAST = ("still", 12, 1), ("follow", 3, 3), ("follow", 3, 1)
 SLOW_IN_DEPTH = ("follow", 2, 3)  # a specimen changes along Z, so the third plane adds little
 APART = ("follow", 0, 1)
 
-# Where more than this share of the planes can be averaged, STILL is tried in place of FAST. Above
-# the second it won on every real and simulated movie, though a trial on a few frames may miss that.
+# Where more than this share of the planes can be averaged, STILL is tried too. Above the second it
+# won on every real and simulated movie, though a trial on a few frames may miss that.
 MOSTLY_AT_REST, AT_REST = 0.6, 0.9
 
 
@@ -67,7 +67,7 @@ def choose_sharing(step: Step, samples: Samples, run: Run) -> Step:
     # A specimen changes steadily along Z, which a trial on a few planes underrates.
     may_rest = step.motion == "auto" and step.patch_depth is None and first.depth_axis != "Z"
     if may_rest and (share := _share_averaged(step, crop.data, run)) > MOSTLY_AT_REST:
-        ways = [STILL] if share > AT_REST else [slow, STILL]
+        ways = [STILL] if share > AT_REST else [*ways, STILL]
     candidates = list(dict.fromkeys(_filled(step, way) for way in ways))
     margin = CLEARLY if first.depth_axis == "Z" else 0.0
     return candidates[0] if len(candidates) == 1 else best_on(crop, candidates, run, margin)

@@ -53,6 +53,8 @@ PLAIN = 0.02  # of the range: noise that is plain to see
 TEXTURE = 0.15  # of the range: a smooth random field, with no picture under it, has 0.19
 OCTAVES = tuple((low <= ORDER) & (2 * low >= ORDER) for low in (1, 3, 7))
 COARSE, MIDDLE, FINER = (ORDER >= 2) & (ORDER < 6), (ORDER >= 7) & (ORDER < 10), ORDER >= 7
+FINEST = ORDER >= 10
+ALIKE = 0.72  # the least share of power in the finest bands, over that in the quieter groups
 BOUND_SLACK = 1.2  # in variance: the error of the estimate itself on simulated cameras
 
 
@@ -139,13 +141,15 @@ def _from_patches(patches: Patches, correlation: Correlation | None = None) -> N
     correlation = correlation or find_correlation(patches, groups)
     expected = expected_power(correlation).astype(np.float32)
     measured = noise_bands(correlation)
-    kinds = (~measured & (ORDER > 0), measured, COARSE, MIDDLE)
+    kinds = (~measured & (ORDER > 0), measured, COARSE, MIDDLE, FINEST)
     averages = np.stack([averaging(bands) / expected for bands in kinds])
     points = np.array([_level(patches, group, correlation, averages) for group in groups])
     is_plain = np.array([patches.skewness(group, 50) < PEAKED for group in groups])
-    # Stars only add power, so their group still counts if it is quieter than all without them.
+    if correlation.neighbours:
+        is_plain &= _share_a_spectrum(points[:, 1], points[:, -1])
+    # A specimen only adds power, so its group still counts if it is quieter than all plain ones.
     is_quieter = points[:, 1] < points[is_plain, 1].min(initial=np.inf)
-    brightness, variance, count, tilt = points[is_plain | is_quieter].T
+    brightness, variance, count, tilt, _ = points[is_plain | is_quieter].T
     if not (variance > 0).all():
         return Noise(VarianceModel(0.0), estimator="patches")
     variance_model, errors = _fit_variance(brightness, variance, count, patches)
@@ -177,12 +181,12 @@ def _level(
 ) -> tuple[float, ...]:
     """Give a group's brightness, its noise variance, how many patches say so, and their tilt.
 
-    The rows of ``averages`` give the whitened power in the bands that rank patches, in those that
-    measure them, and in the coarse and the middle ones.
+    Last comes the power in the finest bands. The rows of ``averages`` give the whitened power in
+    the bands that rank patches, in those that measure them, and in the coarse, middle and finest.
     """
     quiet = quietest(patches.power[group] @ averages[0], QUIET)
     power = patches.power[group][quiet]
-    levels, coarse, middles = (averages[1:] @ power.T).astype(np.float64)
+    levels, coarse, middles, finest = (averages[1:] @ power.T).astype(np.float64)
     ordinary = levels <= 10 * quantile(levels, 0.75)  # not a hot pixel's patch
     variance = levels[ordinary].mean()
     tilt = coarse.mean() / (variance or 1)
@@ -194,7 +198,19 @@ def _level(
     if middle > 0 and correlation.neighbours == 0:
         discount = min(1.1 * variance / middle, 1) ** np.interp(tilt, STEEP, DISCOUNT_POWER)
         variance *= max(discount, LEAST_KEPT)
-    return patches.means[group][quiet][ordinary].mean(), variance, len(quiet), tilt
+    brightness = patches.means[group][quiet][ordinary].mean()
+    return brightness, variance, len(quiet), tilt, finest[ordinary].mean()
+
+
+def _share_a_spectrum(variance: Array, finest: Array) -> Array:
+    """Mark the groups whose spectrum falls no faster than that of the quieter half.
+
+    Noise has one spectrum at every brightness. What the optics let through has little in the finest
+    bands, so a faster fall is specimen, such as a bright organelle that moves between frames.
+    """
+    share = finest / np.maximum(variance, 1e-30)
+    alike: Array = share >= ALIKE * np.median(share[variance <= np.median(variance)])
+    return alike
 
 
 def _fit_variance(
