@@ -78,9 +78,9 @@ def threads_speed():
     """Two threads beside two processes.
 
     Whole calls with the defaults, and `Auto` at its fast effort, on a movie of 32 x 512 x 512.
-    Two processes each run the call on
-    one thread at the same time, which is the most that this machine's second core can give.
-    Inpainting and Deblur stop after 12 iterations. Quick calls count their shortest time.
+    Two processes each run the call on one thread at the same time, which is the most that this
+    machine's second core can give. Inpainting and Deblur stop after 12 iterations. Quick calls
+    count their shortest time. Choosing values and small files are held back by Python's lock.
     """
     context = multiprocessing.get_context("spawn")
     pipes = [context.Pipe() for _ in range(2)]
@@ -96,7 +96,7 @@ def threads_speed():
     for name in (*(kind.__name__ for kind in METHODS.values() if not kind.corrects), FOLDER):
         order(name, 2)
         times, began = [], time.perf_counter()
-        while time.perf_counter() - began < 4:
+        while time.perf_counter() - began < 15:
             times.append([order(1, 2), order(1, 1), order(2, 1)])
         side_by_side, alone, threaded = np.min(times, axis=0)
         gains = alone / threaded, 2 * alone / side_by_side

@@ -116,8 +116,29 @@ def test_automatic_values_do_not_depend_on_orientation(method, turns, is_mirrore
 @pytest.mark.parametrize("frames", [1, 8])
 def test_a_bright_restless_organelle_is_not_taken_for_correlated_noise(blur, frames):
     image, truth = movies.organelle(3000, blur, frames=frames)
-    result = nr.restore(image, nr.Auto(effort="fast"), axes="TYX")
+    result = nr.restore(image, FAST, axes="TYX")
     bright = truth > 0.2 * truth.max()
     measured = result.recipe[-1].variance_model.variance(truth[bright]).mean()
     assert measured < 1.5 * np.square(image - truth)[bright].mean()
     assert psnr(truth, result.image) > psnr(truth, image)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sharp_bright_spots_are_not_taken_for_speckle(seed):
+    random, points = np.random.default_rng(seed), np.zeros((8, 160, 160))
+    for frame in points:
+        frame[*random.integers(0, 160, (2, 50))] = random.lognormal(11, 0.6, 50)
+    sharp, haze = (ndimage.gaussian_filter(points, (0, width, width)) for width in (0.8, 9))
+    truth = 60 + sharp + 0.3 * haze
+    image = movies.counted(truth, seed)
+    result = nr.restore(image, FAST, axes="TYX")
+    assert result.recipe[-1].proportion == 0
+    assert psnr(truth, result.image) > psnr(truth, image)
+
+
+def test_crowded_photons_are_no_drawing():
+    random = np.random.default_rng(0)
+    points = (random.random((256, 256)) < 0.04) * random.lognormal(2.7, 0.6, (256, 256))
+    truth = 0.15 + ndimage.gaussian_filter(points, 0.8)
+    image = movies.counted(truth)
+    assert rms(nr.restore(image, FAST).image - truth) < 0.75 * rms(image - truth)

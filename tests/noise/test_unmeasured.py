@@ -105,3 +105,15 @@ def test_a_step_with_every_value_given_treats_fill_as_picture():
 )
 def test_zeros_that_belong_to_the_picture_are_not_fill(image):
     assert nr.diagnose(image).unmeasured == 0
+
+
+def test_small_saturated_spots_are_no_lettering_and_keep_their_shoulders():
+    random, points = np.random.default_rng(0), np.zeros((256, 256))
+    points[*random.integers(0, 256, (2, 130))] = random.lognormal(10, 0.6, 130)
+    image = random.poisson(5 + ndimage.gaussian_filter(points, 0.8)).clip(0, 300)
+    found = nr.diagnose(image)
+    assert found.saturated == pytest.approx(np.mean(image == 300), rel=0.1)
+    assert not found.unmeasured
+    shoulders = (image > 100) & (image < 300)
+    result = nr.restore(image, nr.Auto(effort="fast")).image
+    assert (result[shoulders] > 0.7 * image[shoulders]).all()

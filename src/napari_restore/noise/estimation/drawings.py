@@ -25,7 +25,8 @@ def is_drawing(samples: Samples) -> bool:
         return False
     marks = [_off_ground(data) for data in volumes]
     marked = sum(int(part.sum()) for part in marks)
-    if not 0 < marked < (1 - LEAST_GROUND) * sum(part.size for part in marks):
+    density = marked / sum(part.size for part in marks)
+    if not 0 < density < 1 - LEAST_GROUND:
         return False
     ground = 1 - np.concatenate([flat_windows(part, SIDE // 2).mean(axis=1) for part in marks])
     if np.sum(ground < GROUND_IN_A_PATCH) >= MOST_FILLED * np.sum(ground < 1):
@@ -33,7 +34,8 @@ def is_drawing(samples: Samples) -> bool:
     around = np.ones((1, 1, 3, 3), bool)
     around[..., 1, 1] = False
     alone = sum(int((part & ~ndimage.binary_dilation(part, around)).sum()) for part in marks)
-    return alone < MOST_ALONE * marked
+    by_chance = (1 - density) ** 8  # crowded photons touch each other too
+    return alone < min(MOST_ALONE, by_chance / 2) * marked
 
 
 def _off_ground(data: Array) -> Array:

@@ -152,7 +152,8 @@ def _from_patches(patches: Patches, correlation: Correlation | None = None) -> N
     brightness, variance, count, tilt, _ = points[is_plain | is_quieter].T
     if not (variance > 0).all():
         return Noise(VarianceModel(0.0), estimator="patches")
-    variance_model, errors = _fit_variance(brightness, variance, count, patches)
+    variance_model = _fit_variance(brightness, variance, count, patches)
+    errors = np.log(variance * patches.unit**2 / variance_model.variance(brightness))
     misfit = float(np.sqrt(np.average(np.maximum(errors, 0) ** 2, weights=count)))
     deviation = patches.unit * np.sqrt(variance)
     # A curve would follow fine texture too, where the noise is faint or correlated.
@@ -161,6 +162,11 @@ def _from_patches(patches: Patches, correlation: Correlation | None = None) -> N
     span = max(np.ptp(np.quantile(patches.means, [0, 0.98])), np.ptp(brightness))  # no hot pixels
     if bent and np.average(deviation[level], weights=count[level]) > PLAIN * span:
         variance_model = _curve(brightness, deviation, level)
+    elif variance_model.proportion:
+        # A specimen's own power grows with the square of its brightness, as speckle's does. So
+        # only the groups with the flattest spectra may speak for such a law.
+        flat = tilt <= 2 * tilt.min()
+        variance_model = _fit_variance(brightness[flat], variance[flat], count[flat], patches)
     measured_points = tuple(brightness.tolist()), tuple(deviation.tolist())
     return Noise(variance_model, correlation, *measured_points, misfit, estimator="patches")
 
@@ -215,8 +221,8 @@ def _share_a_spectrum(variance: Array, finest: Array) -> Array:
 
 def _fit_variance(
     brightness: Array, variance: Array, count: Array, patches: Patches
-) -> tuple[VarianceModel, Array]:
-    """Fit the simplest polynomial that explains the variances, and give their log errors."""
+) -> VarianceModel:
+    """Fit the simplest polynomial that explains the variances."""
     offset = min(patches.darkest, float(brightness.min()))
     span = float(brightness.max()) - offset or 1.0
     t = (brightness - offset) / span
@@ -232,13 +238,14 @@ def _fit_variance(
             # A group above the fit is probably textured; one below it is not so easily excused.
             robust = 1 / np.sqrt(1 + (errors / np.where(errors > 0, 1.0, 2.5)) ** 2)
         cost = float(np.log1p((errors / 1.5) ** 2).sum())
-        if cost < 0.6 * best_cost - 1:
+        # Peaks can be far brighter than any group, and there a slight square term would rule.
+        is_slight = len(terms) == 3 and terms[2] < terms[:2].sum()
+        if cost < 0.6 * best_cost - 1 and not is_slight:
             best, best_cost = np.pad(terms, (0, 3 - len(terms))), cost
-            left = errors / trust
     constant, linear, square = best * patches.unit**2 / [1, span, span**2]
     sigma = float(np.sqrt(max(constant, 0.1 * variance.min() * patches.unit**2)))
     variance_model = VarianceModel(sigma, float(linear), float(np.sqrt(square)), offset)
-    return (VarianceModel(sigma) if variance_model.is_uniform else variance_model), left
+    return VarianceModel(sigma) if variance_model.is_uniform else variance_model
 
 
 def _curve(brightness: Array, deviation: Array, level: Array) -> VarianceCurve:

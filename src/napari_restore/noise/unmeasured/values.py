@@ -30,6 +30,7 @@ MOST_ENCLOSED = 0.1  # of the other pixels: if more lie among the regions, they 
 # shares of the contrast five pixels out that must be reached two pixels out.
 SUDDEN_FILL, SUDDEN_WHITE = 0.65, 0.9
 FAINTEST_INK = 0.02  # of the range
+MOST_LETTERED_ROWS = 0.3  # the share of the rows that captions with soft edges may reach
 STRAIGHT = 0.4  # the least share of a bar's outline that runs along rows and columns
 ON_BORDER = 0.1  # the least share of the image's border that padding of any other shape covers
 WIDEST_DEAD_LINE = 3  # pixels
@@ -39,7 +40,8 @@ DEAD_LENGTHS = (0.2, 0.5)  # shares of a column and of a row; a scale bar lies a
 class _Edge(NamedTuple):
     """What surrounds the regions of one value."""
 
-    near: float  # the median distance from that value, two pixels out
+    adjacent: float  # the median distance from that value, in the next pixels of a row
+    near: float  # two pixels out
     far: float  # and five pixels out
     noise: float  # the typical difference between neighbours that no slope explains
     alike: float  # the share that has the value too
@@ -76,8 +78,9 @@ def find_unmeasured(samples: Samples) -> Unmeasured:
         held = _without_dead_lines(held)
         if _lone_share(held) > MOST_LONE or (value == lowest and _is_broken_on_border(held)):
             continue
-        edge = _edge(planes, value, strokes(held), written)
-        if edge and edge.is_sudden(SUDDEN_WHITE) and edge.near > FAINTEST_INK * (highest - lowest):
+        marks = strokes(held)
+        edge = _edge(planes, value, marks, written)
+        if edge and _is_ink(edge, marks) and edge.near > FAINTEST_INK * (highest - lowest):
             ink.append(value)
         elif edge and value == highest and value not in fill:
             saturation = value
@@ -118,7 +121,17 @@ def _edge(planes: Array, value: float, regions: Array, written: Array) -> _Edge 
     others = (planes != value).any(axis=0)
     enclosed = np.count_nonzero(others & regions) / np.count_nonzero(others)
     alike = float(np.mean(near == 0))
-    return _Edge(float(np.median(near)), float(np.median(far)), noise, alike, enclosed)
+    beside = (np.roll(regions, 1, axis=2) | np.roll(regions, -1, axis=2)) & ~regions
+    adjacent = np.abs(planes[:, beside] - value).max(axis=0) if beside.any() else near
+    first, second, fifth = (float(np.median(ring)) for ring in (adjacent, near, far))
+    return _Edge(first, second, fifth, noise, alike, enclosed)
+
+
+def _is_ink(edge: _Edge, marks: Array) -> bool:
+    """Tell lettering from small, saturated spots. Both can have soft edges, but spots scatter."""
+    is_hard = edge.adjacent > SUDDEN_WHITE * edge.far
+    is_in_lines = marks.any(axis=(0, 2)).mean() < MOST_LETTERED_ROWS
+    return edge.is_sudden(SUDDEN_WHITE) and bool(is_hard or is_in_lines)
 
 
 def _is_bar_or_padding(regions: Array) -> bool:
