@@ -155,6 +155,27 @@ def test_a_folder_gives_its_flat_field(tmp_path):
     assert ndimage.uniform_filter((results / FIELDS).mean(axis=0), 5).std() < 0.04
 
 
+@pytest.mark.parametrize(
+    "expected",
+    [movies.still(16, 96) / 12, movies.diffusing(24, 96), movies.jittering(frames=12) / 8],
+    ids=["dim", "moving spots", "dim and jittering"],
+)
+def test_a_movie_of_one_place_is_not_taken_for_its_illumination(expected):
+    movie = movies.counted(expected)
+    result = nr.restore(movie, nr.FlatField(), axes="TYX")
+    assert warned(result) == ["flat_field"]
+    np.testing.assert_array_equal(result.image, movie)
+
+
+@pytest.mark.parametrize(
+    "truth", [np.repeat(FIELDS, 4, axis=0), 3000 + FIELDS / 4], ids=["movies", "faint specimen"]
+)
+def test_short_movies_of_many_places_and_nearly_empty_fields_give_their_illumination(truth):
+    fields = movies.counted(truth * faults.vignette((64, 80)))
+    result = nr.restore(fields, nr.FlatField(dark=0), axes="TYX").image
+    assert ndimage.uniform_filter((result / truth).mean(axis=0), 5).std() < 0.04
+
+
 def test_bleaching_is_made_up_for_but_the_offset_and_a_response_stay():
     times = np.arange(60)[:, None, None]
     true = (5 + PICTURE[:64, :64] * 10) * (1 + 0.3 * (np.abs(times - 30) < 4))

@@ -125,10 +125,11 @@ def test_a_bright_restless_organelle_is_not_taken_for_correlated_noise(blur, fra
 
 @pytest.mark.parametrize("seed", range(3))
 def test_sharp_bright_spots_are_not_taken_for_speckle(seed):
-    random, points = np.random.default_rng(seed), np.zeros((8, 160, 160))
+    random, points = np.random.default_rng(seed), np.zeros((12, 160, 160))
     for frame in points:
-        frame[*random.integers(0, 160, (2, 50))] = random.lognormal(11, 0.6, 50)
-    sharp, haze = (ndimage.gaussian_filter(points, (0, width, width)) for width in (0.8, 9))
+        frame[*random.integers(0, 160, (2, 50))] = random.lognormal(11.5, 0.6, 50)
+    points = ndimage.shift(points, (0, 0.3, 0.4), order=1)
+    sharp, haze = (ndimage.gaussian_filter(points, widths) for widths in ((0, 0.8, 0.8), (1, 9, 9)))
     truth = 60 + sharp + 0.3 * haze
     image = movies.counted(truth, seed)
     result = nr.restore(image, FAST, axes="TYX")
@@ -138,7 +139,7 @@ def test_sharp_bright_spots_are_not_taken_for_speckle(seed):
 
 def test_crowded_photons_are_no_drawing():
     random = np.random.default_rng(0)
-    points = (random.random((256, 256)) < 0.04) * random.lognormal(2.7, 0.6, (256, 256))
-    truth = 0.15 + ndimage.gaussian_filter(points, 0.8)
+    points = (random.random((256, 256)) < 0.04) * random.lognormal(2.5, 0.6, (256, 256))
+    truth = 0.25 + ndimage.gaussian_filter(points, 0.8) + 0.3 * ndimage.gaussian_filter(points, 9)
     image = movies.counted(truth)
     assert rms(nr.restore(image, FAST).image - truth) < 0.75 * rms(image - truth)

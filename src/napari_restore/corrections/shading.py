@@ -5,14 +5,17 @@ from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from numpy.polynomial import legendre
 
 from ..core.arrays import Array
 from ..solvers.deconvolution.grids import binned, unbinned
 
 SIDE = 96  # cells along the longer side of a field
 FEWEST_FIELDS = 8
-SAME_PLACE = 0.5  # the correlation of two fields' detail, above which they show one specimen
+# Of the longer side: detail that is coarse enough to outlast noise and small movements.
+DETAIL = (1 / 40, 1 / 14)
+SMOOTH_DEGREE = 4  # of a polynomial along each axis
+SAME_PLACE = 0.25  # the correlation of two fields' detail, above which they show one specimen
 SMOOTHINGS = (1 / 30, 1 / 15, 1 / 8)  # of the longer side
 AS_GOOD = 1.1  # times the least error of prediction, which is itself uncertain
 CLEAR = 5.0  # standard errors, by which the broad patterns of the fields must agree
@@ -61,13 +64,28 @@ def shading_of(fields: Array, dark: float | None) -> Shading | Doubt:
     if len(fields) < FEWEST_FIELDS:
         return Doubt.FEW
     fields = fields.astype(np.float64)
-    details = np.subtract(*(ndimage.uniform_filter(fields, (1, n, n)) for n in (3, 9)))
-    details = details.reshape(len(fields), -1)
-    norms = np.linalg.norm(details, axis=1) + 1e-300
-    if np.median((details[1:] * details[:-1]).sum(axis=1) / norms[1:] / norms[:-1]) > SAME_PLACE:
+    if (step := _step_to_another_place(fields)) is None:
         return Doubt.SAME_PLACE
     dark = _dark_level(fields) if dark is None else dark
-    return Shading(_gain(fields - dark), dark, _agreement(fields - dark) > CLEAR)
+    return Shading(_gain(fields - dark, step), dark, _agreement(fields[::step] - dark) > CLEAR)
+
+
+def _step_to_another_place(fields: Array) -> int | None:
+    """Give a step between fields that show unrelated detail, if it leaves enough of them.
+
+    In a folder of stacks or movies, it is about the length of one.
+    """
+    details = np.subtract(*(_smoothed(fields, share) for share in DETAIL)).reshape(len(fields), -1)
+    # What a smooth illumination leaves in the detail is in every field, so it is taken out.
+    down, across = (np.linspace(-1, 1, length) for length in fields.shape[1:])
+    smooth = np.kron(*(legendre.legvander(axis, SMOOTH_DEGREE) for axis in (down, across)))
+    details -= (details @ np.linalg.pinv(smooth).T) @ smooth.T
+    details /= np.linalg.norm(details, axis=1, keepdims=True) + 1e-300
+    alike = details @ details.T
+    for lag in range(1, (len(fields) // FEWEST_FIELDS + 1) // 2 + 1):
+        if np.quantile(np.diag(alike, lag), 0.75) < SAME_PLACE:
+            return 2 * lag - 1  # broad patterns last longer than detail
+    return None
 
 
 def _agreement(fields: Array) -> float:
@@ -79,13 +97,12 @@ def _agreement(fields: Array) -> float:
     return float(pairs.mean() * len(pairs) ** 0.5 / (pairs.std() + 1e-9))
 
 
-def _gain(fields: Array) -> Array:
+def _gain(fields: Array, step: int) -> Array:
     """Fit by least squares, without the brightest specks at each place, and smooth that."""
     weighted = fields * fields.mean(axis=(1, 2), keepdims=True).clip(0)
     kept = np.minimum(weighted, np.quantile(weighted, 0.9, axis=0))
-    mean, even, odd = (
-        part.mean(axis=0) / (part.mean() or 1) for part in (kept, kept[::2], kept[1::2])
-    )
+    halves = kept[:: 2 * step], kept[step :: 2 * step]  # which show different places
+    mean, even, odd = (part.mean(axis=0) / (part.mean() or 1) for part in (kept, *halves))
     # The most smoothing under which half of the fields predict the others. All of them need less.
     errors = {each: float(np.var(_smoothed(even, 1.4 * each) - odd)) for each in SMOOTHINGS}
     share = max(each for each, error in errors.items() if error <= AS_GOOD * min(errors.values()))
@@ -95,7 +112,8 @@ def _gain(fields: Array) -> Array:
 
 def _smoothed(plane: Array, share: float = SMOOTHINGS[0]) -> Array:
     """Smooth so that a slope goes on to the border, where shading is steepest."""
-    down, across = (_local_fit(length, share * max(plane.shape)) for length in plane.shape)
+    shape = plane.shape[-2:]
+    down, across = (_local_fit(length, share * max(shape)) for length in shape)
     return np.asarray(down @ plane @ across.T)
 
 
