@@ -23,18 +23,19 @@ from tests.images import camera, noisy
 from .measuring import benchmark
 
 SLOW, BRIEF = (nr.Inpaint, nr.WaveletInpaint, nr.Deblur), 12
-FOLDER = "60 files of 256 x 256, `Auto`"
+FRAMES, FILES = 32, 300
+FOLDER = f"{FILES} files of 256 x 256, `Auto`"
 
 
-def movie(frames=32):
+def movie(frames):
     clean = 20 + camera(512)
     return np.stack([np.roll(clean, 2 * t, axis=1) for t in range(frames)])
 
 
-def call_of(name, folder, frames=32):
+def call_of(name, folder, frames=FRAMES):
     """A whole call with the defaults, on the damage that the method is for."""
     if name == FOLDER:
-        for k in range(60):
+        for k in range(FILES if frames == FRAMES else frames):
             tifffile.imwrite(Path(folder, f"{k}.tif"), noisy(camera(256), 15, k))
         return partial(
             main, ["run", folder, "-o", f"{folder}/out", "--overwrite", "--effort", "fast"]
@@ -80,12 +81,15 @@ def threads_speed():
     Whole calls with the defaults, and `Auto` at its fast effort, on a movie of 32 x 512 x 512.
     Two processes each run the call on one thread at the same time, which is the most that this
     machine's second core can give. Inpainting and Deblur stop after 12 iterations. Quick calls
-    count their shortest time. Choosing values and small files are held back by Python's lock.
+    count their shortest time. Choosing values is mostly Python's own work, which threads cannot
+    share, and in calls of under a second it is up to half of the time. The folder's time includes
+    starting a helper process.
     """
     context = multiprocessing.get_context("spawn")
     pipes = [context.Pipe() for _ in range(2)]
     for _, far in pipes:
-        context.Process(target=_serve, args=(far,), daemon=True).start()
+        context.Process(target=_serve, args=(far,)).start()
+        far.close()
 
     def order(what, processes):
         for near, _ in pipes[:processes]:

@@ -21,6 +21,10 @@ class Clock:
         """Count an image as ended. One that needed no work says nothing about the pace."""
         self._ended, self._worked = self._ended + share, self._worked + share * worked
 
+    def seconds_left(self) -> float:
+        """Give the time that remains at the pace of the images that have ended, or else 0."""
+        return self._left(0.0) if self._worked else 0.0
+
     def checkpoint(self, stage: str = "") -> None:
         """Show this stage, or the latest if it is empty. Raise `Stopped` after a cancel."""
         if self._tell(Progress(stage or self._latest.stage, self._latest.fraction)):
@@ -31,14 +35,16 @@ class Clock:
 
         def report(progress: Progress) -> bool:
             part, stage = share * progress.fraction, title
-            done, worked = self._ended + part, self._worked + part
-            if worked > ESTIMATE_AFTER:
-                left = (time.perf_counter() - self._started) / worked * (self._count - done)
-                stage += time_left(left)
-            self._latest = Progress(stage, min(done / self._count, 1.0))
+            if self._worked + part > ESTIMATE_AFTER:
+                stage += time_left(self._left(part))
+            self._latest = Progress(stage, min((self._ended + part) / self._count, 1.0))
             return self._tell(self._latest)
 
         return report
+
+    def _left(self, part: float) -> float:
+        pace = (time.perf_counter() - self._started) / (self._worked + part)
+        return pace * (self._count - self._ended - part)
 
     def _tell(self, progress: Progress) -> bool:
         if self._callback and self._callback(progress):

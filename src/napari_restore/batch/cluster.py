@@ -8,18 +8,16 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from ..core.errors import InputError
-from ..core.notes import Notes
-from ..core.threads import one_blas_thread
-from ..pipeline.executor import Executor, Item, Outcome
+from ..pipeline.executor import Executor, Item
 from ..solvers.driver import Run
-from ..solvers.iterates import Record
+from .remote import Remote, Reply, reply_to
 
 CONNECT_SECONDS = 15
 WORKER_SECONDS = 60.0  # for a first worker to join, or a lost one to be restarted
 POLL_SECONDS = 0.5
 
 
-class Cluster(Executor):
+class Cluster(Remote):
     """``checkpoint`` is told what is being waited for, and raises to end the wait."""
 
     def __init__(self, client: Any, checkpoint: Callable[[str], None]) -> None:
@@ -31,20 +29,7 @@ class Cluster(Executor):
         """How many calls can run at once."""
         return max(1, sum(self._client.nthreads().values()))
 
-    def map(
-        self,
-        work: Callable[[Item, Run], Outcome],
-        items: Sequence[Item],
-        run: Run,
-        at_once: int,
-        deliver: Callable[[Item, Outcome], Any] = lambda _, outcome: outcome,
-    ) -> Iterator[Any]:
-        outcomes = run.gathered(self._results(work, items))
-        for number, (item, outcome) in enumerate(zip(items, outcomes, strict=True)):
-            run.section(number, len(items)).checkpoint()
-            yield deliver(item, outcome)
-
-    def _results(self, work: Callable[[Item, Run], Any], items: Sequence[Item]) -> Iterator[Any]:
+    def _replies(self, work: Callable[[Item, Run], Any], items: Sequence[Item]) -> Iterator[Reply]:
         # The work may hold an image, so it is sent once. The scheduler itself gives the tasks of a
         # lost worker to another.
         sent = self._client.submit(_Sealed(work).opened, pure=False)
@@ -86,10 +71,8 @@ class _Sealed:
     def opened(self) -> Any:
         return self._value
 
-    def worked_on(self, work: Callable[[Any, Run], Any]) -> tuple[Any, Notes, Record]:
-        run = Run()
-        with one_blas_thread():
-            return work(self._value, run), run.notes, run.record
+    def worked_on(self, work: Callable[[Any, Run], Any]) -> Reply:
+        return reply_to(work, self._value)
 
 
 @contextmanager

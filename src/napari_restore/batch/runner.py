@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from ..core.errors import InputError
 from ..core.progress import Callback, Monitor, Progress, Stopped
-from ..core.threads import in_order, thread_count
+from ..core.threads import in_order
 from ..pipeline.executor import Executor
 from ..solvers.driver import Run
 from .clock import Clock
@@ -22,6 +22,7 @@ from .contact_sheet import write_contact_sheet
 from .file_job import FileJob
 from .fingerprints import fingerprint_of_input, fingerprint_of_settings, sizes_and_dates
 from .folder_values import with_folder_values
+from .helpers import Helpers
 from .listing import Listing
 from .naming import OutputNames
 from .report import CONTACT_SHEET, DONE, FAILED, PASSED_OVER, REPORT, Report, Row, label
@@ -53,11 +54,9 @@ def run_batch(
         batch = _Batch(listing, names, folder, job, clock, finished)
         try:
             if isinstance(executor, Cluster):
-                _keep_busy(batch.calls(executor), executor.count)
+                _keep_busy(batch.calls(), executor)
             else:
-                for is_small, calls in groupby(batch.calls(executor), lambda call: call.is_small):
-                    at_once = thread_count() if is_small else 1
-                    list(in_order(lambda call: call.make(), calls, at_once, clock.checkpoint))
+                _work_here(batch.calls(), clock)
             if job.options.report:
                 batch.write_contact_sheet()
         finally:
@@ -66,7 +65,7 @@ def run_batch(
 
 
 class _Call(NamedTuple):
-    make: Callable[[], None]
+    make: Callable[[Executor], None]
     is_small: bool
 
 
@@ -89,7 +88,7 @@ class _Batch:
             folder / REPORT, [_passed_over(*p) for p in listing.passed_over.items()]
         )
 
-    def calls(self, executor: Executor) -> Iterator[_Call]:
+    def calls(self) -> Iterator[_Call]:
         """Give a call for each scene. A file is opened only once its turn has come."""
         for number, path in enumerate(self._paths, 1):
             place = f"({number} of {len(self._paths)})"
@@ -111,7 +110,7 @@ class _Batch:
                 if len(tasks) > 1:
                     name = task.image.acquisition.name
                     row["scene"] = f"{scene} ({name})" if name else str(scene)
-                restore = partial(self._restore, task, row, executor, place, 1 / len(tasks))
+                restore = partial(self._restore, task, row, place, 1 / len(tasks))
                 yield _Call(restore, math.prod(task.image.data.shape) <= SMALL_IMAGE)
 
     def write_contact_sheet(self) -> None:
@@ -153,7 +152,7 @@ class _Batch:
         ]
 
     def _restore(
-        self, task: SceneTask, row: Row, executor: Executor, place: str, share: float
+        self, task: SceneTask, row: Row, place: str, share: float, executor: Executor
     ) -> None:
         callback = self.clock.following(f"{label(row)} {place}", share)
         if callback(Progress("Reading", 0.0)):
@@ -180,13 +179,32 @@ class _Batch:
             self._finished(row)
 
 
-def _keep_busy(calls: Iterator[_Call], width: int) -> None:
+def _work_here(calls: Iterator[_Call], clock: Clock) -> None:
+    helpers = Helpers(clock)
+
+    def make_beside_others(call: _Call) -> None:
+        with helpers.lent() as executor:
+            call.make(executor)
+
+    try:
+        for is_small, alike in groupby(calls, lambda call: call.is_small):
+            if is_small:
+                list(in_order(make_beside_others, alike, meanwhile=clock.checkpoint))
+            else:
+                for call in alike:
+                    call.make(Executor())
+    finally:
+        helpers.end()
+
+
+def _keep_busy(calls: Iterator[_Call], cluster: Cluster) -> None:
     """Keep a cluster busy, without opening more files than it can work on."""
+    width = cluster.count
     pool = ThreadPoolExecutor(width)
     running: set[Future[None]] = set()
     try:
         for call in calls:
-            running.add(pool.submit(call.make))
+            running.add(pool.submit(call.make, cluster))
             if len(running) >= width:
                 ended, running = wait(running, return_when=FIRST_COMPLETED)
                 for future in ended:
