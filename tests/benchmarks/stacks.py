@@ -42,7 +42,8 @@ KINDS = {
     ),
     "12 volumes of the Golgi": (movies.changing_volumes, "TZYX"),
 }  # fmt: skip
-REAL = {"calcium_movie": "TYX", "golgi_movie": "TYX", "single_molecules": "TYX", "mitosis": "TZYX"}
+AT_REST = {"calcium_movie": 72, "single_molecules": 60}  # frames; then the calcium jumps
+MOVING = {"golgi_movie": "TYX", "mitosis": "TZYX"}
 
 
 @benchmark
@@ -85,23 +86,45 @@ def stacks_events():
 
 @benchmark
 def stacks_real():
-    """Real movies, scored without their truth.
+    """Real movies at rest, scored without their truth.
 
-    The even and the odd columns of a recording are two movies with independent noise. One is
-    restored and compared with the other, each pixel with the mean of the two beside it. The figure
-    is the squared difference, as a share of that of the unrestored movie. The other movie's noise
-    stays in it, so about a third would be perfect. In the first two recordings neighbouring
-    columns share some noise, which favours whatever removes less.
+    Differences between successive frames of a recording's second half are samples of its real
+    noise, correlation included. Adding half of one to a frame of the first half, and taking twice
+    as much from a copy, gives two movies with independent noise (Recorrupted-to-Recorrupted). One
+    is restored, and the other gives its squared error, here as a share of that before.
+    """
+    yield "recording", "framelet, plane by plane", "fast effort", "default effort"
+    for name, frames in AT_REST.items():
+        movie, half = read(f"stacks/{name}").astype(np.float32), frames // 2
+        random = np.random.default_rng(0)
+        noise = random.permutation(np.diff(movie[half - 1 : frames], axis=0)) / 2**0.5
+        noise *= random.choice([-1, 1], (half, 1, 1))
+        given, target = movie[:half] + noise / 2, movie[:half] - 2 * noise
+        results = (nr.restore(given, m, axes="TYX").image for m in (APART, FAST, nr.Auto()))
+        power = np.square(noise).mean()  # the given movie has 1.25 times this, and the target 5
+        errors = (np.square(result - target).mean() - 5 * power for result in results)
+        yield name.replace("_", " "), *(float(error / (1.25 * power)) for error in errors)
+
+
+@benchmark
+def stacks_real_moving():
+    """Real movies that move, scored without their truth.
+
+    The even and the odd columns of a recording are two movies with nearly independent noise. One
+    is restored and compared with the other, each pixel with the mean of the two beside it. The
+    figure is the median pixel's squared difference, as a share of that of the unrestored movie.
+    The other movie's noise stays in it, so about a third would be perfect.
     """
     yield "recording", "framelet, plane by plane", "fast effort"
-    for name, axes in REAL.items():
+    for name, axes in MOVING.items():
         movie = read(f"stacks/{name}")
         movie = movie[:, :, 0] if name == "mitosis" else movie
         width = (movie.shape[-1] - 1) // 2
         given, other = movie[..., 1::2][..., :width], movie[..., ::2][..., : width + 1]
         target = (other[..., 1:] + other[..., :-1]) / 2
+        before = np.square(given - target).mean(axis=0)
         results = (nr.restore(given, method, axes=axes).image for method in (APART, FAST))
-        shares = (np.square(r - target).mean() / np.square(given - target).mean() for r in results)
+        shares = (np.median(np.square(r - target).mean(axis=0) / before) for r in results)
         yield name.replace("_", " "), *(f"{share:.3f}" for share in shares)
 
 
