@@ -1,7 +1,10 @@
 """Texture and drawings are not taken for noise, and noise beside a constant ground still is."""
 
+import io
+
 import numpy as np
 import pytest
+from PIL import Image
 from skimage import data, draw
 
 import napari_restore as nr
@@ -61,6 +64,15 @@ def test_fibres_are_not_taken_for_correlated_noise_but_noise_over_them_is(pictur
     assert nr.diagnose(fibres).correlation == 0
     assert psnr(fibres, nr.restore(fibres, nr.Auto(effort="fast")).image) > 38
     assert nr.diagnose(correlated(fibres, 2 * fibres.std())).correlation > 0.4
+
+
+@pytest.mark.parametrize(("sigma", "quality"), [(10, 40), (10, 50), (6, 70)])
+def test_strongly_compressed_noise_is_not_taken_for_fibres(sigma, quality):
+    clean, file = classic("couple"), io.BytesIO()
+    pixels = noisy(clean, sigma).round().clip(0, 255).astype(np.uint8)
+    Image.fromarray(pixels).save(file, "JPEG", quality=quality)
+    image = np.asarray(Image.open(file))
+    assert 0.7 < nr.diagnose(image).noise_level / (image - clean).std() < 1.4
 
 
 def test_striped_cloth_does_not_raise_the_strength():

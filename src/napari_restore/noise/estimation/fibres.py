@@ -7,11 +7,14 @@ beyond a fixed difference between rows and columns.
 import numpy as np
 from scipy import fft
 
-from .octaves import MIDDLE, SIDE, QuietPatches
+from .octaves import COARSE, MIDDLE, SIDE, QuietPatches
 
 # The median orientation, from 0 to 1. Correlated noise has about 0.16, and under 0.23 on camera
 # scenes, JPEG and enlarged pictures. Set on crops of photographs and of averaged microscope frames.
 ORIENTED = 0.24
+# Strong JPEG leaves few cosines in a block, which gives its noise a direction too. But its power
+# rose under 1.5 times to the coarse octave, and that of oriented pictures over 2 times.
+RISING = 1.7
 CYCLES = (2, 6)  # per patch: the frequencies that are read
 
 _DOWN, _ACROSS = np.meshgrid(*[fft.fftfreq(SIDE, 1 / SIDE)] * 2, indexing="ij")
@@ -22,7 +25,8 @@ _TAPER = np.sqrt(np.outer(*[np.hanning(SIDE + 2)[1:-1]] * 2))
 
 def are_fibres(groups: list[QuietPatches]) -> bool:
     """Say whether even the patches of the quieter brightnesses each have a direction."""
-    if not groups:
+    rises = [group.power[0, COARSE].mean() / group.power[0, MIDDLE].mean() for group in groups]
+    if not groups or np.median(rises) < RISING:
         return False
     ranked = sorted(groups, key=lambda group: group.power[0, MIDDLE].mean())
     pixels = np.concatenate([group.pixels for group in ranked[: (len(ranked) + 1) // 2]])
