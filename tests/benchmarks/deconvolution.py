@@ -13,6 +13,7 @@ import numpy as np
 from skimage import restoration
 
 import napari_restore as nr
+from napari_restore.methods.deconvolve.hazy import ITERATIONS
 from tests import specimens
 from tests.instruments import read
 from tests.specimens import NUCLEUS
@@ -28,21 +29,22 @@ def deconvolution_quality():
     read noise. `Deconvolve` is told only the optics, and was tuned on other specimens of the same
     kinds. The peer is accelerated Richardson-Lucy with free borders and the true PSF and camera,
     stopped at the iterate that is best against the truth. Figures are PSNR over the peer's, in dB.
+    The simulated PSF ends 31 pixels from its axis, so its haze is a little less than the computed
+    one's. The last column has the 28 iterations that a wide-field stack of ordinary size gets.
     """
-    yield "microscope", "specimen", "peak photons", "input", "Deconvolve", "prior"
+    yield "microscope", "specimen", "peak photons", "input", "Deconvolve", "as if large"
     leads = []
     cases = product(specimens.OPTICS, specimens.SPECIMENS, (30, 500))
     for seed, (microscope, specimen, photons) in enumerate(cases, start=10):
         case = specimens.stack(specimen, microscope, photons, seed=seed)
         peer = specimens.best_richardson_lucy(case)
-        result = nr.restore(case.image, nr.Deconvolve(**case.optics), axes="ZYX")
-        before, after = (
-            float(specimens.decibels(case.truth, image) - peer)
-            for image in (case.image, result.image)
+        results = (
+            nr.restore(case.image, nr.Deconvolve(**case.optics, iterations=count), axes="ZYX").image
+            for count in (None, ITERATIONS[0] if microscope == "widefield" else None)
         )
-        leads.append(after)
-        yield microscope, specimen, photons, before, after, result.recipe[0].prior
-    yield "mean", "", "", "", float(np.mean(leads)), ""
+        leads.append([specimens.decibels(case.truth, i) - peer for i in (case.image, *results)])
+        yield microscope, specimen, photons, *map(float, leads[-1])
+    yield "mean", "", "", *np.mean(leads, axis=0).tolist()
 
 
 @benchmark

@@ -37,6 +37,28 @@ def test_a_psf_is_faded_only_if_it_predicts_too_much_light(mismatch):
     np.testing.assert_array_equal(again.image, result.image)
 
 
+def test_haze_that_ends_early_is_cut_off_and_the_rest_is_still_undone():
+    case = specimens.stack("cells", "widefield", 1000, seed=4)  # its PSF ends at 31 pixels
+    (step,) = (result := deconvolved(case.image)).recipe
+    assert (step.haze_reach, "psf_adapted" in codes(result)) == (0, True)
+    assert specimens.decibels(case.truth, result.image) > specimens.best_richardson_lucy(case)
+
+
+@pytest.mark.parametrize("waves", [-0.3, 0.0, 0.2])
+def test_spherical_aberration_is_found_in_spots(waves):
+    specimen = specimens.spots((24, 64, 64), np.random.default_rng(5))
+    psf = nr.optical_psf(shape=(47, 63, 63), aberration=waves, **OPTICS)
+    result = deconvolved(counted(1e5 * specimen, psf))
+    assert (result.recipe[0].aberration or 0) == pytest.approx(waves, abs=0.08)
+    assert ("aberration_fitted" in codes(result)) == bool(waves)
+
+
+@pytest.mark.parametrize("specimen", specimens.SPECIMENS)
+def test_very_dim_stacks_do_not_gather_into_specks(specimen):
+    case = specimens.stack(specimen, "widefield", 8, seed=6)
+    assert rms(deconvolved(case.image).image - case.truth) < rms(case.image - case.truth)
+
+
 def test_spots_beside_the_real_nucleus_survive():
     found = nr.validate(
         read("blurred/widefield_nucleus"), nr.Deconvolve(**specimens.NUCLEUS), axes="ZYX"

@@ -135,6 +135,7 @@ class Samples:
     inputs: Mapping[str, Any] = field(default_factory=dict)  # such as "psf", as the user gave them
     image_pixels: int = 0  # of the whole channel, in all its planes
     recording: Recording | None = None  # of this one channel
+    before_denoising: bool = False  # they are raw, but the step will get denoised pixels
 
     def planes(self) -> "Samples":
         """Give each plane or frame as a sample of its own."""

@@ -196,6 +196,7 @@ def _choose(steps: Sequence[Method], raw: Samples, run: Run, fitted: Fitted) -> 
             samples = raw
         elif step.measures_image and step.needs.raw_samples:
             samples = _after([each for each in fitted(earlier) if not each.denoises], raw, run)
+            samples = replace(samples, before_denoising=any(each.denoises for each in earlier))
         elif step.measures_image:
             samples = latest = _after(fitted(earlier)[applied:], latest, run)
             applied = len(earlier)

@@ -10,9 +10,10 @@ from ...core.notes import number_text
 from ...solvers.deconvolution.blur import reach, spot_width
 from ...solvers.driver import Run
 from ..base import rounded
+from .adapting import with_haze_fitted
 from .camera import measure_camera
 from .fields import Fields
-from .hazy import with_haze_fitted, with_prior_for_haze
+from .hazy import with_prior_for_haze
 from .trials import busiest_crop, with_best_prior
 
 FEWEST_VOXELS = 64
@@ -52,7 +53,7 @@ def chosen_from(asked: Fields, samples: Samples, run: Run) -> Fields:
         step = replace(step, starts_sharp=True)
     if not step.two_grids:
         return with_best_prior(step, crop, kernel, run)
-    if step.haze_reach is None:
+    if step.haze_reach is None and step.haze_radius is None:
         step = with_haze_fitted(step, samples, run)
     return with_prior_for_haze(step, crop, samples, run)
 

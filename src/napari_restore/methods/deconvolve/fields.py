@@ -61,6 +61,10 @@ class DeconvolveFields(OpticsFields):
         "number", None, "Haze reach", "The PSF is faded by 1/e over this many planes, for a "
         "microscope with less haze than was computed. 0 leaves it as it is.", least=0,
     )  # fmt: skip
+    haze_radius: float | None = setting(
+        "number", None, "Haze radius", "The PSF ends about this many pixels from its axis, for a "
+        "microscope whose haze spreads less far than was computed. 0 leaves it as it is.", least=0,
+    )  # fmt: skip
     two_grids: bool | None = setting(
         "flag", None, "Two grids", "Remove the haze on a coarse grid first.", hidden=True
     )
@@ -106,6 +110,9 @@ class DeconvolveFields(OpticsFields):
         if self.haze_reach:
             defocus = np.abs(np.arange(len(kernel), dtype=np.float32) - len(kernel) // 2)
             kernel = kernel * np.exp(-defocus / np.float32(self.haze_reach))[:, None, None]
+        if self.haze_radius:
+            y, x = (np.arange(n, dtype=np.float32) - n // 2 for n in kernel.shape[1:])
+            kernel = kernel * np.exp(-((np.hypot(y[:, None], x) / self.haze_radius) ** 4))
         first = max(len(kernel) - shape[0], 0) // 2 if self.is_widefield else 0
         recorded = kernel[first : first + shape[0]] if self.is_widefield else kernel
         scaled: Array = kernel / recorded.sum()
@@ -137,7 +144,8 @@ class DeconvolveFields(OpticsFields):
         start = None
         if self.two_grids:
             kernel = self.kernel(counts.blur.shape)
-            start = start_without_haze(counts, kernel, bool(self.haze_reach), run.checkpoint)
+            is_inexact = bool(self.haze_reach or self.haze_radius)
+            start = start_without_haze(counts, kernel, is_inexact, run.checkpoint)
         elif self.starts_sharp:
             start = sharp_start(counts)
         return penalized(counts, prior, self.weight, self.knee / self.camera.gain, start)

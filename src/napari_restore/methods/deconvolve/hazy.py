@@ -1,87 +1,71 @@
-"""The choices for a PSF with much haze: whether the microscope has as much, and the prior."""
+"""The prior for a PSF with much haze."""
 
-from bisect import bisect_left
 from dataclasses import replace
-from functools import cache
 from itertools import islice
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.blocks import Block, Samples
-from ...solvers.deconvolution.blur import spot_depth
-from ...solvers.deconvolution.haze import Coarse, bins_for
+from ...solvers.deconvolution.blur import spot_width
 from ...solvers.driver import Run
 from ..base import rounded
+from .adapting import with_aberration_fitted
+from .contrast import contrast_of
 from .fields import Fields
-from .trials import FILLED, broad_share, knee, usual_weights
+from .trials import FILLED, USUAL_WIDTH, brightest_block, broad_share, knee, usual_weights
 
-# The share by which the model exceeds the data. With the right PSF it was 0.03 to 0.05, and up to
-# 0.15 where bright cells lay just outside; with too much haze it was 0.17 to 0.45.
-SUSPECT, GROSS, HARMLESS = 0.1, 0.2, 0.04
-CURED = 0.3  # of the overshoot: fading the PSF is the remedy only if no more than this is left
-# In depths of the PSF's spot. A narrower PSF always fits better, so the widest that fits is taken.
-REACHES, GROSS_REACHES = (8.0, 5.6, 4.0, 2.8), (2.0, 1.4)
 FEW_PHOTONS = 150  # at the peak: with more, a cell's texture shows, and the prior must keep it
-WEIGHTS = {"spots": 0.8, "dim cells": 0.8, "cells": 1.3}  # of the usual ones
+WEIGHTS = {"spots": 0.8, "dim cells": 1.1, "cells": 1.3}  # of the usual ones
+# From one octave to the next coarser, the contrast of simulated spots and filaments rose 3 to 6
+# times, and that of filled cells 17 to 22 times.
+FILLED_RISE = 10.0
+FAINTEST_CONTRAST = 0.2  # less is chance, and no basis for that ratio
+# Factors on the weight and the iterations. With both at 1, denoising first cost spots and
+# filaments 0.4 dB on average, and with these nothing.
+AFTER_DENOISING = (0.25, 0.75)
+CLEAR_DETAIL = 10.0  # the fine contrast under which cells get a larger weight
 ITERATIONS, VOXEL_ITERATIONS = (28, 60), 1.5e7  # the last half gains only on bright filaments
-
-
-def with_haze_fitted(step: Fields, samples: Samples, run: Run) -> Fields:
-    """Fade the PSF with defocus if, as it is, it predicts more light than was recorded."""
-    block = max(samples.blocks, key=lambda block: float(block.data.mean())).part((slice(1),))
-    counts, kernel = step.counts_of(block), step.kernel(block.data.shape[1:])
-    along, across, _ = bins_for(kernel)
-    bins = along, across * 3 // 2, across * 3 // 2
-
-    @cache
-    def overshoot(reach: float) -> float:
-        faded = replace(step, haze_reach=reach).kernel(counts.blur.shape)
-        return Coarse(counts, faded, bins, run.checkpoint).overshoot
-
-    if (excess := overshoot(0.0)) < SUSPECT:
-        return replace(step, haze_reach=0.0)
-    depths = REACHES + GROSS_REACHES * (excess > GROSS)
-    reaches, enough = [rounded(_depth(kernel) * n) for n in depths], max(HARMLESS, CURED * excess)
-    first = bisect_left(reaches, True, key=lambda reach: overshoot(reach) < enough)
-    if first == len(reaches):
-        text = (
-            f"The PSF predicts up to {excess:.0%} more light than was recorded, so dim things "
-            "beside bright ones may be too dark. Check the optics and the background."
-        )
-        (run.notes.warn if excess > GROSS else run.notes.detail)("too_much_light", text)
-        return replace(step, haze_reach=0.0)
-    run.notes.tell(
-        "psf_adapted",
-        f"The microscope has less haze than the PSF, which predicted up to {excess:.0%} too much "
-        f"light. So the PSF was faded with defocus, over {reaches[first]:.2g} planes.",
-    )
-    return replace(step, haze_reach=reaches[first])
-
-
-def _depth(kernel: Array) -> float:
-    """Give the spot's width at half maximum along Z, as that of a like Gaussian."""
-    peaks = kernel.max(axis=(1, 2)) / kernel.max()
-    return max(float(np.maximum(peaks - 0.25, 0).sum() / 0.61), spot_depth(kernel) / 2)
+FEWEST_ITERATIONS = 15  # for spots at a fine contrast of 1; the best count rose as its fourth root
 
 
 def with_prior_for_haze(asked: Fields, crop: Block, samples: Samples, run: Run) -> Fields:
-    """Fill in the prior from a glance at the busiest crop. Hidden voxels cannot see haze."""
+    """Fill in the prior from the data's contrast and a glance. Hidden voxels cannot see haze."""
     kernel = asked.kernel(samples.blocks[0].data.shape[1:])
     usual, bend = usual_weights(kernel), knee(crop, asked.camera)
     step = replace(asked, knee=bend if asked.knee is None else asked.knee)
-    glance = replace(step, prior="second_order", weight=usual["second_order"])
-    counts = glance.counts_of(crop)
-    *_, last = islice(glance.iterates(counts, crop.metric, run), 10)
+    width = max(spot_width(kernel), USUAL_WIDTH)
+    whole, busiest = (contrast_of(b, asked.camera, width) for b in (brightest_block(samples), crop))
+    is_broad = whole.coarse > FILLED_RISE * max(whole.fine, FAINTEST_CONTRAST)
     kind = "spots"
-    if broad_share(last.image[counts.blur.image], kernel) > FILLED:
+    if is_broad or _looks_filled(step, crop, kernel, run):
         kind = "dim cells" if bend / 2 < FEW_PHOTONS * asked.camera.gain else "cells"
     automatic = "first_order" if kind == "dim cells" else "second_order"
     prior = automatic if asked.prior == "auto" else asked.prior
-    affordable = int(np.clip(VOXEL_ITERATIONS / samples.image_pixels, *ITERATIONS))
-    return replace(
+    weight = WEIGHTS[kind] * usual[prior]
+    iterations = np.clip(VOXEL_ITERATIONS / samples.image_pixels, *ITERATIONS)
+    # Where noise drowns the detail, it would gather into specks. A larger weight prevents that in
+    # cells, but takes light from faint spots, so for those the solver stops sooner.
+    if kind == "spots":
+        iterations = min(iterations, FEWEST_ITERATIONS * max(busiest.fine, 1) ** 0.25)
+        if samples.before_denoising:
+            weight, iterations = np.multiply((weight, iterations), AFTER_DENOISING).tolist()
+    else:
+        weight *= float(np.sqrt(CLEAR_DETAIL / np.clip(busiest.fine, 1, CLEAR_DETAIL)))
+    step = replace(
         step,
         prior=prior,
-        weight=rounded(WEIGHTS[kind] * usual[prior]) if asked.weight is None else asked.weight,
-        iterations=asked.iterations or affordable,
+        weight=rounded(weight) if asked.weight is None else asked.weight,
+        iterations=asked.iterations or int(iterations),
     )
+    # The shape of a filled cell would pass for an aberration.
+    is_computed = step.psf is None and step.aberration is None
+    return with_aberration_fitted(step, crop, run) if kind == "spots" and is_computed else step
+
+
+def _looks_filled(step: Fields, crop: Block, kernel: Array, run: Run) -> bool:
+    """Say whether a few iterations show broad structures. Strong noise hides those."""
+    glance = replace(step, prior="second_order", weight=usual_weights(kernel)["second_order"])
+    counts = glance.counts_of(crop)
+    *_, last = islice(glance.iterates(counts, crop.metric, run), 10)
+    return broad_share(last.image[counts.blur.image], kernel) > FILLED

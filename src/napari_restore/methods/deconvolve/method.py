@@ -108,6 +108,7 @@ class Deconvolve(DeconvolveFields):
             algorithm = "regularized Poisson maximum-likelihood deconvolution"
             values |= {"prior": self.prior.replace("_", "-"), "weight": self.weight}
         values["PSF faded by 1/e over {} planes"] = self.haze_reach or None
+        values["PSF cut off {} pixels from its axis"] = self.haze_radius or None
         action = f"blur was reduced by {algorithm} with free borders, using a"
         if self.psf is not None:
             is_planar = len(np.array(self.psf, ndmin=3)) == 1

@@ -54,6 +54,11 @@ def busiest_crop(samples: Samples, camera: Camera, kernel: Array) -> Block:
     return max(candidates, key=lambda pair: pair[0], default=(0, samples.blocks[0]))[1]
 
 
+def brightest_block(samples: Samples) -> Block:
+    """Give the first colour of the sample with the most light."""
+    return max(samples.blocks, key=lambda block: float(block.data.mean())).part((slice(1),))
+
+
 def _brightest_box(light: Array, size: tuple[int, int, int]) -> tuple[slice, ...]:
     """Centre a box on the light. Half its size is searched, so a lone object is not at its edge."""
     size = tuple(np.minimum(size, light.shape))
