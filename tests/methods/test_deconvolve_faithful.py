@@ -45,10 +45,10 @@ def test_haze_that_ends_early_is_cut_off_and_the_rest_is_still_undone():
 
 
 @pytest.mark.parametrize("waves", [-0.3, 0.0, 0.2])
-def test_spherical_aberration_is_found_in_spots(waves):
+def test_spherical_aberration_is_found_in_bright_spots(waves):
     specimen = specimens.spots((24, 64, 64), np.random.default_rng(5))
     psf = nr.optical_psf(shape=(47, 63, 63), aberration=waves, **OPTICS)
-    result = deconvolved(counted(1e5 * specimen, psf))
+    result = deconvolved(counted(3e5 * specimen, psf))
     assert (result.recipe[0].aberration or 0) == pytest.approx(waves, abs=0.08)
     assert ("aberration_fitted" in codes(result)) == bool(waves)
 

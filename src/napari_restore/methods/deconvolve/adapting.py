@@ -69,8 +69,11 @@ def with_haze_fitted(step: Fields, samples: Samples, run: Run) -> Fields:
         f"The PSF predicts up to {excess:.0%} more light than was recorded, so dim things "
         "beside bright ones may be too dark. Check the optics and the background."
     )
-    (run.notes.warn if excess > GROSS else run.notes.detail)("too_much_light", text)
-    # Any cut marks the PSF as inexact, and the solver then absorbs the surplus.
+    if excess <= GROSS:
+        run.notes.detail("too_much_light", text)
+        return replace(step, haze_reach=0.0)
+    run.notes.warn("too_much_light", text)
+    # A cut also has the solver absorb the surplus. That spares dim things, but adds some light.
     return replace(step, haze_radius=RADII[0], haze_reach=0.0)
 
 

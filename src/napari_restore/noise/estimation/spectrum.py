@@ -23,7 +23,6 @@ from .octaves import COARSE, FINE, MIDDLE, RADIUS, SIDE, QuietPatches
 # The power of the coarse octave over the middle one, under which patches count as noise. The
 # larger the level that is claimed, as a share of the range, the more a mistake would destroy.
 CLAIMED_LEVEL, LEVELS_OFF = (0.04, 0.09), (4.0, 2.4)
-SECOND_WITNESS = 1.25  # one group may level off by chance, so another must come this near
 FLAT = 1.35  # from one octave to the next, for noise beyond the white noise that was found
 NEAR_FLAT = 2.0  # for the coarse octave, where only the finer two are flat, as after a mild JPEG
 LEAST_EVEN = 0.5  # the bands' geometric over their arithmetic mean: near 1 for noise
@@ -36,12 +35,12 @@ SPREAD = 2.5  # the most that one brightness's power may exceed that of the quie
 HUE_ALLOWANCE = 1.4
 GREY = 1e-4  # of the brightness's variance: colour differences with less are only rounding
 
-# In units of the middle octave's power. Coarse bands above the plateau hold the picture. Colour
-# differences are smoothed more than brightness is, and so level off later and higher.
-PLATEAU, COLOUR_PLATEAU = 3.0, 3.0
+# Bands above the coarse octave's power hold the picture. Colour differences are smoothed more than
+# brightness is, and so level off later, at this many times that power.
+COLOUR_PLATEAU = 3.0
 # JPEG leaves rare, large errors in the finest bands, and real cameras have heavy tails there. So
 # those bands are given some noise, and count for little in the fit.
-LEAST_POWER, LEAST_IF_MISSED = 0.04, 0.1
+LEAST_POWER = 0.07  # of the middle octave's
 FINEST_RADIUS, FINEST_WEIGHT = 10, 0.05
 WIDTHS = (0.0, 0.4, 0.55, 0.75, 1.0, 1.4, 2.0, 3.0)  # px: the blurs whose spectra are summed
 
@@ -65,7 +64,7 @@ def with_spectra(noise: Noise, samples: Samples, groups: list[QuietPatches], uni
     claim = unit * np.sqrt(middle) / (high - low)
     rise = coarse / middle / np.interp(claim, CLAIMED_LEVEL, LEVELS_OFF)
     level = (rise < 1) & [_is_even(group.power[0, MIDDLE]) for group in groups]
-    if not level.any() or np.sort(rise)[:2].max() > SECOND_WITNESS:
+    if not level.any():
         return noise
     ceiling = SPREAD * np.quantile(middle[level], 0.25)
     missed = bool((middle > MISSED * explained)[level].all())
@@ -86,12 +85,10 @@ def with_spectra(noise: Noise, samples: Samples, groups: list[QuietPatches], uni
             return noise
         # The level stands. The shape is refined where the picture adds least to it.
         flattest = np.argsort(np.where(level, rise, np.inf))[: (level.sum() + 1) // 2]
-        (spectrum,) = _fit_spectra([groups[k] for k in flattest], LEAST_POWER)
+        (spectrum,) = _fit_spectra([groups[k] for k in flattest])
         power = min(modelled[MIDDLE].mean(), (middle / variance)[flattest].mean())
         return replace(noise, spectra=(spectrum.times(float(power)),))
-    spectra = _fit_spectra(
-        [group for group, k in zip(groups, level, strict=True) if k], LEAST_IF_MISSED
-    )
+    spectra = _fit_spectra([group for group, k in zip(groups, level, strict=True) if k])
     total = float(np.mean([spectrum.variance for spectrum in spectra]))
     # The groups that do not level off can only lower the curve.
     middle = np.minimum(middle, np.interp(brightness, brightness[level], middle[level]))
@@ -122,21 +119,21 @@ def _through(brightness: Array, deviation: Array) -> VarianceModel:
     )
 
 
-def _fit_spectra(groups: list[QuietPatches], least: float) -> list[Spectrum]:
+def _fit_spectra(groups: list[QuietPatches]) -> list[Spectrum]:
     """Fit each colour's bands, in units of the power of the brightness's middle octave."""
     logs = [np.log(group.power / group.power[0, MIDDLE].mean()) for group in groups]
     brightness, *colours = np.exp(np.mean(logs, axis=0))
-    plateau = min(float(brightness[COARSE].mean()), PLATEAU)
+    plateau = float(brightness[COARSE].mean())
     return [
-        _fit(np.minimum(brightness, plateau), least),
-        *(_fit(np.minimum(bands, COLOUR_PLATEAU * plateau), least) for bands in colours),
+        _fit(np.minimum(brightness, plateau)),
+        *(_fit(np.minimum(bands, COLOUR_PLATEAU * plateau)) for bands in colours),
     ]
 
 
-def _fit(power: Array, least: float) -> Spectrum:
+def _fit(power: Array) -> Spectrum:
     """Give the sum of Gaussian spectra with the least relative error. Radii count alike."""
     pairs, design = _parts()
-    target = np.maximum(power, least * power[MIDDLE].mean())
+    target = np.maximum(power, LEAST_POWER * power[MIDDLE].mean())
     ring = np.rint(RADIUS).astype(int)
     trust = np.where(RADIUS < FINEST_RADIUS, RADIUS > 0, FINEST_WEIGHT)
     trust, fitted = trust / np.sqrt(np.bincount(ring)[ring]), target

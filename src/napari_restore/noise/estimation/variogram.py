@@ -21,6 +21,7 @@ LAGS = (1, 2, 3, 4, 6, 8, 12)  # pixels, among which the range is sought
 # The variogram's rise when the lag is doubled. It is 1 for white noise, about 2 for photographs,
 # and 4 for anything smooth.
 WHITE, LEVELLED, SMOOTH = 1.25, 1.45, 2.3
+HOLE = 0.65  # of its highest value so far; that of noise stays level
 WIDTHS = (0.0, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0)  # pixels, of the blurs that are summed
 PIXELS = 70_000
 
@@ -58,6 +59,8 @@ def coarse_grain(samples: Samples) -> Grain | None:
     rises = [along(2) / along(1) if along(1) else np.inf for along, _ in axes]
     if WHITE < min(rises) < SMOOTH or not variogram(2 * down, across):
         return None
+    if any(_is_periodic(along, step) for along, step in axes if step > 1):
+        return None
     pairs = product(*(_gaussians(along, step) for along, step in axes))
     parts = tuple((u * v, alike_down, alike_across) for (u, alike_down), (v, alike_across) in pairs)
     return Grain((down, across), Spectrum(parts))
@@ -65,6 +68,13 @@ def coarse_grain(samples: Samples) -> Grain | None:
 
 def _range(variogram: Callable[[int], float]) -> int | None:
     return next((n for n in LAGS if 0 < variogram(2 * n) < LEVELLED * variogram(n)), None)
+
+
+def _is_periodic(variogram: Callable[[int], float], step: int) -> bool:
+    """Look for the hole effect: the variogram of a grating falls again, towards its period."""
+    lags = range(step, min(4 * step, 3 * LAGS[-1]) + 1, max(step // 3, 1))
+    values = np.array([variogram(lag) for lag in lags])
+    return bool((values < HOLE * np.maximum.accumulate(values)).any())
 
 
 def _gaussians(variogram: Callable[[int], float], step: int) -> list[tuple[float, float]]:

@@ -29,7 +29,6 @@ SPIKE = 3  # times as frequent as either adjacent level, in the histogram
 UNLIKE_QUANTILE = 0.7  # a value is counted in the 30% of neighbourhoods that are least like it
 FEWEST_HITS = 3
 EXACT_OVER_NEAR = 8  # impulses hit their value exactly, while a picture's peaks scatter around it
-EVENNESS = 0.2  # the least rate in those neighbourhoods, over the rate in all
 HIGHEST_RATE = 0.6  # salt or pepper alone strikes half of the pixels at most
 
 # Random values
@@ -37,7 +36,6 @@ FEWEST_WINDOWS = 300
 FEWEST_RANDOM = 0.004  # a smaller share is left to the detector of hot pixels
 MOST_RANDOM = 0.9
 BEYOND_NOISE = 14  # lower quartiles of |residual|; for normal noise, 4.5 of its deviations
-AGREEMENT = 0.3  # the least share among dark, middle and bright pixels, over the greatest
 
 QUARTILE_TO_NOISE = 2.4  # turns the lower quartile of |residual| into a rough noise level
 HOT_NOISE_LEVELS = 9  # by which a hot pixel stands out
@@ -107,6 +105,14 @@ class Evidence:
     def _stands_out(self) -> Array:
         """How far each pixel lies from that median."""
         distances: Array = np.abs(self.centres - self._middle)
+        return distances
+
+    @cached_property
+    def _stands_alone(self) -> Array:
+        """The same, but no further than from the two neighbours with which it best forms a line."""
+        away = np.abs(self.windows - self.centres)
+        ends = np.maximum(away[:CENTRE], away[:CENTRE:-1])
+        distances: Array = np.minimum(self._stands_out, ends.min(axis=0))
         return distances
 
     @property
@@ -186,9 +192,8 @@ class Evidence:
         away, reach = away[far], np.maximum(context[far] / 2, 1.01 * quantum)
         exact, near = (away == 0).sum(), ((away > 0) & (away <= reach)).sum()
         rate = float(exact / len(away))
-        even = rate > EVENNESS * np.mean(self.centres[apart] == levels[k])
         sharp = exact >= FEWEST_HITS and exact > EXACT_OVER_NEAR * near
-        return rate if sharp and even and rate < HIGHEST_RATE else 0.0
+        return rate if sharp and rate < HIGHEST_RATE else 0.0
 
     def random_share(self) -> float:
         """Give the share of pixels that hold a random value from the whole range, or 0."""
@@ -201,8 +206,8 @@ class Evidence:
         # Dark, middle and bright pixels each give a share, from their flatter half.
         for group in thirds(self._middle):
             flat = group[np.argpartition(spread[group], len(group) // 2)[: len(group) // 2]]
-            size, middle = self._stands_out[flat], self._middle[flat]
-            noise_limit = BEYOND_NOISE * quantile(size, 0.25)
+            size, middle = self._stands_alone[flat], self._middle[flat]
+            noise_limit = BEYOND_NOISE * quantile(self._stands_out[flat], 0.25)
             limit = max(STANDS_OUT * (high - low), noise_limit)
             seen, expected = [], []
             for reach in (limit, limit + STANDS_OUT * (high - low)):
@@ -215,7 +220,7 @@ class Evidence:
                 # The tail of any other noise thins out; these are spread evenly.
                 evenly = seen[0] >= 4 and seen[1] * expected[0] >= 0.5 * seen[0] * expected[1]
                 shares.append(seen[0] / expected[0] if evenly else 0.0)
-        enough = len(shares) > 1 and min(shares) > max(FEWEST_RANDOM, AGREEMENT * max(shares))
+        enough = len(shares) > 1 and min(shares) > FEWEST_RANDOM
         return min(float(np.mean(shares)), MOST_RANDOM) if enough else 0.0
 
     def quiet_noise(self) -> float:

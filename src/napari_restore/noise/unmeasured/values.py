@@ -24,12 +24,9 @@ FLAT_RUN = 8  # equal pixels in a row that put their value forward
 FEWEST_BESIDE = 16  # pixels along the regions' edges
 MOST_LONE = 0.003  # of the pixels: more lone ones, of ink or in fill, are counts or impulses
 MOST_BREAKS = 0.1  # per pixel of fill along the border; impulses on 6% of the pixels make more
-MOST_BESIDE = 0.25  # the share of pixels near fill that have its value; clipping leaves more
-MOST_ENCLOSED = 0.1  # of the other pixels: if more lie among the regions, they are the specimen
 # What was written ends at once, or after one interpolated pixel, whereas light fades. These are
 # shares of the contrast five pixels out that must be reached two pixels out.
 SUDDEN_FILL, SUDDEN_WHITE = 0.65, 0.9
-FAINTEST_INK = 0.02  # of the range
 MOST_LETTERED_ROWS = 0.3  # the share of the rows that captions with soft edges may reach
 STRAIGHT = 0.4  # the least share of a bar's outline that runs along rows and columns
 ON_BORDER = 0.1  # the least share of the image's border that padding of any other shape covers
@@ -44,13 +41,10 @@ class _Edge(NamedTuple):
     near: float  # two pixels out
     far: float  # and five pixels out
     noise: float  # the typical difference between neighbours that no slope explains
-    alike: float  # the share that has the value too
-    enclosed: float  # the share of the picture that lies among the regions
 
     def is_sudden(self, share: float) -> bool:
         """Say whether the picture begins at once, with this share of its contrast."""
-        is_apart = self.alike < MOST_BESIDE and self.enclosed < MOST_ENCLOSED
-        return is_apart and self.near > max(share * self.far, self.noise)
+        return self.near > max(share * self.far, self.noise)
 
 
 def find_unmeasured(samples: Samples) -> Unmeasured:
@@ -80,7 +74,7 @@ def find_unmeasured(samples: Samples) -> Unmeasured:
             continue
         marks = strokes(held)
         edge = _edge(planes, value, marks, written)
-        if edge and _is_ink(edge, marks) and edge.near > FAINTEST_INK * (highest - lowest):
+        if edge and _is_ink(edge, marks):
             ink.append(value)
         elif edge and value == highest and value not in fill:
             saturation = value
@@ -118,13 +112,10 @@ def _edge(planes: Array, value: float, regions: Array, written: Array) -> _Edge 
     # A mark may lie so far from the picture that their contrast says nothing about rounding.
     if noise <= ROUNDING * min(np.median(far), np.median(np.abs(planes[:, outer]))):
         return None
-    others = (planes != value).any(axis=0)
-    enclosed = np.count_nonzero(others & regions) / np.count_nonzero(others)
-    alike = float(np.mean(near == 0))
     beside = (np.roll(regions, 1, axis=2) | np.roll(regions, -1, axis=2)) & ~regions
     adjacent = np.abs(planes[:, beside] - value).max(axis=0) if beside.any() else near
     first, second, fifth = (float(np.median(ring)) for ring in (adjacent, near, far))
-    return _Edge(first, second, fifth, noise, alike, enclosed)
+    return _Edge(first, second, fifth, noise)
 
 
 def _is_ink(edge: _Edge, marks: Array) -> bool:
