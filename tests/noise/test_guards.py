@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import ndimage
+from skimage import data
 
 import napari_restore as nr
 from tests.images import camera, frame, noisy, psnr
@@ -37,6 +38,11 @@ def test_striations_are_not_taken_for_enlarged_noise(frequencies):
     clean = 0.7 * camera(192) + 10 * waves
     image = noisy(clean, 3)
     assert psnr(clean, nr.restore(image, FAST).image) > psnr(clean, image)
+
+
+def test_mottled_tissue_is_not_taken_for_enlarged_noise():
+    tissue = data.immunohistochemistry()[54:246, 130:322]
+    assert psnr(tissue, nr.restore(tissue, FAST).image) > 45
 
 
 def test_a_weave_that_runs_both_ways_has_no_stripes():

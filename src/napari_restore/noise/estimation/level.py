@@ -16,6 +16,7 @@ from ...core.blocks import Samples
 from ...core.ranks import MAD_TO_DEVIATION, quantile
 from ...core.threads import both
 from ..model import Correlation, Noise, Spectrum, VarianceCurve, VarianceModel
+from .blurred import quantization_step
 from .correlation import WEAKEST, find_correlation
 from .counts import sparse_counts
 from .drawings import is_drawing
@@ -50,6 +51,7 @@ WOVEN = -1.8
 PEAKED = 3.5
 BENT = 0.2  # the RMS of log(variance / model) at which the points serve better than a polynomial
 PLAIN = 0.02  # of the range: noise that is plain to see
+EMPTY = 0.025  # the finest bands over the level: 0.01 after linear enlarging, 0.04 for tissue
 TEXTURE = 0.15  # of the range: a smooth random field, with no picture under it, has 0.19
 OCTAVES = tuple((low <= ORDER) & (2 * low >= ORDER) for low in (1, 3, 7))
 COARSE, MIDDLE, FINER = (ORDER >= 2) & (ORDER < 6), (ORDER >= 7) & (ORDER < 10), ORDER >= 7
@@ -112,7 +114,9 @@ def _from_coarse_grain(samples: Samples, fine: Noise) -> Noise | None:
     noise = _from_patches(patches, left if left.neighbours > WEAKEST else Correlation())
     values, (low, high) = samples.values(), samples.bulk()
     level, finer = (each.variance_model.typical(values) for each in (noise, fine))
-    is_missed = grain.is_along_lines or level > 2 * finer
+    # Enlarging leaves the finest bands nothing but rounding. Mottled tissue has some detail there.
+    is_enlarged = grain.is_blocky or finer < max(EMPTY * level, quantization_step(values) / 2)
+    is_missed = grain.is_along_lines or (is_enlarged and level > 2 * finer)
     is_noise = PLAIN < level / (high - low) < TEXTURE and abs(patches.skewness()) < LARGEST_SKEW
     if not (is_missed and is_noise):
         return None

@@ -18,6 +18,7 @@ MOST, FEWEST = 3000, 100  # patches
 GROUPS, SMALLEST_GROUP = 6, 150  # of like brightness
 QUIET, FEWEST_QUIET = 0.12, 24  # the share of a group that is measured, and the least number
 MOST_GAPS, MOST_CLIPPED = 0.02, 0.1  # of a patch's values
+LEAST_USABLE = 0.25  # of the patches; fewer are no fair sample of the picture
 
 _DOWN, _ACROSS = np.indices((SIDE, SIDE)).reshape(2, -1)
 # Each band's frequency. Shading, straight edges and stripes fill the bands along the axes, so
@@ -68,7 +69,7 @@ def quiet_patches(samples: Samples, lag: int) -> tuple[list[QuietPatches], float
         colours = by_colour([changes(block.data, lag) for block in blocks])
         found = [windows.contents() for windows in colours]
     usable &= np.bitwise_and.reduce([own.flat_edges for own in found]) == 0
-    if usable.sum() < FEWEST:
+    if usable.sum() < max(FEWEST, LEAST_USABLE * len(usable)):
         return [], 1.0
     chosen = np.flatnonzero(usable)[rising(means[usable])]
     centred = list(zip(colours, (own.means[chosen] for own in found), strict=True))

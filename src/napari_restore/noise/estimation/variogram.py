@@ -31,6 +31,7 @@ class Grain(NamedTuple):
 
     steps: tuple[int, int]
     spectrum: Spectrum
+    is_blocky: bool  # most neighbours are equal, as after enlarging without interpolation
 
     @property
     def is_along_lines(self) -> bool:
@@ -63,7 +64,7 @@ def coarse_grain(samples: Samples) -> Grain | None:
         return None
     pairs = product(*(_gaussians(along, step) for along, step in axes))
     parts = tuple((u * v, alike_down, alike_across) for (u, alike_down), (v, alike_across) in pairs)
-    return Grain((down, across), Spectrum(parts))
+    return Grain((down, across), Spectrum(parts), min(rises) == np.inf)
 
 
 def _range(variogram: Callable[[int], float]) -> int | None:
