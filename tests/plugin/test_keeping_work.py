@@ -161,6 +161,17 @@ def test_opening_a_file_puts_away_what_belonged_to_the_last(viewer, dock, press,
     assert shown == ["cells channel 1", "cells channel 2"]
 
 
+def test_the_sliders_are_named_after_the_image_that_is_shown(viewer, dock, press):
+    framelet = dock(FrameletDock)
+    volumes = viewer.add_image(np.stack([MOVIE, MOVIE]), axis_labels=tuple("TZYX"))
+    framelet.image.choose(viewer.add_image(MOVIE, axis_labels=tuple("TYX")))
+    volumes.visible = False
+    press(framelet)
+    assert viewer.dims.axis_labels == ("-4", "T", "Y", "X")
+    volumes.visible = True
+    assert viewer.dims.axis_labels == volumes.axis_labels == tuple("TZYX")
+
+
 def test_before_is_not_covered_by_another_image(viewer, layer, dock, press):
     framelet = dock(FrameletDock)
     viewer.add_image(np.zeros((200, 200)))

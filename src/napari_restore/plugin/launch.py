@@ -60,9 +60,9 @@ def qt_starts() -> bool:
 def furnish(viewer: "napari.Viewer", files: Sequence[Path]) -> "RestoreDock":
     """Show the files, or a noisy sample, and give the first dock."""
     from .docks.restore import RestoreDock
-    from .viewer.guards import guard_canvas
+    from .viewer.guards import guard_viewer
 
-    guard_canvas(viewer)
+    guard_viewer(viewer)
     for file in files:
         if is_image_file(file):
             viewer.open(str(file), plugin="napari-restore")

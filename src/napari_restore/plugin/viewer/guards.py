@@ -1,8 +1,10 @@
-"""Keeping a fault of napari's from costing the user her work."""
+"""Keeping napari's faults from misleading the user, or costing her her work."""
 
 import napari
 from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QOpenGLWidget
+
+from .sliders import name_sliders_after_shown
 
 
 class CanvasGuard(QObject):
@@ -18,10 +20,11 @@ class CanvasGuard(QObject):
             canvas.makeCurrent()
 
 
-def guard_canvas(viewer: napari.Viewer) -> None:
+def guard_viewer(viewer: napari.Viewer) -> None:
     """Guard a viewer until it closes: a dock's results outlive the dock."""
     if not hasattr(viewer, "window"):  # a model without a canvas
         return
     window = viewer.window.main_menu.window()
     if window.findChild(CanvasGuard) is None:
         viewer.layers.events.removing.connect(CanvasGuard(window).make_current)
+        name_sliders_after_shown(viewer)

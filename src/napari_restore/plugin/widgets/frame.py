@@ -24,7 +24,7 @@ from qtpy.QtWidgets import (
 from ...core.errors import InputError
 from ...core.notes import time_left
 from ...core.progress import Progress
-from ..viewer.guards import guard_canvas
+from ..viewer.guards import guard_viewer
 from ..viewer.jobs import Job, Work, explain
 from .tabs import PLUGIN, Tab
 
@@ -46,7 +46,7 @@ class Dock(QWidget):
         # napari hands plugins a proxy, under which layers cannot be compared by identity.
         self.viewer: napari.Viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         self._links: list[tuple[EventEmitter, Callable[..., object]]] = []
-        guard_canvas(self.viewer)
+        guard_viewer(self.viewer)
         QApplication.instance().aboutToQuit.connect(self.release)
 
     def listen(self, emitter: EventEmitter, slot: Callable[..., object]) -> None:
