@@ -1,5 +1,6 @@
 """Following a specimen through a series of frames."""
 
+import math
 from collections.abc import Callable, Sequence
 from copy import copy
 from functools import lru_cache
@@ -14,6 +15,7 @@ from .warping import UNIT, no_move, rigid_map, shifted_along, warped
 
 MEMORY = 0.85  # the share of the template that outlasts a frame, so that it follows changes
 AS_GOOD = 0.9  # of the likeness to that template: above it, the specimen has not changed
+TRIED = 8  # frames, spread over the series, that tell whether it has
 PRECISE = 0.1  # pixels, of standard error
 SIDE = 512  # pixels, to which larger frames are binned
 KEPT_VALUES = 2**25  # of the frames' detail; a longer recording is read twice
@@ -29,6 +31,7 @@ class Drift(NamedTuple):
     unsure: int  # frames that matched nothing, and were taken to lie as the one before
     error: float  # the typical standard error, in pixels
     likeness: float = 0.0  # the typical correlation of a frame with the others
+    changes: bool = False  # frames are more like the last few than like all the others
 
 
 def follow(
@@ -37,7 +40,8 @@ def follow(
 ) -> Drift:  # fmt: skip
     """Follow the finest detail, or coarser detail where noise leaves that in doubt."""
     fine = follow_detail(read, frames, turns, checkpoint, SIDE, 1.0)
-    if fine.error < PRECISE and not fine.unsure:
+    # The misfit of a specimen that changes is no noise, and coarser detail changes as well.
+    if (fine.error < PRECISE or fine.changes) and not fine.unsure:
         return fine
     coarse = follow_detail(read, frames, turns, checkpoint, SIDE, 2.0)
     return coarse if (coarse.unsure, coarse.error) < (fine.unsure, fine.error) else fine
@@ -84,13 +88,13 @@ def follow_detail(
         return template.fit(plane, fit.values, _as_map)._replace(moved=np.empty(0))
 
     sure = [number for number in range(len(frames)) if number not in unsure]
+    changes = False
     if len(sure) > 2:
-        better = []
-        for fit in in_order(again, sure):
-            better.append(fit)
+        tried = sure[1 :: math.ceil(len(sure) / TRIED)]
+        before = np.median([fits[number].likeness for number in tried])
+        changes = np.median([fit.likeness for fit in in_order(again, tried)]) < AS_GOOD * before
+        for number, fit in () if changes else zip(sure, in_order(again, sure), strict=True):
             checkpoint()
-        before, after = (np.median([f.likeness for f in fs]) for fs in (fits[1:], better))
-        for number, fit in zip(sure, better, strict=True) if after > AS_GOOD * before else ():
             fits[number] = fit
     values = np.array([np.pad(fit.values, (0, 3 - len(basis))) for fit in fits])
     depths = np.zeros(len(frames))
@@ -99,7 +103,7 @@ def follow_detail(
     values -= values[0]
     moves = np.column_stack([depths, size * values[:, :2], values[:, 2] / UNIT])
     error, likeness = np.median([(fit.error, fit.likeness) for fit in fits[1:]], axis=0).tolist()
-    return Drift(moves, len(unsure), size * error, likeness)
+    return Drift(moves, len(unsure), size * error, likeness, bool(changes))
 
 
 def _as_map(values: Array) -> Array:
