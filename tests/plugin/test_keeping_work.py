@@ -24,6 +24,8 @@ from napari_restore.plugin.docks.destripe import DestripeDock
 from napari_restore.plugin.docks.framelet import FrameletDock
 from napari_restore.plugin.docks.restore import RestoreDock
 from napari_restore.plugin.launch import furnish
+from napari_restore.plugin.viewer.acquisitions import axis_letters
+from napari_restore.plugin.viewer.description import correct_axes
 from napari_restore.plugin.viewer.histories import histories_of
 from napari_restore.plugin.viewer.jobs import Job
 from napari_restore.plugin.widgets.frame import find_dock
@@ -170,6 +172,15 @@ def test_the_sliders_are_named_after_the_image_that_is_shown(viewer, dock, press
     assert viewer.dims.axis_labels == ("-4", "T", "Y", "X")
     volumes.visible = True
     assert viewer.dims.axis_labels == volumes.axis_labels == tuple("TZYX")
+
+
+@pytest.mark.parametrize(("label", "letter"), [("I", "Z"), ("Z", "T"), ("T", "Q")])
+def test_a_slider_takes_the_name_that_she_gives_its_axis(viewer, dock, label, letter):
+    dock(FrameletDock)
+    stack = viewer.add_image(MOVIE, axis_labels=(label, "y", "x"))
+    correct_axes(stack, f"{letter}YX")
+    assert viewer.dims.axis_labels == (letter, "y", "x")
+    assert axis_letters(stack) == f"{letter}YX"
 
 
 def test_before_is_not_covered_by_another_image(viewer, layer, dock, press):

@@ -60,7 +60,7 @@ def rolled_note(viewer: napari.Viewer, layer: Image) -> str:
 
 
 def correct_axes(layer: Image, typed: str) -> None:
-    """Name a layer's axes, for every dock and for saving."""
+    """Name a layer's axes, for every dock, for its sliders and for saving."""
     letters = re.sub(r"[\s,]", "", typed.upper()).removesuffix("S" * layer.rgb)
     named = letters.replace(UNNAMED, "")
     is_complete = len(letters) == layer.ndim and {"Y", "X"} <= set(named) <= set("TCZYX")
@@ -70,9 +70,13 @@ def correct_axes(layer: Image, typed: str) -> None:
             f"The image is {sizes}, so its axes need {layer.ndim} different letters, with Y and X "
             "among them: T for time, C for channels, Z for depth, Q for anything else."
         )
-    record = stored_record(layer)
+    record, before = stored_record(layer), axis_letters(layer)
     layer.metadata[ACQUISITION] = replace(record, axes=letters + "S" * layer.rgb)
     layer.metadata["axes"] = letters
+    layer.axis_labels = tuple(
+        label if new == old else new
+        for label, old, new in zip(layer.axis_labels, before, letters, strict=True)
+    )
 
 
 def correct_voxel_size(layer: Image, typed: str) -> None:
