@@ -55,7 +55,10 @@ class Blur:
         )
         self.image = tuple(slice(0, n) for n in shape)  # where the image lies on the grid
         self._workers = free_threads() if np.prod(self.grid) > THREADED_VOXELS else 1
-        self._transfer = fft.rfftn(_centred_on_origin(psf, self.grid), workers=self._workers)
+        # A transform of length one changes nothing, yet takes as long as any other.
+        self._axes = (0, 1, 2) if self.grid[0] > 1 else (1, 2)
+        laid = _centred_on_origin(psf, self.grid)
+        self._transfer = fft.rfftn(laid, axes=self._axes, workers=self._workers)
         self._conjugate = self._transfer.conj()
 
     def unwrapped(self) -> Array:
@@ -90,27 +93,30 @@ class Blur:
         power = np.square(np.abs(self._transfer))
         power += np.float32(damping * power.mean())
         with fft.set_workers(self._workers):
-            return np.asarray(fft.irfftn(fft.rfftn(laid) * self._conjugate / power, self.grid))
+            return self._from_spectrum(fft.rfftn(laid, axes=self._axes) * self._conjugate / power)
 
     def forward(self, specimen: Array) -> Array:
         """Give the image of a specimen on the grid."""
-        depth, height, width = self.shape
         with fft.set_workers(self._workers):
-            spectrum = fft.rfftn(specimen)
+            spectrum = fft.rfftn(specimen, axes=self._axes)
             spectrum *= self._transfer
-            spectrum = fft.ifft(spectrum, axis=0, overwrite_x=True)[:depth]
-            spectrum = fft.ifft(spectrum, axis=1, overwrite_x=True)[:, :height]
-            return np.ascontiguousarray(fft.irfft(spectrum, self.grid[2])[..., :width])
+            for axis in self._axes[:-1]:
+                spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True)[self.image[: axis + 1]]
+            return np.ascontiguousarray(fft.irfft(spectrum, self.grid[2])[self.image])
 
     def adjoint(self, image: Array) -> Array:
         """Spread an image back over the grid."""
         with fft.set_workers(self._workers):
             spectrum = fft.rfft(image, self.grid[2])
-            spectrum = fft.fft(spectrum, self.grid[1], axis=1, overwrite_x=True)
-            spectrum = fft.fft(spectrum, self.grid[0], axis=0, overwrite_x=True)
+            for axis in reversed(self._axes[:-1]):
+                spectrum = fft.fft(spectrum, self.grid[axis], axis=axis, overwrite_x=True)
             spectrum *= self._conjugate
-            spectrum = fft.ifftn(spectrum, axes=(0, 1), overwrite_x=True)
-            return np.ascontiguousarray(fft.irfft(spectrum, self.grid[2]))
+            return self._from_spectrum(spectrum)
+
+    def _from_spectrum(self, spectrum: Array) -> Array:
+        """Transform back in place, which ``irfftn`` does not."""
+        spectrum = fft.ifftn(spectrum, axes=self._axes[:-1], overwrite_x=True)
+        return np.ascontiguousarray(fft.irfft(spectrum, self.grid[2]))
 
 
 def _centred_on_origin(psf: Array, grid: Sequence[int]) -> Array:
