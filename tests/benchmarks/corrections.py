@@ -72,7 +72,10 @@ def corrections_quality():
 
 @benchmark
 def corrections_hints():
-    """What the diagnosis offers to correct, in every real image that it offers anything for."""
+    """What the diagnosis offers to correct.
+
+    The real microscope images are examined. Those for which it offers nothing are left out.
+    """
     yield "image", "offers"
     shared("corrections")
     paths = sorted(SHARED.glob("[bcms]*/*.tif"))

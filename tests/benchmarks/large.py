@@ -1,6 +1,7 @@
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from napari_restore.batch.runner import run_batch
 from napari_restore.pipeline.recipe import Recipe
 from tests.images import camera, noisy, psnr
 
-from .measuring import benchmark, enlarged, speed_up
+from .measuring import benchmark, enlarged, race, speed_up
 from .rof import at_equal_error
 
 PEAK = """
@@ -69,7 +70,8 @@ def volume_speed():
 def batch_cost():
     """Batches and large images.
 
-    `napari-restore run` with its defaults. Memory is the process's peak, on Linux.
+    `napari-restore run` with its defaults. Memory is the process's peak, on Linux. A batch also
+    checks what each result keeps, which a loop around `restore` does not.
     """
     yield "figure", "value"
     with tempfile.TemporaryDirectory() as name:
@@ -103,6 +105,11 @@ def batch_cost():
                         folder / "out" / path.name, nr.restore(tifffile.imread(path), method).image
                     )
 
-            job = FileJob(Recipe([method]), Options(overwrite=True))
-            ratio = speed_up(by_hand, lambda job=job: run_batch(files, folder / "batch", job))
-            yield f"100 files of 256 x 256, {method.key}: time over a loop around `restore`", ratio
+            options = (Options(overwrite=True, unchecked=skips) for skips in (False, True))
+            jobs = (FileJob(Recipe([method]), each) for each in options)
+            loop, checked, unchecked = race(
+                by_hand, *(partial(run_batch, files, folder / "batch", job) for job in jobs)
+            )
+            title = f"100 files of 256 x 256, {method.key}: time over a loop around `restore`"
+            yield title, checked / loop
+            yield "The same with `--unchecked`", unchecked / loop

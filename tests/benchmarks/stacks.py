@@ -146,8 +146,8 @@ def stacks_speed():
     """Movies at full size.
 
     `restore` with its defaults, on a calcium movie of 512 x 512 pixels. The peer is one
-    `scipy.ndimage.gaussian_filter` with a sigma of 1. Memory is the peak of `napari-restore run`,
-    from TIFF to TIFF, on Linux.
+    `scipy.ndimage.gaussian_filter` with a sigma of 1. Minutes and memory are those of
+    `napari-restore run`, from TIFF to TIFF, on Linux.
     """
     yield "figure", "value"
     long = recording(2560)
@@ -164,7 +164,9 @@ def stacks_speed():
         path = Path(name, "movie.tif")
         tifffile.imwrite(path, long[:2000], imagej=True, metadata={"axes": "TYX"})
         command = [sys.executable, "-c", PEAK, "run", path, "-o", Path(name, "out")]
+        start = time.perf_counter()
         peak = int(subprocess.check_output(command).split()[-1])
+        yield "2,000 frames: minutes from file to file", (time.perf_counter() - start) / 60
     yield "2,000 frames: peak memory (GB)", peak / 1e6
 
 
