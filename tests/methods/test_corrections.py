@@ -12,6 +12,7 @@ from scipy import ndimage
 import napari_restore as nr
 from napari_restore.cli import main
 from napari_restore.core.notes import Caution
+from napari_restore.corrections.drift import follow
 from napari_restore.corrections.warping import rigid_map, shifted_along, warped
 from napari_restore.files.tables import read_table
 from tests import faults, movies
@@ -37,6 +38,18 @@ def test_drift_is_found_to_a_fraction_of_a_pixel_while_the_specimen_bleaches(pea
     movie = movies.counted(fading)
     movie[:, 100, 100] = 4000
     assert faults.shift_error(nr.restore(movie, nr.Stabilize(), axes="TYX"), path) < most
+
+
+def test_a_specimen_that_changes_wholly_is_followed_from_frame_to_frame():
+    random = np.random.default_rng(0)
+    scenes = ndimage.gaussian_filter(random.normal(size=(60, 112, 112)), (4, 2, 2))
+    path = random.integers(-4, 5, (60, 2))
+    moved = np.stack([np.roll(s, at, (0, 1)) for s, at in zip(scenes, path, strict=True)])
+    movie = movies.counted(200 + 30 * moved[:, None, 8:-8, 8:-8] / scenes.std())
+    drift = follow(movie.__getitem__, range(60), False, lambda: None)
+    assert drift.changes
+    # Matching each frame to all the others would leave 0.17.
+    assert rms(np.diff(drift.moves[:, 1:3] - path, axis=0)) < 0.11
 
 
 def test_one_channel_leads_all_follow_and_uncovered_pixels_are_zero():

@@ -87,15 +87,24 @@ def follow_detail(
         template.values = (total - np.nan_to_num(own)) / np.where(others > 0, others, np.nan)
         return template.fit(plane, fit.values, _as_map)._replace(moved=np.empty(0))
 
+    def refitted(numbers: Sequence[int]) -> dict[int, Fit]:
+        found = {}
+        for number, fit in zip(numbers, in_order(again, numbers), strict=True):
+            checkpoint()
+            found[number] = fit
+        return found
+
     sure = [number for number in range(len(frames)) if number not in unsure]
     changes = False
     if len(sure) > 2:
         tried = sure[1 :: math.ceil(len(sure) / TRIED)]
+        better = refitted(tried)
         before = np.median([fits[number].likeness for number in tried])
-        changes = np.median([fit.likeness for fit in in_order(again, tried)]) < AS_GOOD * before
-        for number, fit in () if changes else zip(sure, in_order(again, sure), strict=True):
-            checkpoint()
-            fits[number] = fit
+        after = np.median([fit.likeness for fit in better.values()])
+        changes = bool(after < AS_GOOD * before)
+        if not changes:
+            better |= refitted([number for number in sure if number not in better])
+            fits = [better.get(number, fit) for number, fit in enumerate(fits)]
     values = np.array([np.pad(fit.values, (0, 3 - len(basis))) for fit in fits])
     depths = np.zeros(len(frames))
     if len(first) > 2:
@@ -103,7 +112,7 @@ def follow_detail(
     values -= values[0]
     moves = np.column_stack([depths, size * values[:, :2], values[:, 2] / UNIT])
     error, likeness = np.median([(fit.error, fit.likeness) for fit in fits[1:]], axis=0).tolist()
-    return Drift(moves, len(unsure), size * error, likeness, bool(changes))
+    return Drift(moves, len(unsure), size * error, likeness, changes)
 
 
 def _as_map(values: Array) -> Array:
