@@ -9,7 +9,6 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.blocks import Block, Samples
-from ...core.threads import in_order
 from ...operators.averaging import local_mean
 from ...solvers.deconvolution.blur import spot_depth
 from ...solvers.deconvolution.haze import Coarse, bins_for
@@ -55,7 +54,8 @@ def with_haze_fitted(step: Fields, samples: Samples, run: Run) -> Fields:
 
     if (excess := overshoot()) < HARMLESS:
         return replace(step, haze_reach=0.0)
-    for radius, left in zip(RADII, in_order(overshoot, RADII), strict=True):
+    overshoots = run.trial().each(lambda radius, _: overshoot(radius), RADII)
+    for radius, left in zip(RADII, overshoots, strict=True):
         if left < max(HARMLESS, CURED * excess):
             tell(f"cut off {radius:.0f} pixels from its axis")
             return replace(step, haze_radius=radius, haze_reach=0.0)
