@@ -21,7 +21,7 @@ from napari_restore.cli.batch_command import _parser
 from napari_restore.methods import METHODS
 from napari_restore.noise.impulses.detection import Detection
 from napari_restore.noise.synthesis import Damage
-from tests import damage, movies, specimens
+from tests import damage, faults, movies, specimens
 from tests.images import camera, noisy
 
 BATCHES = {
@@ -31,6 +31,7 @@ BATCHES = {
     "ome-tiff": ["--format", "ome-tiff"],
     "ome-zarr": ["--format", "ome-zarr"],
 }
+CORRECTING = ["run", "in", "--recipe", "recipe.json", "-o"]
 
 
 def fields_of(kind):
@@ -51,6 +52,7 @@ def returned_values():
         "progress": seen[-1],
         "degraded": nr.degrade(image),
         "diagnosis": nr.diagnose(image),
+        "validation": nr.validate(image, nr.ROF(weight=1)),
     }
 
 
@@ -117,17 +119,93 @@ def runs():
         yield name, stack.image, nr.Deconvolve(**stack.optics), {"axes": "ZYX"}
     blurred = movies.counted(ndimage.convolve(clean, kernel / kernel.sum()))
     yield "deconvolve_psf", blurred, nr.Deconvolve(), {"psf": kernel}
+    yield from stack_runs()
+    yield from correction_runs()
+
+
+def stack_runs():
+    firing = movies.counted(movies.calcium(16, 32))
+    specimen = movies.drifting(0.5, frames=6, side=32)
+    series = movies.counted(np.stack([specimen * fade for fade in np.linspace(1, 0.8, 4)]))
+    yield "stack", firing, nr.StackDenoise(), {"axes": "TYX"}
+    yield "stack_volume", series[0], nr.StackDenoise(), {"axes": "ZYX", "spacing": (2, 1, 1)}
+    yield "stack_series", series, nr.StackDenoise(), {"axes": "TZYX"}
+    yield "auto_fast_movie", firing, nr.Auto(effort="fast"), {"axes": "TYX"}
+
+
+def unsteady(frames, side):
+    """A movie of tissue that drifts and bleaches, in expected photons."""
+    picture = 20 + faults.scene(300, "tissue", side, 24)
+    fading = 0.93 ** np.arange(frames)[:, None, None]
+    return faults.moved(picture, faults.walk(frames) / 4, 24) * fading
+
+
+def unsteady_channels():
+    movie = unsteady(6, 40)
+    return movies.counted(np.stack([movie, movie / 2], axis=1))
+
+
+def correction_runs():
+    movie, channels = {"axes": "TYX"}, {"axes": "CYX"}
+    tissue = 20 + faults.scene(300, "tissue", 48, 0)
+    drifting = movies.counted(unsteady(6, 48))
+    turning = [ndimage.rotate(tissue, 0.8 * t, reshape=False, mode="reflect") for t in range(6)]
+    yield "stabilize", drifting, nr.Stabilize(), movie
+    yield "stabilize_planes", drifting, nr.Stabilize(), {"axes": "ZYX"}
+    yield "stabilize_rigid", movies.counted(turning), nr.Stabilize(model="rigid"), movie
+
+    wide = 20 + faults.scene(300, "tissue", 96, 0)
+    skewed = ndimage.affine_transform(wide, [[1.01, 0.005], [0, 0.99]], (1, -1.5), mode="reflect")
+    pair = movies.counted([wide, skewed])
+    yield "align_channels", pair, nr.AlignChannels(), channels
+    for model in ("shift", "affine", "quadratic"):
+        yield f"align_channels_{model}", pair, nr.AlignChannels(model=model), channels
+
+    jagged = movies.counted(faults.with_line_offset(np.stack([tissue] * 4), 1.7))
+    yield "align_lines", jagged, nr.AlignLines(), movie
+
+    shading = faults.vignette((40, 40))
+    fields = np.stack([200 + 100 * faults.spots((40, 40), 10, 2, seed) for seed in range(10)])
+    shaded = movies.counted(fields * shading)
+    yield "flat_field", shaded, nr.FlatField(), movie
+    yield "flat_field_given", 100 + shaded[0], nr.FlatField(flat=100 + 900 * shading, dark=100), {}
+
+    light = 0.9 ** np.arange(8)[:, None, None]
+    flicker = np.random.default_rng(0).uniform(0.9, 1.1, light.shape)
+    yield "unbleach", movies.counted(tissue[:32, :32] * light), nr.Unbleach(), movie
+    flickering = movies.counted(tissue[:32, :32] * light * flicker)
+    yield "unbleach_frames", flickering, nr.Unbleach(model="frames"), movie
+    yield "subtract_background", shaded[0], nr.SubtractBackground(), {}
+
+    chain = [nr.Stabilize(), nr.Unbleach(), nr.Auto(effort="fast")]
+    yield "corrected_and_denoised", unsteady_channels(), chain, {"axes": "TCYX"}
+
+
+def columns_of(result):
+    """Every column of a result's tables, under a flat name."""
+    return {
+        f"table.{name}.{heading}": np.asarray(column)
+        for name, table in result.tables.items()
+        for heading, column in table.items()
+    }
 
 
 def store(folder):
-    (folder / "batch" / "in").mkdir(parents=True)
+    folder.mkdir()
     (folder / "interface.json").write_text(json.dumps(interface(), indent=1) + "\n")
     for name, image, method, inputs in runs():
         result = nr.restore(image, method, **inputs)
         nr.save_recipe(result.recipe, folder / f"{name}.json")
         mask = {"mask": inputs["mask"]} if "mask" in inputs else {}
-        np.savez_compressed(folder / f"{name}.npz", image=image, result=result.image, **mask)
-    os.chdir(folder / "batch")
+        arrays = {"image": image, "result": result.image} | mask | columns_of(result)
+        np.savez_compressed(folder / f"{name}.npz", **arrays)
+    store_batches(folder / "batch")
+    store_correcting_batch(folder / "correcting-batch")
+
+
+def store_batches(folder):
+    (folder / "in").mkdir(parents=True)
+    os.chdir(folder)
     stack = movies.counted(np.stack([movies.drifting(frames=3, side=32)] * 2, axis=1))
     metadata = {"axes": "ZCYX", "spacing": 0.5, "unit": "um"}
     tifffile.imwrite(
@@ -135,6 +213,16 @@ def store(folder):
     )
     for name, options in BATCHES.items():
         assert main(["run", "in", "-o", name, *options]) == 0
+
+
+def store_correcting_batch(folder):
+    """A batch that writes tables beside its output."""
+    (folder / "in").mkdir(parents=True)
+    os.chdir(folder)
+    movie = unsteady_channels().astype("u2")
+    tifffile.imwrite("in/movie.tif", movie, imagej=True, metadata={"axes": "TCYX", "finterval": 2})
+    nr.save_recipe([nr.Stabilize(), nr.Unbleach()], "recipe.json")
+    assert main([*CORRECTING, "out"]) == 0
 
 
 if __name__ == "__main__":

@@ -46,7 +46,7 @@ def test_fields_keep_their_defaults_and_choices(release):
 
 def test_what_functions_return_keeps_its_attributes(release):
     for kind, value in returned_values().items():
-        assert [name for name in release[kind] if not hasattr(value, name)] == []
+        assert [name for name in release.get(kind, ()) if not hasattr(value, name)] == []
 
 
 def test_command_line_flags(release):

@@ -18,15 +18,22 @@ from napari_restore.cli import main
 from napari_restore.core.settings import setting
 from napari_restore.files.recipes import as_format_1
 from napari_restore.files.tables import read_table
-from tests.release.store import BATCHES
+from tests.images import rms
+from tests.release.store import BATCHES, CORRECTING
 
 RELEASE = Path(__file__).parent / "stored" / "6ab1c73"
 FOLDERS = sorted(path.parent for path in RELEASE.parent.glob(f"*/batch/*/{REPORT}"))
+CORRECTING_BATCHES = sorted(RELEASE.parent.glob("*/correcting-batch"))
 
 
 @pytest.fixture(autouse=True)
 def copy_of_the_batches(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(RELEASE / "batch", tmp_path / "batch"))
+
+
+@pytest.fixture(params=CORRECTING_BATCHES, ids=lambda path: path.parent.name)
+def correcting_batch(request, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(request.param, tmp_path / "correcting"))
 
 
 def run(folder, *options):
@@ -42,6 +49,28 @@ def test_what_was_done_is_kept_and_the_rest_is_done(stored, tmp_path, monkeypatc
     np.save("in/the_rest.npy", np.ones((12, 16)))
     assert run(folder) == 0 and "1 done, 1 already done" in capsys.readouterr().out
     assert earlier.items() <= read_table(Path(folder, REPORT))[0].items()
+
+
+@pytest.mark.usefixtures("correcting_batch")
+def test_a_corrected_file_is_not_done_again(capsys):
+    assert main([*CORRECTING, "out"]) == 0
+    assert "1 already done" in capsys.readouterr().out
+
+
+@pytest.mark.usefixtures("correcting_batch")
+def test_a_correction_writes_the_same_pixels_and_tables():
+    assert main([*CORRECTING, "today"]) == 0
+    raw, stored, today = (tifffile.imread(f"{each}/movie.tif") for each in ("in", "out", "today"))
+    assert rms(today - stored) < 0.005 * rms(raw - stored)
+    tables = sorted(Path("out").glob("movie.*.csv"))
+    assert tables
+    for path in tables:
+        for earlier, row in zip(
+            read_table(path), read_table(Path("today", path.name)), strict=True
+        ):
+            expected = {heading: float(value) for heading, value in earlier.items()}
+            found = {heading: float(row[heading]) for heading in earlier}
+            assert found == pytest.approx(expected, rel=1e-3, abs=0.01)
 
 
 def test_other_settings_or_pixels_are_not_taken_for_done():

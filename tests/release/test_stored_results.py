@@ -10,6 +10,7 @@ import tifffile
 import napari_restore as nr
 from napari_restore.files.reading import read_image
 from tests.images import rms
+from tests.release.store import columns_of
 
 STORED = Path(__file__).parent / "stored"
 RESULTS = sorted(STORED.glob("*/*.npz"))
@@ -20,7 +21,7 @@ def name_of(path):
     return path.relative_to(STORED).as_posix()
 
 
-@pytest.mark.parametrize("release", ["6ab1c73", "ebc0932"])
+@pytest.mark.parametrize("release", ["6ab1c73", "ebc0932", "54ee9bf"])
 def test_every_released_method_has_a_stored_result(release):
     released = json.loads((STORED / release / "interface.json").read_text())["methods"].values()
     stored = {path.stem for path in RESULTS if path.parent.name == release}
@@ -30,9 +31,12 @@ def test_every_released_method_has_a_stored_result(release):
 @pytest.mark.parametrize("path", RESULTS, ids=name_of)
 def test_a_stored_recipe_gives_its_stored_result(path):
     stored, recipe = np.load(path), nr.load_recipe(path.with_suffix(".json"))
-    result = nr.restore(stored["image"], recipe, mask=stored.get("mask")).image
+    result = nr.restore(stored["image"], recipe, mask=stored.get("mask"))
     # Another processor rounds differently, which can move a solver's stop by an iteration.
-    assert rms(result - stored["result"]) < 0.005 * rms(stored["image"] - stored["result"])
+    assert rms(result.image - stored["result"]) < 0.005 * rms(stored["image"] - stored["result"])
+    columns = columns_of(result)
+    for name in (name for name in stored if name.startswith("table.")):
+        np.testing.assert_allclose(columns[name], stored[name], rtol=1e-3, atol=0.01, err_msg=name)
 
 
 @pytest.mark.parametrize("path", RESULTS, ids=name_of)
@@ -42,6 +46,10 @@ def test_a_stored_recipe_opens_whole(path):
     for entries, steps in ((stored["steps"], recipe), (stored["request"], recipe.request)):
         for entry, step in zip(entries, steps, strict=True):
             assert entry.pop("method") == step.key
+            for field in ("flat", "dark"):
+                if isinstance(entry.get(field), str):  # an image, which the step names
+                    image = stored["images"][entry.pop(field)]
+                    assert list(np.shape(getattr(step, field))) == image["shape"]
             assert json.loads(json.dumps({field: getattr(step, field) for field in entry})) == entry
 
 
