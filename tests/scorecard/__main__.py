@@ -1,4 +1,4 @@
-"""Score every row, and name those under their floors: python -m tests.scorecard [WORDS...]."""
+"""Score every row, and name those that fail: python -m tests.scorecard [WORDS...]."""
 
 import argparse
 import sys
@@ -12,10 +12,7 @@ def record(found, column):
     entries = floors.read()
     for name, score in found.items():
         entry = entries.setdefault(name, dict.fromkeys(floors.COLUMNS, "") | {"row": name})
-        if column != "floor":
-            entry[column] = f"{score:.2f}"
-        if not entry["reason"]:
-            entry["floor"] = f"{max(score, float(entry['floor'] or '-inf')):.2f}"
+        floors.record(entry, score, column)
     floors.write(entries)
 
 
@@ -29,13 +26,19 @@ def main():
     if options.record:
         record(found, options.record)
     entries = floors.read()
-    for name in found.keys() - entries.keys():
-        print(f"{name} has no floor yet: {found.pop(name):.2f} dB. Enter it with --record floor.")
-    fallen = [name for name, score in found.items() if floors.has_fallen(score, entries[name])]
-    for name in found if options.all else fallen:
-        print(f"{name}: {found[name]:.2f} dB, floor {entries[name]['floor']}")
-    print(f"{len(fallen)} of {len(found)} rows are {floors.MARGIN} dB under their floors.")
-    return int(bool(fallen))
+    failed = 0
+    for name, score in found.items():
+        figures = f"{name}: {score.result:.2f} dB, input {score.input:.2f}"
+        if name in entries:
+            figures += f", floor {entries[name]['floor']}"
+            faults = floors.faults(entries[name], score)
+        else:
+            faults = ["has no floor yet: enter it with --record floor"]
+        if faults or options.all:
+            print("; ".join([figures, *faults]))
+        failed += bool(faults)
+    print(f"{failed} of {len(found)} rows fail.")
+    return int(bool(failed))
 
 
 if __name__ == "__main__":

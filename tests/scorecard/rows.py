@@ -48,6 +48,18 @@ class Problem(NamedTuple):
     fields: dict = {}  # noqa: RUF012 - only what a user must tell, such as the optics
 
 
+class Score(NamedTuple):
+    """The PSNR against the truth, before and after a method."""
+
+    input: float
+    result: float
+
+
+def psnr(truth, image):
+    error = np.mean(np.square(np.subtract(image, truth, dtype=float)))
+    return min(10 * np.log10(float(np.ptp(truth)) ** 2 / max(error, 1e-30)), PERFECT)
+
+
 class Row(NamedTuple):
     method: str
     damage: str
@@ -59,12 +71,11 @@ class Row(NamedTuple):
         return f"{self.method} / {self.damage} / {self.image}"
 
     def score(self):
-        """The PSNR of the defaults. Each damage and image has a seed of its own."""
+        """Score the input and the defaults. Each damage and image has a seed of its own."""
         problem = self.problem(zlib.crc32(f"{self.damage} {self.image}".encode()) % 1000)
         method = (METHODS.get(self.method) or getattr(nr, self.method))(**problem.fields)
         result = nr.restore(problem.image, method, **problem.inputs).image
-        error = np.mean(np.square(result - problem.truth, dtype=float))
-        return min(10 * np.log10(float(np.ptp(problem.truth)) ** 2 / max(error, 1e-30)), PERFECT)
+        return Score(psnr(problem.truth, problem.image), psnr(problem.truth, result))
 
 
 @cache
