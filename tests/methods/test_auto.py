@@ -162,12 +162,19 @@ def test_texture_is_not_noise_nor_a_flat_background_its_absence():
     )
 
 
-@pytest.mark.parametrize("kind", [nr.Auto, nr.ROF, nr.MixedNoise])
 @pytest.mark.parametrize(
-    ("strength", "codes"), [(0.2, ["grain_left"]), (1, []), (10, ["light_lost"])]
+    ("method", "codes"),
+    [
+        (nr.Auto(strength=0.3), ["grain_left"]),
+        # At 0.3, total variation leaves 72% of the noise, and the check warns only above 75%.
+        (nr.ROF(strength=0.2), ["grain_left"]),
+        (nr.MixedNoise(strength=0.2), ["grain_left"]),
+        *((kind(), []) for kind in (nr.Auto, nr.ROF, nr.MixedNoise)),
+        *((kind(strength=3), ["light_lost"]) for kind in (nr.Auto, nr.ROF, nr.MixedNoise)),
+    ],
 )
-def test_the_check_says_which_way_to_move_strength(kind, strength, codes):
-    notes = nr.validate(noisy(CLEAN, 20), kind(strength=strength)).notes
+def test_the_check_says_which_way_to_move_strength(method, codes):
+    notes = nr.validate(noisy(CLEAN, 20), method).notes
     assert [note.code for note in notes] == [*codes, "validation"]
 
 

@@ -142,7 +142,13 @@ def test_tiles_fit_the_memory_or_are_refused_with_a_size():
     source = Source(da.zeros((200, 2048, 2048), dtype="u2"), Acquisition(axes="ZYX"))
     steps = [nr.Deblur(psf=np.ones((33, 33, 33)))]
     tiling = Tiling(source, steps)
-    reads = [source.image[tile.read].size for tile in tiling.tiles(0)[::7]]
-    assert 4 * steps[0].needs.copies * max(reads) <= tiling.tile_bytes < 3e9
+    reads = [source.image[tile.read].size for tile in tiling.tiles(0)]
+    # The cuts never depend on the free memory, so that every computer gives the same pixels. This
+    # PSF needs an overlap of 144 pixels, so a tile of 2 GB would keep only 16 x 16 of 304 x 304.
+    memory = 2.6e9
+    tile_bytes = 4 * (2 + steps[0].needs.copies) * max(reads)  # with its input and output
+    assert tiling.at_once(memory) * tile_bytes <= memory
+    with pytest.raises(nr.InputError):
+        tiling.at_once(0.99 * tile_bytes)
     with pytest.raises(nr.InputError, match=r"Crop it to about \d+ x \d+"):
         tiling.at_once(0.3e9)
