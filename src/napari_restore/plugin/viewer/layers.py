@@ -128,7 +128,7 @@ class Selection:
         if region is not None:
             index = [region.box.get(k, part) for k, part in enumerate(index)]
             if region.outside is not None:
-                others = [k for k in range(len(axes)) if k not in shown]
+                others = tuple(k for k in range(len(axes)) if k not in shown)
                 outside = np.expand_dims(region.outside, others)
         placed = moved_to(layer, [part.start or 0 for part in index])
         as_read = cropped(acquisition_of(layer, letters), index)
