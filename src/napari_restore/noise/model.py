@@ -249,6 +249,7 @@ class Noise:
     spectra: tuple[Spectrum, ...] = ()
     sparse: bool = False  # photon counts, of which most pixels hold none
     estimator: str = "given"  # which one measured it; `noise.estimation` lists them
+    plane_correlation: float = 0.0  # between adjacent planes or frames; 1 if they are copies
 
     def transposed(self) -> "Noise":
         """Give the noise of the image with its rows and columns exchanged."""
@@ -274,6 +275,9 @@ class Noise:
         if shared := self.correlation.neighbours:
             text = f"Neighbouring pixels share it (correlation {shared:.2f})."
             said.append(Detail(text, "noise_correlation"))
+        if shared := self.plane_correlation:
+            text = f"Neighbouring planes or frames share it (correlation {shared:.2f})."
+            said.append(Detail(text, "plane_correlation"))
         if trend:
             said.append(Detail(f"In detail: {model}.", "noise_model"))
         return said

@@ -16,6 +16,7 @@ from ...core.blocks import Samples
 from ...core.ranks import MAD_TO_DEVIATION, quantile
 from ...core.threads import both
 from ..model import Correlation, Noise, Spectrum, VarianceCurve, VarianceModel
+from ..neighbours import noise_correlation
 from .blurred import quantization_step
 from .correlation import WEAKEST, find_correlation
 from .counts import sparse_counts
@@ -68,25 +69,36 @@ def measure_noise(samples: Samples, is_blurred: bool = False) -> Noise:
     In an image that ``is_blurred``, a coarse grain is the picture's own.
     """
     upright, is_transposed = in_standard_orientation(samples)
-    noise = sparse_counts(upright) or _from_planes_or_changes(upright, is_blurred)
-    return noise.transposed() if is_transposed else noise
+    shared = noise_correlation(upright)
+    noise = sparse_counts(upright) or _from_planes_or_changes(upright, is_blurred, shared)
+    return replace(noise.transposed() if is_transposed else noise, plane_correlation=shared)
 
 
-def _from_planes_or_changes(samples: Samples, is_blurred: bool) -> Noise:
-    """Measure single planes, but take nothing for noise that repeats from plane to plane."""
+def _from_planes_or_changes(samples: Samples, is_blurred: bool, shared: float) -> Noise:
+    """Measure single planes, but take nothing for noise that repeats from plane to plane.
+
+    ``shared`` is the correlation between the noise of adjacent planes.
+    """
     if is_drawing(samples):
         return Noise(VarianceModel(0.0), estimator="drawing")
-    # Resampling along the stack makes adjacent planes share their noise, so skip one if possible.
-    lag = min(max(block.data.shape[1] for block in samples.blocks) - 1, 2)
+    # Where none was found, skipping a plane guards against a correlation that was missed.
+    lag = min(max(block.data.shape[1] for block in samples.blocks) - 1, 1 if shared else 2)
     noise = _from_planes(samples, is_stack=lag > 0)
     if not is_blurred:
         noise = _from_coarse_grain(samples, noise) or noise
-    if lag and not noise.variance_model.is_zero:
-        changes = cosine_patches(samples, lag)
-        if changes and len(changes.means) >= SMALLEST_GROUP and _exceeds(noise, changes):
-            noise = with_spectra(_from_patches(changes), samples, *quiet_patches(samples, lag))
-            return replace(noise, estimator="changes")
-    return noise
+    if not lag or shared == 1 or noise.variance_model.is_zero:
+        return noise
+    changes = cosine_patches(samples, lag)
+    if changes is None or len(changes.means) < SMALLEST_GROUP:
+        return noise
+    # The shared part of the noise cancels in the changes.
+    factor = (1 - shared) ** -0.5
+    changes = replace(changes, unit=factor * changes.unit)
+    if not _exceeds(noise, changes):
+        return noise
+    groups, unit = quiet_patches(samples, lag)
+    noise = with_spectra(_from_patches(changes), samples, groups, factor * unit)
+    return replace(noise, estimator="changes")
 
 
 def _from_planes(samples: Samples, is_stack: bool) -> Noise:
