@@ -49,7 +49,7 @@ def call_of(name, folder, frames=FRAMES):
         image = damage.striped(image, 8)
     elif kind is nr.TVL1:
         image = damage.impulses(clean, "salt_pepper", 0.3)[0]
-    elif "psf" in kind().needs.inputs:
+    elif "psf" in kind.inputs:
         inputs["psf"] = np.outer(*[[1, 4, 6, 4, 1]] * 2)
     elif kind.repairs:
         inputs["mask"] = np.random.default_rng(0).random(image.shape[1:]) < 0.2

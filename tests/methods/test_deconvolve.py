@@ -10,6 +10,7 @@ from scipy import ndimage, signal
 import napari_restore as nr
 from napari_restore.core.acquisition import Acquisition
 from napari_restore.core.notes import Caution
+from napari_restore.methods.deconvolve.step import DeconvolveStep
 from napari_restore.pipeline.source import Source
 from napari_restore.pipeline.tiles import Tiling
 from tests import specimens
@@ -130,7 +131,7 @@ def test_strength_stops_plain_iterations_sooner():
 def test_a_large_stack_is_tiled_however_much_memory_is_free():
     step = replace(spots()[1].recipe[0], voxel_size=(0.3, 0.07, 0.07), overlap=(32, 64, 64))
     source = Source(np.broadcast_to(np.float32(0), (64, 1024, 1024)), Acquisition(axes="ZYX"))
-    tiling = Tiling(source, [step])
+    tiling = Tiling(source, [DeconvolveStep.of(step)])
     assert tiling.shape[1] == 64 and tiling.tile_bytes < 3e9
 
 

@@ -104,7 +104,7 @@ def test_a_movie_cut_along_time_comes_out_nearly_as_a_whole_one(way, monkeypatch
 def test_working_memory_does_not_grow_with_a_movies_length(way, monkeypatch):
     monkeypatch.setattr(method, "CHUNK", 4)
     monkeypatch.setenv("NAPARI_RESTORE_THREADS", "1")
-    step = nr.NonlocalDenoise(sigma=1, **way | {"reach": 1})
+    step = nr.NonlocalDenoise(sigma=1, **way | {"reach": 1}).step()
 
     def beside_the_result(frames):
         block = Block(noisy(np.zeros((1, frames, 32, 32)), 1), depth_axis="T")

@@ -16,9 +16,10 @@ import napari_restore as nr
 from napari_restore.core import memory
 from napari_restore.core.settings import specs
 from napari_restore.methods import METHODS
-from napari_restore.methods.base import Restored
+from napari_restore.methods.base import Unchanged
 from tests.damage import impulses, lose_coefficients, speckled, striped
 from tests.images import camera, codes, noisy, rms
+from tests.plans import plan_of
 
 RANDOM = np.random.default_rng(0)
 CLEAN = 20 + 0.3 * camera(64)[:48, :56]
@@ -49,13 +50,9 @@ def run(method, image, **inputs):
     method = method() if isinstance(method, type) else method
     first = method[0] if isinstance(method, tuple) else method
     shape = np.shape(image)
-    if "psf" in first.needs.inputs:
+    if "psf" in first.inputs:
         inputs.setdefault("psf", PSF)
-    if (
-        (first.repairs or first.needs.masks_coefficients)
-        and len(shape) > 1
-        and "mask" not in inputs
-    ):
+    if (first.repairs or first.masks_coefficients) and len(shape) > 1 and "mask" not in inputs:
         colour = inputs.get("axes", "S" if len(shape) > 2 and shape[-1] in (3, 4) else "X")
         plane = shape[-3:-1] if colour.endswith("S") else shape[-2:]
         inputs["mask"] = np.random.default_rng(1).random(plane) < 0.2
@@ -78,7 +75,7 @@ def plain_result(kind):
 def damaged_for(kind, clean):
     """The damage that a method is made for, and the inputs that describe it."""
     method = kind()
-    if method.needs.masks_coefficients:
+    if method.masks_coefficients:
         image, lost = lose_coefficients(clean, method.wavelet, method.levels, kept=0.8)
         return image, {"mask": lost}
     if kind.repairs:
@@ -88,7 +85,7 @@ def damaged_for(kind, clean):
         return striped(clean, 2 * NOISE) if clean.shape[1] > 1 else clean, {}
     if kind.key in MULTIPLICATIVE:
         return speckled(clean, looks=30), {}
-    if "psf" in method.needs.inputs:
+    if "psf" in method.inputs:
         clean = ndimage.convolve(clean, PSF / PSF.sum())
     return noisy(clean, 2 * NOISE), {}
 
@@ -177,12 +174,12 @@ def test_values_that_are_not_finite_never_spread(kind):
     if not kind.repairs:
         assert rms((result.image - plain_result(kind))[~bad]) < NOISE / 8
     assert any(re.match(r"Missing values .*: 3\.", note) for note in result.notes)
-    if not kind().needs.masks_coefficients:
+    if not kind.masks_coefficients:
         assert np.abs(run(kind, image, mask=bad).image - CLEAN)[bad].max() < 20
 
 
 def _no_mask(kind):
-    return {"mask": None} if kind.repairs and not kind().needs.masks_coefficients else {}
+    return {"mask": None} if kind.repairs and not kind.masks_coefficients else {}
 
 
 @pytest.mark.parametrize("value", [0, 7.3])
@@ -270,7 +267,9 @@ def test_short_of_memory_it_gives_the_same_pixels_or_says_what_would_fit(kind, m
     stack = marred(kind, np.stack([np.tile(IMAGE, (2, 2))] * 2 + [np.tile(IMAGE[::-1], (2, 2))]))
     whole = run(kind, stack)
     assert_changed(whole.image, stack)
-    copies = max(step.needs.copies for step in whole.recipe)  # the image and its result add more
+    mask = np.eye(*stack.shape[1:]) if kind.masks_coefficients else None
+    (steps,) = plan_of(stack, whole.recipe, mask=mask).steps
+    copies = max(step.needs.copies for step in steps)  # the image and its result add more
     monkeypatch.setattr(memory, "USABLE", 1)
     free = SimpleNamespace(available=(copies + 4) * stack.nbytes)
     monkeypatch.setattr(memory.psutil, "virtual_memory", lambda: free)
@@ -318,8 +317,8 @@ def test_a_callback_sees_progress_and_can_stop_the_run(kind):
 class Idle(nr.ROF):
     """Chooses its values like a real method, then hands back its input."""
 
-    def apply(self, block, run):
-        return Restored(block.data)
+    def prepare(self, data, run):
+        return [Unchanged(step.method) for step in super().prepare(data, run)]
 
 
 @pytest.mark.parametrize(

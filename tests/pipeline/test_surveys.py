@@ -10,8 +10,8 @@ import napari_restore as nr
 from napari_restore.cli import main
 from napari_restore.core.settings import setting
 from napari_restore.methods import METHODS, Method
-from napari_restore.methods.base import Restored
-from napari_restore.methods.needs import Needs, Survey, overlapping
+from napari_restore.methods.base import Restored, Step
+from napari_restore.methods.needs import Needs, overlapping
 from tests.pipeline.test_volumes import cut_into
 
 MOVIE = np.random.default_rng(0).normal(100, 10, (6, 2, 40, 50)).astype(np.float32)
@@ -21,36 +21,38 @@ MOVIE = np.random.default_rng(0).normal(100, 10, (6, 2, 40, 50)).astype(np.float
 class Plain(Method):
     key = title = summary = "plain"
 
-    def choose(self, samples, run):
-        return (self,)
 
-
-@dataclass(frozen=True, kw_only=True)
-class LessItsPeak(Plain):
-    survey = Survey.RECORDING
-    peak: float | None = setting("number", None, "Peak", "The highest value.")
-
-    def measure(self, block):
-        return float(block.data.max())
-
-    def fit(self, summaries, run):
-        return replace(self, peak=max(summaries))
+@dataclass(frozen=True, eq=False)
+class Subtracting(Step):
+    peak: float
 
     def apply(self, block, run):
         return Restored(block.data - np.float32(self.peak))
 
     @property
     def needs(self):
-        return Needs(overlap=overlapping(0), survey=self.survey if self.peak is None else None)
+        return Needs(overlap=overlapping(0))
+
+
+def highest(block):
+    return float(block.data.max())
+
+
+class LessItsPeak(Plain):
+    def prepare(self, data, run):
+        return [Subtracting(self, max(data.map_tiles(highest, run)))]
 
 
 @dataclass(frozen=True, kw_only=True)
-class LessTheFoldersPeak(LessItsPeak):
-    survey = Survey.INSTRUMENT
+class LessTheFoldersPeak(Plain):
+    chosen, measures_folder = ("peak",), True
+    peak: float | None = setting("number", None, "Peak", "The highest value.")
+
+    def prepare(self, data, run):
+        return [Subtracting.of(replace(self, peak=self.peak or max(data.map_tiles(highest, run))))]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Coordinates(Plain):
+class Numbering(Step):
     """Writes each value's place in T, Z, Y and X as its digits."""
 
     def apply(self, block, run):
@@ -61,6 +63,11 @@ class Coordinates(Plain):
     @property
     def needs(self):
         return Needs(axes="TZYX", joins_volumes=True, overlap=dict.fromkeys("TZYX", 1))
+
+
+class Coordinates(Plain):
+    def prepare(self, data, run):
+        return [Numbering(self)]
 
 
 def test_a_survey_sees_every_tile_of_its_own_channel(monkeypatch):

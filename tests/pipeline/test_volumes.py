@@ -65,6 +65,7 @@ LARGEST_SEAM = 0.02 * NOISE
 # Tiles stop at different iterations, which must not be taken for a seam.
 TOLERANCES = {nr.ROF: 0.02, nr.MixedNoise: 0.02, nr.TVL1: 5e-5, nr.Deblur: 5e-5, nr.Speckle: 5e-5}
 
+BY_PLANES = (nr.FrameletDenoise, nr.Inpaint, nr.WaveletInpaint)
 VOLUME_PSF = np.multiply.outer([1, 4, 1], PSF)
 # A volume takes hundreds of iterations to converge. Equal counts compare as well, and sooner.
 BRIEF_DEBLUR = nr.Deblur(max_iterations=30, tolerance=1e-9)
@@ -127,13 +128,13 @@ def cells(shape):
 )
 @pytest.mark.parametrize(
     "kind",
-    [kind for kind in RESTORING.values() if "Z" in kind().needs.axes],
+    [kind for kind in RESTORING.values() if kind not in BY_PLANES],
     ids=lambda kind: kind.key,
 )
 def test_tiles_of_a_volume_leave_no_seam(kind, shape, tile_shape, spacing, monkeypatch):
     image = marred(kind, cells(shape))
     inputs = {"axes": "ZYX", "spacing": spacing, "mask": mask_for(kind, image)}
-    if "psf" in kind().needs.inputs:
+    if "psf" in kind.inputs:
         inputs["psf"] = VOLUME_PSF
     whole = run(BRIEF_DEBLUR if kind is nr.Deblur else converging(kind), image, **inputs)
     assert_changed(whole.image, image)

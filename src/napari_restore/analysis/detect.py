@@ -14,6 +14,9 @@ from ..core.memory import free_memory
 from ..core.progress import Callback, Monitor
 from ..core.settings import from_mapping
 from ..methods import TVL1
+from ..methods.base import Unchanged
+from ..methods.needs import Needs, overlapping
+from ..methods.tvl1 import OVERLAP
 from ..noise.impulses.detection import Detection
 from ..pipeline.source import Source
 from ..pipeline.tiles import Tile, Tiling, within
@@ -68,7 +71,8 @@ def find_damage(
     mask = np.zeros(layout.shape, bool)
     # Planes are judged one by one, in the tiles in which they would be repaired.
     planes = Source(source.image, replace(source.acquisition, axes=layout.axes.replace("Z", "Q")))
-    tiling = Tiling(planes, [TVL1(grow=detection.grow)])
+    needs = Needs(overlap=overlapping(OVERLAP + detection.grow))
+    tiling = Tiling(planes, [Unchanged(TVL1(), needs)])
 
     def mark(tile: Tile, run: Run) -> None:
         run.checkpoint()

@@ -4,9 +4,8 @@ from numpy.typing import ArrayLike
 
 from ..core.acquisition import Acquisition
 from ..core.errors import InputError
-from ..methods import Auto
-from ..methods.diagnosing import diagnosed
 from ..noise.diagnosis import Diagnosis
+from ..pipeline.cache import Diagnoses
 from ..pipeline.source import Source
 
 
@@ -47,7 +46,6 @@ def diagnose(
         raise InputError(
             f"There is no channel {channel!r}: they run from 0 to {source.layout.length('C') - 1}."
         )
-    samples = source.sample(channel, [Auto().needs])
-    if not samples.blocks:
+    if (found := Diagnoses(source)[channel]) is None:
         raise InputError("Every value is missing (masked, NaN or infinite). Choose another image.")
-    return diagnosed(samples)[0]
+    return found

@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from ..core.notes import listed, number_text
 from ..methods import Method
 from ..methods.wording import Values
-from ..pipeline.plan import steps_for
-from ..pipeline.recipe import Recipe
+from ..pipeline.recipe import Recipe, steps_for
 from .validation.findings import Validation, for_methods
 
 PLANTED = (
@@ -67,9 +66,8 @@ def _clause(step: Method, is_volume: bool, references: dict[str, int]) -> str:
     wording = step.wording
     numbers = [references.setdefault(paper, len(references) + 1) for paper in wording.references]
     values = _values(wording.values | {"strength": None if step.strength == 1 else step.strength})
-    if is_volume and not wording.is_planar:
-        depth = "in 3-D" if "Z" in step.needs.axes else "slice by slice"
-        values = f"{depth}, {values}" if values else depth
+    if is_volume:
+        values = ", ".join(filter(None, (wording.depth, values)))
     clause = wording.action + (f" ({values})" if values else "")
     return clause + (f" [{', '.join(map(str, numbers))}]" if numbers else "")
 

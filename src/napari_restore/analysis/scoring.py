@@ -1,16 +1,18 @@
 """The figures by which results are compared, with a true image or without."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
 
 from ..core.acquisition import Acquisition
 from ..core.arrays import Array
-from ..methods import Method
-from ..methods.tuning import Risk
+from ..methods.applying import as_candidate
+from ..methods.base import AnyStep
 from ..noise.estimation.level import measure_noise
 from ..pipeline.source import Source
+from ..selection.scores import SteinRisk
 from ..solvers.driver import Run
 from .metrics import psnr, snr, ssim
 
@@ -34,15 +36,10 @@ def scores(image: Array, reference: Array | None, axes: str) -> dict[str, float]
     }
 
 
-class EstimatedError:
-    """The RMS error that a denoising step leaves, estimated without the true image."""
-
-    def __init__(self, image: Array, axes: str) -> None:
-        samples = Source(image, Acquisition(axes=axes)).sample(0)
-        noise = measure_noise(samples) if samples.blocks else None
-        self._risk = (
-            None if noise is None or noise.variance_model.is_zero else Risk(samples, noise, Run())
-        )
-
-    def __call__(self, step: Method) -> float:
-        return math.nan if self._risk is None else self._risk.rms_error(step)
+def estimated_errors(source: Source, steps: Sequence[AnyStep]) -> list[float]:
+    """Estimate the RMS error that each denoising step leaves, without the true image."""
+    samples = source.sample(0)
+    if not samples.blocks or (noise := measure_noise(samples)).variance_model.is_zero:
+        return [math.nan] * len(steps)
+    risk = SteinRisk(samples, noise)
+    return [risk.sigma * math.sqrt(max(risk(as_candidate(step), Run()), 0)) for step in steps]

@@ -22,8 +22,7 @@ from ..files.image_file import ImageFile
 from ..files.reading import read_images
 from ..files.recipes import from_document, read_document
 from ..pipeline.axes import Layout
-from ..pipeline.plan import steps_for
-from ..pipeline.recipe import Recipe
+from ..pipeline.recipe import Recipe, steps_for
 from .figures import STANDS_OUT, validation_in
 from .report import FAILED, PASSED_OVER, Report, Row, label
 

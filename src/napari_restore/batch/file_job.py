@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..analysis.validation.findings import Validation
-from ..analysis.validation.validate import validate_source
-from ..core.acquisition import SPATIAL
+from ..analysis.validation.validate import check
 from ..core.memory import free_memory
-from ..core.notes import Caution, Note
+from ..core.notes import Caution
 from ..core.progress import Callback, Monitor
 from ..core.settings import Settings, choice, setting
 from ..files.image_file import IN_MEMORY, ImageFile
@@ -20,21 +19,16 @@ from ..files.recipes import to_document
 from ..files.tables import write_columns
 from ..files.writing import check_room, converted, output_notes, writer
 from ..pipeline.axes import JOINT, Index, Layout
+from ..pipeline.channel_data import Inputs
 from ..pipeline.executor import Executor
-from ..pipeline.plan import Inputs
+from ..pipeline.opening import open_source
+from ..pipeline.plan import Plan, prepare
 from ..pipeline.recipe import Recipe
-from ..pipeline.schedule import Schedule, execute, schedule
+from ..pipeline.schedule import execute, schedule
 from ..pipeline.source import Source
 from ..pipeline.steps import Outcome
 from ..solvers.driver import Run
 from .figures import figures_of
-
-SAME_VOXEL_SHAPE = 1.1  # a judgement: proportions within this factor need no warning
-OTHER_VOXELS = Caution(
-    "The voxels of this file have another shape than the recipe's, which was used. Have the "
-    "recipe's values chosen anew (--anew) to use the file's.",
-    "other_voxels",
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,13 +106,13 @@ class FileJob:
         image, run = self._with_axes(image), Run(Monitor(callback))
         source, dtype = self.source(image), self._output_dtype(image.data.dtype)
         check_room(output, image, dtype)
-        job = self._scheduled(source, run, executor)
-        found = Validation()
+        plan = self._planned(source, run, executor)
+        job, found = schedule(plan, free_memory()), Validation()
         if not self.options.unchecked:
-            (found,) = executor.map(_validated, [job], replace(run, stage="Checking"), at_once=1)
+            (found,) = executor.map(check, [plan], replace(run, stage="Checking"), at_once=1)
         sides = zip(source.layout.axes, job.tasks[0].tile.write, strict=True)
         chunks = tuple(at.stop - at.start if axis in JOINT else 1 for axis, at in sides)
-        document, clipped = to_document(job.recipe) | {"source": origin}, []
+        document, clipped = to_document(plan.recipe) | {"source": origin}, []
         plain_zarr = self.options.format == "zarr"  # the input's stem may end in .ome
         with writer(output, image, dtype, chunks, document, plain_zarr) as write:
 
@@ -130,7 +124,7 @@ class FileJob:
             execute(job, store, run, executor)
             replace(run, stage="Writing", share=(1.0, 1.0)).checkpoint()
             last_check()
-        for name, columns in job.tables.items():
+        for name, columns in plan.tables.items():
             write_columns(output.with_suffix(f".{name}.csv"), columns)
         notes = (*image.notes, *run.notes, *found.notes, *output_notes(output, image, dtype))
         return {
@@ -140,15 +134,15 @@ class FileJob:
             "warnings": "\n".join(note for note in notes if isinstance(note, Caution)),
         } | figures_of(found)
 
-    def _scheduled(self, source: Source, run: Run, executor: Executor) -> Schedule:
-        """Schedule a small image on a worker, or a folder of them would wait for this machine."""
+    def _planned(self, source: Source, run: Run, executor: Executor) -> Plan:
+        """Plan a small image on a worker, or a folder of them would wait for this machine."""
         if math.prod(source.layout.shape) > IN_MEMORY:
-            return schedule(source, self.recipe, self.inputs, run, executor, free_memory())
-        (job,) = executor.map(self._schedule_here, [source], run, at_once=1)
-        return job
+            return prepare(source, self.recipe, self.inputs, run, executor)
+        (plan,) = executor.map(self._plan_here, [source], run, at_once=1)
+        return plan
 
-    def _schedule_here(self, source: Source, run: Run) -> Schedule:
-        return schedule(source, self.recipe, self.inputs, run, Executor(), free_memory())
+    def _plan_here(self, source: Source, run: Run) -> Plan:
+        return prepare(source, self.recipe, self.inputs, run)
 
     def _output_dtype(self, given: np.dtype[Any]) -> np.dtype[Any]:
         if self.options.dtype != "input":
@@ -161,36 +155,8 @@ class FileJob:
 
     def source(self, image: ImageFile) -> Source:
         """Open an image as the options and the recipe ask."""
-        recipe, axes, depth = self.recipe, self._with_axes(image).axes, self.options.depth
-        if depth == "auto" and recipe.axes is not None and not self.options.axes:
-            depth = "volume" if "Z" in recipe.axes else "planes"
-        unnamed = [k for k, axis in enumerate(axes) if axis in "QI"]
-        if depth == "planes":
-            axes = axes.replace("Z", "Q")
-        elif depth == "volume" and "Z" not in axes and unnamed:
-            axes = axes[: unnamed[-1]] + "Z" + axes[unnamed[-1] + 1 :]
-        spatial = [axis for axis in axes if axis in SPATIAL]
-        spacing, notes = self._spacing(image.acquisition.steps_along(spatial), len(spatial))
-        return Source(
-            image.data, replace(image.acquisition, axes=axes), mask=self.mask,
-            masks_coefficients=recipe.masks_coefficients, spacing=spacing, notes=notes,
-        )  # fmt: skip
-
-    def _spacing(
-        self, own: tuple[float, ...] | None, axes: int
-    ) -> tuple[tuple[float, ...] | None, list[Note]]:
-        """Choose between the file's voxel size and the recipe's, with a note if they differ."""
-        stored = self.recipe.spacing
-        if stored is None or len(stored) != axes:
-            return own, []
-        if own is None:
-            return stored, []
-        if any(step.has_automatic_values for step in self.recipe):
-            return own, []
-        # Fixed values were chosen for the recipe's own voxels, and only replay with them.
-        ratios = np.divide(own, stored)
-        return stored, [OTHER_VOXELS] if ratios.max() > SAME_VOXEL_SHAPE * ratios.min() else []
-
-
-def _validated(job: Schedule, run: Run) -> Validation:
-    return validate_source(job.source, job.recipe, run)
+        depth = (
+            "named" if self.options.axes and self.options.depth == "auto" else self.options.depth
+        )
+        acquisition = self._with_axes(image).acquisition
+        return open_source(image.data, acquisition, self.recipe, mask=self.mask, depth=depth)

@@ -21,8 +21,8 @@ from ..files.image_file import ImageFile
 from ..files.reading import read_image
 from ..files.recipes import load_recipe
 from ..methods import METHODS, Method
-from ..pipeline.plan import steps_for, unused_inputs
-from ..pipeline.recipe import Recipe
+from ..pipeline.plan import unused_inputs
+from ..pipeline.recipe import Recipe, steps_for
 from ..psf.measured import PsfImage
 from ..psf.microscope import Microscope
 from .wildcards import expanded

@@ -8,9 +8,9 @@ import numpy as np
 
 from .acquisition import Acquisition
 from .arrays import ISOTROPIC, Array, Metric, Volume
-from .recording import Recording
 
 Item = TypeVar("Item")
+FRAMES = "TQ"  # the axes along which frames follow each other: time, or one without a name
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,12 @@ class Block:
         return tuple(self.origin.get(axis, 0) for axis in self.depth_axis[-1] + "YX")
 
     @property
+    def area(self) -> tuple[slice, ...]:
+        """The rows and columns that it covers, in a whole plane."""
+        sides = zip(self.corner[1:], self.data.shape[2:], strict=True)
+        return tuple(slice(start, start + length) for start, length in sides)
+
+    @property
     def wanted(self) -> range:
         """The planes, along a single depth axis, whose result will be used."""
         return self.wanted_along(self.depth_axis)
@@ -61,6 +67,15 @@ class Block:
         lengths = {self.depth_axis[0]: self.frames, self.depth_axis[-1]: depth // self.frames}
         length: int = {self.depth_axis: depth, **lengths, "Y": height, "X": width}[axis]
         return length
+
+    @property
+    def measured(self) -> Array:
+        """Marks the values that are neither missing, nor fill, lettering or saturated."""
+        known = np.ones(self.data.shape, bool)
+        for marks in (self.missing, self.unmeasured):
+            if marks is not None:
+                known &= ~marks
+        return known
 
     def count(self, marks: Array) -> int:
         """Count marked values, leaving out those that another tile counts."""
@@ -113,15 +128,7 @@ class Sampling:
     depth: int = 8  # planes or frames in each
     side: int = 256  # of a sample from a plane; half of it from a volume
     whole: str = ""  # the axes, of Y and X, along which a sample is not cut
-
-    def joined(self, other: "Sampling") -> "Sampling":
-        """Give samples that serve both."""
-        return Sampling(
-            pixels=max(self.pixels, other.pixels),
-            depth=max(self.depth, other.depth),
-            side=max(self.side, other.side),
-            whole=self.whole + other.whole,
-        )
+    series: str = ""  # the axes, of T and Q, along which successive frames make one sample
 
 
 @dataclass(frozen=True)
@@ -134,14 +141,16 @@ class Samples:
     acquisition: Acquisition = field(default_factory=Acquisition)  # of this one channel
     inputs: Mapping[str, Any] = field(default_factory=dict)  # such as "psf", as the user gave them
     image_pixels: int = 0  # of the whole channel, in all its planes
-    recording: Recording | None = None  # of this one channel
-    before_denoising: bool = False  # they are raw, but the step will get denoised pixels
 
     def planes(self) -> "Samples":
         """Give each plane or frame as a sample of its own."""
         planes = [plane for block in self.blocks for plane in block.planes()]
         known = [plane for plane in planes if plane.missing is None or not plane.missing.all()]
         return replace(self, blocks=known)
+
+    def spatial(self) -> "Samples":
+        """Return samples that are planes or volumes: the frames of a series are taken apart."""
+        return self if self.blocks[0].depth_axis == "Z" else self.planes()
 
     def hiding(self, masks: Sequence[Array]) -> "Samples":
         """Give samples in which these values of each block count as missing too."""

@@ -15,4 +15,5 @@ class Recording:
     frames: int
     shape: tuple[int, ...]  # of a frame
     series: str  # the axis of the frames: T, Q if it has no name, or else Z
+    is_depth: bool = False  # that axis is a depth, even if it is restored slice by slice
     is_single: bool = True  # no further axis, such as one of positions, holds other series

@@ -6,12 +6,13 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.blocks import Block
+from ..selection.scores import Candidate
 from ..solvers.driver import Run
-from .base import Method, Restored
+from .base import AnyStep, Restored
 from .needs import BATCH_VALUES
 
 
-def run_step(step: Method, block: Block, run: Run) -> Restored:
+def run_step(step: AnyStep, block: Block, run: Run) -> Restored:
     """Apply one step, to volumes, planes or colours one by one if it cannot take them together."""
     (colours, depth), needs = block.data.shape[:2], step.needs
     joined = needs.joined(block.depth_axis)
@@ -38,17 +39,17 @@ def run_step(step: Method, block: Block, run: Run) -> Restored:
     return Restored(image, damaged if sum(run.each(run_part, parts)) else None)
 
 
-def on_its_own(step: Method, block: Block, run: Run) -> Method:
-    """Give the step to run on a sample as if that were the whole recording."""
-    return step.fit([step.measure(block)], run) if step.needs.survey else step
+def as_candidate(step: AnyStep) -> Candidate:
+    """Return the step as `selection` takes it."""
+    return lambda block, run: run_step(step, block, run).image
 
 
-def _run_whole(step: Method, block: Block, run: Run, is_batch: bool) -> Restored:
+def _run_whole(step: AnyStep, block: Block, run: Run, is_batch: bool) -> Restored:
     if run.monitor.stopped or (block.missing is not None and block.missing.all()):
         return Restored(block.data)
     # A row for each colour, or in a batch for each colour of each plane.
     rows = block.data.reshape(math.prod(block.data.shape[: 1 + is_batch]), -1)
-    constant = _are_constant(rows) & step.keeps_constants
+    constant = _are_constant(rows) & step.needs.keeps_constants
     if constant.all():
         return Restored(block.data)
     image, damaged = step.apply(block, run)

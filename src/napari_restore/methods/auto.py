@@ -1,21 +1,20 @@
 """One button: diagnose, then choose ordinary steps."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ..core.blocks import Block, Samples, Sampling
+from ..core.blocks import FRAMES, Block, Samples, Sampling
 from ..core.settings import choice
 from ..noise.diagnosis import DENSE, Diagnosis
 from ..noise.estimation.level import measure_noise
 from ..solvers.driver import Run
-from .applying import on_its_own, run_step
+from .applying import run_step
 from .backing_off import FACTORS, safe_factor
-from .base import Method, rounded
+from .base import AnyStep, ChannelData, Method, rounded
 from .destripe import Destripe
-from .diagnosing import diagnosed
 from .framelet_denoise import FrameletDenoise
-from .needs import Needs, overlapping
-from .noise_fields import FRAMES
 from .nonlocal_denoise.method import NonlocalDenoise
+from .pilots import FrameletBased
 from .policy import TRIAL_DEPTH, best_denoiser, framelet_for, quick_denoiser
 from .tvl1 import TVL1
 from .wording import Wording
@@ -73,40 +72,49 @@ class Auto(Method):
             "the damage was diagnosed and repaired automatically", {"effort": self.effort}
         )
 
-    def choose(self, samples: Samples, run: Run) -> tuple[Method, ...]:
-        found, cleaned = diagnosed(samples)
+    @property
+    def has_automatic_values(self) -> bool:
+        return True
+
+    @property
+    def sampling(self) -> Sampling:
+        # Wide enough to tell how long stripes are, and deep enough to compare denoisers.
+        return Sampling(pixels=4.3e6, side=512, depth=TRIAL_DEPTH, series=FRAMES)
+
+    def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
+        found, cleaned = data.diagnosis
         run.notes.extend(found.sentences)
         run.checkpoint()
-        steps: tuple[Method, ...] = ()
+        steps: list[AnyStep] = []
         # Hot pixels may lie in the parts that were not examined.
-        if found.impulses or found.hot_pixels or samples.masked or not samples.complete:
-            repair = TVL1(**found.detection.changed())
-            steps = repair.choose(samples, run.trial())
+        if found.impulses or found.hot_pixels or cleaned.masked or not cleaned.complete:
+            steps += TVL1(**found.detection.changed()).prepare(data, run.trial())
         if found.is_clean and found.impulse_fraction >= DENSE:
             return steps
         if found.stripes and found.stripes.from_detector:
-            destripe = Destripe().for_stripes(found.stripes)
-            steps, cleaned = (*steps, destripe), _destriped(cleaned, destripe, run)
+            repaired = data.after([*data.earlier, *steps])
+            steps += Destripe().for_stripes(found.stripes).prepare(repaired, run)
+            cleaned = _after(steps[-1], cleaned, run)
             # Stripes pass for noise, so it is measured again without them.
             found = replace(found, noise=measure_noise(cleaned.varying_colours()))
-        # A recipe needs a step, even to record that nothing is done.
         steps += self._denoising(found, cleaned, run)
-        return steps or FrameletDenoise(sigma=0).choose(cleaned, run.trial())
+        # A recipe needs a step, even to record that nothing is done.
+        return steps or FrameletDenoise(sigma=0).prepare(data, run.trial())
 
-    def _denoising(self, found: Diagnosis, samples: Samples, run: Run) -> tuple[Method, ...]:
-        """Her strength is not put on trial: it multiplies the outcome, so larger is smoother."""
+    def _denoising(self, found: Diagnosis, samples: Samples, run: Run) -> list[AnyStep]:
+        """The user's strength is applied after the safety check, so larger is always smoother."""
         framelet = framelet_for(found, samples, run)
-        step: Method = framelet
+        step: FrameletDenoise | FrameletBased = framelet
         factor = 1.0
         if not found.is_clean:
             step = quick = quick_denoiser(framelet, samples)
             factor = safe_factor(quick, samples, found.noise, run)
             if not factor and self.strength == 1:
-                return ()
+                return []
             if not found.noise.sparse and self._affords_best(samples, run):
                 step = best_denoiser(quick, framelet, samples, run)
         strength = step.strength * (factor or FACTORS[-1]) * self.strength
-        return (replace(step, strength=rounded(strength)),)
+        return [replace(step, strength=rounded(strength)).step()]
 
     def seconds_for(self, pixels: int) -> float:
         is_best = self.effort == "best" or (self.effort == "auto" and pixels <= BEST_UP_TO)
@@ -122,15 +130,9 @@ class Auto(Method):
             return False
         return self.effort != "fast"
 
-    @property
-    def needs(self) -> Needs:
-        # Wide enough to tell how long stripes are, and deep enough to compare denoisers.
-        sampling = Sampling(pixels=4.3e6, side=512, depth=TRIAL_DEPTH)
-        return Needs(axes="SZYX" + FRAMES, overlap=overlapping(64), sampling=sampling)
 
+def _after(step: AnyStep, samples: Samples, run: Run) -> Samples:
+    def restored(block: Block, part: Run) -> Block:
+        return replace(block, data=run_step(step, block, part).image)
 
-def _destriped(samples: Samples, step: Destripe, run: Run) -> Samples:
-    def destriped(block: Block, part: Run) -> Block:
-        return replace(block, data=run_step(on_its_own(step, block, part), block, part).image)
-
-    return replace(samples, blocks=list(run.trial().each(destriped, samples.blocks)))
+    return replace(samples, blocks=list(run.trial().each(restored, samples.blocks)))

@@ -7,11 +7,12 @@ import numpy as np
 from ..core.arrays import Volume
 from ..core.blocks import Block, Samples
 from ..noise.model import Noise
+from ..selection.crops import detailed_crop
 from ..solvers.driver import Run
 from .applying import run_step
-from .base import Method
+from .framelet_denoise import FrameletDenoise
+from .pilots import FrameletBased
 from .planting import FAINT, Planting, Spot, repeating_loss
-from .trials import detailed_crop
 
 FACTORS = (0.85, 0.7, 0.5, 0.35, 0.25, 0.12)
 LEAST_KEPT = 0.5  # of a faint object's light, as in `validate`
@@ -21,7 +22,9 @@ FEWEST_SPOTS = 5  # single shares scatter by 0.15, so the median of fewer is mos
 HARMFUL, HARMLESS = 0.5, 0.2
 
 
-def safe_factor(step: Method, samples: Samples, noise: Noise, run: Run) -> float:
+def safe_factor(
+    step: FrameletDenoise | FrameletBased, samples: Samples, noise: Noise, run: Run
+) -> float:
     """Give the factor on the step's strength at which it does no harm, or 0 if there is none."""
     crop, span = detailed_crop(samples, side=SIDE), samples.bulk()
     planting = Planting(crop, Spot.gaussian(is_volume=False), noise, span)
@@ -29,7 +32,7 @@ def safe_factor(step: Method, samples: Samples, noise: Noise, run: Run) -> float
     def harm(factor: float) -> str | None:
         def restore(block: Block) -> Volume:
             weaker = replace(step, strength=step.strength * factor)
-            return run_step(weaker, block, run.trial()).image
+            return run_step(weaker.step(), block, run.trial()).image
 
         plain = restore(crop)
         if repeating_loss(crop.data, plain) > (HARMFUL if factor == 1 else HARMLESS):

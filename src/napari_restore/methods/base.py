@@ -1,23 +1,27 @@
-"""What a method is: its fields, how it fills them in, and how it restores a block."""
+"""A `Method` is a request. `prepare` turns it into `Step`s, which are ready to run."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
 
 from ..core.arrays import Array, Volume
-from ..core.blocks import Block, Samples
+from ..core.blocks import Block, Samples, Sampling
 from ..core.recording import Recording
-from ..core.settings import Settings, setting
+from ..core.settings import Settings, setting, specs
+from ..noise.diagnosis import Diagnosis
 from ..solvers.driver import Run
 from .needs import Needs
 from .wording import Wording
 
+Table = Mapping[str, Array]  # named columns
+Value = TypeVar("Value")
+
 
 class Restored(NamedTuple):
-    """A method's result for one block."""
+    """A step's result for one block."""
 
     image: Volume
-    damaged: Array | None = None  # the values that the method itself found damaged
+    damaged: Array | None = None  # the values that the step itself found damaged
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,15 +31,17 @@ class Method(Settings):
     key: ClassVar[str]  # its name in recipes and on the command line
     title: ClassVar[str]  # its dock
     summary: ClassVar[str]  # what it is for, in a line
+    chosen: ClassVar[tuple[str, ...]] = ()  # the fields that `prepare` fills in
+    microseconds: ClassVar[float] = 0.2  # for a pixel on one core, to within a factor of three
     denoises: ClassVar[bool] = False  # what it removes should look like noise
     repairs: ClassVar[bool] = False  # it is about a mask, so it sees one wherever it stands
-    microseconds: ClassVar[float] = 0.2  # for a pixel on one core, to within a factor of three
     fills_nan: ClassVar[bool] = False
+    masks_coefficients: ClassVar[bool] = False  # a mask marks wavelet coefficients, not pixels
+    inputs: ClassVar[tuple[str, ...]] = ()  # fields that the caller may give as arrays: "psf"
     corrects: ClassVar[bool] = False  # it moves pixels, or changes brightness, on purpose
-    # Its result has NaN where a missing value lands, and infinity where nothing does.
-    moves: ClassVar[bool] = False
     rank: ClassVar[int] = 0  # among corrections, steps are put in this order
-    leads_channels: ClassVar[bool] = False  # its course is the same for every channel
+    follows_frames: ClassVar[bool] = False  # it compares whole frames, in order
+    measures_folder: ClassVar[bool] = False  # a batch chooses its values from all the images
 
     channel: int | None = setting(
         "integer", None, "Channel", "Restore only this index of the C axis.", least=0, hidden=True
@@ -59,76 +65,130 @@ class Method(Settings):
         above=0, most=1000, basic=True,
     )  # fmt: skip
 
-    def choose(self, samples: Samples, run: Run) -> tuple["Method", ...]:
-        """Give the steps to run, with every automatic value filled in."""
+    def prepare(self, data: "ChannelData", run: Run) -> Sequence["Step[Any]"]:
+        """Choose whatever is automatic, and return the steps to run on one channel."""
         raise NotImplementedError
-
-    def apply(self, block: Block, run: Run) -> Restored:
-        """Restore one block. Called only on steps that `choose` gave."""
-        raise NotImplementedError
-
-    def measure(self, block: Block) -> Any:
-        """Sum up one tile, for a step that needs a survey. This may run on a cluster."""
-        raise NotImplementedError
-
-    def fit(self, summaries: Iterable[Any], run: Run) -> "Method":
-        """Give the step to run, from what `measure` gave for each tile, in order."""
-        raise NotImplementedError
-
-    def calibrate(self, recording: Recording, run: Run) -> "Method":
-        """Fill in what is one value for all channels. This comes before `choose`."""
-        return self
-
-    def follow(self, recording: Recording, channel: int, run: Run) -> "Method":
-        """Give the step to run on a channel, for a step whose survey is a course."""
-        raise NotImplementedError
-
-    def joined(self, later: "Method") -> "Method | None":
-        """Give one step that does what this and the next one do, if that is more exact."""
-        return None
-
-    @property
-    def table(self) -> Mapping[str, Array]:
-        """What a step that is ready to run has measured, as named columns."""
-        return {}
-
-    def seconds_for(self, pixels: int) -> float:
-        """Give a rough time for one channel, on one core of a laptop."""
-        return self.microseconds * pixels / 1e6
-
-    def undone_blur(self, shape: Sequence[int]) -> Array | None:
-        """Give the (z, y, x) PSF that the step undoes in a block of this shape, if any."""
-        return None
 
     @property
     def has_automatic_values(self) -> bool:
-        """Whether anything is left to choose from the image."""
-        return True
+        """Whether any of the `chosen` fields has an effect, and is still open."""
+        described, values = specs(self), vars(self)
+        return any(values[n] in (None, "auto") for n in self.chosen if described[n].applies(values))
 
     @property
-    def measures_image(self) -> bool:
-        """Whether `choose` looks at the samples."""
-        return self.has_automatic_values
-
-    @property
-    def needs(self) -> Needs:
-        """What the method asks of the pipeline."""
-        return Needs()
+    def sampling(self) -> Sampling:
+        """The shape of the samples that `prepare` sees."""
+        return Sampling()
 
     @property
     def wording(self) -> Wording:
-        """How a paper's methods section puts this step."""
+        """How a paper's methods section puts it."""
         return Wording(f"{self.title} was applied")
 
+    def seconds_for(self, pixels: int) -> float:
+        """Estimate the time for one channel, on one core of a laptop."""
+        return self.microseconds * pixels / 1e6
+
+
+Kind = TypeVar("Kind", bound=Method, covariant=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Step(Generic[Kind]):
+    """A restoration with nothing left to choose, so that tiles and previews match the whole."""
+
+    method: Kind  # what a recipe stores: the request with its values filled in
+    shares_table: ClassVar[bool] = False  # its table is the same for every channel
+
+    @classmethod
+    def of(cls, method: Any, **others: Any) -> Self:
+        """Make the step, with each of its other fields copied from the method's of that name."""
+        names = (each.name for each in fields(cls)[1:] if each.name not in others)
+        values = {name: getattr(method, name) for name in names}
+        if lacking := [name for name, value in values.items() if value is None]:
+            raise TypeError(f"{type(method).__name__}.prepare left {lacking} open.")
+        return cls(method, **values, **others)
+
+    def apply(self, block: Block, run: Run) -> Restored:
+        """Restore one block."""
+        raise NotImplementedError
+
     @property
-    def draft(self) -> "Method":
+    def needs(self) -> Needs:
+        """What it asks of the pipeline."""
+        return Needs()
+
+    @property
+    def table(self) -> Table:
+        """What was measured in each frame."""
+        return {}
+
+    @property
+    def draft(self) -> "Step[Any]":
         """A quick step with a similar result, to show meanwhile. A quick step is its own draft."""
         return self
 
+    def joined(self, later: "Step[Any]") -> "Step[Any] | None":
+        """Return one step that does what this and the next one do, if that is more exact."""
+        return None
+
+    def undone_blur(self, shape: Sequence[int]) -> Array | None:
+        """Return the (z, y, x) PSF that it undoes in a block of this shape, if any."""
+        return None
+
+
+AnyStep = Step[Method]
+
+
+@dataclass(frozen=True, eq=False)
+class Unchanged(AnyStep):
+    """The step of a method that found nothing to do."""
+
+    tiled_as: Needs = field(default_factory=Needs.by_planes)
+
+    def apply(self, block: Block, run: Run) -> Restored:
+        return Restored(block.data)
+
     @property
-    def keeps_constants(self) -> bool:
-        """Whether a constant image is its own result."""
-        return True
+    def needs(self) -> Needs:
+        return self.tiled_as
+
+
+class ChannelData(Protocol):
+    """One channel, as `prepare` sees it. Nothing is read or computed until it is asked for."""
+
+    @property
+    def index(self) -> int:
+        """Its place on the C axis."""
+
+    @property
+    def request(self) -> Sequence[Method]:
+        """All that is asked for this channel, in order."""
+
+    @property
+    def earlier(self) -> Sequence[AnyStep]:
+        """The steps before the one that is being prepared."""
+
+    @property
+    def samples(self) -> Samples:
+        """A few blocks, after the earlier steps. Corrections would change the noise: they wait."""
+
+    @property
+    def diagnosis(self) -> tuple[Diagnosis, Samples]:
+        """What is wrong with those samples, and the samples without their outliers."""
+
+    @property
+    def recording(self) -> Recording:
+        """The raw frames of all channels, in order."""
+
+    def after(self, steps: Sequence[AnyStep]) -> "ChannelData":
+        """Return the channel with these as the earlier steps."""
+
+    def map_tiles(self, measure: Callable[[Block], Value], run: Run) -> Iterator[Value]:
+        """Measure all its planes, some at a time, after the earlier steps. A cluster may do it."""
+
+    def once(self, key: Hashable, compute: Callable[[Run], Value], run: Run) -> Value:
+        """Compute a value that all channels share. Its notes are about them all."""
 
 
 def range_setting(**details: Any) -> Any:

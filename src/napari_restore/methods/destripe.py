@@ -1,10 +1,10 @@
 """Stripes: camera columns, scan lines, shadows and curtains."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -17,8 +17,8 @@ from ..noise.stripes import DIRECTIONS, Stripes, measure_stripes
 from ..solvers import destriping
 from ..solvers.driver import Run
 from ..solvers.iterates import CHANGE, Stopping
-from .base import Method, Restored, limit_setting, rounded
-from .needs import UNCUT, Needs, Survey
+from .base import AnyStep, ChannelData, Method, Restored, Step, limit_setting, rounded
+from .needs import UNCUT, Needs, overlapping
 from .references import BOUALI
 from .wording import Values, Wording
 
@@ -31,6 +31,7 @@ SMALLEST_EDGE = 0.1  # of the amplitude, for images without noise
 FAULTY = 4  # amplitudes: a normal law leaves hardly a column beyond this
 FAULT_FREEDOM = 10  # times its error: a faulty column simply follows its neighbours
 BAND = 5  # columns: anything deep that is this wide belongs to the specimen
+ALONG = {"vertical": "Y", "horizontal": "X"}
 OVERLAP = 96  # pixels across the stripes; a column's offset is tied to far fewer neighbours
 
 
@@ -81,6 +82,7 @@ class Destripe(Method):
     key = "destripe"
     title = "Destripe"
     summary = "Removes stripes: camera columns, scan lines, light-sheet shadows and curtains."
+    chosen = ("direction", "model", "length", "amplitude", "edge", "shared")
 
     direction: str = choice(
         "Direction", "The way the stripes run. Choosing one also removes stripes that are too "
@@ -118,7 +120,7 @@ class Destripe(Method):
     @property
     def wording(self) -> Wording:
         if self.amplitude == 0:
-            return Wording("no stripes were removed", is_planar=True)
+            return Wording("no stripes were removed", depth="")
         action = "stripes were removed by unidirectional total variation with a Cauchy penalty"
         values: Values = {
             "direction": self.direction,
@@ -126,12 +128,28 @@ class Destripe(Method):
             "amplitude": self.amplitude,
             "length in pixels": self.length or None,
         }
-        return Wording(action, values, (BOUALI,), is_planar=True)
+        return Wording(action, values, (BOUALI,), depth="")
 
-    def choose(self, samples: Samples, run: Run) -> tuple[Method, ...]:
-        if not self.has_automatic_values:
-            assert self.amplitude is not None
-            return (replace(self, strength=1.0, amplitude=self.amplitude * self.strength),)
+    @property
+    def sampling(self) -> Sampling:
+        along, series = ALONG.get(self.direction, ""), "T" * (self.shared is not False)
+        return Sampling(pixels=4.3e6, side=256 if along else 1024, whole=along, series=series)
+
+    def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
+        if self.has_automatic_values:
+            filled = self.for_stripes(self._measured(data.samples, run))
+        else:
+            filled = replace(self, strength=1.0, amplitude=(self.amplitude or 0) * self.strength)
+        step = DestripeStep.of(filled)
+        if not (filled.shared and filled.amplitude):
+            return [step]
+        # The stripes that all frames share are found in their mean.
+        sums, count, unknown = reduce(_Sum.joined, data.map_tiles(_Sum.of, run))
+        planes = zip((sums / count).astype(np.float32), unknown, strict=True)
+        knots = [step.solve(plane, missing, run, np.copy) for plane, missing in planes]
+        return [FixedPatternStep.of(filled, knots=knots, shape=sums.shape[1:])]
+
+    def _measured(self, samples: Samples, run: Run) -> Stripes:
         directions = DIRECTIONS if self.direction == "auto" else (self.direction,)
         # An amplitude that was typed in is in the image's units, unless the model says otherwise.
         undecided = self.model == "auto" and self.amplitude is None
@@ -154,7 +172,7 @@ class Destripe(Method):
                 "No stripes were found, so nothing was changed. If you see some, choose their "
                 "direction. They must run along the rows or the columns.",
             )
-        return (self.for_stripes(found),)
+        return found
 
     def for_stripes(self, found: Stripes) -> "Destripe":
         """Fill in every automatic value from stripes that were measured."""
@@ -171,6 +189,17 @@ class Destripe(Method):
             shared=found.shared if self.shared is None else self.shared,
         )
 
+
+@dataclass(frozen=True, eq=False)
+class DestripeStep(Step[Destripe]):
+    """Finds and removes the stripes of each plane."""
+
+    direction: str
+    model: str
+    length: float
+    amplitude: float
+    edge: float
+
     def apply(self, block: Block, run: Run) -> Restored:
         if not self.amplitude:
             return Restored(block.data)
@@ -178,19 +207,9 @@ class Destripe(Method):
         plane = block.data[0, 0]
 
         def present(knots: Array) -> Array:
-            return self._without(plane, knots)[None, None]
+            return self._without(plane, self._stripes(knots, plane.shape, plane.dtype))[None, None]
 
-        return Restored(self._solve(plane, _unknown(block)[0], run, present))
-
-    def measure(self, block: Block) -> "_Sum":
-        return _Sum(block.data.sum(axis=1, dtype=np.float64), block.data.shape[1], _unknown(block))
-
-    def fit(self, summaries: Iterable["_Sum"], run: Run) -> Method:
-        """Find the stripes that all frames share, in their mean."""
-        sums, count, unknown = reduce(_Sum.joined, summaries)
-        planes = zip((sums / count).astype(np.float32), unknown, strict=True)
-        knots = [self._solve(plane, missing, run, np.copy) for plane, missing in planes]
-        return _KnownStripes(**self.changed(), knots=knots)
+        return Restored(self.solve(plane, ~block.measured[0, 0], run, present))
 
     def _count_dark(self, block: Block, run: Run) -> None:
         if self.model == "multiplicative":
@@ -200,7 +219,7 @@ class Destripe(Method):
     def _upright(self, plane: Array) -> Array:
         return plane.T if self.direction == "horizontal" else plane
 
-    def _solve(
+    def solve(
         self, plane: Array, missing: Array, run: Run, present: Callable[[Array], Array]
     ) -> Array:
         """Give ``present`` of the stripes, on their knots."""
@@ -208,10 +227,10 @@ class Destripe(Method):
         if min(plane.shape) < 2:
             return present(np.zeros((1, plane.shape[1])))
         iterates = destriping.reweighted(self._problem(plane, missing))
-        return run.drive(iterates, Stopping(CHANGE, self.tolerance, self.max_iterations), present)
+        stopping = Stopping(CHANGE, self.method.tolerance, self.method.max_iterations)
+        return run.drive(iterates, stopping, present)
 
     def _problem(self, plane: Array, missing: Array) -> destriping.Problem:
-        assert self.amplitude and self.edge is not None
         known = ~(clipped(plane) | missing)
         if self.model == "multiplicative":
             known &= plane > 0
@@ -229,12 +248,15 @@ class Destripe(Method):
             spreads += FAULT_FREEDOM * np.sqrt(np.mean(errors**2, axis=0))
         return destriping.Problem(steps, trusted, spreads, self.length or math.inf, edge, weight)
 
-    def _without(self, plane: Array, knots: Array) -> Array:
+    def _stripes(self, knots: Array, shape: Sequence[int], dtype: np.dtype[Any]) -> Array:
+        """Interpolate the stripes over a plane."""
+        length = shape[self.direction == "horizontal"]
+        return self._upright(destriping.between_knots(knots * self.amplitude, length, dtype))
+
+    def _without(self, plane: Array, stripes: Array) -> Array:
         """Take stripes out of a plane, keeping its mean and its clipped regions."""
-        assert self.amplitude
         image = plane.copy()
-        frame = self._upright(image)
-        stripes = destriping.between_knots(knots * self.amplitude, len(frame), frame.dtype)
+        frame, stripes = self._upright(image), self._upright(stripes)
         measured = ~clipped(frame)
         if self.model == "additive" and measured.any():
             change = stripes - float(stripes.mean(dtype=np.float64, where=measured))
@@ -247,33 +269,25 @@ class Destripe(Method):
         return image
 
     @property
-    def has_automatic_values(self) -> bool:
-        numbers = (self.length, self.amplitude, self.edge, self.shared)
-        return "auto" in (self.direction, self.model) or None in numbers
-
-    @property
     def needs(self) -> Needs:
-        along = {"vertical": "Y", "horizontal": "X"}.get(self.direction, "")
-        # Tiles hold whole stripes, and a pattern that frames share is summed over whole frames.
-        overlap = {axis: UNCUT if axis == along or self.shared else OVERLAP for axis in "YX"}
-        return Needs(
-            axes="YX" if self.shared is False else "TZYX",
-            overlap=overlap | {"Z": 0},
-            sampling=Sampling(pixels=4.3e6, side=256 if along else 1024, whole=along),
-            survey=Survey.RECORDING if self.shared and self.amplitude else None,
-            copies=10,
-        )
+        # Tiles hold whole stripes.
+        overlap = overlapping(OVERLAP) | {ALONG[self.direction]: UNCUT}
+        return Needs(axes="YX", overlap=overlap, copies=10)
 
 
-@dataclass(frozen=True, kw_only=True)
-class _KnownStripes(Destripe):
+@dataclass(frozen=True, eq=False)
+class FixedPatternStep(DestripeStep):
     """Takes the same stripes out of every frame."""
 
-    knots: Sequence[Array] = field(default=(), compare=False)  # for each colour
+    knots: Sequence[Array]  # for each colour
+    shape: tuple[int, ...]  # of a whole plane
 
     def apply(self, block: Block, run: Run) -> Restored:
         self._count_dark(block, run)
-        planes = [self._without(*pair) for pair in zip(block.data[:, 0], self.knots, strict=True)]
+        planes = [
+            self._without(plane, self._stripes(knots, self.shape, plane.dtype)[block.area])
+            for plane, knots in zip(block.data[:, 0], self.knots, strict=True)
+        ]
         return Restored(np.stack(planes)[:, None])
 
     @property
@@ -287,6 +301,11 @@ class _Sum(NamedTuple):
     sums: Array
     frames: int
     unknown: Array  # where none of them holds a measurement
+
+    @classmethod
+    def of(cls, block: Block) -> "_Sum":
+        sums = block.data.sum(axis=1, dtype=np.float64)
+        return cls(sums, block.data.shape[1], np.logical_not(block.measured.any(axis=1)))
 
     def joined(self, other: "_Sum") -> "_Sum":
         return _Sum(
@@ -303,11 +322,3 @@ def _in_broad_bands(steps: Array) -> Array:
     sharp = ndimage.maximum_filter(np.abs(np.diff(broad, prepend=broad[0])), BAND)
     marks: Array = ndimage.maximum_filter(rise - sharp > FAULTY, BAND)
     return marks
-
-
-def _unknown(block: Block) -> Array:
-    unknown = np.zeros(block.data[:, 0].shape, bool)
-    for marks in (block.missing, block.unmeasured):
-        if marks is not None:
-            unknown |= marks.all(axis=1)
-    return unknown

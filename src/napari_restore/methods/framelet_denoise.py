@@ -1,24 +1,26 @@
 """The fast denoiser."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from ..core.arrays import Array, Volume
-from ..core.blocks import Block, Samples
+from ..core.blocks import FRAMES, Block, Samples
 from ..core.errors import InputError
 from ..core.settings import setting
+from ..noise.known import KnownNoise
 from ..noise.model import Noise
 from ..solvers.driver import Run
 from ..solvers.iterates import CHANGE, Stopping
 from ..solvers.shrinkage import band_levels, multiscale, repeated
-from .base import Method, Restored, size_setting
+from .base import AnyStep, ChannelData, Restored, Step, size_setting
 from .needs import Needs, overlapping
-from .noise_fields import FRAMES, SpectrumFields
+from .noise_fields import SpectrumFields
 from .references import SHEN
-from .wording import Wording
+from .wording import BY_SLICES, IN_3D, Wording
 
 SCALES, MOST_SCALES = 3, 5
 REACH = 12  # 25 planes show detail a fifth as strong as one does
@@ -96,13 +98,20 @@ class FrameletDenoise(SpectrumFields):
     @property
     def wording(self) -> Wording:
         if self.has_variance_model and self.variance_model.is_zero:
-            return Wording("no denoising was applied")
+            return Wording("no denoising was applied", depth=BY_SLICES)
         action = "noise was removed by thresholding and Wiener filtering in a cosine framelet"
         values = {**self.noise_values, "planes or frames used each way": self.reach or None}
-        return Wording(action, values, (SHEN,))
+        return Wording(action, values, (SHEN,), IN_3D if self.reach else BY_SLICES)
 
-    def choose(self, samples: Samples, run: Run) -> tuple[Method, ...]:
-        return (self.for_noise(self.noise_in(samples, run), samples),)
+    def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
+        return [self.for_noise(self.noise_in(data.samples, run), data.samples).step()]
+
+    def step(self) -> "FrameletStep":
+        """Return the step for the values as they are."""
+        levels = self.band_levels or ()
+        return FrameletStep.of(
+            self, noise=self.known_noise, reach=self.reach or 0, band_levels=levels
+        )
 
     def for_noise(self, noise: Noise, samples: Samples) -> Self:
         step = super().for_noise(noise, samples)
@@ -116,7 +125,7 @@ class FrameletDenoise(SpectrumFields):
     def _removes_repeats(self, samples: Samples) -> bool:
         """Say whether what is taken from a plane is also taken from the next but one."""
         shared = total = 0.0
-        trial = replace(self, strength=1.0)
+        trial = replace(self, strength=1.0).step()
         for block in samples.cropped(TRIAL_PIXELS).blocks:
             if block.data.shape[1] < 3 or self.variance_model.is_zero:
                 continue
@@ -127,9 +136,21 @@ class FrameletDenoise(SpectrumFields):
             total += float((first**2 + second**2).sum()) / 2
         return REPEATS[0] * total < shared < REPEATS[1] * total
 
+
+@dataclass(frozen=True, eq=False)
+class FrameletStep(Step[SpectrumFields]):
+    """Denoises each plane, then puts back what its neighbours lost too."""
+
+    noise: KnownNoise
+    strength: float
+    size: int
+    scales: int
+    reach: int
+    band_levels: tuple[float, ...]
+
     def apply(self, block: Block, run: Run) -> Restored:
         data, depth = block.data, block.data.shape[1]
-        if self.variance_model.is_zero:
+        if self.noise.variance_model.is_zero:
             return Restored(data)
         if depth == 1 or not self.reach:
             return Restored(self.denoised(data, run))
@@ -144,12 +165,10 @@ class FrameletDenoise(SpectrumFields):
         def add_repeated(z: int, part: Run) -> None:
             part.checkpoint()
             plane, near = image[:, z : z + 1], removed[:, max(z - reach, 0) : z + reach + 1]
-            units = self.units_for(plane)
-            variance = self.variance_model.scaled(units.offset, units.span).variance(
-                units.inward(plane)
-            )
+            units = self.noise.units_for(plane)
+            variance = self.noise.in_units(units).variance(units.inward(plane))
             plane += units.span * repeated(
-                near / units.span, variance, levels, self.strength, self.basis_for(data)
+                near / units.span, variance, levels, self.strength, self.noise.basis_for(data)
             )
 
         run.trial().for_each(add_repeated, block.wanted)
@@ -157,13 +176,13 @@ class FrameletDenoise(SpectrumFields):
 
     def denoised(self, planes: Volume, run: Run) -> Volume:
         """Denoise each plane on its own."""
-        units = self.units_for(planes)
+        units = self.noise.units_for(planes)
         passes = multiscale(
             units.inward(np.ascontiguousarray(planes)),
-            self.variance_model.scaled(units.offset, units.span),
+            self.noise.in_units(units),
             self._levels(len(planes)),
             self.strength,
-            self.basis_for(planes),
+            self.noise.basis_for(planes),
         )
         return run.drive(passes, Stopping(CHANGE, math.inf, 2 * self.scales), units.outward)
 
@@ -171,7 +190,7 @@ class FrameletDenoise(SpectrumFields):
         """Give, for each scale, the variance of each mixture of colours in each band."""
         if self.band_levels:
             return [np.tile(np.square(self.band_levels).reshape(self.size, -1), (colours, 1, 1))]
-        return band_levels(self.spectra(colours), self.size, self.scales)
+        return band_levels(self.noise.spectra(colours), self.size, self.scales)
 
     @property
     def needs(self) -> Needs:
@@ -179,5 +198,4 @@ class FrameletDenoise(SpectrumFields):
         if self.reach:
             overlap |= dict.fromkeys("Z" + FRAMES, self.reach)
             return Needs(axes="SZYX" + FRAMES, overlap=overlap)
-        axes = "SYX" if self.has_variance_model else "SYX" + FRAMES
-        return Needs(axes=axes, overlap=overlap, batches_planes=True)
+        return Needs(axes="SYX", overlap=overlap, batches_planes=True)

@@ -1,5 +1,6 @@
 """Missing pixels."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,11 +13,11 @@ from ..operators.fill import best_plane
 from ..operators.mosaic import Mosaic, mosaics
 from ..solvers.constraints import KnownPixels
 from ..solvers.driver import Run
-from .base import Method, Restored
+from .base import AnyStep, ChannelData, Restored
 from .needs import LARGE_TILE_BYTES, Needs, overlapping
 from .references import SHEN
-from .sparse import SparseInpainting
-from .wording import Wording
+from .sparse import SparseInpainting, SparseStep, paper_units
+from .wording import BY_SLICES, Wording
 
 SCATTERED_SHARES = (0.05, 0.9)  # fewer or more missing pixels than this are treated as holes
 HOLE_WIDTH = 7  # a gap this wide is a solid hole
@@ -75,19 +76,27 @@ class Inpaint(SparseInpainting):
     @property
     def wording(self) -> Wording:
         action = "marked or missing pixels were filled in by sparse inpainting"
-        return Wording(action, {"model": specs(self)["model"].choices[self.model]}, (SHEN,))
+        model = specs(self)["model"].choices[self.model]
+        return Wording(action, {"model": model}, (SHEN,), BY_SLICES)
 
-    def choose(self, samples: Samples, run: Run) -> tuple[Method, ...]:
+    def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
+        return [InpaintStep.of(self._for_holes_in(data.samples))]
+
+    def _for_holes_in(self, samples: Samples) -> "Inpaint":
         value_range = self.value_range or samples.varying_colours().bulk()
         holes = samples.cropped(10**5).blocks[0].missing
         if holes is None or not _is_scattered(holes):
-            return (self.filled(value_range, HOLE_TOLERANCE),)
+            return self.filled(value_range, HOLE_TOLERANCE)
         if (self.model, self.solver) != ("l0", "adaptive"):
-            return (self.filled(value_range, SCATTERED_TOLERANCE, SCATTERED_PATIENCE),)
-        step = self.filled(value_range, SCATTERED_ADAPTIVE_TOLERANCE, SCATTERED_PATIENCE)
+            return self.filled(value_range, SCATTERED_TOLERANCE, SCATTERED_PATIENCE)
+        filled = self.filled(value_range, SCATTERED_ADAPTIVE_TOLERANCE, SCATTERED_PATIENCE)
         # A schedule that is given, as a stored recipe's is, starts where the paper's does.
         first_beta = self.first_beta or (None if self.patience else SCATTERED_FIRST_BETA)
-        return (replace(step, first_beta=first_beta),)
+        return replace(filled, first_beta=first_beta)
+
+
+class InpaintStep(SparseStep[Inpaint]):
+    """Solves around each group of holes."""
 
     def apply(self, block: Block, run: Run) -> Restored:
         filled = 0 if block.missing is None else block.count(block.missing)
@@ -103,12 +112,13 @@ class Inpaint(SparseInpainting):
         return Restored(image)
 
     def _fill(self, image: Array, holes: Array, mosaic: Mosaic, run: Run) -> None:
-        data, free = self.units.inward(mosaic.gather(image[0, 0])), mosaic.gather(holes)
+        units = paper_units(self.value_range)
+        data, free = units.inward(mosaic.gather(image[0, 0])), mosaic.gather(holes)
         trend = 0.0 if mosaic.is_inner else _ramp(data, free)
         data -= trend
 
         def present(filled: Array) -> Array:
-            mosaic.scatter(self.units.outward(filled + trend), image[0, 0], holes)
+            mosaic.scatter(units.outward(filled + trend), image[0, 0], holes)
             return image
 
         self.solve(KnownPixels(data, free), data, present, run)

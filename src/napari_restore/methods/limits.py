@@ -29,10 +29,6 @@ class Limited(Method):
         """Whether the limit came from an image."""
         return self.measured_limit == tuple(np.ravel(getattr(self, self.limit_field)))
 
-    @property
-    def measures_image(self) -> bool:
-        return self.has_automatic_values or self.limit_is_measured
-
     def with_measured_limit(self, limit: float | tuple[float, float]) -> Self:
         """Set the limit, and mark it as measured."""
         changes: dict[str, Any] = {self.limit_field: limit, "measured_limit": limit}

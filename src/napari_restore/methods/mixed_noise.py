@@ -1,29 +1,40 @@
 """Noise that is partly additive and partly grows with brightness."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..core.blocks import Block, Samples
+from ..core.blocks import FRAMES, Block, Samples, Sampling
 from ..core.settings import choice, setting
 from ..core.units import Units
-from ..noise.model import Noise
+from ..noise.model import Noise, VarianceModel
 from ..operators.averaging import local_mean
+from ..selection.scores import Candidate
+from ..selection.search import least_risk
 from ..solvers.driver import Run
 from ..solvers.iterates import ENERGY, ERROR_BOUND, RESIDUAL, Stopping
 from ..solvers.mixed import multigrid
 from ..solvers.mixed.smoothers import Grid
 from ..solvers.rof import primal_dual
 from ..solvers.rof.planes import plane_iterates
-from .base import Method, Restored, limit_setting, range_setting, rounded
+from .applying import as_candidate
+from .base import (
+    AnyStep,
+    ChannelData,
+    Restored,
+    Step,
+    limit_setting,
+    range_setting,
+    rounded,
+)
 from .framelet_denoise import FrameletDenoise
 from .limits import Limited
 from .needs import Needs, overlapping
-from .noise_fields import FRAMES, NoiseFields
+from .noise_fields import NoiseFields
 from .references import CHUMCHOB
-from .tuning import least_risk
-from .wording import Wording
+from .wording import BY_SLICES, Values, Wording
 
 PAPER: dict[str, Any] = {"when": {"model": ("chumchob",)}}
 MULTIGRID: dict[str, Any] = {"when": {"model": ("chumchob",), "solver": ("multigrid",)}}
@@ -80,6 +91,7 @@ class MixedNoise(Limited, NoiseFields):
     microseconds = 0.6
     title = "Mixed noise"
     summary = "Removes noise that grows with brightness, as a camera's does, and reports its law."
+    chosen = ("weight", "alpha1", "alpha2", "value_range", "tolerance", "max_iterations")
     limit_field = "value_range"  # the paper's model clips what lies far below it
 
     model: str = choice(
@@ -128,33 +140,36 @@ class MixedNoise(Limited, NoiseFields):
     def wording(self) -> Wording:
         if self.model == "chumchob":
             action = "additive and multiplicative noise was removed by a variational model"
-            return Wording(action, {"alpha1": self.alpha1, "alpha2": self.alpha2}, (CHUMCHOB,))
+            values: Values = {"alpha1": self.alpha1, "alpha2": self.alpha2}
+            return Wording(action, values, (CHUMCHOB,), BY_SLICES)
         if self.model == "framelet":
-            return Wording("noise was removed by filtering in a cosine framelet", self.noise_values)
+            action = "noise was removed by filtering in a cosine framelet"
+            return Wording(action, self.noise_values, depth=BY_SLICES)
         action = "noise was removed by total-variation minimization, weighted by the local noise"
         return Wording(action, {"weight": self.weight, **self.noise_values})
 
-    def choose(self, samples: Samples, run: Run) -> tuple[Method, ...]:
-        step, samples = self, samples.varying_colours()
-        if self.has_automatic_values:
+    @property
+    def sampling(self) -> Sampling:
+        return Sampling(series=FRAMES * (self.model != "chumchob" and not self.has_variance_model))
+
+    def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
+        filled = self
+        if self.has_automatic_values or self.model == "framelet":
+            samples = data.samples.varying_colours()
             noise = self.noise_in(samples, run)
             if self.model == "framelet":
-                return (FrameletDenoise(strength=self.strength).for_noise(noise, samples),)
-            step = self.for_noise(noise, samples, run)
+                return [FrameletDenoise(strength=self.strength).for_noise(noise, samples).step()]
+            filled = self.for_noise(noise, samples, run)
         if self.model == "weighted":
-            return (replace(step, strength=1.0, weight=(step.weight or 0) * self.strength),)
-        if step.limit_is_measured:
-            step = step._moved_down_to(samples.bulk()[0])
-        alpha1, alpha2 = ((alpha or 0) / self.strength for alpha in (step.alpha1, step.alpha2))
-        return (replace(step, strength=1.0, alpha1=alpha1, alpha2=alpha2),)
-
-    def _moved_down_to(self, darkest: float) -> "MixedNoise":
-        """Move a range that was measured on a much brighter image, so that nothing is clipped."""
-        assert self.value_range
-        low, high = self.value_range
-        if darkest >= low + LOWEST * (high - low):
-            return self
-        return self.with_measured_limit((darkest, darkest + high - low))
+            weight = (filled.weight or 0) * self.strength
+            return [WeightedTVStep.of(replace(filled, strength=1.0, weight=weight))]
+        if filled.limit_is_measured:
+            # A range that was measured on a much brighter image moves, so that nothing is clipped.
+            low, high = ChumchobStep.of(filled).value_range
+            if (darkest := data.samples.varying_colours().bulk()[0]) < low + LOWEST * (high - low):
+                filled = filled.with_measured_limit((darkest, darkest + high - low))
+        alpha1, alpha2 = ((alpha or 0) / self.strength for alpha in (filled.alpha1, filled.alpha2))
+        return [ChumchobStep.of(replace(filled, strength=1.0, alpha1=alpha1, alpha2=alpha2))]
 
     def for_noise(self, noise: Noise, samples: Samples, run: Run) -> "MixedNoise":
         """Fill in every automatic value, for a strength of one."""
@@ -164,11 +179,14 @@ class MixedNoise(Limited, NoiseFields):
         tolerance = rounded(
             min(TOLERANCE_PER_NOISE * level, TOLERANCE_PER_RANGE * (high - low)) or 1.0
         )
-        trial = replace(step, model="weighted", tolerance=3 * tolerance, max_iterations=200)
+
+        def family(weight: float) -> Candidate:
+            model = step.variance_model
+            return as_candidate(WeightedTVStep(step, weight / level, model, 3 * tolerance, 200))
+
         weight = self.weight
         if weight is None and level > 0 and not (self.model == "chumchob" and self.alpha1):
-            best = least_risk(lambda w: replace(trial, weight=w / level), samples, noise, run)
-            weight = rounded(best / level)
+            weight = rounded(least_risk(family, samples, noise, run) / level)
         if self.model == "weighted":
             stopping = (self.tolerance or tolerance, self.max_iterations or 20_000)
             return replace(
@@ -186,12 +204,17 @@ class MixedNoise(Limited, NoiseFields):
             max_iterations=self.max_iterations or (100 if self.solver == "multigrid" else 100_000),
         )
 
+
+@dataclass(frozen=True, eq=False)
+class WeightedTVStep(Step[MixedNoise]):
+    """Total variation, weighted by the local noise level."""
+
+    weight: float
+    variance_model: VarianceModel
+    tolerance: float
+    max_iterations: int
+
     def apply(self, block: Block, run: Run) -> Restored:
-        assert self.tolerance and self.max_iterations
-        if self.model == "chumchob":
-            return self._apply_paper(
-                block, Stopping(RESIDUAL, self.tolerance, self.max_iterations), run
-            )
         if not self.weight or self.variance_model.is_zero:
             return Restored(block.data)
         units = Units.around(block.data)
@@ -214,13 +237,28 @@ class MixedNoise(Limited, NoiseFields):
         factors = {ENERGY: units.span**2, ERROR_BOUND: units.span}
         return Restored(run.drive(iterates, stopping, units.outward, factors))
 
-    def _apply_paper(self, block: Block, stopping: Stopping, run: Run) -> Restored:
-        assert self.value_range and self.alpha1 and self.alpha2 is not None
+    @property
+    def needs(self) -> Needs:
+        return Needs(overlap=overlapping(48), batches_planes=True)
+
+
+@dataclass(frozen=True, eq=False)
+class ChumchobStep(Step[MixedNoise]):
+    """The paper's model (9), plane by plane."""
+
+    alpha1: float
+    alpha2: float
+    value_range: tuple[float, ...]
+    tolerance: float
+    max_iterations: int
+
+    def apply(self, block: Block, run: Run) -> Restored:
+        method, stopping = self.method, Stopping(RESIDUAL, self.tolerance, self.max_iterations)
         units = Units.between(*self.value_range)
         data = np.maximum(units.inward(block.data[0, 0].astype(np.float64)), LOWEST)
-        grid = Grid(data, self.alpha1, self.alpha2, self.beta)
-        cycle = multigrid.Cycle(self.smoother, 1 if self.cycle == "V" else 2)
-        iterates = multigrid.solve(grid, self.solver, cycle, self.anderson, stopping)
+        grid = Grid(data, self.alpha1, self.alpha2, method.beta)
+        cycle = multigrid.Cycle(method.smoother, 1 if method.cycle == "V" else 2)
+        iterates = multigrid.solve(grid, method.solver, cycle, method.anderson, stopping)
         image = run.drive(iterates, stopping, lambda u: units.outward(u)[None, None])
         shift = float(image.mean() - block.data.mean(dtype=np.float64))
         if not any(at for axis, at in block.origin.items() if axis != "C"):  # one plane tells
@@ -232,19 +270,5 @@ class MixedNoise(Limited, NoiseFields):
         return Restored(image)
 
     @property
-    def has_automatic_values(self) -> bool:
-        own = (
-            (self.weight,)
-            if self.model == "weighted"
-            else (self.alpha1, self.alpha2, self.value_range)
-        )
-        stopping = (self.tolerance, self.max_iterations)
-        return self.model == "framelet" or not self.has_variance_model or None in (*own, *stopping)
-
-    @property
     def needs(self) -> Needs:
-        if self.model == "chumchob":
-            return Needs(axes="YX", copies=52)
-        axes = "SZYX" if self.model == "weighted" else "SYX"
-        axes += "" if self.has_variance_model else FRAMES
-        return Needs(axes=axes, overlap=overlapping(48), batches_planes=True)
+        return Needs(axes="YX", copies=52)

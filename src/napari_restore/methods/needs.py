@@ -1,26 +1,15 @@
-"""What a method asks of the pipeline, so that shared code need name no method."""
+"""What a step asks of the pipeline, so that shared code need name no method."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from enum import Enum
 from typing import NamedTuple
-
-from ..core.blocks import Sampling
 
 UNCUT = math.inf  # as an overlap: the method must see the whole of this axis
 TILE_BYTES = 200e6
 # Where a seam would show in a wide hole or a long blur, tiles are kept as large as a laptop allows.
 LARGE_TILE_BYTES = 1e9
 BATCH_VALUES = 2**17  # on smaller planes, Python's share of a call is as large as the solver's
-
-
-class Survey(Enum):
-    """What a step measures in every plane, before any pixel is changed."""
-
-    RECORDING = "A property of one channel of one image. It is measured again on every replay."
-    INSTRUMENT = "A property of the microscope. It comes from a whole folder, and is then replayed."
-    COURSE = "Like the first, but it follows the raw frames in order, and may read other channels."
 
 
 class Pieces(NamedTuple):
@@ -32,7 +21,7 @@ class Pieces(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Needs:
-    """A method's declaration. It may depend on the method's fields."""
+    """A step's declaration."""
 
     # The axes that it restores together, T and an unnamed axis (Q) included. It is run once for
     # each index of the others.
@@ -45,14 +34,17 @@ class Needs:
     pieces: tuple[Pieces, Pieces] | None = None
     # It takes a block of small planes along any other depth axis at once, and keeps them apart.
     batches_planes: bool = False
-    inputs: tuple[str, ...] = ()  # its fields that the caller may give as arrays, such as "psf"
-    masks_coefficients: bool = False  # a mask marks wavelet coefficients, and not pixels
-    sampling: Sampling = Sampling()  # what `choose` gets to see
-    raw_samples: bool = False  # those samples are not to pass through the denoisers before it
-    survey: Survey | None = None  # if set, `measure` and `fit`, or `follow`, give the step to run
+    # Its result has NaN where a missing value lands, and infinity where nothing does.
+    moves: bool = False
+    keeps_constants: bool = True  # a constant block is its own result, and is passed over
     copies: float = 12  # its working memory, in float copies of a block
     tile_bytes: float = TILE_BYTES  # the working memory under which smaller tiles gain nothing
     most_pixels: float = math.inf  # in a plane
+
+    @classmethod
+    def by_planes(cls, overlap: float = 0) -> "Needs":
+        """Return the needs of a step that takes planes as they come."""
+        return cls(axes="SYX", overlap=overlapping(overlap), copies=6)
 
     @property
     def can_tile(self) -> bool:

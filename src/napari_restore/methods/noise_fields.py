@@ -2,26 +2,21 @@
 
 from dataclasses import astuple, dataclass, replace
 from itertools import chain, pairwise
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..core.arrays import Array, Volume, few_values
-from ..core.blocks import Samples
+from ..core.blocks import FRAMES, Samples, Sampling
 from ..core.errors import InputError
 from ..core.notes import number_text
-from ..core.ranks import median
 from ..core.settings import setting
-from ..core.units import Units
 from ..noise.estimation.colours import colour_basis
 from ..noise.estimation.level import measure_noise
-from ..noise.model import Correlation, Noise, Spectrum, VarianceCurve, VarianceModel
+from ..noise.known import KnownNoise
+from ..noise.model import Correlation, Noise, VarianceCurve, VarianceModel
 from ..solvers.driver import Run
 from .base import Method, rounded
 from .wording import Values
-
-# A denoiser adds these axes to its needs until it has measured, so that it can compare frames.
-FRAMES = "TQ"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +65,14 @@ class NoiseFields(Method):
     def has_variance_model(self) -> bool:
         """Whether the model is given, and not to be measured."""
         return (self.sigma, self.gain, self.proportion, self.noise_curve) != (None,) * 4
+
+    @property
+    def has_automatic_values(self) -> bool:
+        return not self.has_variance_model or super().has_automatic_values
+
+    @property
+    def sampling(self) -> Sampling:
+        return Sampling(series=FRAMES)  # differences between frames bound the noise
 
     @property
     def variance_model(self) -> VarianceModel:
@@ -123,11 +126,9 @@ class NoiseFields(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class SpectrumFields(NoiseFields):
-    """The variance model, and how the noise is shared between neighbours and between colours.
+    """The variance model, and how the noise is shared between neighbours and between colours."""
 
-    Mix the colours by the rows of ``basis``. Each mixture's noise is then independent of the
-    others', with the variance model's variance times its entry of `spectra`.
-    """
+    chosen: ClassVar[tuple[str, ...]] = ("correlation",)
 
     correlation: tuple[float, ...] | None = setting(
         "numbers", None, "Correlation", "Three numbers: how alike the noise of neighbours is down "
@@ -155,29 +156,10 @@ class SpectrumFields(NoiseFields):
             )
 
     @property
-    def has_automatic_values(self) -> bool:
-        return not self.has_variance_model or self.correlation is None
-
-    def spectra(self, colours: int) -> list[Spectrum]:
-        """Give the noise's spectrum in each mixture. One without its own has the correlation."""
-        rows = np.reshape(self.spectrum or (), (-1, 4)).tolist()
-        parts = [tuple(tuple(row[1:]) for row in rows if row[0] == c) for c in range(colours)]
-        plain = Spectrum.of(Correlation(*self.correlation or ()))
-        return [Spectrum(own) if own else plain for own in parts]
-
-    def patch_covariances(self, side: int, colours: int) -> Array:
-        """Give each mixture's covariance in a side x side patch, over the model's variance."""
-        return np.array([spectrum.covariance(side) for spectrum in self.spectra(colours)])
-
-    def units_for(self, plane: Volume) -> Units:
-        """Give units in which the noise is of order one."""
-        sample = few_values(plane)
-        span = self.variance_model.typical(sample) or float(np.ptp(plane)) or 1.0
-        return Units(float(median(sample)), span)
-
-    def basis_for(self, data: Volume) -> Array | None:
-        """Give the matrix that mixes the colours, or None for grey."""
-        return np.array(self.basis) if len(data) > 1 else None
+    def known_noise(self) -> KnownNoise:
+        """The noise that the fields describe."""
+        correlation = Correlation(*self.correlation or ())
+        return KnownNoise(self.variance_model, correlation, self.spectrum or (), self.basis or ())
 
     def for_noise(self, noise: Noise, samples: Samples) -> Self:
         """Fill in what was measured."""

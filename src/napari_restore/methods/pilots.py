@@ -1,17 +1,28 @@
 """What the denoisers that build on the framelet share."""
 
-from dataclasses import dataclass, fields
-from typing import Self
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Self, TypeVar
 
-from ..core.blocks import Block
+import numpy as np
+
+from ..core.arrays import Volume
+from ..core.blocks import Block, Samples
 from ..core.notes import Notes
 from ..core.settings import setting
 from ..core.units import Units
-from ..noise.model import Spectrum
+from ..noise.model import Noise, Spectrum
+from ..selection.scores import Recorrupted, noise_like
+from ..selection.search import report_scores
+from ..solvers.driver import Run
 from ..solvers.stacks.noise import StackNoise
-from .framelet_denoise import MOST_SCALES, SCALES, FrameletDenoise
+from .applying import run_step
+from .base import AnyStep
+from .framelet_denoise import MOST_SCALES, SCALES, FrameletDenoise, FrameletStep
 from .noise_fields import SpectrumFields
 
+CLEARLY = 0.2  # a margin of about half a decibel, by which a trial on a small crop may be wrong
 DEPTH_WORDS = {"Z": "planes", "T": "frames", "Q": "frames"}
 
 
@@ -30,17 +41,55 @@ class FrameletBased(SpectrumFields):
         shared = {field.name: getattr(pilot, field.name) for field in fields(FrameletBased)}
         return cls(**shared)
 
-    @property
-    def draft(self) -> FrameletDenoise:
+    def planewise(self) -> FrameletStep:
+        """Return the framelet's step for single planes, under the same noise."""
         shared = {field.name: getattr(self, field.name) for field in fields(FrameletBased)}
-        return FrameletDenoise(**shared, reach=0)
+        return FrameletDenoise(**shared, reach=0).step()
 
-    def stack_noise(self, units: Units, colours: int) -> StackNoise:
-        """Give the noise of any one colour, which holds an equal share of each mixture's."""
-        parts = (spectrum.times(1 / colours).parts for spectrum in self.spectra(colours))
-        spectrum = Spectrum(tuple(part for own in parts for part in own))
-        model = self.variance_model.scaled(units.offset, units.span)
-        return StackNoise(model, spectrum, self.strength)
+    def with_noise_of(self, samples: Samples, run: Run) -> Self:
+        """Fill in the noise, as given or as measured."""
+        noise = self.noise_in(samples, run)
+        filled = self.for_noise(noise, samples)
+        is_sparse = noise.sparse and self.scales == SCALES
+        return replace(filled, scales=MOST_SCALES) if is_sparse else filled
+
+    def step(self) -> AnyStep:
+        """Return the step for the values as they are."""
+        raise NotImplementedError
+
+
+Denoiser = TypeVar("Denoiser", bound=FrameletBased)
+
+
+def stack_noise(step: FrameletStep, units: Units, colours: int) -> StackNoise:
+    """Return the noise of any one colour, which holds an equal share of each mixture's."""
+    parts = (spectrum.times(1 / colours).parts for spectrum in step.noise.spectra(colours))
+    spectrum = Spectrum(tuple(part for own in parts for part in own))
+    return StackNoise(step.noise.in_units(units), spectrum, step.strength)
+
+
+def best_on(crop: Block, options: Mapping[str, Denoiser], run: Run, margin: float) -> Denoiser:
+    """Find the denoiser with the least error in a crop's wanted planes, or its middle volume."""
+    planes, depth = crop.wanted, crop.data.shape[1] // crop.frames
+    if crop.frames > 1:
+        planes = range(crop.frames // 2 * depth, (crop.frames // 2 + 1) * depth)
+    scored, known = slice(planes.start, planes.stop), next(iter(options.values())).known_noise
+    model = Noise(known.variance_model, spectra=tuple(known.spectra(len(crop.data))))
+    noise = noise_like(model, crop.data, known.basis_for(crop.data))
+    score = Recorrupted(crop, noise, scored, margin)
+
+    def restored(option: Denoiser, block: Block, part: Run) -> Volume:
+        step = replace(option, strength=score.NOISE_FACTOR).step()
+        if crop.frames == 1 or step.needs.joins_volumes:
+            # A step without an overlap takes its context from the wanted planes alone.
+            return run_step(step, replace(block, is_final=not step.needs.pieces), part).image
+        image = block.data.copy()
+        image[:, scored] = run_step(step, block.part(np.s_[:, scored]), part).image
+        return image
+
+    errors = {name: score(partial(restored, option), run) for name, option in options.items()}
+    report_scores(run.notes, "Denoisers were compared", score, errors)
+    return options[min(errors, key=errors.__getitem__)]
 
 
 def tell_shared(block: Block, notes: Notes, remedy: str) -> None:

@@ -6,18 +6,22 @@ import numpy as np
 
 from ..core.blocks import Samples
 from ..noise.diagnosis import Diagnosis
+from ..selection.crops import STACK_PLANES, as_series, detailed_crop
+from ..selection.scores import BlindSpot, Candidate
+from ..selection.search import line_search
 from ..solvers.driver import Run
+from .applying import as_candidate
 from .base import rounded
 from .framelet_denoise import FrameletDenoise
 from .nonlocal_denoise.choices import choose_sharing
 from .nonlocal_denoise.method import NonlocalDenoise
+from .pilots import CLEARLY, best_on
 from .stack_denoise import StackDenoise
-from .trials import CLEARLY, TRIAL_PLANES, as_series, best_on, detailed_crop
-from .tuning import best_when_blind
 
 TRIAL_DEPTH, SCORED_PLANES = 16, 16
 BAD_FIT = 0.8  # the RMS of log(measured / modelled variance) at which the model is not believed
 BLIND_BIAS = 1.5  # hidden pixels ask for up to this strength even where the noise level is right
+MAX_BLIND_STRENGTH = 4.0
 STRONG = 0.08  # of the range; under fainter noise, a bad fit is more likely texture
 
 
@@ -27,7 +31,12 @@ def framelet_for(found: Diagnosis, samples: Samples, run: Run) -> FrameletDenois
     if not found.is_clean and _follows_no_law(found, samples):
         text = "The noise follows no simple law, so the strength was tested on hidden pixels."
         run.notes.detail("blind_strength", text)
-        strength = best_when_blind(lambda s: replace(framelet, strength=s), samples, run)
+
+        def family(strength: float) -> Candidate:
+            return as_candidate(replace(framelet, strength=strength).step())
+
+        best = line_search("strength", BlindSpot(samples), family, 1.0, run)
+        strength = min(best, MAX_BLIND_STRENGTH)
         return replace(framelet, strength=rounded(strength) if strength > BLIND_BIAS else 1.0)
     return framelet
 
@@ -58,12 +67,12 @@ def best_denoiser(
     if not isinstance(quick, StackDenoise):
         return quick if quick.reach else grouped
     crop = detailed_crop(as_series(samples), 4 * TRIAL_DEPTH)
-    if crop.data.shape[1] < TRIAL_PLANES:  # too few to be of low rank, or to judge by
+    if crop.data.shape[1] < STACK_PLANES:  # too few to be of low rank, or to judge by
         return grouped
     if crop.frames == 1:
         first = max(crop.data.shape[1] - SCORED_PLANES, 0) // 2
         start = crop.corner[0] + first
         scored = {crop.depth_axis: slice(start, start + SCORED_PLANES)}
         crop = replace(crop, kept=scored, is_final=True)
-    candidates: list[StackDenoise | NonlocalDenoise] = [grouped, quick]
-    return best_on(crop, candidates, run, CLEARLY)
+    options: dict[str, StackDenoise | NonlocalDenoise] = {"non-local": grouped, "low rank": quick}
+    return best_on(crop, options, run, CLEARLY)

@@ -1,24 +1,26 @@
 """Total-variation denoising."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.blocks import Block, Samples
+from ..core.blocks import FRAMES, Block, Samples, Sampling
 from ..core.notes import number_text
 from ..core.settings import choice, setting
 from ..core.units import Units
 from ..noise.estimation.level import measure_noise
+from ..selection.scores import Candidate
+from ..selection.search import least_risk, matching_residual
 from ..solvers.driver import Run
 from ..solvers.iterates import ENERGY, ERROR_BOUND, Stopping
 from ..solvers.rof import primal_dual
 from ..solvers.rof.dual import Problem, dual_iterates
 from ..solvers.rof.planes import plane_iterates
-from .base import Method, Restored, limit_setting, rounded
+from .applying import as_candidate
+from .base import AnyStep, ChannelData, Method, Restored, Step, limit_setting, rounded
 from .needs import UNCUT, Needs, overlapping
-from .noise_fields import FRAMES
 from .references import CHAMBOLLE, RUDIN
-from .tuning import least_risk, matching_residual
 from .wording import Values, Wording
 
 # The default certified error, as a share of the weight and of the image's range. The true error
@@ -76,6 +78,7 @@ class ROF(Method):
     title = "Denoise (ROF)"
     summary = "Removes noise and keeps edges sharp. Fast; fine texture is flattened."
     denoises = True
+    chosen = ("weight", "tolerance", "multiscale")
 
     weight: float | None = setting(
         "number", None, "Weight", "How much to smooth, in the image's units; multiplied by the "
@@ -118,35 +121,43 @@ class ROF(Method):
             return Wording(f"{action} with upwind differences", values, (RUDIN, CHAMBOLLE))
         return Wording(action, values, (RUDIN,))
 
-    def choose(self, samples: Samples, run: Run) -> tuple[Method, ...]:
-        if not self.has_automatic_values:
-            return (replace(self, strength=1.0, weight=(self.weight or 0) * self.strength),)
-        low, high = samples.bulk()
-        spread = high - low or abs(high) or 1.0
-        weight = self.weight
-        if weight is None:
-            weight = rounded(self._find_weight(samples, spread, run) * self.strength)
-        else:
-            weight *= self.strength
-        return (self._with_weight(weight, spread),)
+    @property
+    def sampling(self) -> Sampling:
+        return Sampling(series=FRAMES * (self.weight is None and self.sigma is None))
 
-    def _with_weight(self, weight: float, spread: float) -> "ROF":
+    def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
+        weight = (self.weight or 0) * self.strength
+        if not self.has_automatic_values:
+            return [ROFStep.of(replace(self, strength=1.0, weight=weight))]
+        low, high = data.samples.bulk()
+        spread = high - low or abs(high) or 1.0
+        if self.weight is None:
+            weight = rounded(self._find_weight(data.samples, spread, run) * self.strength)
+        return [self._with_weight(weight, spread)]
+
+    def _with_weight(self, weight: float, spread: float) -> "ROFStep":
         tolerance = min(TOLERANCE_PER_WEIGHT * weight, TOLERANCE_PER_RANGE * spread)
-        heavy = weight > spread * (HEAVY_FOR_PRIMAL_DUAL if self._has_fast_path else HEAVY_FOR_DUAL)
-        return replace(
+        heavy = weight > spread * (HEAVY_FOR_PRIMAL_DUAL if self.has_fast_path else HEAVY_FOR_DUAL)
+        filled = replace(
             self,
             strength=1.0,
             weight=weight,
             tolerance=self.tolerance or rounded(max(tolerance, 1e-6 * spread)),
             multiscale=heavy if self.multiscale is None else self.multiscale,
         )
+        return ROFStep.of(filled)
 
     def _find_weight(self, samples: Samples, spread: float, run: Run) -> float:
         quick = replace(self, solver="accelerated", tolerance=None, multiscale=None)
         if self.sigma is not None:
-            weight = matching_residual(
-                lambda weight: quick._with_weight(weight, spread / 4), samples, self.sigma, run
-            )
+            spread /= 4  # a closer tolerance, since the residual is to be matched
+
+        def family(weight: float) -> Candidate:
+            return as_candidate(quick._with_weight(weight, spread))
+
+        if self.sigma is not None:
+            keeps_mean = self.boundary != "dirichlet"
+            weight = matching_residual(family, samples, self.sigma, run, keeps_mean)
             run.notes.tell(
                 "weight",
                 f"A weight of {number_text(weight)} removes noise of level {self.sigma:g}.",
@@ -157,7 +168,7 @@ class ROF(Method):
         if sigma == 0:
             run.notes.tell("no_noise", "No noise was found, so the image is unchanged.")
             return 0.0
-        weight = least_risk(lambda weight: quick._with_weight(weight, spread), samples, noise, run)
+        weight = least_risk(family, samples, noise, run)
         run.notes.tell(
             "noise_level",
             f"The noise level is about {number_text(sigma)}; "
@@ -165,50 +176,54 @@ class ROF(Method):
         )
         return weight
 
+    @property
+    def has_fast_path(self) -> bool:
+        return (self.scheme, self.boundary, self.solver) == ("standard", "neumann", "accelerated")
+
+
+@dataclass(frozen=True, eq=False)
+class ROFStep(Step[ROF]):
+    """Minimizes the energy to a certified error."""
+
+    weight: float
+    tolerance: float
+    multiscale: bool
+    scheme: str
+    boundary: str
+
     def apply(self, block: Block, run: Run) -> Restored:
-        assert self.weight is not None and self.tolerance is not None
         if self.weight == 0:
             return Restored(block.data)
         units = Units.around(block.data)
         if self.boundary == "dirichlet":  # its zero is the user's zero
             units = Units(0.0, float(np.abs(block.data).max()) or 1.0)
         data, weight = units.inward(block.data), self.weight / units.span
-        stopping = Stopping(ERROR_BOUND, self.tolerance / units.span, self.max_iterations)
+        stopping = Stopping(ERROR_BOUND, self.tolerance / units.span, self.method.max_iterations)
         if primal_dual.needs_double(data, weight, stopping.tolerance):
             data = units.inward(block.data.astype(np.float64))
         if block.is_series:
             iterates = plane_iterates(data, weight, block.metric, stopping)
-        elif self._has_fast_path and not self.multiscale:
+        elif self._is_fast:
             solver = primal_dual.PrimalDual(data, weight, block.metric)
             iterates = solver.iterates(stopping, run.is_watched)
         else:
             problem = Problem(data, weight, self.scheme, self.boundary, block.metric)
-            update = "fista" if self.solver == "accelerated" else self.solver
-            iterates = dual_iterates(problem, update, bool(self.multiscale), stopping)
+            update = "fista" if self.method.solver == "accelerated" else self.method.solver
+            iterates = dual_iterates(problem, update, self.multiscale, stopping)
         factors = {ENERGY: units.span**2, ERROR_BOUND: units.span}
         return Restored(run.drive(iterates, stopping, units.outward, factors))
 
     @property
-    def _has_fast_path(self) -> bool:
-        return (self.scheme, self.boundary, self.solver) == ("standard", "neumann", "accelerated")
-
-    @property
-    def has_automatic_values(self) -> bool:
-        return None in (self.weight, self.tolerance, self.multiscale)
+    def _is_fast(self) -> bool:
+        return self.method.has_fast_path and not self.multiscale
 
     @property
     def needs(self) -> Needs:
         # Heavy smoothing reaches across the whole image, and the other borders are not local.
         is_local = self.boundary == "neumann" and not self.multiscale
-        measures_noise = self.weight is None and self.sigma is None
-        is_fast = self._has_fast_path and not self.multiscale
         return Needs(
-            axes="SZYX" + (FRAMES if measures_noise else ""),
             overlap=overlapping(48 if is_local else UNCUT),
-            batches_planes=is_fast,
-            copies=9 if is_fast else 24,
+            batches_planes=self._is_fast,
+            keeps_constants=self.boundary != "dirichlet",
+            copies=9 if self._is_fast else 24,
         )
-
-    @property
-    def keeps_constants(self) -> bool:
-        return self.boundary != "dirichlet"

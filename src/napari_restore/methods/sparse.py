@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 from ..core.arrays import Array
 from ..core.settings import choice, setting
@@ -12,7 +12,7 @@ from ..solvers import inpainting
 from ..solvers.constraints import Constraint
 from ..solvers.driver import Run
 from ..solvers.iterates import CHANGE, Stopping
-from .base import Method, limit_setting, range_setting, size_setting
+from .base import Method, Step, limit_setting, range_setting, size_setting
 from .needs import Needs
 
 # The paper's relaxation alpha, by solver. Only at 1 need the bands not be stored.
@@ -26,6 +26,7 @@ class SparseInpainting(Method):
     """The plane with the fewest framelet coefficients that agrees with what is known."""
 
     repairs = True
+    chosen: ClassVar[tuple[str, ...]] = ("beta", "alpha", "patience", "value_range", "tolerance")
 
     model: str = choice(
         "Model", "What is kept small. The count of framelet coefficients (l0) keeps most detail.",
@@ -72,21 +73,37 @@ class SparseInpainting(Method):
             tolerance=self.tolerance or tolerance,
         )
 
-    @property
-    def units(self) -> Units:
-        """The map to the range of 255 for which the paper's thresholds hold."""
-        assert self.value_range
-        low, high = self.value_range
-        return Units(low, (high - low) / 255 or abs(high) / 255 or 1.0)
+
+def paper_units(value_range: tuple[float, ...]) -> Units:
+    """Return the map to the range of 255 for which the paper's thresholds hold."""
+    low, high = value_range
+    return Units(low, (high - low) / 255 or abs(high) / 255 or 1.0)
+
+
+Sparse = TypeVar("Sparse", bound=SparseInpainting)
+
+
+@dataclass(frozen=True, eq=False)
+class SparseStep(Step[Sparse]):
+    """What the steps of both kinds of inpainting share."""
+
+    model: str
+    solver: str
+    size: int
+    alpha: float
+    beta: float
+    patience: int
+    value_range: tuple[float, ...]
+    tolerance: float
+    max_iterations: int
 
     def solve(
         self, constraint: Constraint, start: Array, present: Callable[[Array], Array], run: Run
     ) -> Array:
         """Run the chosen model from a start that meets the constraint."""
-        assert self.alpha and self.beta and self.tolerance and self.patience
         framelet = Framelet(start, self.size)
         if self.model == "l0":
-            first_beta = self.first_beta or inpainting.FIRST_BETA
+            first_beta = self.method.first_beta or inpainting.FIRST_BETA
             scheme = inpainting.Scheme(
                 self.solver, self.alpha, self.beta, self.patience, first_beta
             )
@@ -98,13 +115,7 @@ class SparseInpainting(Method):
         return run.drive(iterates, Stopping(CHANGE, self.tolerance, self.max_iterations), present)
 
     @property
-    def has_automatic_values(self) -> bool:
-        return None in (self.beta, self.alpha, self.patience, self.value_range, self.tolerance)
-
-    @property
     def needs(self) -> Needs:
-        stores_bands = (
-            self.model == "l1" or self.solver != "adaptive" or self.alpha not in (None, 1)
-        )
+        stores_bands = self.model == "l1" or self.solver != "adaptive" or self.alpha != 1
         copies = 20 if self.model == "tv" else 12 + 6 * self.size**2 * stores_bands
         return Needs(axes="YX", copies=copies)

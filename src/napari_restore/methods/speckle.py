@@ -1,5 +1,6 @@
 """Multiplicative Gamma noise."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,16 +8,16 @@ import numpy as np
 from ..core.blocks import Block, Samples
 from ..core.errors import InputError
 from ..core.notes import number_text
-from ..core.patchwork import patchwork
 from ..core.ranks import median, quantile
 from ..core.settings import setting
 from ..noise.estimation.looks import measure_looks
 from ..noise.model import Correlation
 from ..operators.averaging import local_mean
+from ..selection.crops import patchwork
 from ..solvers import speckle
 from ..solvers.driver import Run
 from ..solvers.iterates import CHANGE, Stopping
-from .base import Method, Restored, limit_setting, rounded
+from .base import AnyStep, ChannelData, Restored, Step, limit_setting, rounded
 from .limits import Limited
 from .needs import Needs, overlapping
 from .references import CHUMCHOB
@@ -75,6 +76,7 @@ class Speckle(Limited):
     title = "Speckle"
     summary = "Removes the speckle of ultrasound, radar and OCT. Give intensities, not decibels."
     denoises = True
+    chosen = ("looks", "weight", "brightness", "floor")
     limit_field = "floor"
 
     looks: float | None = setting(
@@ -103,8 +105,8 @@ class Speckle(Limited):
         action = "speckle was removed by total-variation minimization of the log intensity"
         return Wording(action, {"looks": self.looks, "weight": self.weight}, (CHUMCHOB,))
 
-    def choose(self, samples: Samples, run: Run) -> tuple[Method, ...]:
-        samples = samples.varying_colours()
+    def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
+        samples = data.samples.varying_colours()
         values = samples.values()
         if np.mean(values < 0) > MOST_NEGATIVE and np.ptp(values) > 0:
             raise InputError(
@@ -124,7 +126,7 @@ class Speckle(Limited):
             ONE_LOOK_WEIGHT * looks**LOOKS_POWER * correlation.area**0.5
         )
         typical = float(median(values[values > 0])) if (values > 0).any() else 1.0
-        step = replace(
+        filled = replace(
             self,
             strength=1.0,
             looks=self.looks or rounded(looks),
@@ -132,11 +134,12 @@ class Speckle(Limited):
         )
         floor = rounded(FLOOR * typical)
         if self.floor is None or (self.limit_is_measured and floor < self.floor):
-            step = step.with_measured_limit(floor)
-        return (replace(step, brightness=self.brightness or step._darkening(samples, run)),)
+            filled = filled.with_measured_limit(floor)
+        brightness = self.brightness or filled._darkening(samples, run)
+        return [SpeckleStep.of(replace(filled, brightness=brightness))]
 
     def _darkening(self, samples: Samples, run: Run) -> float:
-        quick = replace(self, brightness=1.0, tolerance=max(self.tolerance, 5e-3))
+        quick = SpeckleStep.of(self, brightness=1.0, tolerance=max(self.tolerance, 5e-3))
         ratios = []
         trial = patchwork(samples, CROPS, CROP_SIDE).cropped(CROPS * CROP_SIDE**2, CROP_SIDE)
         for block in trial.blocks:
@@ -149,8 +152,18 @@ class Speckle(Limited):
             return 1.0
         return rounded(float(np.clip(before / after, *BRIGHTNESS_FACTORS)))
 
+
+@dataclass(frozen=True, eq=False)
+class SpeckleStep(Step[Speckle]):
+    """Total variation of the log intensity."""
+
+    weight: float
+    floor: float
+    brightness: float
+    tolerance: float
+    max_iterations: int
+
     def apply(self, block: Block, run: Run) -> Restored:
-        assert self.weight and self.floor and self.brightness
         raised = block.count(block.data <= 0)
         run.notes.count("not_positive", "Zero or negative values, taken as very dark: {}.", raised)
         scale = self.floor / FLOOR
@@ -162,10 +175,6 @@ class Speckle(Limited):
         iterates = speckle.log_domain(data, start, self.weight, block.metric, stopping)
         factor = scale * self.brightness
         return Restored(run.drive(iterates, stopping, lambda w: np.exp(w) * factor))
-
-    @property
-    def has_automatic_values(self) -> bool:
-        return None in (self.looks, self.weight, self.brightness, self.floor)
 
     @property
     def needs(self) -> Needs:

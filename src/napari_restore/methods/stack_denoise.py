@@ -1,29 +1,30 @@
 """The denoiser for whole movies and volumes."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
 from ..core.arrays import Array, Volume
-from ..core.blocks import Block, Samples
+from ..core.blocks import FRAMES, Block, Samples
 from ..core.settings import setting
 from ..core.units import Units
 from ..operators.fill import hole_boxes
+from ..selection.crops import detailed_crop
 from ..solvers.driver import Run
 from ..solvers.stacks.alignment import whole_shifts
 from ..solvers.stacks.canvas import Canvas
 from ..solvers.stacks.keeping import keep_events, keep_light
 from ..solvers.stacks.low_rank import low_rank_residual
 from ..solvers.stacks.windows import Axis, Window
-from .base import Method, Restored
-from .framelet_denoise import MOST_SCALES, SCALES
+from .base import AnyStep, ChannelData, Restored, Step
+from .framelet_denoise import FrameletStep
 from .needs import BATCH_VALUES, Needs, Pieces, overlapping
-from .noise_fields import FRAMES
-from .pilots import FrameletBased, tell_shared
+from .pilots import FrameletBased, stack_noise, tell_shared
 from .references import BUCHANAN
-from .trials import are_copies, are_related, detailed_crop
+from .trials import are_copies, are_related
 from .wording import Wording
 
 # A window of more planes gains little more, and its eigenvectors cost the cube of their number.
@@ -85,6 +86,7 @@ class StackDenoise(FrameletBased):
     key = "stack"
     title = "Denoise (movie or volume)"
     summary = "Removes noise from whole movies and volumes quickly, and keeps brief events."
+    chosen = ("correlation", "joins_planes")
 
     joins_planes: bool | None = setting(
         "flag", None, "Use neighbours", "Draw on the neighbouring planes and frames. Automatic: "
@@ -94,29 +96,26 @@ class StackDenoise(FrameletBased):
     @property
     def wording(self) -> Wording:
         if self.joins_planes is False or (self.has_variance_model and self.variance_model.is_zero):
-            return self.draft.wording
+            return self.planewise().method.wording
         action = (
             "noise was removed by a local low-rank decomposition across planes and frames, and "
             "events that stood out of the noise were put back"
         )
         return Wording(action, self.noise_values, (BUCHANAN,))
 
-    @property
-    def has_automatic_values(self) -> bool:
-        return super().has_automatic_values or self.joins_planes is None
+    def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
+        filled = self.with_noise_of(data.samples, run)
+        if self.joins_planes is None:
+            filled = replace(filled, joins_planes=filled.can_join(data.samples))
+            if not filled.joins_planes and data.samples.blocks[0].data.shape[1] > 1:
+                text = "The planes are copies or unrelated pictures, so each was denoised alone."
+                run.notes.tell("planes_apart", text)
+        return [filled.step()]
 
-    def choose(self, samples: Samples, run: Run) -> tuple[Method, ...]:
-        noise = self.noise_in(samples, run)
-        step = self.for_noise(noise, samples)
-        if noise.sparse and self.scales == SCALES:
-            step = replace(step, scales=MOST_SCALES)
-        if self.joins_planes is not None:
-            return (step,)
-        joins = step.can_join(samples)
-        if not joins and samples.blocks[0].data.shape[1] > 1:
-            text = "The planes are copies or unrelated pictures, so each was denoised on its own."
-            run.notes.tell("planes_apart", text)
-        return (replace(step, joins_planes=joins),)
+    def step(self) -> AnyStep:
+        if not self.joins_planes:
+            return replace(self.planewise(), method=self)
+        return LowRankStep(self, self.planewise())
 
     def can_join(self, samples: Samples) -> bool:
         """Say whether the planes can help each other. The noise must be known."""
@@ -124,12 +123,24 @@ class StackDenoise(FrameletBased):
         if first.data.shape[1] == 1 or self.variance_model.is_zero:
             return False
         crop = detailed_crop(samples).data
-        return not are_copies(self, crop) and (first.depth_axis != "Q" or are_related(crop))
+        is_related = first.depth_axis != "Q" or are_related(crop)
+        return is_related and not are_copies(self.known_noise, crop)
+
+
+@dataclass(frozen=True, eq=False)
+class LowRankStep(Step[StackDenoise]):
+    """Denoises overlapping windows of planes, and blends them."""
+
+    planewise: FrameletStep
+
+    @property
+    def draft(self) -> AnyStep:
+        return self.planewise
 
     def apply(self, block: Block, run: Run) -> Restored:
         data = block.data
-        if data.shape[1] == 1 or not self.joins_planes or self.variance_model.is_zero:
-            return self.draft.apply(block, run)
+        if data.shape[1] == 1 or self.planewise.noise.variance_model.is_zero:
+            return self.planewise.apply(block, run)
         tell_shared(block, run.notes, "use Denoise (framelet)")
         volumes = data.reshape(len(data), block.frames, -1, *data.shape[2:])
         box, axes = zip(*(_needed(block, axis) for axis in "YX"), strict=True)
@@ -149,8 +160,8 @@ class StackDenoise(FrameletBased):
     def _removed(self, window: Array, axes: tuple[Axis, ...], along: str, run: Run) -> Array:
         """Give the noise in a window, whose axes are (colour, frame, plane, y, x)."""
         data = window.reshape(len(window), -1, *window.shape[3:])
-        units = self.units_for(data[:, data.shape[1] // 2])
-        noise = self.stack_noise(units, len(data))
+        units = self.planewise.noise.units_for(data[:, data.shape[1] // 2])
+        noise = stack_noise(self.planewise, units, len(data))
         planes = units.inward(data).astype(np.float32, copy=False)
         corners = np.zeros((data.shape[1], 2), int)
         if along != "Z":
@@ -191,15 +202,13 @@ class StackDenoise(FrameletBased):
             own = np.stack([weights[y : y + height, x : x + width] for y, x in corners[planes]])
             for box in hole_boxes(own.max(axis=0) > 0):
                 given, lost = data[:, planes, *box], removed[:, planes, *box]
-                alone = (given - self.draft.denoised(given, part.trial())) / units.span
+                alone = (given - self.planewise.denoised(given, part.trial())) / units.span
                 lost += own[:, *box] * (alone - lost)
 
         run.for_each(blend, range(0, data.shape[1] if weights.any() else 0, count))
 
     @property
     def needs(self) -> Needs:
-        if self.joins_planes is False and self.has_variance_model:
-            return self.draft.needs
         return Needs(
             axes="SZYX" + FRAMES,
             joins_volumes=True,

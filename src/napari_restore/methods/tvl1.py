@@ -1,12 +1,13 @@
 """Impulse noise and overlaid text."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Array, Volume
-from ..core.blocks import Block, Samples
+from ..core.blocks import FRAMES, Block, Sampling
 from ..core.settings import choice, setting
 from ..core.units import Units
 from ..noise.impulses.detection import DETECTORS, Detection
@@ -16,12 +17,12 @@ from ..operators.mosaic import Mosaic, mosaics
 from ..solvers import tvl1
 from ..solvers.driver import Run
 from ..solvers.iterates import CHANGE, Stopping
-from .base import Method, Restored, limit_setting, range_setting
+from .base import AnyStep, ChannelData, Method, Restored, Step, limit_setting, range_setting
 from .needs import UNCUT, Needs, overlapping
-from .noise_fields import FRAMES
 from .references import YUN
 from .wording import Values, Wording
 
+OVERLAP = 48  # pixels, of tiles
 SPARSE = 0.001  # with less damage than this, only its surroundings are solved
 
 
@@ -96,6 +97,7 @@ class TVL1(Method, Detection):
     title = "Remove impulses (TV-L1)"
     summary = "Replaces salt and pepper, hot pixels and text. All other pixels stay as they are."
     repairs = True
+    chosen = ("tv_weight", "smoothness", "fits_damaged", "value_range", "tolerance")
 
     model: str = choice(
         "Model", "The term that keeps the fill smooth.",
@@ -132,76 +134,97 @@ class TVL1(Method, Detection):
         }
         return Wording(action, values, (YUN,))
 
-    def choose(self, samples: Samples, run: Run) -> tuple[Method, ...]:
-        step = (
-            replace(self, detector="none") if self.detector == "auto" and samples.masked else self
-        )
-        if step.is_undecided:
-            step = step.decided(samples)
-            run.notes.detail("detector", f"Looked for {DETECTORS[step.detector]}.")
+    @property
+    def has_automatic_values(self) -> bool:
+        return self.is_undecided or super().has_automatic_values
+
+    @property
+    def sampling(self) -> Sampling:
+        return Sampling(series=FRAMES * bool(self.stays_put))
+
+    def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
+        is_masked = self.detector == "auto" and data.samples.masked
+        detection = replace(self, detector="none") if is_masked else self
+        if detection.is_undecided:
+            detection = detection.decided(data.samples)
+            run.notes.detail("detector", f"Looked for {DETECTORS[detection.detector]}.")
         paper = self.solver == "fixed_point"
         defaults = (PAPER if paper else BEST)[self.model]
-        chosen = replace(
-            step,
+        filled = replace(
+            detection,
             strength=1.0,
             tv_weight=self.tv_weight or defaults.tv_weight,
             smoothness=(self.smoothness or defaults.smoothness) * self.strength,
             fits_damaged=paper if self.fits_damaged is None else self.fits_damaged,
-            value_range=self.value_range or samples.without(step.impulse_values).bulk(),
+            value_range=self.value_range or data.samples.without(detection.impulse_values).bulk(),
             tolerance=self.tolerance or defaults.tolerance,
         )
-        return (chosen,)
+        return [TVL1Step.of(filled)]
+
+
+@dataclass(frozen=True, eq=False)
+class TVL1Step(Step[TVL1]):
+    """Finds the damaged values, and solves for those alone."""
+
+    model: str
+    solver: str
+    tv_weight: float
+    smoothness: float
+    fits_damaged: bool
+    value_range: tuple[float, ...]
+    tolerance: float
+    max_iterations: int
 
     def apply(self, block: Block, run: Run) -> Restored:
-        found = self.find(block)
-        damaged = self.grown(found if block.missing is None else found | block.missing)
+        found = self.method.find(block)
+        damaged = self.method.grown(found if block.missing is None else found | block.missing)
         run.notes.count(
             "replaced", "Damaged values replaced: {}.", block.count(damaged), even_none=True
         )
         if not damaged.any():
             return Restored(block.data, damaged)
         image = block.data.copy()
-        by_plane = 1 if self.stays_put else image.shape[1]  # such holes run through all planes
+        by_plane = (
+            1 if self.method.stays_put else image.shape[1]
+        )  # such holes run through all planes
         can_crop = by_plane == 1 and self.model != "laplacian_norm" and not self.fits_damaged
 
         def fill_part(index: tuple[slice, ...], part: Run) -> None:
             holes = damaged[index]
             if not holes.any() or holes.all():
                 return
-            own = replace(block.part(index), missing=holes)
+            own = block.part(index)
             if can_crop and np.count_nonzero(holes) < SPARSE * holes.size:
-                self._fill_around_holes(image[index][0, 0], own, replace(part, view=None))
+                self._fill_around_holes(
+                    image[index][0, 0], holes[0, 0], own, replace(part, view=None)
+                )
             else:
-                np.copyto(image[index], self._fill(own, part), where=holes)
+                np.copyto(image[index], self._fill(own, holes, part), where=holes)
 
-        planes = block.wanted if self.stays_put else [0]
+        planes = block.wanted if self.method.stays_put else [0]
         run.for_each(
             fill_part,
             [np.s_[c : c + 1, z : z + by_plane] for c in range(len(image)) for z in planes],
         )
         return Restored(image, damaged)
 
-    def _fill_around_holes(self, plane: Array, block: Block, run: Run) -> None:
-        assert block.missing is not None
-        holes = block.missing[0, 0]
-
+    def _fill_around_holes(self, plane: Array, holes: Array, block: Block, run: Run) -> None:
         def fill_group(mosaic: Mosaic, part: Run) -> None:
             data, free = (mosaic.gather(array)[None, None] for array in (plane, holes))
-            mosaic.scatter(self._fill(Block(data, free, block.metric), part)[0, 0], plane, holes)
+            filled = self._fill(Block(data, metric=block.metric), free, part)
+            mosaic.scatter(filled[0, 0], plane, holes)
 
         run.for_each(fill_group, mosaics(holes), at_once=1)
 
-    def _fill(self, block: Block, run: Run) -> Volume:
-        assert self.value_range and self.tv_weight and self.smoothness and self.tolerance
-        assert block.missing is not None
+    def _fill(self, block: Block, holes: Array, run: Run) -> Volume:
         # The paper takes backward differences, which are forward ones on the reversed image.
         back = np.s_[:, ::-1, ::-1, ::-1]
         units = Units.between(*self.value_range)
-        data, holes = units.inward(block.data[back]), np.ascontiguousarray(block.missing[back])
+        data, holes = units.inward(block.data[back]), np.ascontiguousarray(holes[back])
         if self.fits_damaged and block.recorded is not None:
             recorded = units.inward(block.recorded[back].astype(data.dtype))
             np.copyto(data, recorded, where=holes & np.isfinite(recorded))
-        weights = (self.tv_weight, self.smoothness, bool(self.fits_damaged))
+        weights = (self.tv_weight, self.smoothness, self.fits_damaged)
         problem = tvl1.Problem(data, holes, self.model, *weights, block.metric)
         stopping = Stopping(CHANGE, self.tolerance, self.max_iterations)
         if self.solver == "fixed_point":
@@ -211,17 +234,14 @@ class TVL1(Method, Detection):
         return run.drive(iterates, stopping, lambda image: units.outward(image[back]))
 
     @property
-    def has_automatic_values(self) -> bool:
-        weights = (self.tv_weight, self.smoothness, self.fits_damaged)
-        return self.is_undecided or None in (*weights, self.value_range, self.tolerance)
-
-    @property
     def needs(self) -> Needs:
         is_local = self.model != "laplacian_norm"
-        if self.stays_put and is_local:
-            overlap = overlapping(16 + self.grow) | dict.fromkeys("Z" + FRAMES, PLANES_EACH_WAY)
+        if self.method.stays_put and is_local:
+            overlap = overlapping(16 + self.method.grow) | dict.fromkeys(
+                "Z" + FRAMES, PLANES_EACH_WAY
+            )
             return Needs(axes="SZYX" + FRAMES, overlap=overlap, copies=2)
         return Needs(
-            overlap=overlapping(48 + self.grow if is_local else UNCUT),
+            overlap=overlapping(OVERLAP + self.method.grow if is_local else UNCUT),
             copies=12 if self.solver == "primal_dual" else 20,
         )

@@ -1,6 +1,7 @@
 """Lost wavelet coefficients."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,11 +17,10 @@ from ..operators.fill import smooth_fill
 from ..operators.wavelet import Wavelet
 from ..solvers.constraints import KnownCoefficients
 from ..solvers.driver import Run
-from .base import Method, Restored
-from .needs import Needs
+from .base import AnyStep, ChannelData, Restored
 from .references import SHEN
-from .sparse import SparseInpainting
-from .wording import Values, Wording
+from .sparse import SparseInpainting, SparseStep, paper_units
+from .wording import BY_SLICES, Values, Wording
 
 # The ball's radius over the norm of the noise, by the noise level in a range of 255. The radii are
 # near those that were best against the true cameraman and house, at levels from 10 to 25.
@@ -72,6 +72,8 @@ class WaveletInpaint(SparseInpainting):
     microseconds = 20
     title = "Wavelet inpaint"
     summary = "Recovers wavelet coefficients that were lost, as in a damaged JPEG 2000 stream."
+    masks_coefficients = True
+    chosen = (*SparseInpainting.chosen, "sigma")
 
     wavelet: str = setting("text", "haar", "Wavelet", wavelets.HELP, basic=True)
     levels: int = setting(
@@ -91,9 +93,8 @@ class WaveletInpaint(SparseInpainting):
         wavelets.check_wavelet(self.wavelet)
 
     @property
-    def needs(self) -> Needs:
-        whole = Sampling(pixels=math.inf)  # a crop has other coefficients
-        return replace(super().needs, masks_coefficients=True, sampling=whole)
+    def sampling(self) -> Sampling:
+        return Sampling(pixels=math.inf)  # a crop has other coefficients
 
     @property
     def wording(self) -> Wording:
@@ -104,10 +105,10 @@ class WaveletInpaint(SparseInpainting):
             "levels": self.levels,
             "noise s.d.": self.sigma,
         }
-        return Wording(action, values, (SHEN,))
+        return Wording(action, values, (SHEN,), BY_SLICES)
 
-    def choose(self, samples: Samples, run: Run) -> tuple[Method, ...]:
-        samples = samples.varying_colours()
+    def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
+        samples = data.samples.varying_colours()
         planes = [
             plane.part(np.s_[c : c + 1,])
             for block in samples.blocks
@@ -116,15 +117,16 @@ class WaveletInpaint(SparseInpainting):
         ]
         previews, levels = [], []
         for plane in planes[:: len(planes) // 8 + 1]:
-            transform, lost = self._transform(plane)
+            transform, lost = self.transform(plane)
             coefficients = transform.analyse(plane.data[0, 0].astype(np.float64))
             previews.append(Block(_smooth_start(transform, coefficients, lost)[None, None]))
             levels.append(_noise_level(transform, coefficients, lost))
-        step, sigma = self.filled(Samples(previews).bulk(), TOLERANCE), self.sigma
+        value_range, sigma = self.value_range or Samples(previews).bulk(), self.sigma
         if sigma is None:
+            span = paper_units(value_range).span
             # Rounded in the solver's units: hard thresholds amplify even a sixth digit's change.
-            sigma = round(float(np.median(levels)) / step.units.span, 2) * step.units.span
-            if sigma <= EXACT * 255 * step.units.span:
+            sigma = round(float(np.median(levels)) / span, 2) * span
+            if sigma <= EXACT * 255 * span:
                 sigma = 0.0
             run.notes.tell(
                 "noise_level",
@@ -132,27 +134,11 @@ class WaveletInpaint(SparseInpainting):
                 if sigma
                 else "The data was taken as exact.",
             )
-        return (replace(step, sigma=sigma * self.strength),)
+        filled = replace(self.filled(value_range, TOLERANCE), sigma=sigma * self.strength)
+        return [WaveletInpaintStep.of(filled)]
 
-    def apply(self, block: Block, run: Run) -> Restored:
-        transform, lost = self._transform(block)
-        units, plane = self.units, block.data[0, 0]
-        if not (lost.any() or self.sigma):
-            return Restored(block.data)
-        given = transform.analyse(plane.astype(np.float64))
-        if self.start == "zero":
-            start = transform.synthesise(given * ~lost)
-        else:
-            start = _smooth_start(transform, given, lost)
-        start = units.inward(start).astype(plane.dtype)
-        given = (given - units.offset * transform.analyse(np.ones(plane.shape))) / units.span
-        given = np.where(lost, transform.analyse(start), given).astype(plane.dtype)
-        level = (self.sigma or 0) / units.span
-        radius = np.interp(level, LEVELS, RADII) * level * math.sqrt((~lost).mean() * plane.size)
-        constraint = KnownCoefficients(given, lost, transform, float(radius))
-        return Restored(self.solve(constraint, start, lambda u: units.outward(u)[None, None], run))
-
-    def _transform(self, block: Block) -> tuple[Wavelet, Array]:
+    def transform(self, block: Block) -> tuple[Wavelet, Array]:
+        """Return a plane's wavelet transform, and its lost coefficients."""
         if block.lost is None:
             raise InputError(
                 "Wavelet inpainting needs a mask of the lost coefficients. Choose one; for missing "
@@ -166,9 +152,31 @@ class WaveletInpaint(SparseInpainting):
             )
         return transform, lost
 
-    @property
-    def has_automatic_values(self) -> bool:
-        return super().has_automatic_values or self.sigma is None
+
+@dataclass(frozen=True, eq=False)
+class WaveletInpaintStep(SparseStep[WaveletInpaint]):
+    """Solves for a whole plane."""
+
+    sigma: float
+    start: str
+
+    def apply(self, block: Block, run: Run) -> Restored:
+        transform, lost = self.method.transform(block)
+        units, plane = paper_units(self.value_range), block.data[0, 0]
+        if not (lost.any() or self.sigma):
+            return Restored(block.data)
+        given = transform.analyse(plane.astype(np.float64))
+        if self.start == "zero":
+            start = transform.synthesise(given * ~lost)
+        else:
+            start = _smooth_start(transform, given, lost)
+        start = units.inward(start).astype(plane.dtype)
+        given = (given - units.offset * transform.analyse(np.ones(plane.shape))) / units.span
+        given = np.where(lost, transform.analyse(start), given).astype(plane.dtype)
+        level = self.sigma / units.span
+        radius = np.interp(level, LEVELS, RADII) * level * math.sqrt((~lost).mean() * plane.size)
+        constraint = KnownCoefficients(given, lost, transform, float(radius))
+        return Restored(self.solve(constraint, start, lambda u: units.outward(u)[None, None], run))
 
 
 def _smooth_start(transform: Wavelet, coefficients: Array, lost: Array) -> Array:

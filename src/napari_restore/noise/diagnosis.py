@@ -16,7 +16,7 @@ from .impulses.detection import Detection
 from .model import Noise, VarianceModel
 from .sharpness import find_blur
 from .stripes import Stripes, find_stripes
-from .unmeasured import Unmeasured, find_unmeasured
+from .unmeasured import Unmeasured
 
 IMPULSES = {"extreme": "salt_pepper", "centre_weighted": "random_valued"}
 BLURS = {"shake": "shaken", "defocus": "out of focus"}
@@ -68,10 +68,8 @@ class Diagnosis:
         return "\n".join(self.sentences)
 
 
-def examine(samples: Samples) -> tuple[Diagnosis, Samples]:
+def examine(samples: Samples, regions: Unmeasured) -> tuple[Diagnosis, Samples]:
     """Give the diagnosis, and the samples with sparse outliers filled in and hidden."""
-    is_marked = any(block.unmeasured is not None for block in samples.blocks)
-    regions = Unmeasured() if is_marked else find_unmeasured(samples)
     samples = regions.hidden_in(samples)
     missing, unmeasured = np.mean([_absent_shares(block) for block in samples.blocks], axis=0)
     detection = Detection().decided(samples.varying_colours(), overlays=False)

@@ -107,6 +107,10 @@ class Layout:
         sides = list(zip(self.axes, self._letters, index, strict=True))
         return {a: at for a, _, at in sides} | {a: at for _, a, at in sides if a != "-"}
 
+    def position(self, axis: str) -> int:
+        """Return the place of one of the `grid_axes` among the image's, or -1."""
+        return self._letters.find(axis)
+
     def channel_of(self, index: Index) -> int:
         """Give the position on the C axis."""
         return int(index[self.axes.index("C")].start) if "C" in self.axes else 0

@@ -1,6 +1,7 @@
 """A recipe: methods in order, and what is needed to run them again."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..core.errors import InputError
@@ -48,11 +49,17 @@ class Recipe(tuple[Method, ...]):
     @property
     def masks_coefficients(self) -> bool:
         """Whether a mask marks wavelet coefficients, and not pixels."""
-        return any(step.needs.masks_coefficients for step in self)
+        return any(step.masks_coefficients for step in self)
 
     def anew(self) -> "Recipe":
         """Give the recipe as it was asked for, so that automatic values are chosen again."""
         return Recipe(self.request, None, self.axes, self.spacing, self.made_on)
+
+
+def steps_for(recipe: Sequence[Method], channel: int) -> list[Method]:
+    """Return the entries of a recipe that apply to a channel."""
+    own = (each for each in recipe if each.channel in (None, channel))
+    return [each if each.channel is None else replace(each, channel=None) for each in own]
 
 
 def as_recipe(method: Any) -> Recipe:

@@ -1,7 +1,5 @@
 """Telling when a recipe is replayed on an image unlike the one that it was made on."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..core.blocks import Samples
@@ -54,17 +52,6 @@ def mismatch(recipe: Recipe, channel: int, found: ChannelSummary) -> str | None:
             f"{ANEW}"
         )
     return None
-
-
-def axes_fit(recipe: Recipe, shape: Sequence[int]) -> bool:
-    """Say whether a recipe's axes, which were meant for another image, make sense for this one."""
-    if recipe.axes is None or len(recipe.axes) != len(shape):
-        return False
-    if recipe.axes.endswith("S"):
-        return shape[-1] <= 8
-    looks_like_colour = len(shape) > 2 and shape[-1] in (3, 4)
-    as_narrow = recipe.made_on is not None and recipe.made_on.shape[-1:] == (shape[-1],)
-    return as_narrow or not looks_like_colour
 
 
 def _far(found: float, expected: float, factor: float) -> bool:

@@ -4,27 +4,30 @@ import math
 import shutil
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from tempfile import TemporaryFile, gettempdir
 from typing import Any
 
 import numpy as np
 
-from ..core.acquisition import SPATIAL, Acquisition
+from ..core.acquisition import Acquisition
 from ..core.arrays import Array
 from ..core.errors import InputError, size_text
 from ..core.memory import free_memory
 from ..core.notes import Note
 from ..core.progress import Callback, Monitor, Stopped
 from ..methods import Method
+from ..noise.diagnosis import Diagnosis
 from ..solvers.driver import Run
 from .axes import Index
+from .cache import Diagnoses
+from .channel_data import Inputs
 from .executor import Executor
-from .plan import Inputs
+from .opening import open_source
+from .plan import Plan, prepare
 from .recipe import Recipe, as_recipe
-from .replay import axes_fit
 from .schedule import execute, schedule
-from .source import NAME_AXES, Source, as_real_array
+from .source import Source
 from .steps import Outcome
 
 IN_MEMORY_SHARE = 0.6  # of what is free, so that the tiles and the viewer still have room
@@ -43,6 +46,20 @@ class Result:
     notes: tuple[Note, ...]
     # Named columns for each correction, such as the shifts under "stabilize".
     tables: Mapping[str, Mapping[str, Array]] = field(default_factory=dict)
+    _diagnoses: Diagnoses | Mapping[int, Diagnosis | None] = field(default_factory=dict, repr=False)
+
+    @property
+    def diagnosis(self) -> Diagnosis | None:
+        """What is wrong with the input's first channel. See `diagnosis_of`."""
+        return self.diagnosis_of(0)
+
+    def diagnosis_of(self, channel: int) -> Diagnosis | None:
+        """Return what is wrong with a channel of the input, or None if all of it is missing.
+
+        `Auto` has measured it. After another method it is measured now, so the input must still
+        be as it was.
+        """
+        return self._diagnoses[channel]
 
 
 def restore(
@@ -89,15 +106,18 @@ def restore(
     True
     """
     recipe = as_recipe(method)
-    source = open_source(image, recipe, Acquisition(axes=axes), mask, spacing)
-    return restore_source(source, recipe, {"psf": psf}, callback)
+    source = open_source(image, Acquisition(axes=axes), recipe, mask=mask, spacing=spacing)
+    return restore_source(source, recipe, {"psf": psf}, callback)[0]
 
 
 def restore_source(
     source: Source, recipe: Recipe, inputs: Inputs, callback: Callback | None = None,
     may_use_disk: bool = False,
-) -> Result:  # fmt: skip
-    """Restore data that has passed the door. A result too large for memory may go to a file."""
+) -> tuple[Result, Plan | None]:  # fmt: skip
+    """Plan and run. There is no plan if it was stopped before that was made.
+
+    A result too large for memory may go to a file.
+    """
     run, executor = Run(Monitor(callback)), Executor()
     on_disk = may_use_disk and _result_bytes(source) > IN_MEMORY_SHARE * free_memory()
     memory = free_memory() if on_disk else _memory_beside_result(source)
@@ -107,10 +127,11 @@ def restore_source(
             "The result is too large for memory, so it is in a temporary file. Save it to keep it."
         )
         run.notes.tell("on_disk", text)
-    tables: Mapping[str, Mapping[str, Array]] = {}
+    plan = None
     with suppress(Stopped):
-        job = schedule(source, recipe, inputs, run, executor, memory)
-        recipe, tables, done = job.recipe, job.tables, execute(job, output.write, run, executor)
+        plan = prepare(source, recipe, inputs, run)
+        job = schedule(plan, memory)
+        done = execute(job, output.write, run, executor)
         unfinished = [task.tile.write for task in job.tasks[done:]]
     for index in unfinished:
         output.image[index] = source.image[index]
@@ -121,8 +142,12 @@ def restore_source(
         damaged = np.asarray(source.mask) != 0
     record, converged = run.record, run.record.converged and not run.monitor.stopped
     iterations, notes = math.ceil(record.iterations - 1e-6), tuple(run.notes)
-    image, history = output.image, record.history
-    return Result(image, recipe, damaged, iterations, converged, history, notes, tables)
+    recipe, tables = (plan.recipe, plan.tables) if plan else (recipe, {})
+    diagnoses = (plan.diagnoses if plan else Diagnoses(source)).detached()
+    return Result(
+        output.image, recipe, damaged, iterations, converged, record.history, notes, tables,
+        diagnoses,
+    ), plan  # fmt: skip
 
 
 class _Output:
@@ -157,30 +182,6 @@ def _mapped(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
 
 def _result_bytes(source: Source) -> int:
     return math.prod(source.layout.shape) * (source.dtype.itemsize + 1)
-
-
-def open_source(
-    image: Any,
-    recipe: Recipe,
-    acquisition: Acquisition,
-    mask: Any = None,
-    spacing: Sequence[float] | None = None,
-) -> Source:
-    """Check the inputs. A recipe's own axes and spacing serve where the caller gives none."""
-    image, notes = as_real_array(image, "image"), []
-    if acquisition.axes is None and axes_fit(recipe, image.shape):
-        acquisition = replace(acquisition, axes=recipe.axes)
-        same_shape = recipe.made_on is not None and recipe.made_on.shape == tuple(image.shape)
-        if len(image.shape) > 2 and not same_shape:
-            text = f"The axes were taken from the recipe, as {recipe.axes}. {NAME_AXES}"
-            notes.append(Note(text, "axes_from_recipe"))
-    if spacing is None and acquisition.axes == recipe.axes:
-        spatial = [axis for axis in recipe.axes or "YX" if axis in SPATIAL]
-        spacing = acquisition.steps_along(spatial) or recipe.spacing
-    return Source(
-        image, acquisition, mask=mask, masks_coefficients=recipe.masks_coefficients,
-        spacing=spacing, notes=notes,
-    )  # fmt: skip
 
 
 def _memory_beside_result(source: Source) -> float:

@@ -1,9 +1,9 @@
-"""The one door for data: it checks what the user gave, and reads blocks out of it."""
+"""A validated image, from which blocks, samples and frames are read."""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial, reduce
+from functools import partial
 from itertools import islice, product
 from typing import Any, NamedTuple
 
@@ -14,15 +14,15 @@ from ..core.arrays import Array, Volume
 from ..core.blocks import Block, Samples, Sampling, sample_boxes, spread
 from ..core.compiled import in_bands
 from ..core.errors import InputError, size_text
+from ..core.memory import free_memory
 from ..core.notes import Note
 from ..core.recording import Recording
 from ..core.threads import in_order
-from ..methods.needs import Needs
 from ..operators.fill import smooth_fill
 from .axes import Index, Layout
 
 SAMPLED_PIECES = 8
-GLANCE_PLANES, GLANCE_SIDE = 8, 1024  # of each frame, in the recording that comes with samples
+DEFAULT_SAMPLING = Sampling()
 NAME_AXES = 'If that is wrong, give a letter for each axis, such as axes="ZYX".'
 
 
@@ -55,6 +55,7 @@ class Source:
     """An image with its mask and its acquisition. Nothing is read until a block is asked for.
 
     ``spacing`` is the step of each spatial axis, to be used in place of the acquisition's.
+    ``sliced_axis`` is the place of a Z axis that is restored slice by slice, and so named Q.
     """
 
     def __init__(
@@ -66,12 +67,14 @@ class Source:
         masks_coefficients: bool = False,
         spacing: Sequence[float] | None = None,
         notes: Sequence[Note] = (),
+        sliced_axis: int = -1,
     ) -> None:
         acquisition = acquisition or Acquisition()
         self.image = as_real_array(image, "image")
         layout = Layout.of(self.image.shape, acquisition.axes)
         self.layout = replace(layout, alpha=acquisition.alpha)
         self.acquisition = replace(acquisition, axes=layout.axes)
+        self.sliced_axis = sliced_axis
         self.notes = tuple(notes)  # on how it was read
         if acquisition.axes is None and len(layout.axes) > 2:
             text = f"The axes were not named, so {layout.describe()}. {NAME_AXES}"
@@ -117,16 +120,21 @@ class Source:
         )  # fmt: skip
         return Reading(block, volume[colours:], masked, invalid)
 
-    def sample(self, channel: int, needs: Sequence[Needs] = (Needs(),)) -> Samples:
+    def sample(self, channel: int, sampling: Sampling = DEFAULT_SAMPLING) -> Samples:
         """Read a channel whole if it is small enough, else evenly spread samples."""
-        layout, sampling = self.layout, reduce(Sampling.joined, (each.sampling for each in needs))
-        series = layout.grid_axes[0]
-        along_series = layout.depth_axes == series and any(series in each.axes for each in needs)
+        layout, series = self.layout, self.layout.grid_axes[0]
+        along_series = layout.depth_axes == series and series in sampling.series
         axes = (series if along_series else "Z") + "YX"
         shape = (layout.grid[0 if along_series else 1], *layout.grid[2:])
         pieces, size = list(layout.pieces(channel, along_series)), math.prod(shape)
         chosen = spread(pieces, max(SAMPLED_PIECES, int(min(sampling.pixels, 1.1e6) // size)))
         budget = int(min(sampling.pixels / len(chosen), size))
+
+        if budget * len(chosen) * self.dtype.itemsize > free_memory() / 2:
+            raise InputError(
+                f"This method measures whole planes, and those of {size_text(layout.shape)} do not "
+                "fit in memory. Crop the image, or close other programs."
+            )
 
         def known(pieces: Sequence[Index], boxes: Sequence[Index]) -> Iterator[Block]:
             places = (
@@ -147,11 +155,9 @@ class Source:
                 if np.ptp(block.data) > 0:
                     blocks = [block]
                     break
-        glance = self.recording(GLANCE_PLANES, GLANCE_SIDE)
-        own = replace(glance, read=lambda _, frame: glance.read(channel, frame), channels=1)
         return Samples(
             blocks, complete, self.mask is not None, self.acquisition.only_channel(channel),
-            image_pixels=math.prod(layout.shape) // layout.length("C"), recording=own,
+            image_pixels=math.prod(layout.shape) // layout.length("C"),
         )  # fmt: skip
 
     def recording(self, most_planes: float = math.inf, most_side: float = math.inf) -> Recording:
@@ -175,7 +181,8 @@ class Source:
 
         shape = tuple(side.stop - side.start for side in box.values())
         is_single = len(list(islice(layout.pieces(0, whole_series=True), 2))) == 1
-        return Recording(read, layout.length("C"), frames, shape, series, is_single)
+        is_depth = series == "Z" or layout.position(series) == self.sliced_axis >= 0
+        return Recording(read, layout.length("C"), frames, shape, series, is_depth, is_single)
 
     def _match_mask(self, shape: tuple[int, ...]) -> list[int]:
         """Find the image axes that the mask has. It is repeated along the others."""

@@ -1,6 +1,6 @@
 """Running a channel's steps on one tile."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from ..core.arrays import Array, Volume
 from ..core.blocks import Block
 from ..core.notes import Notes
 from ..methods.applying import run_step
-from ..methods.base import Method
+from ..methods.base import AnyStep, Method
 from ..noise.unmeasured import Unmeasured
 from ..operators.fill import smooth_fill
 from ..solvers.driver import Run, View
@@ -25,7 +25,7 @@ class Outcome(NamedTuple):
     damaged: Array | None  # which values were damaged or missing
 
 
-def restore_tile(source: Source, steps: Sequence[Method], tile: Tile, run: Run) -> Outcome:
+def restore_tile(source: Source, steps: Sequence[AnyStep], tile: Tile, run: Run) -> Outcome:
     """Give the restored values of ``tile.made``."""
     layout, notes = source.layout, Notes()
     block, alpha, masked, invalid = source.read(tile.read)
@@ -39,12 +39,12 @@ def restore_tile(source: Source, steps: Sequence[Method], tile: Tile, run: Run) 
 
     unfilled = invalid
     if invalid is not None and has_known_values(block):
-        if any(step.fills_nan for step in steps):
+        if any(step.method.fills_nan for step in steps):
             unfilled = None
         elif masked is not None:
             unfilled = invalid & ~masked
     own = replace(run, notes=notes, view=View(tile.made, arrange))
-    first_move = next((k for k, step in enumerate(steps) if step.moves), len(steps))
+    first_move = next((k for k, step in enumerate(steps) if step.needs.moves), len(steps))
     steps, moving = steps[:first_move], steps[first_move:]
     # Pixels that are moved come from a tile's overlap too.
     in_place = replace(block, kept={}) if moving else block
@@ -56,9 +56,8 @@ def restore_tile(source: Source, steps: Sequence[Method], tile: Tile, run: Run) 
         if blank.any():
             unfilled = block.missing & blank | (False if unfilled is None else unfilled)
     left = 0
-    if unfilled is not None:
+    if unfilled is not None and block.recorded is not None:
         # A mark for "no data" stays what it was, so that other programs still know it.
-        assert block.recorded is not None
         is_mark = False if invalid is None or moving else invalid & np.isfinite(block.recorded)
         gaps = np.where(is_mark, block.recorded, np.nan).astype(image.dtype)
         image, left = np.where(unfilled, gaps, image), block.count(unfilled)
@@ -80,7 +79,7 @@ def restore_tile(source: Source, steps: Sequence[Method], tile: Tile, run: Run) 
     return Outcome(arrange(image), damaged)
 
 
-def _run_on_moved(steps: Sequence[Method], block: Block, run: Run) -> Volume:
+def _run_on_moved(steps: Sequence[AnyStep], block: Block, run: Run) -> Volume:
     """Run steps of which the first moves pixels. What is uncovered is missing, and ends as 0."""
     image = block.data
     for step in steps:
@@ -88,17 +87,17 @@ def _run_on_moved(steps: Sequence[Method], block: Block, run: Run) -> Volume:
         given = replace(block, data=image, missing=None)
         if gaps.any():
             given = replace(block, data=smooth_fill(image, gaps), missing=gaps)
-        result = run_step(step, given, replace(run, stage=step.title)).image
-        is_passed = gaps.all(axis=(2, 3), keepdims=True) if step.moves else gaps
+        result = run_step(step, given, replace(run, stage=step.method.title)).image
+        is_passed = gaps.all(axis=(2, 3), keepdims=True) if step.needs.moves else gaps
         image = np.where(is_passed, image, result) if is_passed.any() else result
     return np.where(image == np.inf, image.dtype.type(0), image)
 
 
 def run_on_measured(
-    steps: Sequence[Method], block: Block, run: Run, invalid: Array | None
+    steps: Sequence[AnyStep], block: Block, run: Run, invalid: Array | None
 ) -> Outcome:
     """Run the steps so that fill, lettering and saturation neither change nor spread."""
-    if (unmeasured := unmeasured_in(steps)) is None:
+    if not (unmeasured := unmeasured_in(step.method for step in steps)):
         return run_steps(steps, block, run, invalid)
     bridged, marks = unmeasured.bridged(block)
     image, damaged = run_steps(steps, bridged, run, invalid)
@@ -106,13 +105,13 @@ def run_on_measured(
     return Outcome(image, None if damaged is None else damaged & ~marks.written)
 
 
-def unmeasured_in(steps: Sequence[Method]) -> Unmeasured | None:
-    """Give the values of the regions that these steps leave alone, if there are any."""
-    named = (Unmeasured(s.fill_values or (), s.ink_values or (), s.saturation) for s in steps)
-    return next(filter(None, named), None)
+def unmeasured_in(methods: Iterable[Method]) -> Unmeasured:
+    """Return the values of the regions that these methods leave alone."""
+    named = (Unmeasured(m.fill_values or (), m.ink_values or (), m.saturation) for m in methods)
+    return next(filter(None, named), Unmeasured())
 
 
-def run_steps(steps: Sequence[Method], block: Block, run: Run, invalid: Array | None) -> Outcome:
+def run_steps(steps: Sequence[AnyStep], block: Block, run: Run, invalid: Array | None) -> Outcome:
     """Apply each step to the result of the last.
 
     The first step fills what is masked. After it, only steps that repair see the mask again;
@@ -120,10 +119,12 @@ def run_steps(steps: Sequence[Method], block: Block, run: Run, invalid: Array | 
     """
     image, damaged = block.data, None
     for number, step in enumerate(steps):
-        missing = block.missing if number == 0 or step.repairs else invalid
+        missing = block.missing if number == 0 or step.method.repairs else invalid
         is_final = number == len(steps) - 1
         given = replace(block, data=image, missing=missing, is_final=is_final)
-        image, found = run_step(step, given, run.section(number, len(steps), stage=step.title))
+        image, found = run_step(
+            step, given, run.section(number, len(steps), stage=step.method.title)
+        )
         if found is not None:
             damaged = found if damaged is None else damaged | found
     return Outcome(image, damaged)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from ..core.errors import InputError, size_text
 from ..core.threads import thread_count
-from ..methods import Method
-from ..methods.needs import BATCH_VALUES, TILE_BYTES
+from ..methods.base import AnyStep
+from ..methods.needs import BATCH_VALUES, TILE_BYTES, Pieces
 from .axes import Index
 from .source import Source, covering
 
@@ -44,14 +44,14 @@ class Tiling:
     """The tiles in which some steps are run. Shapes are along the four axes of `Layout.grid`."""
 
     def __init__(
-        self, source: Source, steps: Sequence[Method], batch_values: int | None = None
+        self, source: Source, steps: Sequence[AnyStep], batch_values: int | None = None
     ) -> None:
         self._source, self._layout, self._steps = source, source.layout, steps
         self._needs = [step.needs for step in steps]
         copies = 2 + max((needs.copies for needs in self._needs), default=0)
         self._voxel_bytes = copies * source.dtype.itemsize * source.layout.length("S")
         # Within a block, a wholly missing plane is filled from its neighbours.
-        self._fills = source.mask is not None or any(step.fills_nan for step in steps)
+        self._fills = source.mask is not None or any(step.method.fills_nan for step in steps)
         depth_axes = self._layout.depth_axes
         cuts = (needs.pieces_along(depth_axes[:1], depth_axes) for needs in self._needs)
         self._pieces = next(filter(None, cuts), None) if depth_axes else None
@@ -77,7 +77,9 @@ class Tiling:
                 *self.shape[self._leading + 1 :],
             ]
             boxes = [
-                self._with_span(box, at) for at in self._spans() for box in covering(whole, across)
+                self._with_span(box, at)
+                for at in self._spans(self._pieces)
+                for box in covering(whole, across)
             ]
         return [self._around(piece, box) for piece in pieces for box in boxes]
 
@@ -86,13 +88,12 @@ class Tiling:
         if not self._pieces:
             return [self._around(piece, box)]
         plane, fade = box[self._leading].start, self._pieces.fade
-        spans = (at for at in self._spans() if at.start <= plane < at.stop + fade)
+        spans = (at for at in self._spans(self._pieces) if at.start <= plane < at.stop + fade)
         return [self._around(piece, self._with_span(box, at)) for at in spans]
 
-    def _spans(self) -> list[slice]:
+    def _spans(self, pieces: Pieces) -> list[slice]:
         """Cut the leading axis into equal pieces."""
-        assert self._pieces
-        length, (longest, fade) = self._layout.grid[self._leading], self._pieces
+        length, (longest, fade) = self._layout.grid[self._leading], pieces
         count = max(math.ceil((length - fade) / (longest - fade)), 1)
         starts = [k * (length - fade) // count for k in range(count)]
         return [slice(*ends) for ends in pairwise([*starts, length])]
@@ -126,8 +127,9 @@ class Tiling:
             if math.prod(plane) > step.needs.most_pixels:
                 side = math.isqrt(int(step.needs.most_pixels))
                 raise InputError(
-                    f"{step.title} with these settings takes planes of up to {side} x {side} "
-                    f"pixels, not {size_text(plane)}. Crop the image, or use the default settings."
+                    f"{step.method.title} with these settings takes planes of up to {side} x "
+                    f"{side} pixels, not {size_text(plane)}. Crop the image, or use the default "
+                    "settings."
                 )
         if self.tile_bytes > memory:
             raise self._too_large(memory)
@@ -186,9 +188,10 @@ class Tiling:
         shape = self._read_shape(self.shape)
         side = int(math.sqrt(memory / self._voxel_bytes / math.prod(shape[:2])))
         return InputError(
-            f"{step.title} with these settings works on {size_text(n for n in shape if n > 1)} "
-            f"pixels at once, which needs {self.tile_bytes / 1e9:.2g} GB, but {memory / 1e9:.2g} "
-            f"GB is free. Crop it to about {side} x {side} pixels, or close other programs."
+            f"{step.method.title} with these settings works on "
+            f"{size_text(n for n in shape if n > 1)} pixels at once, which needs "
+            f"{self.tile_bytes / 1e9:.2g} GB, but {memory / 1e9:.2g} GB is free. Crop it to about "
+            f"{side} x {side} pixels, or close other programs."
         )
 
 

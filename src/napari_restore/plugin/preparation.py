@@ -29,8 +29,8 @@ def _rehearse(kind: type[Method]) -> None:
     spotted = stack[0].copy()
     spotted[5, 5] = 4095
     step = kind()
-    psf = PSF if "psf" in step.needs.inputs else None
-    mask = spotted == spotted.max() if step.repairs or step.needs.masks_coefficients else None
+    psf = PSF if "psf" in step.inputs else None
+    mask = spotted == spotted.max() if step.repairs or step.masks_coefficients else None
     runs = [(stack[0], step, "YX"), (stack, step, "ZYX")]
     if kind is Auto:
         runs += [(stack, StackDenoise(), "TYX"), (spotted, step, "YX"), (stack, Stabilize(), "TYX")]

@@ -9,14 +9,12 @@ import numpy as np
 
 from ...core.arrays import Array, Volume
 from ...core.blocks import Block, Samples
-from ...methods import Method
-from ...methods.applying import on_its_own
+from ...methods.base import AnyStep
 from ...methods.planting import FAINT, Planting, Recovered, Spot, repeating_loss
-from ...methods.trials import noise_like
-from ...noise.diagnosis import examine
 from ...noise.model import Noise
-from ...pipeline.source import Source
+from ...pipeline.plan import Plan
 from ...pipeline.steps import run_on_measured, unmeasured_in
+from ...selection.scores import noise_like
 from ...solvers.deconvolution.blur import spot_width
 from ...solvers.driver import Run
 from .crops import crop_depths, crops_of
@@ -37,13 +35,14 @@ class Evidence:
 
 
 def experiment(
-    source: Source, channel: int, steps: Sequence[Method], ratios: Sequence[float], run: Run
+    plan: Plan, channel: int, steps: Sequence[AnyStep], ratios: Sequence[float], run: Run
 ) -> Evidence | None:
-    """Try steps whose values are all chosen. Gives None if there is no room for an object."""
-    samples = source.sample(channel, [step.needs for step in steps])
-    if not samples.blocks or not np.ptp(samples.bulk()):
+    """Try a channel's steps. Returns None if there is no room for an object."""
+    source, diagnosis = plan.source, plan.diagnoses[channel]
+    samples = source.sample(channel)
+    if diagnosis is None or not np.ptp(samples.bulk()):
         return None
-    diagnosis, cleaned = examine(samples)
+    samples = unmeasured_in(step.method for step in steps).hidden_in(samples)
     depths = crop_depths(source, steps)
     psfs = (step.undone_blur((depths[1], *source.layout.grid[2:])) for step in steps)
     psf = next((each for each in psfs if each is not None), None)
@@ -51,7 +50,7 @@ def experiment(
     spot = Spot.gaussian(joins_z) if psf is None else Spot.blurred(psf)
     is_movie = source.layout.grid[0] > 1
     crops = list(enumerate(crops_of(source, channel, samples, depths, spot.cell)))
-    trial = partial(_Trial, steps, spot, diagnosis.noise, cleaned)
+    trial = partial(_Trial, steps, spot, diagnosis.noise, samples)
     trials = list(run.trial().each(lambda crop, part: trial(*crop, part), crops))
 
     def recovered(kind: tuple[float, bool], _: Run) -> list[Recovered]:
@@ -79,20 +78,18 @@ class _Trial:
     """One crop, and what the steps make of it as it is."""
 
     def __init__(
-        self, steps: Sequence[Method], spot: Spot, noise: Noise, samples: Samples, seed: int,
+        self, steps: Sequence[AnyStep], spot: Spot, noise: Noise, samples: Samples, seed: int,
         crop: Block, run: Run,
     ) -> None:  # fmt: skip
-        self._steps = [on_its_own(step, crop, run) for step in steps]
+        self._steps = steps
         self._crop, self._run = crop, run
         self._plain, self._damaged = run_on_measured(self._steps, crop, run, None)
-        if unmeasured := unmeasured_in(steps):
+        if unmeasured := unmeasured_in(step.method for step in steps):
             crop = replace(crop, unmeasured=np.logical_or(*unmeasured.marks(crop)))
         self._planting = Planting(crop, spot, noise, samples.bulk(), seed)
-        known = np.ones(crop.data.shape, bool)
-        for marks in (crop.missing, crop.unmeasured, self._damaged):
-            known &= True if marks is None else ~marks
+        known = crop.measured if self._damaged is None else crop.measured & ~self._damaged
         # Other steps remove a pattern, or move light, on purpose.
-        only_noise = all(step.denoises or step.repairs for step in steps)
+        only_noise = all(step.method.denoises or step.method.repairs for step in steps)
         given = np.where(known, crop.data, self._plain)
         self.repeating_loss = repeating_loss(given, self._plain) if only_noise else 0.0
         self.noise_left = self._noise_left(noise, given, known, only_noise)

@@ -7,12 +7,11 @@ from ...core.acquisition import Acquisition
 from ...core.threads import one_blas_thread
 from ...methods import Method
 from ...methods.planting import BRIGHT, FAINT
-from ...pipeline.executor import Executor
-from ...pipeline.plan import plan, steps_for
+from ...pipeline.channel_data import Inputs
+from ...pipeline.opening import open_source
+from ...pipeline.plan import Plan, prepare
 from ...pipeline.recipe import Recipe, as_recipe
-from ...pipeline.restore import open_source
 from ...pipeline.source import Source
-from ...pipeline.surveys import Surveys
 from ...solvers.driver import Run
 from .experiment import experiment
 from .findings import Validation, concluded, joined
@@ -52,26 +51,26 @@ def validate(
     (0.9, 0.1)
     """
     asked = as_recipe(recipe)
-    source = open_source(image, asked, Acquisition(axes=axes), spacing=spacing)
-    with one_blas_thread():
-        steps = [step for step in asked if not step.corrects]
-        if len(steps) < len(asked):
-            asked = Recipe(steps)
-        chosen = plan(source, asked, {"psf": psf}, Run(), Surveys(source, Executor()))
-    return validate_source(source, chosen, Run())
+    source = open_source(image, Acquisition(axes=axes), asked, spacing=spacing)
+    return check(plan_without_corrections(source, asked, {"psf": psf}, Run()), Run())
+
+
+def plan_without_corrections(source: Source, recipe: Recipe, inputs: Inputs, run: Run) -> Plan:
+    """Prepare only what `check` tries."""
+    tried = [method for method in recipe if not method.corrects]
+    return prepare(source, Recipe(tried) if len(tried) < len(recipe) else recipe, inputs, run)
+
+
+def check(plan: Plan, run: Run, ratios: Sequence[float] = (FAINT, BRIGHT)) -> Validation:
+    """Try the steps of a plan, with spots of these signal-to-noise ratios."""
+    return joined([check_channel(plan, channel, run, ratios) for channel in range(len(plan.steps))])
 
 
 @one_blas_thread()
-def validate_source(
-    source: Source, recipe: Recipe, run: Run, ratios: Sequence[float] = (FAINT, BRIGHT)
-) -> Validation:
-    """Try a recipe whose values are all chosen, with spots of these signal-to-noise ratios."""
-    channels = []
-    for channel in range(source.layout.length("C")):
-        steps = [step for step in steps_for(recipe, channel) if not step.corrects]
-        # Lost wavelet coefficients cannot be cut to a crop.
-        if steps and not recipe.masks_coefficients:
-            channels.append(concluded(experiment(source, channel, steps, ratios, run), steps))
-        else:
-            channels.append(Validation())
-    return joined(channels)
+def check_channel(plan: Plan, channel: int, run: Run, ratios: Sequence[float]) -> Validation:
+    """Try the steps of one channel."""
+    steps = [step for step in plan.steps[channel] if not step.method.corrects]
+    if not steps or plan.recipe.masks_coefficients:  # lost coefficients cannot be cut to a crop
+        return Validation()
+    evidence = experiment(plan, channel, steps, ratios, run)
+    return concluded(evidence, [step.method for step in steps])

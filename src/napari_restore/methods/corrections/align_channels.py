@@ -1,6 +1,8 @@
 """Channels that do not overlay."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from ...corrections.channels import MODELS, overlay
 from ...corrections.matching import SMALLEST_SIDE
 from ...corrections.warping import TERMS, longest_move
 from ...solvers.driver import Run
-from ..base import Method
+from ..base import AnyStep, ChannelData, Unchanged
 from ..wording import Values, Wording
 from .base import Correction, check_reference, reference_setting
 from .moving import Moving
@@ -52,6 +54,7 @@ class AlignChannels(Correction):
     title = "Align channels"
     summary = "Lays the channels over each other, from beads or from the specimen."
     rank = 4
+    chosen = ("maps",)
 
     model: str = choice(
         "Displacement", "A shift is the same everywhere. Affine adds magnification and rotation, "
@@ -75,22 +78,28 @@ class AlignChannels(Correction):
     def wording(self) -> Wording:
         action = "channels were registered by cross-correlation and least squares"
         values: Values = {"model": self.model, "reference channel": self.reference_channel}
-        return Wording(action, values, is_planar=True)
+        return Wording(action, values, depth="")
 
-    def calibrate(self, recording: Recording, run: Run) -> Method:
-        if self.maps is not None:
-            return self
+    def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
+        filled, recording = self, data.recording
+        if self.maps is None:
+            key = (self.key, self.model, self.reference_channel)
+            maps = data.once(key, partial(self._measure, recording), run)
+            filled = replace(self, maps=maps, field=recording.shape[1:])
+        return [filled._step(recording, data.index)]
+
+    def _measure(self, recording: Recording, run: Run) -> Array:
         check_reference(self.reference_channel, recording)
-        maps, shape = np.zeros((recording.channels, ROW)), recording.shape[1:]
+        maps = np.zeros((recording.channels, ROW))
         if recording.channels == 1:
             run.notes.tell(self.key, "There is one channel, so nothing was moved.")
-            return replace(self, maps=maps, field=shape)
+            return maps
         reference = _typical_volume(recording, self.reference_channel)
         for channel in sorted(set(range(recording.channels)) - {self.reference_channel}):
             run.checkpoint()
             maps[channel], note = self._map(_typical_volume(recording, channel), reference)
             run.notes.extend([note.about(channel)])
-        return replace(self, maps=maps.round(5), field=shape)
+        return maps.round(5)
 
     def _map(self, volume: Array, reference: Array) -> tuple[Array, Note]:
         shape, row = reference.shape[1:], np.zeros(ROW)
@@ -109,8 +118,7 @@ class AlignChannels(Correction):
         deep = f" and {number_text(abs(row[0]), 2)} planes" if row[0] else ""
         return row, Note(f"Off by {number_text(distance, 2)} px{deep} ({found.model}).", self.key)
 
-    def follow(self, recording: Recording, channel: int, run: Run) -> Method:
-        assert self.field
+    def _step(self, recording: Recording, channel: int) -> AnyStep:
         maps, shape = np.array(self.maps), recording.shape[1:]
         if len(maps) != recording.channels:
             raise InputError(
@@ -118,18 +126,16 @@ class AlignChannels(Correction):
                 f"{recording.channels}. Record the beads with the same channels."
             )
         plane = maps[channel, 1:].reshape(2, TERMS)
-        if shape != self.field and plane[:, 1:].any():
+        if self.field and shape != self.field and plane[:, 1:].any():
             raise InputError(
                 f"The channels were aligned on {size_text(map(int, self.field))} pixels, but this "
                 f"image has {size_text(shape)}. Record the beads with the same field of view."
             )
         is_volume = recording.shape[0] > 1 or recording.series == "Z"
         depth = float(maps[channel, 0]) * is_volume
-        return Moving(shape=shape, overlay=plane, depth=depth) if plane.any() or depth else self
-
-    @property
-    def has_automatic_values(self) -> bool:
-        return self.maps is None
+        if not (plane.any() or depth):
+            return Unchanged(self)
+        return Moving(self, shape, overlay=plane, depth=depth)
 
 
 def _typical_volume(recording: Recording, channel: int) -> Array:

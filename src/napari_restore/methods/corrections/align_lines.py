@@ -1,6 +1,8 @@
 """Odd rows that a bidirectional scan has shifted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from ...core.blocks import Block, spread
 from ...core.recording import Recording
@@ -8,10 +10,10 @@ from ...core.settings import setting
 from ...corrections.lines import line_offset
 from ...corrections.warping import shifted_along
 from ...solvers.driver import Run
-from ..base import Method, Restored
+from ..base import AnyStep, ChannelData, Restored
 from ..needs import Needs
 from ..wording import Wording
-from .base import Correction, by_planes
+from .base import Correction
 
 FRAMES, PLANES = 16, 4  # that are measured, of each channel
 SIGNIFICANT, SMALLEST = 3.0, 0.08  # standard errors, and pixels
@@ -40,6 +42,7 @@ class AlignLines(Correction):
     title = "Align lines"
     summary = "Straightens the jagged edges that a bidirectional scan leaves."
     rank = -1
+    chosen = ("offset",)
 
     offset: float | None = setting(
         "number", None, "Line offset", "How far to the right every second row lies, in pixels.",
@@ -49,11 +52,15 @@ class AlignLines(Correction):
     @property
     def wording(self) -> Wording:
         action = "the line offset of the bidirectional scan was corrected"
-        return Wording(action, {"{} pixels": self.offset}, is_planar=True)
+        return Wording(action, {"{} pixels": self.offset}, depth="")
 
-    def calibrate(self, recording: Recording, run: Run) -> Method:
-        if self.offset is not None:
-            return self
+    def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
+        offset = self.offset
+        if offset is None:
+            offset = data.once(self.key, partial(self._measure, data.recording), run)
+        return [LineShift.of(replace(self, offset=offset))]
+
+    def _measure(self, recording: Recording, run: Run) -> float:
         found = line_offset(
             plane
             for frame in spread(range(recording.frames), FRAMES)
@@ -67,8 +74,15 @@ class AlignLines(Correction):
             run.notes.tell(self.key, "The rows line up, so nothing was moved.")
         else:
             run.notes.tell(self.key, f"Every second row is off by {abs(found.offset):.2f} px.")
-            return replace(self, offset=found.offset)
-        return replace(self, offset=0.0)
+            return found.offset
+        return 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class LineShift(AnyStep):
+    """Moves the odd rows."""
+
+    offset: float
 
     def apply(self, block: Block, run: Run) -> Restored:
         if not self.offset:
@@ -80,9 +94,5 @@ class AlignLines(Correction):
         return Restored(image)
 
     @property
-    def has_automatic_values(self) -> bool:
-        return self.offset is None
-
-    @property
     def needs(self) -> Needs:
-        return by_planes(overlap=abs(self.offset or 0) + 2)
+        return Needs.by_planes(overlap=abs(self.offset) + 2)

@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ...core.blocks import Block, Samples
 from ...core.errors import InputError
 from ...core.recording import Recording
 from ...core.settings import setting
 from ...solvers.driver import Run
-from ..base import Method, Restored
-from ..needs import Needs, Survey, overlapping
+from ..base import Method
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,20 +17,6 @@ class Correction(Method):
     corrects = True
 
     strength: float = setting("number", 1.0, "Strength", "It has no effect.", above=0, hidden=True)
-
-    def choose(self, samples: Samples, run: Run) -> tuple[Method, ...]:
-        return (self,)
-
-    def apply(self, block: Block, run: Run) -> Restored:
-        return Restored(block.data)  # there was nothing to correct
-
-    @property
-    def has_automatic_values(self) -> bool:
-        return False
-
-    @property
-    def needs(self) -> Needs:
-        return by_planes(Survey.COURSE)
 
     def series_of(self, recording: Recording, run: Run) -> bool:
         """Say whether there are frames to compare, and if not, why."""
@@ -44,11 +28,6 @@ class Correction(Method):
         if recording.frames < 2:
             run.notes.tell(self.key, "There is only one frame, so nothing was changed.")
         return recording.frames > 1
-
-
-def by_planes(survey: Survey | None = None, overlap: float = 0) -> Needs:
-    """Give the needs of a step that takes planes as they come."""
-    return Needs(axes="SYX", overlap=overlapping(overlap), survey=survey, copies=6)
 
 
 def reference_setting(help: str) -> Any:

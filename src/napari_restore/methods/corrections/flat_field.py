@@ -1,8 +1,7 @@
 """Uneven illumination."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from dataclasses import field as data_field
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,10 @@ from ...core.recording import Recording
 from ...core.settings import setting
 from ...corrections.shading import Doubt, shading_of, shrunk, stretched
 from ...solvers.driver import Run
-from ..base import Method, Restored, rounded
-from ..needs import UNCUT, Needs, Survey
+from ..base import AnyStep, ChannelData, Restored, Unchanged, rounded
+from ..needs import Needs
 from ..wording import Values, Wording
-from .base import Correction, by_planes
+from .base import Correction
 
 MOST_FIELDS = 512  # of a larger folder, every second or fourth is taken
 SMALLEST_FALL = 0.03
@@ -53,6 +52,8 @@ class FlatField(Correction):
     title = "Flat field"
     summary = "Evens out the illumination, from a flat image or from many fields."
     rank = 1
+    chosen = ("flat",)
+    measures_folder = True
 
     flat: Any = setting("image", None, "Flat", "An image of an even specimen.", hidden=True)
     dark: Any = setting("image", None, "Dark", "An image without light, or its level.", hidden=True)
@@ -66,12 +67,17 @@ class FlatField(Correction):
         source = "estimated from the images" if self.field or self.flat is None else "image"
         action = f"shading was corrected by a flat field {source}"
         values: Values = {"dark level": self.dark if isinstance(self.dark, float) else None}
-        return Wording(action, values, is_planar=True)
+        return Wording(action, values, depth="")
 
-    def measure(self, block: Block) -> tuple[tuple[int, ...], Array]:
-        return block.data.shape[2:], shrunk(block.data.mean(axis=0))
+    def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
+        filled = self
+        if self.flat is None:
+            filled = self._estimated(data.after(()).map_tiles(_shrunk_planes, run), run)
+        return [filled._step(data.recording, data.index, run)]
 
-    def fit(self, summaries: Iterable[tuple[tuple[int, ...], Array]], run: Run) -> Method:
+    def _estimated(
+        self, summaries: Iterable[tuple[tuple[int, ...], Array]], run: Run
+    ) -> "FlatField":
         shape, fields = _thinned(summaries)
         dark = None if self.dark is None else float(np.mean(self.dark))
         found = shading_of(fields, dark)
@@ -85,9 +91,9 @@ class FlatField(Correction):
             return replace(self, flat=found.gain.round(5), dark=level, field=shape)
         return replace(self, flat=1.0)
 
-    def follow(self, recording: Recording, channel: int, run: Run) -> Method:
+    def _step(self, recording: Recording, channel: int, run: Run) -> AnyStep:
         if isinstance(self.flat, float):
-            return self
+            return Unchanged(self)
         shape = recording.shape[1:]
         dark = _plane_of(self.dark or 0.0, "dark", recording, channel, run)
         if self.field is None:
@@ -104,36 +110,29 @@ class FlatField(Correction):
             gain = stretched(np.array(self.flat, float), shape)
         else:
             raise _other_size("estimated flat field", [int(n) for n in self.field], shape)
-        return _Dividing(
-            gain=np.where(gain > DIMMEST, gain, 1), offset=np.broadcast_to(dark, shape)
-        )
-
-    @property
-    def has_automatic_values(self) -> bool:
-        return self.flat is None
-
-    @property
-    def needs(self) -> Needs:
-        return by_planes(Survey.INSTRUMENT, UNCUT) if self.flat is None else super().needs
+        return Division(self, np.where(gain > DIMMEST, gain, 1), np.broadcast_to(dark, shape))
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Dividing(FlatField):
+@dataclass(frozen=True, eq=False)
+class Division(AnyStep):
     """Holds the illumination and the dark level of one channel, at full size."""
 
-    gain: Array = data_field(compare=False)
-    offset: Array = data_field(compare=False)
+    gain: Array
+    offset: Array
 
     def apply(self, block: Block, run: Run) -> Restored:
         run.checkpoint()
-        _, top, left = block.corner
-        here = np.s_[top : top + block.data.shape[2], left : left + block.data.shape[3]]
-        gain, offset = (each[here].astype(block.data.dtype) for each in (self.gain, self.offset))
+        dtype = block.data.dtype
+        gain, offset = (each[block.area].astype(dtype) for each in (self.gain, self.offset))
         return Restored((block.data - offset) / gain + offset)
 
     @property
     def needs(self) -> Needs:
-        return by_planes()
+        return Needs.by_planes()
+
+
+def _shrunk_planes(block: Block) -> tuple[tuple[int, ...], Array]:
+    return block.data.shape[2:], shrunk(block.data.mean(axis=0))
 
 
 def _thinned(summaries: Iterable[tuple[tuple[int, ...], Array]]) -> tuple[tuple[int, ...], Array]:

@@ -1,8 +1,7 @@
 """The step that moves pixels, for drift and for channels at once."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,31 +9,29 @@ from ...core.arrays import Array
 from ...core.blocks import Block
 from ...corrections.warping import longest_move, no_move, rigid_map, shifted_along, warped
 from ...solvers.driver import Run
-from ..base import Method, Restored
+from ..base import AnyStep, Restored, Table
 from ..needs import Needs, overlapping
-from .base import Correction
 
 
-@dataclass(frozen=True, kw_only=True)
-class Moving(Correction):
+@dataclass(frozen=True, eq=False)
+class Moving(AnyStep):
     """Takes each pixel from where the frame's drift, and then the channel's map, put it."""
 
-    key = title = "Aligning"
-    moves = True
+    shares_table = True
 
-    shape: tuple[int, ...] = ()  # of a whole plane
+    shape: tuple[int, ...]  # of a whole plane
     series: str = "T"
-    drift: Array | None = field(default=None, compare=False)  # as in `Drift.moves`
-    overlay: Array | None = field(default=None, compare=False)  # a map
+    drift: Array | None = None  # as in `Drift.moves`
+    overlay: Array | None = None  # a map
     depth: float = 0.0  # of the channel, in planes
 
-    def joined(self, later: Method) -> Method | None:
+    def joined(self, later: AnyStep) -> AnyStep | None:
         if isinstance(later, Moving) and self.drift is None and later.overlay is None:
             return replace(self, series=later.series, drift=later.drift)
         return None
 
     @property
-    def table(self) -> Mapping[str, Array]:
+    def table(self) -> Table:
         if self.drift is None:
             return {}
         z, y, x, angle = self.drift.T
@@ -66,10 +63,6 @@ class Moving(Correction):
         return image
 
     @property
-    def keeps_constants(self) -> bool:
-        return False
-
-    @property
     def needs(self) -> Needs:
         drift = np.zeros((1, 4)) if self.drift is None else self.drift
         down, across, angle = np.abs(drift[:, 1:]).max(axis=0)
@@ -77,4 +70,5 @@ class Moving(Correction):
         reach += longest_move(no_move() if self.overlay is None else self.overlay, self.shape)
         deep = float(np.abs(drift[:, 0]).max()) + abs(self.depth)
         overlap = overlapping(1.05 * reach + 3) | {"Z": math.ceil(deep) + 2 if deep else 0}
-        return Needs(axes="SZYX" if deep else "SYX", overlap=overlap, copies=8)
+        axes = "SZYX" if deep else "SYX"
+        return Needs(axes=axes, overlap=overlap, moves=True, keeps_constants=False, copies=8)

@@ -1,5 +1,6 @@
 """Drift and jitter."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,7 +13,7 @@ from ...core.settings import choice
 from ...corrections.drift import Drift, follow
 from ...corrections.matching import SMALLEST_SIDE
 from ...solvers.driver import Run
-from ..base import Method
+from ..base import AnyStep, ChannelData, Unchanged
 from ..wording import Values, Wording
 from .base import Correction, check_reference, reference_setting
 from .moving import Moving
@@ -50,7 +51,7 @@ class Stabilize(Correction):
     title = "Stabilize"
     summary = "Takes drift and jitter out of a movie."
     rank = 5
-    leads_channels = True
+    follows_frames = True
 
     model: str = choice(
         "Motion", "Whether the specimen only shifts, or turns too.",
@@ -62,18 +63,25 @@ class Stabilize(Correction):
     def wording(self) -> Wording:
         action = "frames were registered to the first by cross-correlation and least squares"
         values: Values = {"model": self.model, "reference channel": self.reference_channel or None}
-        return Wording(action, values, is_planar=True)
+        return Wording(action, values, depth="")
 
-    def follow(self, recording: Recording, channel: int, run: Run) -> Method:
+    def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
+        recording = data.recording
+        key = (self.key, self.model, self.reference_channel)
+        moves = data.once(key, partial(self._moves, recording), run)
+        if moves is None:
+            return [Unchanged(self)]
+        return [Moving(self, recording.shape[1:], recording.series, moves)]
+
+    def _moves(self, recording: Recording, run: Run) -> Array | None:
         check_reference(self.reference_channel, recording)
         if not self.series_of(recording, run):
-            return self
+            return None
         drift = Drift(np.zeros((recording.frames, 4)), recording.frames, 0.0)
         if min(recording.shape[1:]) >= SMALLEST_SIDE:
             read = partial(recording.read, self.reference_channel)
             drift = follow(read, range(recording.frames), self.model == "rigid", run.checkpoint)
-        moves = self._worth_making(drift, recording, run)
-        return Moving(shape=recording.shape[1:], series=recording.series, drift=moves)
+        return self._worth_making(drift, recording, run)
 
     def _worth_making(self, drift: Drift, recording: Recording, run: Run) -> Array:
         if 2 * drift.unsure >= recording.frames:

@@ -1,15 +1,16 @@
 """A broad ground under small objects."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.blocks import Block, Samples, Sampling
+from ...core.blocks import Block, Sampling
 from ...core.ranks import MAD_TO_DEVIATION, median
 from ...core.settings import setting
 from ...corrections.ground import REACH, ground_of, radius_for
 from ...solvers.driver import Run
-from ..base import Method, Restored, rounded
+from ..base import AnyStep, ChannelData, Restored, rounded
 from ..needs import Needs, overlapping
 from ..wording import Wording
 from .base import Correction
@@ -43,6 +44,7 @@ class SubtractBackground(Correction):
     title = "Subtract background"
     summary = "Takes a broad, uneven ground from under small objects."
     rank = 3
+    chosen = ("radius", "noise")
 
     radius: float | None = setting(
         "number", None, "Radius", "Anything wider than twice this, in pixels, is background.",
@@ -55,11 +57,16 @@ class SubtractBackground(Correction):
     @property
     def wording(self) -> Wording:
         action = "the local mean between objects was subtracted as background"
-        return Wording(action, {"radius {} pixels": self.radius}, is_planar=True)
+        return Wording(action, {"radius {} pixels": self.radius}, depth="")
 
-    def choose(self, samples: Samples, run: Run) -> tuple[Method, ...]:
+    @property
+    def sampling(self) -> Sampling:
+        return Sampling(side=512)
+
+    def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
         if not self.has_automatic_values:
-            return (self,)
+            return [Subtraction.of(self)]
+        samples = data.after(()).samples
         planes = [block.data[:, block.data.shape[1] // 2].mean(axis=0) for block in samples.blocks]
         plane = max(planes, key=np.std)
         steps = np.abs(plane[::2, LAG:] - plane[::2, :-LAG]).ravel()
@@ -69,23 +76,22 @@ class SubtractBackground(Correction):
         radius = self.radius or round(radius_for(plane, noise))
         text = f"Objects up to {2 * radius:.0f} px wide were kept. Raise Radius for wider ones."
         run.notes.tell(self.key, text)
-        return (replace(self, radius=radius, noise=rounded(noise)),)
+        return [Subtraction.of(replace(self, radius=radius, noise=rounded(noise)))]
+
+
+@dataclass(frozen=True, eq=False)
+class Subtraction(AnyStep):
+    """Estimates each plane's background, and subtracts it."""
+
+    radius: float
+    noise: float
 
     def apply(self, block: Block, run: Run) -> Restored:
-        assert self.radius and self.noise is not None
         run.checkpoint()
         plane = block.data[0, 0]
         return Restored(block.data - ground_of(plane, self.radius, self.noise))
 
     @property
-    def has_automatic_values(self) -> bool:
-        return None in (self.radius, self.noise)
-
-    @property
-    def keeps_constants(self) -> bool:
-        return not self.noise
-
-    @property
     def needs(self) -> Needs:
-        overlap = overlapping(REACH * (self.radius or 0))
-        return Needs(axes="YX", overlap=overlap, sampling=Sampling(side=512), copies=8)
+        overlap = overlapping(REACH * self.radius)
+        return Needs(axes="YX", overlap=overlap, keeps_constants=not self.noise, copies=8)

@@ -1,7 +1,7 @@
 """Bleaching and flicker."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -9,15 +9,14 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.blocks import Block
 from ...core.notes import number_text
-from ...core.recording import Recording
 from ...core.settings import choice, setting
 from ...core.threads import in_order
 from ...corrections.bleaching import Light, smooth_decay
 from ...solvers.driver import Run
-from ..base import Method, Restored
+from ..base import AnyStep, ChannelData, Restored, Table, Unchanged
 from ..needs import Needs
 from ..wording import Wording
-from .base import Correction, by_planes
+from .base import Correction
 
 SMALLEST_CHANGE = 0.01  # of the light
 SIGNIFICANT = 2.0  # times the scatter about the curve
@@ -53,6 +52,7 @@ class Unbleach(Correction):
     title = "Unbleach"
     summary = "Makes up for bleaching or flicker."
     rank = 2
+    follows_frames = True
 
     model: str = choice(
         "Fading", "A smooth curve leaves real responses. A factor for each frame removes flicker, "
@@ -70,15 +70,16 @@ class Unbleach(Correction):
     def wording(self) -> Wording:
         by = "a fitted sum of exponentials" if self.model == "smooth" else "a factor for each frame"
         action = f"bleaching of the light above the background was corrected by {by}"
-        return Wording(action, {"background": self.background}, is_planar=True)
+        return Wording(action, {"background": self.background}, depth="")
 
-    def follow(self, recording: Recording, channel: int, run: Run) -> Method:
+    def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
+        recording, channel = data.recording, data.index
         if not self.series_of(recording, run):
-            return self
-        if recording.series == "Z":
+            return [Unchanged(self)]
+        if recording.is_depth:
             text = "Along Z, bleaching cannot be told from the specimen. If it is time, name it T."
             run.notes.warn(self.key, text)
-            return self
+            return [Unchanged(self)]
         frames = range(recording.frames)
         light = Light.of(in_order(partial(recording.read, channel), frames, 2, run.checkpoint))
         background = light.background() if self.background is None else self.background
@@ -90,10 +91,7 @@ class Unbleach(Correction):
             run.notes.tell(self.key, "There is no light above the background to correct.")
         text = f"The background, which was left as it is, is {number_text(background, 4)}."
         run.notes.detail("unbleached_background", text)
-        return _Rescaling(
-            series=recording.series, ground=background, levels=levels / curve[0],
-            curve=curve / curve[0],
-        )  # fmt: skip
+        return [Rescaling(self, recording.series, background, levels / curve[0], curve / curve[0])]
 
     def _curve(self, levels: Array, run: Run) -> Array:
         curve = smooth_decay(levels)
@@ -110,25 +108,25 @@ class Unbleach(Correction):
         return np.maximum(curve, FAINTEST) if said else np.full(len(levels), curve[0])
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Rescaling(Unbleach):
+@dataclass(frozen=True, eq=False)
+class Rescaling(AnyStep):
     """Divides each frame's light by its place on a curve."""
 
-    series: str = "T"
-    ground: float = 0.0
-    levels: Array = field(compare=False)
-    curve: Array = field(compare=False)
+    series: str
+    background: float
+    levels: Array
+    curve: Array
 
     def apply(self, block: Block, run: Run) -> Restored:
         run.checkpoint()
         data, number = block.data, block.data.dtype.type
         gain = 1 / self.curve[block.origin[self.series]] - 1
-        return Restored(data + number(gain) * (data - number(self.ground)))
+        return Restored(data + number(gain) * (data - number(self.background)))
 
     @property
-    def table(self) -> Mapping[str, Array]:
+    def table(self) -> Table:
         return {"frame": np.arange(len(self.curve)), "light": self.levels, "curve": self.curve}
 
     @property
     def needs(self) -> Needs:
-        return by_planes()
+        return Needs.by_planes()

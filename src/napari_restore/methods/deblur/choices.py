@@ -10,11 +10,14 @@ from ...noise.estimation.blurred import SIDE, busyness, quantization_step, smoot
 from ...noise.estimation.level import measure_noise
 from ...noise.impulses.detection import Detection
 from ...operators.fill import filled
+from ...selection.scores import CrossValidation
+from ...selection.search import report_scores
 from ...solvers.driver import Run
 from ...solvers.iterates import CHANGE, Stopping
 from ..base import rounded
 from .fields import DETECTORS, NOISES, DeblurFields, Fields
 from .noise_model import with_noise_model
+from .step import DeblurStep
 from .weights import QUIETEST, with_weights
 
 MEASURED_PIXELS = 300_000
@@ -51,7 +54,7 @@ def measured(asked: Fields, samples: Samples, run: Run) -> Fields:
     floor = max(rounding_noise, QUIETEST * (high - low))
     sigma = max(_noise_level(trusted), floor) if asked.sigma is None else asked.sigma
     misses_impulses = noise == "random_valued" and asked.phases == 2
-    step = replace(
+    chosen = replace(
         asked,
         noise=noise,
         impulse_values=detection.impulse_values,
@@ -65,29 +68,25 @@ def measured(asked: Fields, samples: Samples, run: Run) -> Fields:
         max_iterations=asked.max_iterations or ITERATION_LIMITS[asked.solver],
     )
     if asked.fidelity is None and asked.curvature is None:
-        step = replace(step, checks_psf=True)
+        chosen = replace(chosen, checks_psf=True)
         if asked.sigma is None and noise != "random_valued":
-            step = with_noise_model(step, trusted)
-    if _is_padded_fluorescence(step):
+            chosen = with_noise_model(chosen, trusted, rounded(sigma), high - low)
+    if _is_padded_fluorescence(chosen):
         tolerance = asked.tolerance or VOLUME_TOLERANCE
-        step = replace(step, penalty_share=VOLUME_PENALTY_SHARE, tolerance=tolerance)
+        chosen = replace(chosen, penalty_share=VOLUME_PENALTY_SHARE, tolerance=tolerance)
     if asked.box is None:
-        step = step.with_measured_limit(_widest_box(asked, samples, trusted, detection, sigma))
-    is_uniform = step.noise_curve is None
-    if (
-        asked.sigma is None
-        and is_uniform
-        and sigma > NOISE_DIVISOR * floor
-        and asked.fidelity is None
-    ):
-        step = _with_checked_noise(step, trusted, floor, share, run)
+        chosen = chosen.with_measured_limit(_widest_box(asked, samples, trusted, detection, sigma))
+    is_uniform, span = chosen.noise_curve is None, high - low or 1.0
+    level = chosen.sigma or 0.0  # the noise model may have raised it
+    may_be_detail = is_uniform and sigma > NOISE_DIVISOR * floor and level <= FAINT_NOISE * span
+    if may_be_detail and asked.sigma is None and asked.fidelity is None:
+        level = _cross_validated_noise(chosen, trusted, level, floor, span, share, run)
     impulses = "" if noise == "gaussian" else f", with {NOISES[noise]} on {share:.0%} of pixels"
     varying = "" if is_uniform else " and changes with brightness"
-    assert step.sigma is not None
     run.notes.tell(
-        "noise_level", f"The noise level is about {number_text(step.sigma)}{varying}{impulses}."
+        "noise_level", f"The noise level is about {number_text(level)}{varying}{impulses}."
     )
-    if not is_uniform and np.shape(step.psf)[0] > 1:
+    if not is_uniform and np.shape(chosen.psf)[0] > 1:
         run.notes.warn(
             "deconvolve_suits",
             "This looks like a fluorescence stack, in which Deblur can flatten faint spots and "
@@ -98,25 +97,24 @@ def measured(asked: Fields, samples: Samples, run: Run) -> Fields:
             "deconvolve_suits",
             "Deconvolve is made for such noise, if this is a fluorescence image.",
         )
-    return with_weights(step, share, busyness(trusted) / (high - low or 1))
+    return with_weights(replace(chosen, sigma=level), level, span, share, busyness(trusted) / span)
 
 
-def with_box_that_fits(step: Fields, samples: Samples) -> Fields:
+def with_box_that_fits(chosen: Fields, samples: Samples) -> Fields:
     """Widen a box that was measured on another image until it clips nothing of this one."""
-    assert step.box and step.sigma is not None
-    crops = samples.cropped(MEASURED_PIXELS)
-    trusted = crops.hiding([step.detection.find(block, blurred=True) for block in crops.blocks])
-    low, high = _widest_box(step, samples, trusted, step.detection, step.sigma)
+    crops, stored = samples.cropped(MEASURED_PIXELS), DeblurStep.of(chosen)
+    trusted = crops.hiding([chosen.detection.find(block, blurred=True) for block in crops.blocks])
+    low, high = _widest_box(chosen, samples, trusted, chosen.detection, stored.sigma)
     # The same image gives nearly the same box again, and must then give the same pixels.
-    if low < step.box[0] - step.sigma or high > step.box[1] + 0.1 * (high - low):
-        return step.with_measured_limit((min(low, step.box[0]), max(high, step.box[1])))
-    return step
+    if low < stored.box[0] - stored.sigma or high > stored.box[1] + 0.1 * (high - low):
+        return chosen.with_measured_limit((min(low, stored.box[0]), max(high, stored.box[1])))
+    return chosen
 
 
-def _is_padded_fluorescence(step: Fields) -> bool:
+def _is_padded_fluorescence(chosen: Fields) -> bool:
     """Say whether ADMM fits shot noise in a volume that is padded along all three axes."""
-    is_plain = (step.solver, step.boundary, step.noise) == ("admm", "unknown", "gaussian")
-    return is_plain and step.noise_curve is not None and np.shape(step.psf)[0] > 1
+    is_plain = (chosen.solver, chosen.boundary, chosen.noise) == ("admm", "unknown", "gaussian")
+    return is_plain and chosen.noise_curve is not None and np.shape(chosen.psf)[0] > 1
 
 
 def _noise_level(trusted: Samples) -> float:
@@ -127,38 +125,39 @@ def _noise_level(trusted: Samples) -> float:
     return smooth_residual(trusted)
 
 
-def _with_checked_noise(
-    asked: Fields, trusted: Samples, floor: float, share: float, run: Run
-) -> Fields:
+def _cross_validated_noise(
+    asked: Fields, trusted: Samples, sigma: float, floor: float, span: float, share: float, run: Run
+) -> float:
     """Lower the noise level for as long as the fit gets better at pixels it was not shown.
 
     On nearly noiseless data, what the local estimate sees is the picture's own detail.
     """
     block = trusted.cropped(128 * 128, 128).blocks[0].part(np.s_[:1,])
     unknown = np.zeros(block.data.shape, bool) if block.missing is None else block.missing
-    held = (np.random.default_rng(0).random(unknown.shape) < HELD_OUT) & ~unknown
-    assert asked.value_range and asked.sigma
-    low, high = asked.value_range
-    if held.sum() < 100 or asked.sigma > FAINT_NOISE * (high - low):
-        return asked
+    score = CrossValidation(~unknown, HELD_OUT)
+    if score.held_out.sum() < 100:
+        return sigma
     quick = replace(
         asked, fidelity=None, curvature=None, pursuit=False, solver="admm", regularizer="tv",
         boundary="unknown", phases=2, tolerance=TRIAL_STOPPING.tolerance,
     )  # fmt: skip
 
-    def error(sigma: float) -> float:
-        trial = with_weights(replace(quick, sigma=sigma), share)
-        stages = trial.stages(replace(block, missing=unknown | held))
-        fit = run.trial().drive(stages.iterates(), TRIAL_STOPPING)
-        return float(np.quantile(np.abs(stages.residual(fit)[held]), [0.3, 0.5, 0.7]).mean())
+    errors: dict[str, float] = {}
 
-    sigma, best = asked.sigma, error(asked.sigma)
+    def error(level: float) -> float:
+        trial = DeblurStep.of(with_weights(replace(quick, sigma=level), level, span, share))
+        stages = trial.stages(replace(block, missing=unknown | score.held_out))
+        fit = run.trial().drive(stages.iterates(), TRIAL_STOPPING)
+        return errors.setdefault(number_text(level), score.typical_error(stages.residual(fit)))
+
+    best = error(sigma)
     while sigma > NOISE_DIVISOR * floor:
         lower = error(sigma / NOISE_DIVISOR)
         if not lower < CLEARLY_BETTER * best:
             break
         sigma, best = sigma / NOISE_DIVISOR, lower
-    return replace(asked, sigma=rounded(sigma))
+    report_scores(run.notes, "The noise level was tested", score, errors)
+    return rounded(sigma)
 
 
 def _widest_box(

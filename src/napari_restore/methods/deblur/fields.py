@@ -1,15 +1,11 @@
-"""Deblurring's fields, and the detector and solver that they describe."""
+"""Deblurring's fields."""
 
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-import numpy as np
-
-from ...core.blocks import Block
 from ...core.errors import InputError
 from ...core.settings import choice, setting
 from ...noise.impulses.detection import Detection
-from ...solvers.deblur.stages import Scheme, Stages
 from ..base import limit_setting, range_setting
 from ..limits import Limited
 
@@ -27,6 +23,10 @@ class DeblurFields(Limited):
     """All that a deblurring can be told."""
 
     limit_field = "box"
+    chosen = (
+        *("fidelity", "curvature", "sigma", "box", "value_range", "psf"),
+        *("pursuit", "tolerance", "max_iterations"),
+    )
 
     noise: str = choice("Noise", "What else has damaged the image.", NOISES)
     regularizer: str = choice(
@@ -120,32 +120,6 @@ class DeblurFields(Limited):
         if len(brightness) != len(factors) or min(factors, default=1) <= 0:
             raise InputError("The recipe's noise factors are damaged. Have the values chosen anew.")
         return (brightness, factors) if factors else None
-
-    def stages(self, block: Block) -> Stages:
-        """Detect a block's impulses and set up its solver. No value may be automatic."""
-        assert self.value_range and self.box and self.tolerance and self.max_iterations
-        assert self.sigma is not None and self.fidelity is not None and self.curvature is not None
-        scheme = Scheme(
-            psf=np.array(self.psf),
-            periodic=self.boundary == "periodic",
-            fixed_margin=bool(self.fixed_margin),
-            value_range=self.value_range,
-            box=self.box,
-            noise=self.noise,
-            sigma=self.sigma,
-            noise_curve=self.noise_curve,
-            fidelity=self.fidelity,
-            curvature=self.curvature,
-            pursuit=bool(self.pursuit),
-            regularizer=self.regularizer,
-            guide=self.guide,
-            solver=self.solver,
-            tolerance=self.tolerance,
-            max_iterations=self.max_iterations,
-            penalty_share=self.penalty_share or 1.0,
-        )
-        impulses = self.detection.find(block, blurred=True) if self.phases == 2 else None
-        return Stages(scheme, block, impulses)
 
 
 Fields = TypeVar("Fields", bound=DeblurFields)

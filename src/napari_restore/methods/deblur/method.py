@@ -5,21 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.blocks import Block, Samples
-from ...core.errors import InputError, size_text
-from ...psf.measured import cropped_to, is_prepared, psf_from_input
+from ...core.blocks import Samples
+from ...core.errors import InputError
+from ...psf.measured import is_prepared, psf_from_input
 from ...solvers.driver import Run
-from ...solvers.iterates import CHANGE, Stopping
-from ..base import Method, Restored
-from ..needs import LARGE_TILE_BYTES, UNCUT, Needs, overlapping
+from ..base import AnyStep, ChannelData
 from ..references import MA
-from ..wording import Values, Wording
+from ..wording import BY_SLICES, IN_3D, Values, Wording
 from .choices import measured, with_box_that_fits
 from .fields import DeblurFields
-from .misfit import has_pattern
-
-NONLOCAL_PIXELS = 2048 * 2048
+from .step import DeblurStep
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +64,7 @@ class Deblur(DeblurFields):
     key = "deblur"
     microseconds = 6
     title = "Deblur"
+    inputs = ("psf",)
     summary = "Undoes a known blur, even under salt and pepper. Give a bead, or the blur's shape."
 
     @property
@@ -82,25 +78,26 @@ class Deblur(DeblurFields):
             "curvature": self.curvature,
             "border": self.boundary,
         }
-        return Wording(action, values, (MA,), is_planar=len(np.array(self.psf, ndmin=3)) == 1)
+        depth = BY_SLICES if self.regularizer == "nonlocal" else IN_3D
+        return Wording(action, values, (MA,), depth * (len(np.array(self.psf, ndmin=3)) > 1))
 
-    def choose(self, samples: Samples, run: Run) -> tuple[Method, ...]:
-        step = self._with_psf(samples, run)
-        if step.has_automatic_values:
-            step = measured(step, samples.varying_colours(), run)
+    def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
+        filled = self._with_psf(data.samples, run)
+        if filled.has_automatic_values:
+            filled = measured(filled, data.samples.varying_colours(), run)
         if self.limit_is_measured:
-            step = with_box_that_fits(step, samples.varying_colours())
-        assert step.fidelity is not None and step.curvature is not None
-        if step.fidelity == step.curvature == 0:
+            filled = with_box_that_fits(filled, data.samples.varying_colours())
+        if not (filled.fidelity or filled.curvature):
             raise InputError("Fidelity and curvature are both 0, so nothing is fitted. Raise one.")
-        fidelity, curvature = step.fidelity / self.strength, step.curvature / self.strength
-        # A looser fit leaves a pattern whatever the kernel.
-        checks_psf = step.checks_psf if self.strength <= 1 else None
-        scaled = replace(step, fidelity=fidelity, curvature=curvature, checks_psf=checks_psf)
-        return (replace(scaled, strength=1.0),)
-
-    def undone_blur(self, shape: Sequence[int]) -> Array | None:
-        return np.array(self.psf, ndmin=3)
+        scaled = replace(
+            filled,
+            strength=1.0,
+            fidelity=(filled.fidelity or 0) / self.strength,
+            curvature=(filled.curvature or 0) / self.strength,
+            # A looser fit leaves a pattern whatever the kernel.
+            checks_psf=filled.checks_psf if self.strength <= 1 else None,
+        )
+        return [DeblurStep.of(scaled)]
 
     def _with_psf(self, samples: Samples, run: Run) -> "Deblur":
         given = samples.inputs.get("psf")
@@ -113,49 +110,6 @@ class Deblur(DeblurFields):
         kernel = psf_from_input(self.psf if given is None else given, samples, run.notes)
         return replace(self, psf=kernel)
 
-    def apply(self, block: Block, run: Run) -> Restored:
-        assert self.tolerance and self.max_iterations
-        kernel, shape = np.shape(self.psf), block.data.shape[1:]
-        if kernel[0] > 1 == shape[0]:
-            raise InputError(
-                f"The PSF is a volume ({size_text(kernel)}) but the image is restored plane by "
-                "plane. Restore it as a volume (name its Z axis), or give one plane of the PSF."
-            )
-        if kernel[0] == 1 < shape[0]:
-            run.notes.tell(
-                "planar_psf",
-                "The PSF is a single plane, so blur along Z and light from other planes stay. For "
-                "a fluorescence stack, use Deconvolve, or give a stack of beads.",
-            )
-        stages = replace(self, psf=cropped_to(np.array(self.psf), shape, run.notes)).stages(block)
-        stopping = Stopping(CHANGE, self.tolerance, self.max_iterations)
-        image = run.drive(stages.iterates(), stopping, stages.present)
-        is_final = run.record.converged and not run.monitor.stopped
-        if self.checks_psf and is_final and has_pattern(*stages.scaled_residual()):
-            run.notes.warn(
-                "poor_fit",
-                "The PSF may not fit this image: the result leaves a pattern unexplained. If it "
-                "shows stripes or ghost edges, try a smaller size or another angle, which Sweep "
-                "can vary. For fluorescence, use Deconvolve.",
-            )
-        return Restored(image, stages.distrusted)
-
     @property
     def has_automatic_values(self) -> bool:
-        needed = (self.fidelity, self.curvature, self.sigma, self.box, self.value_range, self.psf)
-        stopping = (self.pursuit, self.tolerance, self.max_iterations)
-        return None in (*needed, *stopping) or self.detection.is_undecided
-
-    @property
-    def needs(self) -> Needs:
-        if self.regularizer == "nonlocal":
-            return Needs(axes="YX", inputs=("psf",), copies=80, most_pixels=NONLOCAL_PIXELS)
-        overlap = overlapping(UNCUT)
-        if self.boundary == "unknown":
-            depth, *across = (1, 1, 1, *np.shape(self.psf))[-3:]
-            overlap = overlapping(32 + 3 * max(across))
-            if depth > 1:
-                overlap["Z"] = 16 + 3 * depth
-        return Needs(
-            axes="ZYX", overlap=overlap, inputs=("psf",), copies=24, tile_bytes=LARGE_TILE_BYTES
-        )
+        return super().has_automatic_values or self.detection.is_undecided

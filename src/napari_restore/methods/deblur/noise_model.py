@@ -20,25 +20,24 @@ UNEVEN = 1.3  # the ratio of the highest to the lowest noise, from which one lev
 LEAST_FACTOR = 0.3  # of the typical noise: the dark is not fitted more closely than this
 
 
-def with_noise_model(step: Fields, trusted: Samples) -> Fields:
+def with_noise_model(asked: Fields, trusted: Samples, sigma: float, span: float) -> Fields:
     """Replace the noise level of the quietest windows by the measured model, where they differ."""
-    assert step.value_range and step.sigma is not None
     noise, values = measure_noise(filled(trusted), is_blurred=True), trusted.values()
-    model, (low, high) = noise.variance_model, step.value_range
+    model = noise.variance_model
     typical = model.typical(values)
     brightness = values.min() + np.ptp(values) * np.linspace(0, 1, KNOTS) ** 2
     deviation = np.maximum(np.sqrt(model.variance(brightness)), LEAST_FACTOR * typical)
     # At the coarse scales that survive a blur, shared noise is as strong as this much white noise.
     sharing = noise.correlation.area**0.5
-    if typical <= FAINT * (high - low) or sharing * deviation.max() < UNEVEN * deviation.min():
-        return step
-    if noise.correlation.area > TEXTURE_AREA and typical < PLAIN * (high - low):
-        return step
-    sigma = max(sharing * typical, step.sigma)
+    if typical <= FAINT * span or sharing * deviation.max() < UNEVEN * deviation.min():
+        return asked
+    if noise.correlation.area > TEXTURE_AREA and typical < PLAIN * span:
+        return asked
+    sigma = max(sharing * typical, sigma)
     if model.is_uniform:
-        return replace(step, sigma=rounded(sigma))
+        return replace(asked, sigma=rounded(sigma))
     return replace(
-        step,
+        asked,
         sigma=rounded(sigma),
         noise_brightness=tuple(rounded(value) for value in brightness),
         noise_factors=tuple(rounded(value) for value in deviation / typical),

@@ -48,13 +48,13 @@ LOWEST_FIDELITY_LIMIT = 1.5
 ONE_PHASE_INTERCEPT, ONE_PHASE_FALL, ONE_PHASE_FLOOR = 0.55, 0.8, 0.08
 
 
-def with_weights(asked: Fields, share: float, gradient: float = USUAL_GRADIENT) -> Fields:
-    """Fill in the fit. ``gradient`` is the picture's mean slope, as a share of its range."""
+def with_weights(
+    asked: Fields, sigma: float, span: float, share: float, gradient: float = USUAL_GRADIENT
+) -> Fields:
+    """Fill in the fit. ``gradient`` is the picture's mean slope, as a share of its ``span``."""
     if asked.fidelity is not None or asked.curvature is not None:
         return replace(asked, fidelity=asked.fidelity or 0, curvature=asked.curvature or 0)
-    assert asked.value_range and asked.sigma is not None
-    span = asked.value_range[1] - asked.value_range[0] or 1.0
-    level = 255 * max(asked.sigma / span, QUIETEST)
+    level = 255 * max(sigma / span, QUIETEST)
     area = 1 / float(np.square(asked.psf).sum())
     if asked.phases == 1 and asked.noise != "gaussian":
         return replace(asked, fidelity=rounded(_one_phase_fidelity(area, share)), curvature=0.0)

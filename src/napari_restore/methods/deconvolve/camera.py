@@ -42,15 +42,6 @@ class Camera(NamedTuple):
         return specimen.astype(dtype) * self.gain + self.background
 
 
-def measured_voxels(block: Block) -> Array:
-    """Mark what is neither missing, nor fill, nor saturated."""
-    known = np.ones(block.data.shape, bool)
-    for marks in (block.missing, block.unmeasured):
-        if marks is not None:
-            known &= ~marks
-    return known
-
-
 def measure_camera(samples: Samples, haze: float, background: float | None) -> Camera:
     """Measure the noise's law, and the background unless it is given.
 

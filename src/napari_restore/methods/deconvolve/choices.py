@@ -23,8 +23,8 @@ HAZY = 0.7  # haze over sharp light: a confocal has under 0.3, and a wide-field 
 WIDEST_OVERLAP = (32, 64, 64)  # farther light is haze, which a tile's free border supplies
 
 
-def chosen_from(asked: Fields, samples: Samples, run: Run) -> Fields:
-    """Fill in every automatic value but the PSF."""
+def chosen_from(asked: Fields, samples: Samples, is_denoised: bool, run: Run) -> Fields:
+    """Fill in every automatic value but the PSF, from samples that no denoiser has touched."""
     shape = samples.blocks[0].data.shape[1:]
     kernel = asked.kernel(shape)
     if shape[0] > 1 == len(kernel):
@@ -55,7 +55,7 @@ def chosen_from(asked: Fields, samples: Samples, run: Run) -> Fields:
         return with_best_prior(step, crop, kernel, run)
     if step.haze_reach is None and step.haze_radius is None:
         step = with_haze_fitted(step, samples, run)
-    return with_prior_for_haze(step, crop, samples, run)
+    return with_prior_for_haze(step, crop, samples, is_denoised, run)
 
 
 def _is_stack(samples: Samples) -> bool:

@@ -15,7 +15,7 @@ from ...solvers.deconvolution.poisson import Counts, penalized, richardson_lucy
 from ...solvers.deconvolution.priors import Roughness
 from ...solvers.driver import Run
 from ...solvers.iterates import Iterate
-from .camera import Camera, measured_voxels
+from .camera import Camera
 from .optics_fields import OpticsFields
 
 PRIORS = {
@@ -93,9 +93,8 @@ class DeconvolveFields(OpticsFields):
 
     @property
     def camera(self) -> Camera:
-        """The law of the noise. No value may be automatic."""
-        assert self.gain and self.read_noise is not None and self.background is not None
-        return Camera(self.gain, self.read_noise, self.background)
+        """The noise model. What is not yet measured is that of an ideal photon counter."""
+        return Camera(self.gain or 1.0, self.read_noise or 0.0, self.background or 0.0)
 
     def kernel(self, shape: Sequence[int]) -> Array:
         """Give the PSF for a (z, y, x) block.
@@ -122,7 +121,7 @@ class DeconvolveFields(OpticsFields):
         """Give a block of one colour in photons. Only its ``known`` voxels are fitted."""
         shape = block.data.shape[1:]
         blur = Blur(self.kernel(shape), shape, FINE_MARGIN if self.two_grids else WIDEST_MARGIN)
-        fitted = measured_voxels(block)[0] if known is None else known
+        fitted = block.measured[0] if known is None else known
         return self.camera.counts(block.data[0], fitted, blur)
 
     @property
@@ -131,10 +130,9 @@ class DeconvolveFields(OpticsFields):
         return self.psf is None and self.microscope == "widefield"
 
     def iterates(self, counts: Counts, metric: Metric, run: Run) -> Iterator[Iterate]:
-        """Start the solver. No value may be automatic."""
+        """Start the solver, with a prior that has been chosen."""
         if self.prior == "none":
             return richardson_lucy(counts)
-        assert self.weight is not None and self.knee is not None
         scales = metric[::-1]
         if self.voxel_size and len(self.voxel_size) == 3:
             z, y, x = (min(self.voxel_size) / step for step in self.voxel_size)
@@ -148,7 +146,8 @@ class DeconvolveFields(OpticsFields):
             start = start_without_haze(counts, kernel, is_inexact, run.checkpoint)
         elif self.starts_sharp:
             start = sharp_start(counts)
-        return penalized(counts, prior, self.weight, self.knee / self.camera.gain, start)
+        knee = (self.knee or 0.0) / self.camera.gain
+        return penalized(counts, prior, self.weight or 0.0, knee, start)
 
 
 Fields = TypeVar("Fields", bound=DeconvolveFields)

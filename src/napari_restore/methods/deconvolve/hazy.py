@@ -29,8 +29,10 @@ ITERATIONS, VOXEL_ITERATIONS = (28, 60), 1.5e7  # the last half gains only on br
 FEWEST_ITERATIONS = 15  # for spots at a fine contrast of 1; the best count rose as its fourth root
 
 
-def with_prior_for_haze(asked: Fields, crop: Block, samples: Samples, run: Run) -> Fields:
-    """Fill in the prior from the data's contrast and a glance. Hidden voxels cannot see haze."""
+def with_prior_for_haze(
+    asked: Fields, crop: Block, samples: Samples, is_denoised: bool, run: Run
+) -> Fields:
+    """Fill in the prior from the data's contrast: cross-validation is insensitive to haze."""
     kernel = asked.kernel(samples.blocks[0].data.shape[1:])
     usual, bend = usual_weights(kernel), knee(crop, asked.camera)
     step = replace(asked, knee=bend if asked.knee is None else asked.knee)
@@ -48,7 +50,7 @@ def with_prior_for_haze(asked: Fields, crop: Block, samples: Samples, run: Run) 
     # cells, but takes light from faint spots, so for those the solver stops sooner.
     if kind == "spots":
         iterations = min(iterations, FEWEST_ITERATIONS * max(busiest.fine, 1) ** 0.25)
-        if samples.before_denoising:
+        if is_denoised:
             weight, iterations = np.multiply((weight, iterations), AFTER_DENOISING).tolist()
     else:
         weight *= float(np.sqrt(CLEAR_DETAIL / np.clip(busiest.fine, 1, CLEAR_DETAIL)))

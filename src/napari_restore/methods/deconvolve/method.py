@@ -1,46 +1,22 @@
 """Deconvolution of fluorescence images, from the optics or from beads."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 
 import numpy as np
 
 from ...core.acquisition import TRANSMITTED
-from ...core.arrays import Array
-from ...core.blocks import Block, Samples, Sampling
+from ...core.blocks import Samples, Sampling
 from ...core.errors import InputError, size_text
-from ...operators.averaging import local_mean
 from ...psf.measured import psf_from_input
-from ...solvers.deconvolution.poisson import Counts
 from ...solvers.driver import Run
-from ...solvers.iterates import CHANGE, Iterate, Stopping
-from ..base import Method, Restored
-from ..needs import UNCUT, Needs
+from ..base import AnyStep, ChannelData, Unchanged
 from ..references import BERTERO, GIBSON
-from ..wording import Values, Wording
-from .camera import below_background, hot_pixels, measured_voxels
-from .choices import FEWEST_VOXELS, chosen_from
+from ..wording import IN_3D, Values, Wording
+from .choices import chosen_from
 from .fields import PRIORS, DeconvolveFields
-
-SAMPLING = Sampling(pixels=1.1e6, depth=64, side=256)
-# Twelve arrays on a grid of up to 1.7 times the block, and six of its own size; and on two grids.
-COPIES, COPIES_ON_TWO_GRIDS = 26, 20
-TILE_BYTES = 1.4e9  # smaller tiles repeat more work in their overlaps
-# A fit is poor when its error has this many times the noise's variance, and what exceeds the noise
-# is this share of the image's own variation.
-POOR_FIT_VARIANCE, POOR_FIT_SHARE = 1.3, 0.12
-FEWEST_DARK = 4  # voxels
-BELOW_BACKGROUND = (
-    "Parts of the image are darker than its background, and were left as they are. To deconvolve "
-    "them too, set Background to the value that no light gives."
-)
-POOR_FIT = (
-    "The PSF does not explain the image: it holds detail that this blur could not have left. "
-    "Check the optics, the voxel size and the background, or the picture of the beads. A specimen "
-    "that moved between slices does this too."
-)
+from .step import DeconvolveStep
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,12 +72,14 @@ class Deconvolve(DeconvolveFields):
     key = "deconvolve"
     microseconds = 4
     title = "Deconvolve"
+    inputs = ("psf",)
+    chosen = ("background", "gain", "read_noise", "iterations", "overlap", "prior", "weight")
     summary = "Undoes a fluorescence microscope's blur, from its optics or from beads."
 
     @property
     def wording(self) -> Wording:
         if self.passes_through:
-            return Wording("the transmitted light was left unchanged", is_planar=True)
+            return Wording("the transmitted light was left unchanged", depth="")
         values: Values = {"iterations": self.iterations, "background": self.background}
         algorithm = "Richardson-Lucy deconvolution"
         if self.prior != "none":
@@ -113,10 +91,10 @@ class Deconvolve(DeconvolveFields):
         if self.psf is not None:
             is_planar = len(np.array(self.psf, ndmin=3)) == 1
             action += f" supplied {'2-D' if is_planar else '3-D'} point-spread function"
-            return Wording(action, values, (BERTERO,), is_planar)
+            return Wording(action, values, (BERTERO,), "" if is_planar else IN_3D)
         action += " point-spread function computed from the optics"
-        is_planar = len(self.voxel_size or ()) < 3
-        return Wording(action, self._optical_values() | values, (BERTERO, GIBSON), is_planar)
+        depth = IN_3D if len(self.voxel_size or ()) == 3 else ""
+        return Wording(action, self._optical_values() | values, (BERTERO, GIBSON), depth)
 
     def _optical_values(self) -> Values:
         return {
@@ -134,25 +112,36 @@ class Deconvolve(DeconvolveFields):
             "voxel size {} µm": self.voxel_size,
         }
 
-    def choose(self, samples: Samples, run: Run) -> tuple[Method, ...]:
+    @property
+    def has_automatic_values(self) -> bool:
+        lacks_psf = self.psf is None and self.lacks_optics
+        lacks_knee = self.prior != "none" and self.knee is None
+        return not self.passes_through and (lacks_psf or lacks_knee or super().has_automatic_values)
+
+    @property
+    def sampling(self) -> Sampling:
+        return Sampling(depth=64)
+
+    def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
+        # A denoiser changes the noise from which the camera's gain is measured.
+        undenoised = [step for step in data.earlier if not step.method.denoises]
+        samples = data.after(undenoised if self.has_automatic_values else ()).samples
         if self.passes_through or samples.acquisition.channel(0).optics.technique == TRANSMITTED:
             text = "This is transmitted light, not fluorescence, so it was left as it is."
             run.notes.tell("transmitted_light", text)
-            return (Deconvolve(passes_through=True),)
-        step = self._with_psf(samples, run)
-        if step.has_automatic_values:
-            step = chosen_from(step, samples.varying_colours(), run)
-        if step.prior == "none" and self.iterations is None and step.iterations:
+            return [Unchanged(Deconvolve(passes_through=True))]
+        filled = self._with_psf(samples, run)
+        if filled.has_automatic_values:
+            is_denoised = len(undenoised) < len(data.earlier)
+            filled = chosen_from(filled, samples.varying_colours(), is_denoised, run)
+        if filled.prior == "none" and self.iterations is None and filled.iterations:
             # Without a prior, stopping sooner is the only way to be smoother.
-            step = replace(step, iterations=math.ceil(step.iterations / self.strength))
+            filled = replace(filled, iterations=math.ceil(filled.iterations / self.strength))
         if self.has_automatic_values:
-            text = f"It made {step.iterations} iterations. Prior: {PRIORS[step.prior]}."
+            text = f"It made {filled.iterations} iterations. Prior: {PRIORS[filled.prior]}."
             run.notes.detail("iterations", text)
-        weight = None if step.weight is None else step.weight * self.strength
-        return (replace(step, strength=1.0, weight=weight),)
-
-    def undone_blur(self, shape: Sequence[int]) -> Array | None:
-        return None if self.passes_through else self.kernel(shape)
+        weight = None if filled.weight is None else filled.weight * self.strength
+        return [DeconvolveStep.of(replace(filled, strength=1.0, weight=weight))]
 
     def _with_psf(self, samples: Samples, run: Run) -> "Deconvolve":
         given = samples.inputs.get("psf")
@@ -172,86 +161,3 @@ class Deconvolve(DeconvolveFields):
         if self.fits_beads:
             return replace(self, psf=None, fits_beads=False).with_optics_from(samples, run, kernel)
         return replace(self, psf=kernel)
-
-    def apply(self, block: Block, run: Run) -> Restored:
-        shape = block.data.shape[1:]
-        if self.passes_through:
-            return Restored(block.data)
-        if math.prod(shape) < FEWEST_VOXELS:
-            run.notes.warn(
-                "too_small", "The image is too small to deconvolve, and was left as it is."
-            )
-            return Restored(block.data)
-        assert self.iterations
-        camera, values, known = self.camera, block.data[0], measured_voxels(block)[0]
-        dark = None
-        if self.guarded:
-            known, dark = self._guarded(block, known, run)
-        counts = self.counts_of(block, known)
-        solved = self._with_lower_bounds(counts, block)
-
-        def present(specimen: Array) -> Array:
-            image = camera.in_image_units(specimen[counts.blur.image], values.dtype)
-            return (image if dark is None else np.where(dark, values, image))[None]
-
-        def iterates() -> Iterator[Iterate]:
-            for iterate in islice(self.iterates(solved, block.metric, run), self.iterations):
-                yield iterate
-            if self.prior != "none" and _fits_poorly(counts, iterate.image, bool(self.two_grids)):
-                run.notes.warn("poor_fit", POOR_FIT)
-
-        # Every tile and frame makes the same number of iterations, so that they match.
-        never = Stopping(CHANGE, -math.inf, self.iterations + 1)
-        return Restored(run.drive(iterates(), never, present))
-
-    def _guarded(self, block: Block, known: Array, run: Run) -> tuple[Array, Array | None]:
-        """Give the voxels to fit, and those that are darker than any specimen could leave them."""
-        values, kernel = block.data[0], self.kernel(block.data.shape[1:])
-        hot = known & hot_pixels(values, self.camera, kernel)
-        text = "Hot or dead pixels left out of the fit: {}."
-        run.notes.count("hot_pixels", text, block.count(hot[None]))
-        known = known & ~hot
-        dark = known & below_background(values, self.camera)
-        if block.count(dark[None]) < FEWEST_DARK:
-            return known, None
-        run.notes.warn("below_background", BELOW_BACKGROUND)
-        return known, dark
-
-    def _with_lower_bounds(self, counts: Counts, block: Block) -> Counts:
-        """Keep a saturated object from turning hollow: its image is at least that bright."""
-        if self.saturation is None or block.unmeasured is None or self.prior == "none":
-            return counts
-        clipped = block.unmeasured[0] & (block.data[0] >= self.saturation)
-        return replace(counts, fitted=np.maximum(counts.fitted, clipped), clipped=clipped)
-
-    @property
-    def has_automatic_values(self) -> bool:
-        lacks_psf = self.psf is None and self.lacks_optics
-        lacks_prior = self.prior == "auto" or (
-            self.prior != "none" and None in (self.weight, self.knee)
-        )
-        needed = (self.background, self.gain, self.read_noise, self.iterations, self.overlap)
-        return not self.passes_through and (lacks_psf or lacks_prior or None in needed)
-
-    @property
-    def needs(self) -> Needs:
-        overlap = dict(zip("ZYX", self.overlap or (0, 0, 0), strict=True))
-        if self.is_widefield:
-            overlap["Z"] = UNCUT
-        return Needs(
-            axes="ZYX", overlap=overlap, inputs=("psf",), sampling=SAMPLING, raw_samples=True,
-            copies=COPIES_ON_TWO_GRIDS if self.two_grids else COPIES, tile_bytes=TILE_BYTES,
-        )  # fmt: skip
-
-
-def _fits_poorly(counts: Counts, specimen: Array, ignores_haze: bool) -> bool:
-    fitted = counts.fitted[:, ::2] > 0
-    if not fitted.any():
-        return False
-    left = ((counts.photons - counts.expected(specimen)) * counts.fitted)[:, ::2]
-    if ignores_haze:
-        left -= local_mean(np.ascontiguousarray(left)[None], 4)[0]
-    seen = counts.photons[:, ::2][fitted]
-    error, noise = np.square(left[fitted]).mean(), seen.mean()
-    excess, variation = error - noise, seen.var()
-    return bool(error > POOR_FIT_VARIANCE * noise and excess > POOR_FIT_SHARE**2 * variation)

@@ -83,9 +83,8 @@ class OpticsFields(Microscope, Method):
 
     def optical_kernel(self, shape: Sequence[int]) -> Array:
         """Give the read-only PSF for a (z, y, x) grid: odd lengths, none over twice the grid's."""
-        assert self.voxel_size
         optics = self.optics
-        if shape[0] == 1:
+        if shape[0] == 1 and self.voxel_size:
             optics = replace(optics, voxel_size=self.voxel_size[-2:])
         whole = whole_shape(optics, shape[0])
         lengths = zip(whole, shape[-len(whole) :], strict=True)
@@ -138,8 +137,9 @@ def widths_text(optics: Microscope) -> str:
 
 
 def sampling_note(optics: Microscope) -> str | None:
-    """Say so if the voxels are too large to record what the lens resolves."""
-    assert optics.voxel_size
+    """Say so if the voxels are known, and too large to record what the lens resolves."""
+    if not optics.voxel_size:
+        return None
     (axial, lateral), (*z_step, y_step, x_step) = resolution(optics), optics.voxel_size
     steps = [("pixel size", max(y_step, x_step), lateral), *(("Z step", z, axial) for z in z_step)]
     coarse = [

@@ -1,30 +1,32 @@
-"""Choosing a prior, its weight and when to stop, by how well they predict hidden voxels."""
+"""Choosing a prior, its weight and when to stop, by how well they predict held-out voxels."""
 
 from dataclasses import replace
 from typing import Generic
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import ndimage
 
 from ...core.arrays import Array
 from ...core.blocks import Block, Samples
-from ...operators.averaging import local_mean
+from ...selection.crops import busiest
+from ...selection.scores import CrossValidation
+from ...selection.search import report_scores
 from ...solvers.deconvolution.blur import Blur, spot_width
 from ...solvers.driver import Run
 from ..base import rounded
-from .camera import Camera, hot_pixels, measured_voxels
-from .fields import ORDERS, Fields
+from .camera import Camera, hot_pixels
+from .fields import ORDERS, PRIORS, Fields
 
 CROP_VOXELS, CROP_DEPTH, CROP_SIDE = 56_000, 24, 128
-HIDDEN = 0.1  # the share of voxels that a trial is not shown
+HELD_OUT = 0.1  # the share of voxels that a trial is not shown
 # The weight over the PSF's Euclidean norm, which is how strongly noise pulls at a voxel. Fitted on
 # filaments, cells and spots of seed 0 in tests/specimens.py; the benchmark takes other seeds.
-# Hidden voxels lean towards too little smoothing, so they may raise a weight but not lower it.
+# Cross-validation leans towards too little smoothing, so it may raise a weight but not lower it.
 USUAL_WEIGHTS = {"second_order": 0.65, "first_order": 2.8}
 USUAL_WIDTH = 3.0  # pixels at half maximum, in that fit
 WIDTH_POWER = 0.9  # set on a confocal image of a pair of lines, with a PSF 9 pixels wide
 WEIGHT_STEP, MOST_WEIGHT_STEPS = 2.0, 3
-# The first-order prior flattens spots, which fill too few voxels for the hidden ones to tell. So
+# The first-order prior flattens spots, which fill too few voxels for the held-out ones to tell. So
 # it is tried only where this share of the variance is in broad structures, and wins a near tie.
 FILLED, NO_WORSE = 0.7, 0.01
 # Noise alone gives a deviance of 1 per voxel. Far above that, there is light enough to show
@@ -33,64 +35,49 @@ NOISE_LIMITED = 1.8
 KNEE = 2.0  # in units of the brightest structures; from the same fit
 # Iterations are judged in rounds. Plain Richardson-Lucy has no momentum, and may need more.
 ROUND, FIRST_ROUNDS, MOST_ITERATIONS, MOST_PLAIN_ITERATIONS = 10, 4, 70, 300
-WORTHWHILE = 0.002  # the fall of the hidden voxels' deviance, as a share, that earns another round
+WORTHWHILE = (
+    0.002  # the fall of the held-out voxels' deviance, as a share, that earns another round
+)
 WORTHWHILE_IN_A_PLANE = 0.01
 
 
 def busiest_crop(samples: Samples, camera: Camera, kernel: Array) -> Block:
-    """Give the small part of the samples that holds the most detail, with hot pixels missing."""
-    candidates = []
-    for block in samples.blocks:
-        values = block.data[0]
-        known = measured_voxels(block)[0] & ~hot_pixels(values, camera, kernel)
+    """Return the small part of the samples that holds the most detail, with hot pixels missing."""
+    depth = min(samples.blocks[0].data.shape[1], CROP_DEPTH)
+    blocks = []
+    for block in (each.part((slice(1),)) for each in samples.blocks):
+        known = block.measured & ~hot_pixels(block.data[0], camera, kernel)
         if samples.complete or known.any():
-            means = local_mean(np.where(known, values, camera.background)[None], 2)
-            light = np.abs(means - local_mean(means, 8))[0]
-            depth = min(len(values), CROP_DEPTH)
-            side = min(int((CROP_VOXELS / depth) ** 0.5), CROP_SIDE)
-            box = _brightest_box(light, (depth, side, side))
-            crop = replace(block, missing=np.broadcast_to(~known, block.data.shape))
-            candidates.append((float(light[box].sum()), crop.part((slice(1), *box))))
-    return max(candidates, key=lambda pair: pair[0], default=(0, samples.blocks[0]))[1]
+            blocks.append(replace(block, missing=~known))
+    side = min(int((CROP_VOXELS / depth) ** 0.5), CROP_SIDE)
+    return busiest(blocks, depth, side, camera.background) if blocks else samples.blocks[0]
 
 
 def brightest_block(samples: Samples) -> Block:
-    """Give the first colour of the sample with the most light."""
+    """Return the first colour of the sample with the most light."""
     return max(samples.blocks, key=lambda block: float(block.data.mean())).part((slice(1),))
-
-
-def _brightest_box(light: Array, size: tuple[int, int, int]) -> tuple[slice, ...]:
-    """Centre a box on the light. Half its size is searched, so a lone object is not at its edge."""
-    size = tuple(np.minimum(size, light.shape))
-    sums = ndimage.uniform_filter(light, [n // 2 | 1 for n in size], mode="constant")
-    centre = np.unravel_index(sums.argmax(), sums.shape)
-    starts = np.clip(np.subtract(centre, np.array(size) // 2), 0, np.subtract(light.shape, size))
-    return tuple(slice(start, start + n) for start, n in zip(starts, size, strict=True))
 
 
 class Trial(Generic[Fields]):
     """A solve that is not shown some voxels, and can be continued."""
 
     def __init__(self, step: Fields, crop: Block, blur: Blur, run: Run) -> None:
-        known = measured_voxels(crop)[0]
+        known = crop.measured[0]
         self.step, self._run = step, run
-        self._hidden = known & (np.random.default_rng(0).random(known.shape) < HIDDEN)
-        self._counts = step.camera.counts(crop.data[0], known & ~self._hidden, blur)
+        self.score = CrossValidation(known, HELD_OUT)
+        self._counts = step.camera.counts(crop.data[0], known & ~self.score.held_out, blur)
         self._iterates = step.iterates(self._counts, crop.metric, run)
         self.iterations, self.deviance, self.is_improving = 0, np.inf, True
         self.useful = 0  # the iterations up to the last round that paid
 
     def advanced(self, rounds: int) -> "Trial[Fields]":
-        """Iterate on, and measure Poisson's deviance at the hidden voxels after each round."""
+        """Iterate on, and measure Poisson's deviance at the held-out voxels after each round."""
         for _ in range(rounds):
             self._run.checkpoint()
             for _ in range(ROUND):
                 specimen = next(self._iterates).image
             self.specimen = specimen[self._counts.blur.image]
-            expected = self._counts.expected(specimen)[self._hidden].astype(float)
-            seen = self._counts.photons[self._hidden].astype(float)
-            misfit = special.rel_entr(seen, expected) - seen + expected
-            deviance = 2 * float(misfit.sum()) / max(misfit.size, 1)
+            deviance = self.score.deviance(self._counts.photons, self._counts.expected(specimen))
             fall = 1 - deviance / self.deviance if self.deviance else 0.0
             self.is_improving = fall > WORTHWHILE
             self.iterations, self.deviance = self.iterations + ROUND, deviance
@@ -107,9 +94,11 @@ class Trial(Generic[Fields]):
 def with_best_prior(asked: Fields, crop: Block, kernel: Array, run: Run) -> Fields:
     """Fill in the prior, its weight and knee, and the number of iterations."""
     blur = Blur(kernel, crop.data.shape[1:])
+    tried: list[Trial[Fields]] = []
 
     def trial(step: Fields, rounds: int = FIRST_ROUNDS) -> Trial[Fields]:
-        return Trial(step, crop, blur, run).advanced(rounds)
+        tried.append(Trial(step, crop, blur, run).advanced(rounds))
+        return tried[-1]
 
     if asked.prior == "none":
         iterations = asked.iterations or trial(asked, 1).finished(MOST_PLAIN_ITERATIONS).iterations
@@ -132,26 +121,28 @@ def with_best_prior(asked: Fields, crop: Block, kernel: Array, run: Run) -> Fiel
         if not smoother.deviance < best.deviance:
             break
         best = smoother
+    deviances = {f"{PRIORS[t.step.prior]}, weight {t.step.weight:.3g}": t.deviance for t in tried}
+    report_scores(run.notes, "The prior was chosen", best.score, deviances)
     # Along Z the blur is longest, and the result goes on improving after the fit has settled.
     enough = best.iterations if len(kernel) > 1 else best.useful
     return replace(best.step, iterations=asked.iterations or enough + ROUND)
 
 
 def knee(crop: Block, camera: Camera) -> float:
-    """Give the brightness above which the prior relaxes."""
-    known = crop.data[measured_voxels(crop)]
+    """Return the brightness above which the prior relaxes."""
+    known = crop.data[crop.measured]
     brightest = float(np.quantile(known, 0.999)) if known.size else camera.background
     return rounded(KNEE * max(brightest - camera.background, 0))
 
 
 def broad_share(specimen: Array, kernel: Array) -> float:
-    """Give the share of a specimen's variance that is in structures wider than the PSF's spot."""
+    """Return the share of a specimen's variance that is in structures wider than the PSF's spot."""
     broad = ndimage.gaussian_filter(specimen, max(spot_width(kernel), USUAL_WIDTH) / 2, axes=(1, 2))
     return float(broad.var() / (specimen.var() or 1))
 
 
 def usual_weights(kernel: Array) -> dict[str, float]:
-    """Give each prior's weight. Finer sampling makes differences smaller, and weights larger."""
+    """Return each prior's weight. Finer sampling makes differences smaller, and weights larger."""
     pull, finer = (
         float(np.linalg.norm(kernel)),
         max(spot_width(kernel) / USUAL_WIDTH, 1) ** WIDTH_POWER,

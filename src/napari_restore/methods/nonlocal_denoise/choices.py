@@ -6,12 +6,14 @@ from typing import TypeVar
 from ...core.arrays import Volume
 from ...core.blocks import Samples
 from ...core.settings import choice, setting
+from ...noise.known import KnownNoise
 from ...operators.averaging import local_mean
+from ...selection.crops import detailed_crop
 from ...solvers.driver import Run
 from ...solvers.frames import still_mean
 from ...solvers.shrinkage import mixed, mixed_variance
-from ..pilots import FrameletBased
-from ..trials import CLEARLY, are_copies, are_related, best_on, detailed_crop
+from ..pilots import CLEARLY, FrameletBased, best_on
+from ..trials import are_copies, are_related
 
 MOTIONS = {"auto": "Automatic", "follow": "Follow what moves", "still": "Average what stays still"}
 # Motion, reach and patch depth. Each was the best on one kind of simulated movie: a scene at rest,
@@ -48,47 +50,51 @@ class SharingFields(FrameletBased):
         return super().has_automatic_values or self.reach is None or undecided
 
 
-Step = TypeVar("Step", bound=SharingFields)
+Sharing = TypeVar("Sharing", bound=SharingFields)
 
 
-def choose_sharing(step: Step, samples: Samples, run: Run) -> Step:
-    """Fill in the reach, motion and patch depth of a step whose noise is known."""
-    if not step.has_automatic_values:
-        return step
+def choose_sharing(asked: Sharing, samples: Samples, run: Run) -> Sharing:
+    """Fill in the reach, motion and patch depth of a request whose noise is known."""
+    if not asked.has_automatic_values:
+        return asked
     first = samples.blocks[0]
-    may_join = first.depth_axis in "ZT" or step.reach is not None
+    may_join = first.depth_axis in "ZT" or asked.reach is not None
     slow = SLOW_IN_DEPTH if first.depth_axis == "Z" else SLOW
-    if first.data.shape[1] == 1 or not may_join or step.variance_model.is_zero:
-        return _filled(step, slow if step.reach else APART)
-    crop = detailed_crop(samples)
-    if step.reach is None and (are_copies(step, crop.data) or not are_related(crop.data)):
-        return _filled(step, APART)
-    ways = [STILL] if step.motion == "still" else [slow, FAST]
+    if first.data.shape[1] == 1 or not may_join or asked.variance_model.is_zero:
+        return _filled(asked, slow if asked.reach else APART)
+    crop, noise = detailed_crop(samples), asked.known_noise
+    if asked.reach is None and (are_copies(noise, crop.data) or not are_related(crop.data)):
+        return _filled(asked, APART)
+    ways = [STILL] if asked.motion == "still" else [slow, FAST]
     # A specimen changes steadily along Z, which a trial on a few planes underrates.
-    may_rest = step.motion == "auto" and step.patch_depth is None and first.depth_axis != "Z"
-    if may_rest and (share := _share_averaged(step, crop.data, run)) > MOSTLY_AT_REST:
+    may_rest = asked.motion == "auto" and asked.patch_depth is None and first.depth_axis != "Z"
+    if may_rest and (share := _share_averaged(noise, crop.data, run)) > MOSTLY_AT_REST:
         ways = [STILL] if share > AT_REST else [*ways, STILL]
-    candidates = list(dict.fromkeys(_filled(step, way) for way in ways))
-    margin = CLEARLY if first.depth_axis == "Z" else 0.0
-    return candidates[0] if len(candidates) == 1 else best_on(crop, candidates, run, margin)
+    options = {
+        f"{each.motion}, reach {each.reach}, patch depth {each.patch_depth}": each
+        for each in (_filled(asked, way) for way in ways)
+    }
+    if len(options) == 1:
+        return _filled(asked, ways[0])
+    return best_on(crop, options, run, CLEARLY if first.depth_axis == "Z" else 0.0)
 
 
-def _filled(step: Step, way: tuple[str, int, int]) -> Step:
+def _filled(asked: Sharing, way: tuple[str, int, int]) -> Sharing:
     motion, reach, patch_depth = way
     return replace(
-        step,
-        motion=motion if step.motion == "auto" else step.motion,
-        reach=reach if step.reach is None else step.reach,
-        patch_depth=step.patch_depth or patch_depth,
+        asked,
+        motion=motion if asked.motion == "auto" else asked.motion,
+        reach=reach if asked.reach is None else asked.reach,
+        patch_depth=asked.patch_depth or patch_depth,
     )
 
 
-def _share_averaged(step: SharingFields, data: Volume, run: Run) -> float:
+def _share_averaged(noise: KnownNoise, data: Volume, run: Run) -> float:
     """Give the share of the other planes that the middle one may be averaged with."""
-    units, basis, depth = step.units_for(data), step.basis_for(data), data.shape[1]
-    data, model = units.inward(data), step.variance_model.scaled(units.offset, units.span)
+    units, basis, depth = noise.units_for(data), noise.basis_for(data), data.shape[1]
+    data, model = units.inward(data), noise.in_units(units)
     planes = [mixed(data[:, [z]], basis) for z in range(depth)]
     middle = planes.pop(depth // 2)
     variance = mixed_variance(model, local_mean(data[:, [depth // 2]], 1), basis)
-    _, left = still_mean(middle, planes, variance, step.spectra(len(data)), run.checkpoint)
+    _, left = still_mean(middle, planes, variance, noise.spectra(len(data)), run.checkpoint)
     return (1 / float(left.mean()) - 1) / (depth - 1)

@@ -1,24 +1,25 @@
 """The best-quality denoiser."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ...core.arrays import Array, Volume
-from ...core.blocks import Block, Samples
+from ...core.blocks import FRAMES, Block
+from ...noise.known import KnownNoise
 from ...solvers.driver import Run
 from ...solvers.frames import BRIGHTNESS_WIDTH, still_mean, with_brightness_of
 from ...solvers.groups.passes import OVERLAP, PASSES, grouped_passes
 from ...solvers.iterates import CHANGE, Stopping
 from ...solvers.shrinkage import mixed, mixed_variance, unmixed
 from ...solvers.stacks.keeping import keep_events
-from ..base import Method, Restored
-from ..framelet_denoise import MOST_SCALES, SCALES
+from ..base import AnyStep, ChannelData, Restored, Step
+from ..framelet_denoise import FrameletStep
 from ..needs import Needs, overlapping
-from ..noise_fields import FRAMES
-from ..pilots import tell_shared
+from ..pilots import stack_noise, tell_shared
 from ..references import LEBRUN
 from ..wording import Wording
 from .choices import SharingFields, choose_sharing
@@ -88,28 +89,43 @@ class NonlocalDenoise(SharingFields):
         values = {**self.noise_values, "planes or frames used each way": self.reach or None}
         return Wording(action, values, (LEBRUN,))
 
-    def choose(self, samples: Samples, run: Run) -> tuple[Method, ...]:
-        noise = self.noise_in(samples, run)
-        step = self.for_noise(noise, samples)
-        if noise.sparse and self.scales == SCALES:
-            step = replace(step, scales=MOST_SCALES)
-        return (choose_sharing(step, samples, run),)
+    def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
+        return [choose_sharing(self.with_noise_of(data.samples, run), data.samples, run).step()]
+
+    def step(self) -> AnyStep:
+        reach, patch_depth = self.reach or 0, self.patch_depth or 1
+        pilot, is_still = self.planewise(), self.motion == "still"
+        return NonlocalStep(self, pilot, self.known_noise, reach, patch_depth, is_still)
+
+
+@dataclass(frozen=True, eq=False)
+class NonlocalStep(Step[NonlocalDenoise]):
+    """Filters groups of patches, which are sought in the pilot's result."""
+
+    pilot: FrameletStep
+    noise: KnownNoise
+    reach: int
+    patch_depth: int
+    is_still: bool
+
+    @property
+    def draft(self) -> AnyStep:
+        return self.pilot
 
     def apply(self, block: Block, run: Run) -> Restored:
         data, depth = block.data, block.data.shape[1]
-        if self.variance_model.is_zero:
+        if self.noise.variance_model.is_zero:
             return Restored(data)
         if depth == 1:
             return Restored(self._followed(data, block.corner, run))
-        reach = self.reach or 0
-        if reach:
+        if self.reach:
             tell_shared(block, run.notes, "set Reach to 0 in Denoise (non-local)")
         image, wanted = data.copy(), block.wanted
-        if reach and self.motion == "still":
+        if self.reach and self.is_still:
             self._average_into(image, block, wanted, run)
         else:
             self._follow_into(image, block, wanted, run)
-        if not reach:
+        if not self.reach:
             return Restored(image)
         self._keep_events(image[:, wanted.start : wanted.stop], data[:, wanted], run)
 
@@ -121,8 +137,8 @@ class NonlocalDenoise(SharingFields):
 
     def _keep_events(self, image: Volume, data: Volume, run: Run) -> None:
         """Put back what stands out of the noise in single planes."""
-        units = self.units_for(data)
-        noise = self.stack_noise(units, len(data))
+        units = self.noise.units_for(data)
+        noise = stack_noise(self.pilot, units, len(data))
         for result, planes in zip(image, data, strict=True):
             removed = ((planes - result) / units.span).astype(np.float32)
             left = removed.copy()
@@ -149,9 +165,13 @@ class NonlocalDenoise(SharingFields):
     def _average_into(self, image: Volume, block: Block, wanted: range, run: Run) -> None:
         """Restore each plane from its mean with those within reach, where they do not differ."""
         data = block.data
-        reach, basis, spectra = self.reach or 0, self.basis_for(data), self.spectra(len(data))
-        units = self.units_for(data[:, wanted[0]])
-        model = self.variance_model.scaled(units.offset, units.span)
+        reach, basis, spectra = (
+            self.reach,
+            self.noise.basis_for(data),
+            self.noise.spectra(len(data)),
+        )
+        units = self.noise.units_for(data[:, wanted[0]])
+        model = self.noise.in_units(units)
 
         def average(z: int, branch: Run) -> None:
             near = [k for k in range(data.shape[1])[max(z - reach, 0) : z + reach + 1] if k != z]
@@ -160,32 +180,33 @@ class NonlocalDenoise(SharingFields):
             frames = (mixed(units.inward(data[:, [k]]), basis) for k in (z, *near))
             mean, share = still_mean(next(frames), frames, variance, spectra, branch.checkpoint)
             mean = units.outward(unmixed(mean, basis))
-            # The framelet knows one noise law. Where little was averaged, its plain result serves.
+            # The framelet has one noise model. Where little was averaged, its plain result serves.
             least = float(np.quantile(share, 0.5))
-            pilot = replace(self, strength=self.strength * math.sqrt(least))._pilot(mean, branch)
+            weaker = replace(self.pilot, strength=self.pilot.strength * math.sqrt(least))
+            pilot = weaker.denoised(mean, branch.trial())
             pilot += np.clip((share - least) / (1.001 - least), 0, 1) * (alone - pilot)
             image[:, [z]] = self._grouped(mean, pilot, share, block.corner, branch)
 
         run.for_each(average, wanted)
 
     def _pilot(self, plane: Volume, run: Run) -> Volume:
-        return self.draft.denoised(plane, run.trial())
+        return self.pilot.denoised(plane, run.trial())
 
     def _grouped(
         self, data: Volume, pilot: Volume, share: Array | float, corner: tuple[int, ...], run: Run
     ) -> Volume:
         """Run the passes on planes that hold this share of the noise's variance."""
-        units, basis, depth = self.units_for(pilot), self.basis_for(data), data.shape[1]
-        model, pilot = self.variance_model.scaled(units.offset, units.span), units.inward(pilot)
+        units, basis, depth = self.noise.units_for(pilot), self.noise.basis_for(data), data.shape[1]
+        model, pilot = self.noise.in_units(units), units.inward(pilot)
         passes = grouped_passes(
             mixed(units.inward(data), basis),
             mixed(pilot, basis),
             share * mixed_variance(model, pilot, basis),
-            partial(self.patch_covariances, colours=len(data)),
+            partial(self.noise.patch_covariances, colours=len(data)),
             gain=share * model.gain,
-            strength=self.strength,
-            depth=min(self.patch_depth or 1, depth),
-            reach=min(self.reach or 0, depth - 1),
+            strength=self.pilot.strength,
+            depth=min(self.patch_depth, depth),
+            reach=min(self.reach, depth - 1),
             corner=corner,
             checkpoint=run.checkpoint,
         )
@@ -195,11 +216,10 @@ class NonlocalDenoise(SharingFields):
     @property
     def _margin(self) -> int:
         """The planes each way that shape a result: those within reach, and their patches."""
-        return self.reach + 2 * ((self.patch_depth or 1) - 1) if self.reach else 0
+        return self.reach + 2 * (self.patch_depth - 1) if self.reach else 0
 
     @property
     def needs(self) -> Needs:
-        overlap = overlapping(max(2 * OVERLAP, self.draft.needs.overlap["X"], BRIGHTNESS_WIDTH))
+        overlap = overlapping(max(2 * OVERLAP, self.pilot.needs.overlap["X"], BRIGHTNESS_WIDTH))
         overlap |= dict.fromkeys("Z" + FRAMES, self._margin)
-        apart = self.reach == 0 and self.has_variance_model
-        return Needs(axes="SZYX" if apart else "SZYX" + FRAMES, overlap=overlap, copies=COPIES)
+        return Needs(axes="SZYX" + FRAMES * bool(self.reach), overlap=overlap, copies=COPIES)

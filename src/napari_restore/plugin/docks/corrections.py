@@ -12,14 +12,12 @@ from napari.layers import Image
 from qtpy.QtCore import Qt
 
 from ...core.errors import InputError
-from ...core.memory import free_memory
 from ...core.notes import Caution, Note
 from ...core.progress import Callback, Monitor
 from ...core.settings import specs
 from ...methods import Auto, SubtractBackground, Unbleach
-from ...pipeline.executor import Executor
+from ...pipeline.plan import Plan, prepare
 from ...pipeline.recipe import Recipe
-from ...pipeline.schedule import Schedule, schedule
 from ...solvers.driver import Run
 from ..viewer.channels import channel_layers
 from ..viewer.layers import full_data
@@ -123,7 +121,7 @@ class CorrectionsDock(MethodDock):
         finally:
             self._is_measuring = False
 
-        def done(measured: tuple[Schedule, list[Note]]) -> None:
+        def done(measured: tuple[Plan, list[Note]]) -> None:
             assert self.measurements is not None
             self.describe(sources, [])
             self._show_found(measured[1])
@@ -158,7 +156,7 @@ def _plane(layer: Image) -> Any:
     return values.reshape(-1, *values.shape[-2:]).mean(axis=0)
 
 
-def _measured(requests: Sequence[Request], report: Callback) -> tuple[Schedule, list[Note]]:
+def _measured(requests: Sequence[Request], report: Callback) -> tuple[Plan, list[Note]]:
     sources, recipes = [each.source() for each in requests], [each.recipe for each in requests]
     run = Run(Monitor(report))
-    return schedule(*joined(sources, recipes), {}, run, Executor(), free_memory()), list(run.notes)
+    return prepare(*joined(sources, recipes), {}, run), list(run.notes)

@@ -22,8 +22,7 @@ from ...methods.deconvolve.optics_fields import (
     value_text,
     widths_text,
 )
-from ...pipeline.plan import steps_for
-from ...pipeline.recipe import Recipe
+from ...pipeline.recipe import Recipe, steps_for
 from ...psf.measured import PsfImage, prepared_psf
 from ...psf.microscope import Microscope, assumptions, completed, lacking
 from ...psf.optics import psf_widths, sampled_psf

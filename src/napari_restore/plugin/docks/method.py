@@ -16,6 +16,7 @@ from ...core.errors import InputError
 from ...core.progress import Progress
 from ...core.settings import specs
 from ...methods import Method
+from ...pipeline.opening import depth_for
 from ...pipeline.recipe import Recipe
 from ..preparation import prepare_in_background
 from ..viewer import results
@@ -67,7 +68,8 @@ class Adjustment:
         """Give the recipe with new values for that step, in its own channel only."""
         steps = list(self.recipe)
         steps[self.index] = replace(step, channel=steps[self.index].channel)
-        return Recipe(steps)
+        recipe = self.recipe
+        return Recipe(steps, recipe.request, recipe.axes, recipe.spacing, recipe.made_on)
 
 
 class MethodDock(WorkDock):
@@ -90,7 +92,7 @@ class MethodDock(WorkDock):
         self.inputs.add("Image", "The layer to restore. It is never changed.", chooser)
         self.opener.button.setToolTip(OPEN_HELP)
         # Each wavelet coefficient bears on a wide area, so their mask cannot be cut to a region.
-        has_regions = not self.method().needs.masks_coefficients
+        has_regions = not self.method.masks_coefficients
         self.reading = ReadingControls(self.viewer, self.image, self.inputs, has_regions)
         self._adjustment: Adjustment | None = None
         self._scope_set_for: object = None
@@ -359,7 +361,7 @@ class MethodDock(WorkDock):
         self.summary.setText(self.method.summary)
         if [type(step) for step in recipe] == [self.method]:
             self.show_step(recipe[0])
-        self.scope.value = "volume" if "Z" in (recipe.axes or "") else "every"
+        self.scope.value = "volume" if depth_for(recipe) == "volume" else "every"
 
     def tag_of(self, recipe: Recipe) -> str:
         """Give the word for a recipe in the names of its results."""
@@ -381,7 +383,7 @@ class MethodDock(WorkDock):
         if not self.method.repairs or self.image.layer is None or isinstance(layer, Image):
             return
         if layer.metadata.get(ROLE) == "mask":
-            suits = ("wavelet" in layer.metadata) == self.method().needs.masks_coefficients
+            suits = ("wavelet" in layer.metadata) == self.method.masks_coefficients
             if suits and layer.metadata.get("image") == self.image.layer.unique_id:
                 self.mask.choose(layer)
             elif self.mask.layer is layer:

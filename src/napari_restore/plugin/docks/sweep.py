@@ -11,13 +11,14 @@ from napari.layers import Image
 from napari.utils.events import Event
 
 from ...analysis.metrics import psnr
-from ...analysis.scoring import EstimatedError
+from ...analysis.scoring import estimated_errors
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.memory import free_memory
 from ...core.progress import Callback, Progress, Stopped
 from ...core.settings import Settings, setting, specs
 from ...methods import METHODS, Method
+from ...methods.base import AnyStep
 from ...pipeline.recipe import Recipe
 from ..viewer import layers
 from ..viewer.layers import ROLE
@@ -205,18 +206,19 @@ def _sweep(
         raise InputError(
             "So many results would not fit in memory. Take fewer steps, or crop the image."
         )
-    data, results = np.asarray(data), []
+    data, results, ready = np.asarray(data), [], list[AnyStep]()
     for number, step in enumerate(steps):
         progress = Progress(f"Value {number + 1} of {len(steps)}", (number + 0.5) / len(steps))
         single = replace(request, recipe=Recipe([step]))
-        results.append(single.restore(lambda _, progress=progress: report(progress)))  # type: ignore[misc]
-        if report(progress):
+        result, plan = single.restore(lambda _, progress=progress: report(progress))  # type: ignore[misc]
+        if report(progress) or plan is None:
             raise Stopped
+        results.append(result)
+        ready += plan.steps[0]
     if reference is not None:
         measure, qualities = PSNR, [psnr(reference, result.image) for result in results]
     elif all(len(result.recipe) == 1 and result.recipe[0].denoises for result in results):
-        error = EstimatedError(data, part.axes)
-        measure, qualities = ESTIMATED_ERROR, [error(result.recipe[0]) for result in results]
+        measure, qualities = ESTIMATED_ERROR, estimated_errors(request.source(), ready)
     else:
         changes = (np.nan_to_num(result.image - data, posinf=0, neginf=0) for result in results)
         measure, qualities = RMS_CHANGE, [float(np.sqrt(np.mean(c**2))) for c in changes]

@@ -5,8 +5,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from ...methods import Method
-from ...pipeline.plan import steps_for
-from ...pipeline.recipe import MadeOn, Recipe
+from ...pipeline.recipe import MadeOn, Recipe, steps_for
 
 Item = TypeVar("Item")
 

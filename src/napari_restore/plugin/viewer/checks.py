@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from napari.layers import Image
 
-from ...analysis.validation.findings import Validation
-from ...analysis.validation.validate import CURVE, validate_source
+from ...analysis.validation.findings import Validation, joined
+from ...analysis.validation.validate import CURVE, check, check_channel, plan_without_corrections
 from ...core.progress import Callback, Monitor
 from ...solvers.driver import Run
 from .chains import replayable_recipe, runs_before
@@ -20,9 +20,16 @@ def check_of(result: Image) -> Callable[[Callback], Validation]:
     assert last is not None
     for _ in range(runs_before(result)):
         first = first and origin_of(first.source())
-    request = (first or last).outcome.request
-    recipe = replayable_recipe(result) if first else last.outcome.result.recipe
-    return lambda report: validate_source(request.source(), recipe, Run(Monitor(report)), CURVE)
+    outcome, recipe = last.outcome, replayable_recipe(result)
+    raw = first.outcome.request if first is not None and first is not last else None
+
+    def work(report: Callback) -> Validation:
+        run = Run(Monitor(report))
+        if raw is not None:
+            return check(plan_without_corrections(raw.source(), recipe, {}, run), run, CURVE)
+        return joined([check_channel(outcome.plan, c, run, CURVE) for c in outcome.channels])
+
+    return work
 
 
 def validation_of(result: Image) -> Validation:

@@ -13,8 +13,7 @@ from ... import __version__
 from ...analysis.methods_text import methods_text
 from ...analysis.report import ChannelReport, report_html
 from ...methods import Method
-from ...pipeline.plan import steps_for
-from ...pipeline.recipe import Recipe
+from ...pipeline.recipe import Recipe, steps_for
 from .chains import replayable_recipe, whole_recipe
 from .channel_recipes import merged
 from .channels import channel_layers, channel_name, same_grid, source_channel

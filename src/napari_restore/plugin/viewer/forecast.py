@@ -7,7 +7,7 @@ from ...analysis.headline import FAULTS
 from ...core.notes import listed
 from ...core.threads import thread_count
 from ...methods import Auto, Deconvolve
-from ...pipeline.plan import steps_for
+from ...pipeline.recipe import steps_for
 from .restoration import Request
 
 USEFUL_THREADS = 0.75  # of each further core

@@ -111,6 +111,7 @@ class Selection:
     acquisition_as_named: Acquisition  # with the layer's own axes, which a result keeps
     geometry: dict[str, Any]
     outside: Array | None = None  # the pixels of the cut that a result keeps as they were
+    sliced_axis: int = -1  # the place of a Z axis that is restored slice by slice
 
     @classmethod
     def of(
@@ -133,7 +134,9 @@ class Selection:
         placed = moved_to(layer, [part.start or 0 for part in index])
         as_read = cropped(acquisition_of(layer, letters), index)
         as_named = cropped(acquisition_of(layer), index)
-        return cls(data, tuple(index), axes, as_read, as_named, placed, outside)
+        depth = axis_letters(layer).find("Z")
+        sliced = depth if scope == "every" and axes[depth] == "Q" and "Z" not in axes else -1
+        return cls(data, tuple(index), axes, as_read, as_named, placed, outside, sliced)
 
     def cut(self, array: Any) -> Any:
         """Take the selected part of the layer's data, or of an array that goes with it."""

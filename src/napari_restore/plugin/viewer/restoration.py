@@ -10,15 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from napari.layers import Image
 
-from ...analysis.diagnose import diagnose
 from ...analysis.metrics import psnr, ssim
 from ...core.errors import InputError, naming
 from ...core.notes import number_text
 from ...core.progress import Callback, Progress, Stopped
 from ...noise.diagnosis import Diagnosis
 from ...pipeline.axes import Layout
+from ...pipeline.cache import Diagnoses
+from ...pipeline.opening import open_source
+from ...pipeline.plan import Plan
 from ...pipeline.recipe import Recipe
-from ...pipeline.restore import Result, open_source, restore_source
+from ...pipeline.restore import Result, restore_source
 from ...pipeline.source import Source
 from . import layers
 from .differences import difference_of
@@ -48,9 +50,13 @@ class Request:
         """Open the selection with its mask."""
         part = self.selection
         mask = part.cut(self.read_mask())
-        return open_source(part.cut(part.data), self.recipe, part.acquisition, mask)
+        acquisition, depth = part.acquisition, "named"
+        if (z := part.sliced_axis) >= 0:
+            axes = f"{part.axes[:z]}Z{part.axes[z + 1 :]}"
+            acquisition, depth = replace(acquisition, axes=axes), "planes"
+        return open_source(part.cut(part.data), acquisition, self.recipe, mask=mask, depth=depth)
 
-    def restore(self, callback: Callback) -> Result:
+    def restore(self, callback: Callback) -> tuple[Result, Plan | None]:
         """Restore the selection."""
         return restore_source(self.source(), self.recipe, self.read_inputs(), callback, True)
 
@@ -73,6 +79,8 @@ class Outcome:
     seconds: float
     quality: str  # against the true image, where that is known
     findings: tuple[Finding, ...]
+    plan: Plan
+    channels: range  # those of the plan that the layer holds
 
 
 def reference_of(layer: Image) -> Any:
@@ -89,9 +97,13 @@ def carry_out(
     if len(requests) > 1 and any(step.corrects for step in requests[0].recipe):
         started, sources = time.perf_counter(), [request.source() for request in requests]
         recipes, inputs = [each.recipe for each in requests], requests[0].read_inputs()
-        results = restore_together(sources, recipes, inputs, report)
+        callback = _recording(histories[0], None, report)
+        results, plan = restore_together(sources, recipes, inputs, callback)
         seconds = (time.perf_counter() - started) / len(requests)
-        return [_outcome(*pair, seconds, report) for pair in zip(requests, results, strict=True)]
+        return [
+            _outcome(requests[channel], result, plan, channel, seconds, report)
+            for channel, result in enumerate(results)
+        ]
     for number, (request, history) in enumerate(zip(requests, histories, strict=True)):
         name = channel_names(request.selection)[0] if len(requests) > 1 else ""
         with naming(name):
@@ -107,13 +119,12 @@ def carry_out(
 
 def examine(request: Request) -> tuple[Finding, ...]:
     """Diagnose each channel of a selection."""
-    part = request.selection
-    data = part.cut(part.data)
-    mask = None if request.recipe.masks_coefficients else part.cut(request.read_mask())
-    return tuple(
-        Finding(name, diagnose(data, mask=mask, axes=part.axes, channel=index))
-        for index, name in enumerate(channel_names(part))
-    )
+    return _findings(request, Diagnoses(request.source()))
+
+
+def _findings(request: Request, diagnoses: Diagnoses, first: int = 0) -> tuple[Finding, ...]:
+    names = enumerate(channel_names(request.selection), first)
+    return tuple(Finding(name, diagnoses[channel]) for channel, name in names)
 
 
 def channel_names(part: Selection) -> list[str]:
@@ -149,33 +160,36 @@ def _share_of(report: Callback, number: int, count: int, name: str) -> Callback:
     )
 
 
-def _restore(request: Request, history: RunHistory, report: Callback) -> Outcome:
-    part, started = request.selection, time.perf_counter()
-    reference = part.cut(request.reference)
-
+def _recording(history: RunHistory, reference: Any, report: Callback) -> Callback:
     def callback(progress: Progress) -> object:
         history.record(progress, reference)
         return report(progress)
 
-    result = request.restore(callback)
-    return _outcome(request, result, time.perf_counter() - started, report)
+    return callback
 
 
-def _outcome(request: Request, result: Result, seconds: float, report: Callback) -> Outcome:
+def _restore(request: Request, history: RunHistory, report: Callback) -> Outcome:
+    reference, started = request.selection.cut(request.reference), time.perf_counter()
+    result, plan = request.restore(_recording(history, reference, report))
+    return _outcome(request, result, plan, 0, time.perf_counter() - started, report)
+
+
+def _outcome(
+    request: Request, result: Result, plan: Plan | None, first: int, seconds: float,
+    report: Callback,
+) -> Outcome:  # fmt: skip
     part = request.selection
     reference = part.cut(request.reference)
-    if report(Progress("Finishing", 1.0)):
+    if report(Progress("Finishing", 1.0)) or plan is None:
         raise Stopped
     source = part.cut(part.data)
     if part.outside is not None:
         np.copyto(result.image, np.asarray(source), where=part.outside)
-    try:
-        findings = examine(request)
-    except InputError:  # a channel without one known value; the result is good all the same
-        findings = tuple(Finding(name, None) for name in channel_names(part))
+    findings = _findings(request, plan.diagnoses, first)
     quality = "" if reference is None else _quality(reference, source, result.image, part.axes)
     difference, limit = difference_of(source, result.image, part.axes)
-    return Outcome(request, result, difference, limit, seconds, quality, findings)
+    channels = range(first, first + len(findings))
+    return Outcome(request, result, difference, limit, seconds, quality, findings, plan, channels)
 
 
 def _had_nothing_to_fill(outcome: Outcome) -> bool:

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.progress import Callback
-from ...pipeline.plan import Inputs
+from ...pipeline.channel_data import Inputs
+from ...pipeline.plan import Plan
 from ...pipeline.recipe import Recipe
 from ...pipeline.restore import Result, restore_source
 from ...pipeline.source import Source
@@ -37,14 +38,17 @@ def joined(sources: Sequence[Source], recipes: Sequence[Recipe]) -> tuple[Source
     if recipe.made_on is not None or any(each != recipe for each in recipes):
         recipe = merged(dict(enumerate(recipes)), len(recipes), 0)
     image = _Stacked([source.image for source in sources])
-    return Source(image, record, mask=first.mask, spacing=first.spacing), recipe
+    sliced = first.sliced_axis + (first.sliced_axis >= 0)
+    return Source(
+        image, record, mask=first.mask, spacing=first.spacing, notes=first.notes, sliced_axis=sliced
+    ), recipe
 
 
 def restore_together(
     sources: Sequence[Source], recipes: Sequence[Recipe], inputs: Inputs, report: Callback
-) -> list[Result]:
+) -> tuple[list[Result], Plan | None]:
     """Give each channel its part of the result."""
-    whole = restore_source(*joined(sources, recipes), inputs, report, may_use_disk=True)
+    whole, plan = restore_source(*joined(sources, recipes), inputs, report, may_use_disk=True)
     return [
         replace(
             whole,
@@ -54,4 +58,4 @@ def restore_together(
             notes=tuple(note.about(None) for note in whole.notes if note.channel in (None, index)),
         )
         for index, recipe in enumerate(split(whole.recipe, len(sources)))
-    ]
+    ], plan

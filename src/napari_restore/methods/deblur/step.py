@@ -1,0 +1,103 @@
+"""Deblurring one block."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.blocks import Block
+from ...core.errors import InputError, size_text
+from ...psf.measured import cropped_to
+from ...solvers.deblur.stages import Scheme, Stages
+from ...solvers.driver import Run
+from ...solvers.iterates import CHANGE, Stopping
+from ..base import Restored, Step
+from ..needs import LARGE_TILE_BYTES, UNCUT, Needs, overlapping
+from .fields import DeblurFields
+from .misfit import has_pattern
+
+NONLOCAL_PIXELS = 2048 * 2048
+
+
+@dataclass(frozen=True, eq=False)
+class DeblurStep(Step[DeblurFields]):
+    """Detects the impulses, and fits the other pixels."""
+
+    psf: Any
+    value_range: tuple[float, ...]
+    box: tuple[float, ...]
+    sigma: float
+    fidelity: float
+    curvature: float
+    pursuit: bool
+    tolerance: float
+    max_iterations: int
+
+    def stages(self, block: Block) -> Stages:
+        """Detect a block's impulses and set up its solver."""
+        scheme = Scheme(
+            psf=np.array(self.psf),
+            periodic=self.method.boundary == "periodic",
+            fixed_margin=bool(self.method.fixed_margin),
+            value_range=self.value_range,
+            box=self.box,
+            noise=self.method.noise,
+            sigma=self.sigma,
+            noise_curve=self.method.noise_curve,
+            fidelity=self.fidelity,
+            curvature=self.curvature,
+            pursuit=self.pursuit,
+            regularizer=self.method.regularizer,
+            guide=self.method.guide,
+            solver=self.method.solver,
+            tolerance=self.tolerance,
+            max_iterations=self.max_iterations,
+            penalty_share=self.method.penalty_share or 1.0,
+        )
+        impulses = (
+            self.method.detection.find(block, blurred=True) if self.method.phases == 2 else None
+        )
+        return Stages(scheme, block, impulses)
+
+    def apply(self, block: Block, run: Run) -> Restored:
+        kernel, shape = np.shape(self.psf), block.data.shape[1:]
+        if kernel[0] > 1 == shape[0]:
+            raise InputError(
+                f"The PSF is a volume ({size_text(kernel)}) but the image is restored plane by "
+                "plane. Restore it as a volume (name its Z axis), or give one plane of the PSF."
+            )
+        if kernel[0] == 1 < shape[0]:
+            run.notes.tell(
+                "planar_psf",
+                "The PSF is a single plane, so blur along Z and light from other planes stay. For "
+                "a fluorescence stack, use Deconvolve, or give a stack of beads.",
+            )
+        stages = replace(self, psf=cropped_to(np.array(self.psf), shape, run.notes)).stages(block)
+        stopping = Stopping(CHANGE, self.tolerance, self.max_iterations)
+        image = run.drive(stages.iterates(), stopping, stages.present)
+        is_final = run.record.converged and not run.monitor.stopped
+        if self.method.checks_psf and is_final and has_pattern(*stages.scaled_residual()):
+            run.notes.warn(
+                "poor_fit",
+                "The PSF may not fit this image: the result leaves a pattern unexplained. If it "
+                "shows stripes or ghost edges, try a smaller size or another angle, which Sweep "
+                "can vary. For fluorescence, use Deconvolve.",
+            )
+        return Restored(image, stages.distrusted)
+
+    def undone_blur(self, shape: Sequence[int]) -> Array | None:
+        return np.array(self.psf, ndmin=3)
+
+    @property
+    def needs(self) -> Needs:
+        if self.method.regularizer == "nonlocal":
+            return Needs(axes="YX", copies=80, most_pixels=NONLOCAL_PIXELS)
+        overlap = overlapping(UNCUT)
+        if self.method.boundary == "unknown":
+            depth, *across = (1, 1, 1, *np.shape(self.psf))[-3:]
+            overlap = overlapping(32 + 3 * max(across))
+            if depth > 1:
+                overlap["Z"] = 16 + 3 * depth
+        return Needs(axes="ZYX", overlap=overlap, copies=24, tile_bytes=LARGE_TILE_BYTES)

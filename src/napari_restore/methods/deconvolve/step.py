@@ -1,0 +1,124 @@
+"""Deconvolving one block."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.blocks import Block
+from ...operators.averaging import local_mean
+from ...solvers.deconvolution.poisson import Counts
+from ...solvers.driver import Run
+from ...solvers.iterates import CHANGE, Iterate, Stopping
+from ..base import Restored, Step
+from ..needs import UNCUT, Needs
+from .camera import Camera, below_background, hot_pixels
+from .choices import FEWEST_VOXELS
+from .fields import DeconvolveFields
+
+# Twelve arrays on a grid of up to 1.7 times the block, and six of its own size; and on two grids.
+COPIES, COPIES_ON_TWO_GRIDS = 26, 20
+TILE_BYTES = 1.4e9  # smaller tiles repeat more work in their overlaps
+# A fit is poor when its error has this many times the noise's variance, and what exceeds the noise
+# is this share of the image's own variation.
+POOR_FIT_VARIANCE, POOR_FIT_SHARE = 1.3, 0.12
+FEWEST_DARK = 4  # voxels
+BELOW_BACKGROUND = (
+    "Parts of the image are darker than its background, and were left as they are. To deconvolve "
+    "them too, set Background to the value that no light gives."
+)
+POOR_FIT = (
+    "The PSF does not explain the image: it holds detail that this blur could not have left. "
+    "Check the optics, the voxel size and the background, or the picture of the beads. A specimen "
+    "that moved between slices does this too."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class DeconvolveStep(Step[DeconvolveFields]):
+    """Makes a fixed number of iterations on the photon counts."""
+
+    camera: Camera
+    iterations: int
+    overlap: tuple[float, ...]
+
+    def apply(self, block: Block, run: Run) -> Restored:
+        shape = block.data.shape[1:]
+        if math.prod(shape) < FEWEST_VOXELS:
+            run.notes.warn(
+                "too_small", "The image is too small to deconvolve, and was left as it is."
+            )
+            return Restored(block.data)
+        camera, values, known = self.camera, block.data[0], block.measured[0]
+        dark = None
+        if self.method.guarded:
+            known, dark = self._guarded(block, known, run)
+        counts = self.method.counts_of(block, known)
+        solved = self._with_lower_bounds(counts, block)
+
+        def present(specimen: Array) -> Array:
+            image = camera.in_image_units(specimen[counts.blur.image], values.dtype)
+            return (image if dark is None else np.where(dark, values, image))[None]
+
+        def iterates() -> Iterator[Iterate]:
+            for iterate in islice(self.method.iterates(solved, block.metric, run), self.iterations):
+                yield iterate
+            if self.method.prior != "none" and _fits_poorly(
+                counts, iterate.image, bool(self.method.two_grids)
+            ):
+                run.notes.warn("poor_fit", POOR_FIT)
+
+        # Every tile and frame makes the same number of iterations, so that they match.
+        never = Stopping(CHANGE, -math.inf, self.iterations + 1)
+        return Restored(run.drive(iterates(), never, present))
+
+    def _guarded(self, block: Block, known: Array, run: Run) -> tuple[Array, Array | None]:
+        """Give the voxels to fit, and those that are darker than any specimen could leave them."""
+        values, kernel = block.data[0], self.method.kernel(block.data.shape[1:])
+        hot = known & hot_pixels(values, self.camera, kernel)
+        text = "Hot or dead pixels left out of the fit: {}."
+        run.notes.count("hot_pixels", text, block.count(hot[None]))
+        known = known & ~hot
+        dark = known & below_background(values, self.camera)
+        if block.count(dark[None]) < FEWEST_DARK:
+            return known, None
+        run.notes.warn("below_background", BELOW_BACKGROUND)
+        return known, dark
+
+    def _with_lower_bounds(self, counts: Counts, block: Block) -> Counts:
+        """Keep a saturated object from turning hollow: its image is at least that bright."""
+        if (
+            self.method.saturation is None
+            or block.unmeasured is None
+            or self.method.prior == "none"
+        ):
+            return counts
+        clipped = block.unmeasured[0] & (block.data[0] >= self.method.saturation)
+        return replace(counts, fitted=np.maximum(counts.fitted, clipped), clipped=clipped)
+
+    @property
+    def needs(self) -> Needs:
+        overlap = dict(zip("ZYX", self.overlap, strict=True))
+        if self.method.is_widefield:
+            overlap["Z"] = UNCUT
+        copies = COPIES_ON_TWO_GRIDS if self.method.two_grids else COPIES
+        return Needs(axes="ZYX", overlap=overlap, copies=copies, tile_bytes=TILE_BYTES)
+
+    def undone_blur(self, shape: Sequence[int]) -> Array | None:
+        return self.method.kernel(shape)
+
+
+def _fits_poorly(counts: Counts, specimen: Array, ignores_haze: bool) -> bool:
+    fitted = counts.fitted[:, ::2] > 0
+    if not fitted.any():
+        return False
+    left = ((counts.photons - counts.expected(specimen)) * counts.fitted)[:, ::2]
+    if ignores_haze:
+        left -= local_mean(np.ascontiguousarray(left)[None], 4)[0]
+    seen = counts.photons[:, ::2][fitted]
+    error, noise = np.square(left[fitted]).mean(), seen.mean()
+    excess, variation = error - noise, seen.var()
+    return bool(error > POOR_FIT_VARIANCE * noise and excess > POOR_FIT_SHARE**2 * variation)

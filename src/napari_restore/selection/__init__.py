@@ -1,0 +1,1 @@
+"""Choosing between candidates without the true image: crops, scores, searches, planted objects."""
