@@ -64,7 +64,7 @@ def degrade(image: ArrayLike, *, axes: str | None = None, **damage: Any) -> Degr
         raise InputError("The image has no finite value. Choose another image.")
     low, high = settings.value_range or (float(damaged[finite].min()), float(damaged[finite].max()))
     random, masks = np.random.default_rng(settings.seed), None
-    for index in layout.pieces():
+    for index in layout.indices():
         reading = source.read(index)
         volume, mask = settings.apply(reading.block.data, low, high, random)
         if reading.invalid is not None:

@@ -15,7 +15,7 @@ FRAMES = "TQ"  # the axes along which frames follow each other: time, or one wit
 
 @dataclass(frozen=True)
 class Block:
-    """A piece of the image, in the user's units. It is never written to."""
+    """A part of the image, in the user's units. It is never written to."""
 
     data: Volume  # finite: missing values hold a smooth fill
     missing: Array | None = None  # like data; true where masked or not finite

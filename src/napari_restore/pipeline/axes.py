@@ -91,7 +91,7 @@ class Layout:
         samples = self.length("S")
         return samples - (samples == 4 if self.alpha is None else self.alpha and samples > 1)
 
-    def pieces(self, channel: int | None = None, whole_series: bool = False) -> Iterator[Index]:
+    def indices(self, channel: int | None = None, whole_series: bool = False) -> Iterator[Index]:
         """Index each frame, or each series of frames, in one channel or in all."""
         uncut = JOINT + self.grid_axes[0] * whole_series
         spans = [
@@ -129,13 +129,13 @@ class Layout:
             range(len(self.axes)), key=lambda k: f"S{self.grid_axes}".find(self._letters[k])
         )
 
-    def to_volume(self, piece: Array) -> Volume:
-        """Give an indexed piece the axes (colour, depth, y, x). A single frame is not copied."""
-        colours, *plane = (piece.shape[self.axes.index(a)] if a in self.axes else 1 for a in "SYX")
-        return piece.transpose(self._order).reshape(colours, -1, *plane)
+    def to_volume(self, part: Array) -> Volume:
+        """Give an indexed part the axes (colour, depth, y, x). A single frame is not copied."""
+        colours, *plane = (part.shape[self.axes.index(a)] if a in self.axes else 1 for a in "SYX")
+        return part.transpose(self._order).reshape(colours, -1, *plane)
 
     def from_volume(self, volume: Volume, index: Index) -> Array:
-        """Undo `to_volume`, for the piece at this index."""
+        """Undo `to_volume`, for the part at this index."""
         lengths = [index[k].stop - index[k].start for k in self._order]
         return volume.reshape(lengths).transpose(np.argsort(self._order))
 

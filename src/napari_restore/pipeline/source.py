@@ -21,7 +21,7 @@ from ..core.threads import in_order
 from ..operators.fill import smooth_fill
 from .axes import Index, Layout
 
-SAMPLED_PIECES = 8
+SAMPLED_FRAMES = 8
 DEFAULT_SAMPLING = Sampling()
 NAME_AXES = 'If that is wrong, give a letter for each axis, such as axes="ZYX".'
 
@@ -90,11 +90,11 @@ class Source:
         self._mask_axes = [] if self.mask is None else self._match_mask(self.mask.shape)
 
     def read(self, index: Index) -> Reading:
-        """Read one piece, or a box of it."""
-        piece = self.image[index]
-        if isinstance(piece, np.ma.MaskedArray):
-            piece = np.ma.filled(piece.astype(self.dtype), np.nan)
-        volume = self.layout.to_volume(np.asarray(piece))
+        """Read one part, or a box of it."""
+        part = self.image[index]
+        if isinstance(part, np.ma.MaskedArray):
+            part = np.ma.filled(part.astype(self.dtype), np.nan)
+        volume = self.layout.to_volume(np.asarray(part))
         colours = self.layout.colours
         data = np.ascontiguousarray(volume[:colours], dtype=self.dtype)
         if not data.flags.writeable or not data.flags.aligned:
@@ -126,8 +126,8 @@ class Source:
         along_series = layout.depth_axes == series and series in sampling.series
         axes = (series if along_series else "Z") + "YX"
         shape = (layout.grid[0 if along_series else 1], *layout.grid[2:])
-        pieces, size = list(layout.pieces(channel, along_series)), math.prod(shape)
-        chosen = spread(pieces, max(SAMPLED_PIECES, int(min(sampling.pixels, 1.1e6) // size)))
+        indices, size = list(layout.indices(channel, along_series)), math.prod(shape)
+        chosen = spread(indices, max(SAMPLED_FRAMES, int(min(sampling.pixels, 1.1e6) // size)))
         budget = int(min(sampling.pixels / len(chosen), size))
 
         if budget * len(chosen) * self.dtype.itemsize > free_memory() / 2:
@@ -136,21 +136,21 @@ class Source:
                 "fit in memory. Crop the image, or close other programs."
             )
 
-        def known(pieces: Sequence[Index], boxes: Sequence[Index]) -> Iterator[Block]:
+        def known(indices: Sequence[Index], boxes: Sequence[Index]) -> Iterator[Block]:
             places = (
-                layout.boxed(piece, dict(zip(axes, box, strict=True)))
-                for piece, box in product(pieces, boxes)
+                layout.boxed(part, dict(zip(axes, box, strict=True)))
+                for part, box in product(indices, boxes)
             )
             blocks = in_order(lambda index: self.read(index).block, places)
             return filter(has_known_values, blocks)
 
         blocks = list(known(chosen, sample_boxes(shape, budget, sampling)))
-        complete = budget == size and len(chosen) == len(pieces)
-        # Samples that are blank say nothing about the rest, so look on for a piece that is not.
+        complete = budget == size and len(chosen) == len(indices)
+        # Samples that are blank say nothing about the rest, so look on for a part that is not.
         if not complete and not any(np.ptp(block.data) > 0 for block in blocks):
             side = max(int(math.sqrt(max(budget, sampling.side**2) / min(shape[0], 8))), 64)
             steps = (8, *(shape[1:] if self.masks_coefficients else (side, side)))
-            for block in known(pieces, covering(shape, steps)):
+            for block in known(indices, covering(shape, steps)):
                 blocks = blocks or [block]
                 if np.ptp(block.data) > 0:
                     blocks = [block]
@@ -172,15 +172,13 @@ class Source:
             box[axis] = slice(spare // 2, lengths.get(axis, 1) - (spare + 1) // 2)
 
         def read(channel: int, frame: int) -> Array:
-            piece = next(layout.pieces(channel, whole_series=True))
-            data = self.read(
-                layout.boxed(piece, box | {series: slice(frame, frame + 1)})
-            ).block.data
+            part = next(layout.indices(channel, whole_series=True))
+            data = self.read(layout.boxed(part, box | {series: slice(frame, frame + 1)})).block.data
             volume: Array = data[0] if len(data) == 1 else data.mean(axis=0)
             return volume
 
         shape = tuple(side.stop - side.start for side in box.values())
-        is_single = len(list(islice(layout.pieces(0, whole_series=True), 2))) == 1
+        is_single = len(list(islice(layout.indices(0, whole_series=True), 2))) == 1
         is_depth = series == "Z" or layout.position(series) == self.sliced_axis >= 0
         return Recording(read, layout.length("C"), frames, shape, series, is_depth, is_single)
 

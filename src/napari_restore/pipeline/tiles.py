@@ -68,7 +68,7 @@ class Tiling:
 
     def tiles(self, channel: int) -> list[Tile]:
         """Cover one channel."""
-        pieces, whole = self._layout.pieces(channel, whole_series=True), self._layout.grid
+        series, whole = self._layout.indices(channel, whole_series=True), self._layout.grid
         boxes = covering(whole, self.shape)
         if self._pieces:
             across = [
@@ -81,15 +81,15 @@ class Tiling:
                 for at in self._spans(self._pieces)
                 for box in covering(whole, across)
             ]
-        return [self._around(piece, box) for piece in pieces for box in boxes]
+        return [self._around(outer, box) for outer in series for box in boxes]
 
-    def showing(self, piece: Index, box: Sequence[slice]) -> list[Tile]:
+    def showing(self, outer: Index, box: Sequence[slice]) -> list[Tile]:
         """Give the tiles that restore a box in one plane: two of them, where pieces fade."""
         if not self._pieces:
-            return [self._around(piece, box)]
+            return [self._around(outer, box)]
         plane, fade = box[self._leading].start, self._pieces.fade
         spans = (at for at in self._spans(self._pieces) if at.start <= plane < at.stop + fade)
-        return [self._around(piece, self._with_span(box, at)) for at in spans]
+        return [self._around(outer, self._with_span(box, at)) for at in spans]
 
     def _spans(self, pieces: Pieces) -> list[slice]:
         """Cut the leading axis into equal pieces."""
@@ -101,11 +101,11 @@ class Tiling:
     def _with_span(self, box: Sequence[slice], span: slice) -> Index:
         return (*box[: self._leading], span, *box[self._leading + 1 :])
 
-    def _around(self, piece: Index, box: Sequence[slice]) -> Tile:
+    def _around(self, outer: Index, box: Sequence[slice]) -> Tile:
         layout, made, head, tail = self._layout, box, None, None
 
         def index(sides: Sequence[slice]) -> Index:
-            return layout.boxed(piece, dict(zip(layout.grid_axes, sides, strict=True)))
+            return layout.boxed(outer, dict(zip(layout.grid_axes, sides, strict=True)))
 
         if self._pieces:
             at, fade = box[self._leading], self._pieces.fade

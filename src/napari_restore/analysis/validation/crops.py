@@ -44,5 +44,5 @@ def crops_of(
         for axis, size, n in zip(layout.grid_axes, (*depths, side, side), layout.grid, strict=True):
             start = int(np.clip(centre.get(axis, 0) - size // 2, 0, max(n - size, 0)))
             box[axis] = slice(start, min(start + size, n))
-        crops.append(source.read(layout.boxed(next(layout.pieces(channel)), box)).block)
+        crops.append(source.read(layout.boxed(next(layout.indices(channel)), box)).block)
     return list(filter(has_known_values, crops))

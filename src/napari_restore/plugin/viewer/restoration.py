@@ -203,7 +203,7 @@ def _quality(reference: Any, before: Any, after: Any, axes: str) -> str:
     if math.prod(after.shape) > SCORED_VALUES:
         layout = Layout.of(after.shape, axes)
         corner = {"Z": slice(1), "Y": slice(SCORED_SIDE), "X": slice(SCORED_SIDE)}
-        index, where = layout.boxed(next(layout.pieces()), corner), " (on a sample)"
+        index, where = layout.boxed(next(layout.indices()), corner), " (on a sample)"
         reference, before, after = reference[index], before[index], after[index]
     try:
         decibels = [psnr(reference, image) for image in (before, after)]
