@@ -11,6 +11,8 @@ from tests.damage import signal_dependent
 from tests.images import classic, psnr
 from tests.papers import CHUMCHOB, MA, SHEN, YUN, chumchob, ma, mixed_example, shen, yun
 
+pytestmark = pytest.mark.slow
+
 # In decibels. Our noise and masks are other random draws than the papers'.
 YUN_MARGIN = 0.4
 MARGIN = 0.5

@@ -99,6 +99,7 @@ def test_a_tiny_image_gives_no_figures_and_no_warning():
     assert not warned(found)
 
 
+@pytest.mark.slow
 def test_only_crops_of_a_huge_image_are_read():
     huge = np.broadcast_to(np.tile(IMAGE, (4, 4)), (10**6, 768, 768))
     assert nr.validate(huge, nr.FrameletDenoise(sigma=15), axes="TYX").kept["brief_event"] > 0.5

@@ -35,6 +35,7 @@ def images(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.suffix != ".csv"}
 
 
+@pytest.mark.slow
 def test_a_broken_file_is_named_and_the_rest_go_on(folder, capsys):
     (folder / "1.tif").write_bytes((folder / "1.tif").read_bytes()[:900])
     for stray in (".DS_Store", "._0.tif", "Thumbs.db", "notes.txt"):
@@ -89,6 +90,7 @@ def test_help_lists_each_methods_options_and_a_stray_one_is_named(folder, capsys
     assert run(folder, "--looks", 4) == 2 and "--method speckle" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_killed_batch_resumes_to_the_same_files(folder):
     dying = f"""
 import contextlib, os
@@ -123,6 +125,7 @@ def small_memory(monkeypatch):
     monkeypatch.setattr(tiles, "LAPTOP_BYTES", 3e6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["tif", "zarr"])
 @pytest.mark.parametrize("name", ["a.zarr", "a.npy", "plain.tif", "tiled.tif"])
 def test_a_large_image_goes_in_tiles(name, suffix, tmp_path, small_memory, monkeypatch):
@@ -139,6 +142,7 @@ def test_a_large_image_goes_in_tiles(name, suffix, tmp_path, small_memory, monke
     np.testing.assert_array_equal(reading.read_image(output).data[...], whole)
 
 
+@pytest.mark.slow
 def test_a_cluster_finishes_although_a_worker_is_killed(tmp_path, small_memory):
     from distributed import LocalCluster
 

@@ -18,6 +18,8 @@ from napari_restore.pipeline.recipe import Recipe
 from napari_restore.solvers.driver import Run
 from tests.images import camera, noisy
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_helper_gives_the_pixels_notes_and_refusals_of_this_process(tmp_path, monkeypatch):
     monkeypatch.setenv("NAPARI_RESTORE_THREADS", "2")

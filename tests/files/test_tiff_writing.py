@@ -60,6 +60,7 @@ def saved(path, shape, dtype="u2", **record):
     return data, write_image(path, ImageFile(data, Acquisition(**record)), data.dtype, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.tif", "a.ome.tif"])
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(image=images())

@@ -15,11 +15,13 @@ def gain(image, clean=CLEAN):
     return psnr(clean, nr.restore(image).image) - tuned_tv(clean, image)
 
 
+@pytest.mark.slow
 def test_real_frames():
     gains = [gain(*frame(name)) for name in FRAMES]
     assert np.mean(gains) > 0 and min(gains) > -1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("image", "least"),
     [(noisy(CLEAN, 25), 0.5), (correlated(CLEAN, 20), -0.3), (speckled(CLEAN, 4), 0.3)],
@@ -28,6 +30,7 @@ def test_noise_against_tuned_tv(image, least):
     assert gain(image) > least
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [(1, 3, 0, 0), (15, 2, 500, 0), (4, 6, 2000, 0.7)])
 def test_simulated_cameras_with_no_bias_in_the_dark(settings):
     image, clean = recorded(CLEAN, *settings)
@@ -91,6 +94,7 @@ def test_a_dark_confocal_frame_is_not_speckle():
     assert nr.diagnose(frame("Confocal_FISH")[0][:128, :128]).looks is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["camera", "astronaut", "gravel", "brick", "coins"])
 def test_a_clean_photograph_is_nearly_untouched(name):
     image = getattr(data, name)()
@@ -162,6 +166,7 @@ def test_texture_is_not_noise_nor_a_flat_background_its_absence():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "codes"),
     [

@@ -130,6 +130,7 @@ def test_a_given_flat_and_dark_are_exact():
         nr.restore(PICTURE, method)
 
 
+@pytest.mark.slow
 def test_the_flat_of_a_whole_camera_is_stored_once_and_comes_back_exactly(tmp_path):
     flat = noisy(2000 * faults.vignette((2048, 2048)), 20).astype(np.float32)
     recipe = [nr.FlatField(flat=flat, dark=100, channel=channel) for channel in range(3)]
@@ -313,6 +314,7 @@ def test_a_batch_saves_shifts_and_takes_a_flat_image(tmp_path):
     np.testing.assert_allclose(tifffile.imread(tmp_path / "out/a.tif"), expected, atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "axes", "offers"),
     [

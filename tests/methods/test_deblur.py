@@ -41,6 +41,7 @@ def test_outlier_pursuit_beats_the_paper(share):
     assert ma(classic("cameraman"), "random_valued", share) > MA["random_valued", share][3] + 1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regularizer", ["tv", "nonlocal"])
 def test_both_solvers_reach_one_image(regularizer):
     image = photographed(camera(42), PAPER_KERNEL, share=0.3)[0]

@@ -35,6 +35,7 @@ def warnings(result):
     return [note for note in result.notes if isinstance(note, Caution)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("specimen", "prior"), [("filaments", "second_order"), ("cells", "first_order")]
 )
@@ -47,6 +48,7 @@ def test_it_chooses_the_prior_and_rivals_the_best_richardson_lucy(specimen, prio
     assert specimens.decibels(case.truth, result.image) > specimens.best_richardson_lucy(case) - 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("microscope", specimens.OPTICS)
 def test_an_isolated_object_keeps_its_light(microscope):
     optics = {"microscope": microscope, **specimens.OPTICS[microscope]}

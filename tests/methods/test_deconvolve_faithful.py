@@ -14,6 +14,8 @@ from tests import specimens
 from tests.images import codes, rms, shared
 from tests.instruments import read
 
+pytestmark = pytest.mark.slow
+
 OPTICS = specimens.OPTICS["widefield"]
 PLANE = {"na": 1.3, "emission": 520, "immersion": 1.515, "voxel_size": (0.07, 0.07)}
 

@@ -30,6 +30,7 @@ def test_the_objective_never_rises_under_scheme_13(alpha):
     assert np.diff(energies("fixed_point", alpha=alpha)).max() <= 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("levels", [1, 3])
 def test_l0_beats_l1_and_tv_with_haar(levels):
     l0, l1, tv = (shen(CLEAN, "haar", levels, 0.6, model=model) for model in ("l0", "l1", "tv"))
@@ -45,6 +46,7 @@ def test_known_coefficients_are_kept_exactly_or_within_the_noise(noise):
     assert 0.6 * noise <= rms(moved[~lost]) < noise + 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", [("haar", 3), ("sym4", 3)])
 def test_odd_sizes_do_as_well_as_even_ones(transform):
     odd, even = (shen(c, *transform, 0.7, masks=8) for c in (CLEAN[:123, :109], CLEAN[:120, :112]))

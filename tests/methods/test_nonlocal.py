@@ -100,6 +100,7 @@ def test_a_movie_cut_along_time_comes_out_nearly_as_a_whole_one(way, monkeypatch
     assert rms(restored(movie, gain=1, **way).image - whole) < 0.1 * rms(movie - whole)
 
 
+@pytest.mark.slow
 @both_motions
 def test_working_memory_does_not_grow_with_a_movies_length(way, monkeypatch):
     monkeypatch.setattr(method, "CHUNK", 4)

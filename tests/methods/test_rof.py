@@ -11,6 +11,7 @@ from tests.solvers import exact_rof
 IMAGE = noisy(camera(64), 25)[:47, :61].astype(float)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shape", "scheme"), exact_rof.ERRORS)
 def test_the_papers_tables_3_and_4(shape, scheme):
     errors = [exact_rof.error(shape, scheme, lam) for lam in exact_rof.LAMBDAS[shape]]
@@ -34,6 +35,7 @@ def test_every_solver_and_start_reaches_one_image(scheme, boundary):
             assert result.converged and rms(result.image - exact) < 0.2
 
 
+@pytest.mark.slow
 @given(
     st.floats(1, 200),
     st.sampled_from(["standard", "upwind"]),

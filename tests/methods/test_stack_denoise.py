@@ -28,6 +28,7 @@ def restored(movie, method=FAST, axes="TYX"):
     return nr.restore(movie, method, axes=axes).image
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "least"),
     [
@@ -63,6 +64,7 @@ def test_volumes_of_a_series_help_each_other():
     assert psnr(truth, restored(series, nr.StackDenoise(), "TZYX")) > psnr(truth, alone) + 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["molecule", "spark", "cell"])
 @pytest.mark.parametrize(
     "method",
@@ -112,6 +114,7 @@ def test_tiles_show_no_seam(monkeypatch):
     assert rms(restored(movie, step.recipe) - step.image) < 0.01 * rms(movie - step.image)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frame", [20, 100])
 def test_the_preview_shows_what_run_gives(frame):
     movie = movies.counted(movies.calcium(200, 160))

@@ -97,6 +97,7 @@ DAMAGED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", DAMAGED, ids=lambda method: method.key)
 @settings(max_examples=3, derandomize=True, deadline=None)
 @given(turns=st.integers(1, 3), is_mirrored=st.booleans())

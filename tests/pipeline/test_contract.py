@@ -104,6 +104,7 @@ def read_only(array):
     return array
 
 
+@pytest.mark.slow
 def test_any_container_of_the_same_numbers_gives_the_same_result(kind):
     given = marred(kind)
     expected = plain_result(kind)
@@ -263,6 +264,7 @@ def test_a_result_too_large_for_memory_is_refused_before_anything_is_read(kind):
         nr.restore(huge, kind(), psf=PSF)
 
 
+@pytest.mark.slow
 def test_short_of_memory_it_gives_the_same_pixels_or_says_what_would_fit(kind, monkeypatch):
     stack = marred(kind, np.stack([np.tile(IMAGE, (2, 2))] * 2 + [np.tile(IMAGE[::-1], (2, 2))]))
     whole = run(kind, stack)
@@ -295,6 +297,7 @@ def test_more_strength_is_smoother(kind):
     assert rough[0] > rough[1] > rough[2]
 
 
+@pytest.mark.slow
 def test_the_number_of_threads_changes_no_pixel(kind, monkeypatch):
     image = marred(kind, np.tile(IMAGE, (6, 5)))
     results = []

@@ -53,6 +53,7 @@ def test_every_correction_is_covered():
     assert set(FAULTY) == {kind for kind in METHODS.values() if kind.corrects}
 
 
+@pytest.mark.slow
 def test_any_container_gives_the_same_result_and_is_not_written_to(kind):
     given = FAULTY[kind].copy()
     expected = corrected(kind, given).image

@@ -21,6 +21,8 @@ from tests.pipeline.test_contract import RESTORING, assert_changed, marred, run
 from tests.pipeline.test_correction_contract import FAULTY, corrected
 from tests.pipeline.test_volumes import cut_into, mask_for
 
+pytestmark = pytest.mark.slow
+
 KINDS = pytest.mark.parametrize("kind", RESTORING.values(), ids=RESTORING)
 
 

@@ -10,6 +10,8 @@ from tests.damage import impulses, speckled
 from tests.images import camera, noisy, rms
 from tests.pipeline.test_contract import PSF, RESTORING, assert_changed, marred, run
 
+pytestmark = pytest.mark.slow
+
 Z, Y, X = np.ogrid[-32:32, -32:32, -32:32]
 # As a microscope records it: blurred by about a voxel, then sampled.
 BALL = ndimage.gaussian_filter(50 + 100.0 * (Z**2 + Y**2 + X**2 < 24**2), (3, 1, 1))[::4]

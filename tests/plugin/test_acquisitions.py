@@ -9,6 +9,8 @@ from napari_restore.plugin.launch import furnish
 from napari_restore.plugin.viewer import restoration
 from napari_restore.plugin.viewer.acquisitions import acquisition_of
 
+pytestmark = pytest.mark.slow
+
 STACK = np.random.default_rng(0).normal(100, 10, (2, 5, 24, 24))
 DAPI, GFP = Channel(name="DAPI"), Channel(name="GFP", optics=Optics(na=1.4, emission=510))
 STORED = Acquisition(

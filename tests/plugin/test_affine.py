@@ -9,7 +9,7 @@ from napari_restore.plugin.viewer.layers import Selection
 from napari_restore.plugin.viewer.masks import add_mask, mask_reader
 from napari_restore.plugin.viewer.regions import inside_shapes
 
-pytestmark = pytest.mark.filterwarnings("ignore:Non-orthogonal slicing")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Non-orthogonal slicing")]
 
 STACK = np.arange(10 * 16 * 20.0).reshape(10, 16, 20)
 AFFINES = {

@@ -6,6 +6,8 @@ from napari_restore.core.acquisition import MICROMETRE, Acquisition, Channel, Op
 from napari_restore.plugin.docks.batch import BatchDock
 from napari_restore.plugin.docks.deconvolve import DeconvolveDock
 
+pytestmark = pytest.mark.slow
+
 VOXEL = (0.25, 0.1, 0.1)
 QUICK = {"prior": "none", "iterations": 3}
 

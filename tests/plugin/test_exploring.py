@@ -14,6 +14,8 @@ from napari_restore.plugin.widgets import frame
 from tests.damage import impulses
 from tests.images import camera, noisy, rms
 
+pytestmark = pytest.mark.slow
+
 
 def test_restore_explains_and_hands_its_steps_to_their_docks(viewer, dock, press):
     image = noisy(camera(256), 10)

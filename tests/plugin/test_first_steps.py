@@ -3,6 +3,7 @@
 import logging
 
 import numpy as np
+import pytest
 
 from napari_restore.core.notes import Caution
 from napari_restore.plugin.docks.convergence import ConvergenceDock, is_worth_plotting
@@ -15,6 +16,8 @@ from napari_restore.plugin.viewer.histories import histories_of
 from napari_restore.plugin.viewer.restoration import Finding
 from napari_restore.plugin.widgets.frame import find_dock
 from tests.images import camera, noisy
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_run_works_beside_the_preparation_which_exit_does_not_wait_for(

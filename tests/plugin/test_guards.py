@@ -5,11 +5,14 @@ import sys
 import threading
 
 import numba
+import pytest
 from qtpy.QtCore import Qt
 
 from napari_restore.plugin.docks.rof import ROFDock
 from napari_restore.plugin.widgets.frame import COMPILING, PREPARING
 from tests.plugin.conftest import LIMIT_MS
+
+pytestmark = pytest.mark.slow
 
 DELETE_THEN_DRAW = """
 import os

@@ -34,6 +34,8 @@ from tests import damage, faults, movies
 from tests.images import camera, noisy, shared
 from tests.plugin.test_manifest import CODE, PARTS
 
+pytestmark = pytest.mark.slow
+
 PATH = faults.walk(8)
 MOVIE = movies.counted(faults.moved(faults.scene(60, "tissue", 80, 32), PATH, 32))
 

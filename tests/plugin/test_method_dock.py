@@ -16,6 +16,8 @@ from napari_restore.plugin.docks.rof import ROFDock
 from napari_restore.plugin.viewer import restoration
 from tests.images import camera, noisy
 
+pytestmark = pytest.mark.slow
+
 ENDLESS = {"weight": 500, "tolerance": 1e-12, "max_iterations": 10**9}
 
 

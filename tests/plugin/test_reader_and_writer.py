@@ -18,6 +18,8 @@ from napari_restore.plugin.viewer.channels import channel_layers
 from napari_restore.plugin.viewer.writer import save_layers
 from tests.plugin.test_manifest import PARTS
 
+pytestmark = pytest.mark.slow
+
 PLUGIN = "napari-restore"
 BRIGHTNESS = np.array([100, 900, 3000])[:, None, None]
 STACK = np.random.default_rng(0).poisson(BRIGHTNESS, (2, 4, 3, 24, 20)).astype(np.uint16)

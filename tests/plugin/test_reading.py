@@ -23,6 +23,8 @@ from napari_restore.plugin.viewer.description import (
 from napari_restore.plugin.viewer.layers import ROLE, Selection
 from napari_restore.plugin.viewer.masks import mask_reader
 
+pytestmark = pytest.mark.slow
+
 STACK = np.arange(10 * 16 * 20.0).reshape(10, 16, 20)
 NOISY = np.random.default_rng(0).poisson(100, (2, 5, 72, 80)).astype(np.uint16)
 

@@ -11,6 +11,8 @@ from napari_restore.plugin.docks.wavelet_inpaint import WaveletInpaintDock
 from napari_restore.plugin.viewer.masks import mask_reader
 from tests.images import camera, psnr
 
+pytestmark = pytest.mark.slow
+
 CLEAN = 20 + 0.8 * camera()
 
 

@@ -22,6 +22,8 @@ from napari_restore.plugin.widgets.frame import PLUGIN, find_dock
 from tests.damage import striped
 from tests.images import camera, noisy
 
+pytestmark = pytest.mark.slow
+
 RAW = np.stack(
     [noisy(striped(np.stack([camera(64)] * 2), 10), sigma) + 200 for sigma in (5, 15)], axis=1
 ).astype(np.uint16)

@@ -15,6 +15,8 @@ from napari_restore.plugin.viewer import restoration
 from napari_restore.plugin.widgets import preview
 from tests.images import camera, noisy
 
+pytestmark = pytest.mark.slow
+
 STACK = noisy(np.stack([camera(64)] * 5), 15)
 
 

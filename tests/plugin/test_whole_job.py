@@ -24,6 +24,8 @@ from napari_restore.plugin.widgets.findings import Findings
 from napari_restore.plugin.widgets.frame import PLUGIN, find_dock
 from tests.images import camera, noisy
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def file(tmp_path):

@@ -25,6 +25,7 @@ def quick_rows():
             yield bundled[turn % len(bundled)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", list(quick_rows()), ids=lambda row: row.name)
 def test_the_defaults_stay_above_their_floor_and_their_input(row):
     score = row.score()
