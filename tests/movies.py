@@ -135,3 +135,26 @@ def kept_and_leaked(restore, scene, added, ground=20.0):
         (np.roll(shape, k, 0) * change).sum() / (shape * added).sum() for k in (0, 1, -1)
     )
     return kept, max(leaks)
+
+
+def firing_cells(frames=120, background=1.5, body=3.0, decay=5, seed=0):
+    """Six cells' expected photons, and a function that gives the height of their peaks in a movie.
+
+    Each fires about every 40 frames, by ten times the noise of its trace.
+    """
+    random, (y, x) = np.random.default_rng(seed), np.indices((64, 64))
+    places = [(14, 14), (14, 27), (40, 20), (30, 44), (50, 50), (12, 48)]
+    cells = ndimage.gaussian_filter(
+        np.array([np.hypot(y - a, x - b) < 4.5 for a, b in places], float), (0, 0.8, 0.8)
+    )
+    onsets = np.arange(0, frames, 40)[:, None] + random.integers(3, 30, (frames // 40, len(cells)))
+    since = np.arange(frames)[:, None, None] - onsets
+    firing = np.where(since < 0, 0, np.exp(-np.abs(since) / decay)).sum(axis=1)
+    height = 10 * np.sqrt((background + body) / np.count_nonzero(cells[0] > 0.7))
+
+    def peak_height(movie):
+        traces = np.stack([movie[:, cell > 0.7].mean(axis=1) for cell in cells], axis=1)
+        rest = np.average(traces, axis=0, weights=firing < 0.03)
+        return (traces - rest)[firing > 0.75].mean()
+
+    return background + np.tensordot(body + height * firing, cells, 1), peak_height

@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 from skimage import data
 
 import napari_restore as nr
 from napari_restore.batch.figures import STANDS_OUT, with_outliers
 from napari_restore.core.notes import Caution
-from tests import damage, validation
+from tests import damage, movies, validation
 from tests.images import camera, noisy
 
 IMAGE = noisy(camera(192), 15)
@@ -40,7 +41,8 @@ def test_the_noise_left_is_what_two_recordings_differ_by(method):
 
 def test_a_step_that_does_nothing_keeps_everything():
     found = nr.validate(IMAGE, nr.FrameletDenoise(sigma=0))
-    assert dict(found.least) == pytest.approx({"faint_spot": 1, "bright_spot": 1}, abs=1e-3)
+    whole = {"faint_spot": 1, "bright_spot": 1, "cell": 1}
+    assert dict(found.least) == pytest.approx(whole, abs=1e-3)
     assert found.noise_left == pytest.approx(1, abs=1e-3)
 
 
@@ -108,3 +110,32 @@ def test_only_crops_of_a_huge_image_are_read():
 def test_an_image_unlike_the_rest_of_a_batch_stands_out():
     rows = [{"faint_spot": share} for share in ("0.9", 0.85, "", 0.4, 0.88)]
     assert [bool(row[STANDS_OUT]) for row in with_outliers(rows)] == [0, 0, 0, 1, 0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "method",
+    [nr.StackDenoise(), nr.StackDenoise(strength=2), nr.NonlocalDenoise(motion="still", reach=12)],
+    ids=["low rank", "too strong", "mean of frames"],
+)
+def test_it_is_within_a_tenth_of_what_real_transients_keep(method):
+    expected, peak_height = movies.firing_cells(80, background=20, body=30)
+    movie = movies.counted(expected)
+    result = nr.restore(movie, method, axes="TYX")
+    true = peak_height(result.image) / peak_height(movie)
+    assert nr.validate(movie, result.recipe, axes="TYX").kept["cell"] == pytest.approx(
+        true, abs=0.1
+    )
+
+
+@pytest.mark.parametrize("frames", [2, 3, 5])
+@pytest.mark.parametrize("method", [nr.FrameletDenoise(), nr.ROF(weight=8)])
+def test_noise_that_averaged_frames_share_is_not_repeating_detail(method, frames):
+    scene = np.tile(camera(64), (24, 1, 1))
+    movie = ndimage.uniform_filter1d(noisy(scene, 25), frames, axis=0)
+    assert not warned(nr.validate(movie, method, axes="TYX"))
+
+
+def test_detail_that_is_in_every_averaged_frame_is_missed_when_removed():
+    movie = ndimage.uniform_filter1d(noisy(np.tile(SPECKS, (4, 1, 1)), 15), 3, axis=0)
+    assert "repeats" in warned(nr.validate(movie, nr.ROF(weight=10), axes="TYX"))

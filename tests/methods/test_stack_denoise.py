@@ -139,3 +139,14 @@ def test_the_weights_of_windows_sum_to_one(start, length, size):
     for at, weights in Axis(start, length, range(length)).windows(size, size // 4):
         total[at] += weights
     np.testing.assert_allclose(total, 1, rtol=1e-5)
+
+
+def test_dim_transients_keep_more_than_under_full_damping():
+    expected, peak_height = movies.firing_cells(seed=4)
+    movie = movies.counted(expected, 4)
+    usual, damped = (
+        peak_height(nr.restore(movie, nr.StackDenoise(damping=damping), axes="TYX").image)
+        for damping in (None, 1)
+    )
+    assert usual > damped
+    assert usual == pytest.approx(peak_height(movie), rel=0.12)

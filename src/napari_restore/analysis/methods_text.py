@@ -9,8 +9,8 @@ from ..pipeline.recipe import Recipe, steps_for
 from .validation.findings import Validation, for_methods
 
 PLANTED = (
-    "The recipe was tested by planting artificial spots (signal-to-noise ratio 8 for faint ones "
-    "and events, 30 for bright ones) in crops of the raw data."
+    "The recipe was tested by planting artificial objects (signal-to-noise ratio 8 for faint "
+    "spots and events, 30 for bright spots, 10 for cells) in crops of the raw data."
 )
 
 

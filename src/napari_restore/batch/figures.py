@@ -15,7 +15,7 @@ FEWEST_IMAGES = 3
 
 
 def figures_of(found: Validation) -> dict[str, float]:
-    """Give a row's figures, if anything was measured."""
+    """Return a row's figures, if anything was measured."""
     figures = {"noise_left": found.noise_left, **found.kept} if found.kept else {}
     return {name: round(value, 2) for name, value in figures.items()}
 

@@ -7,15 +7,15 @@ from ..core.blocks import FRAMES, Block, Samples, Sampling
 from ..core.settings import choice
 from ..noise.diagnosis import DENSE, Diagnosis
 from ..noise.estimation.level import measure_noise
+from ..selection.safety import FACTORS, safe_factor
 from ..solvers.driver import Run
 from .applying import run_step
-from .backing_off import FACTORS, safe_factor
 from .base import AnyStep, ChannelData, Method, rounded
 from .destripe import Destripe
 from .framelet_denoise import FrameletDenoise
 from .nonlocal_denoise.method import NonlocalDenoise
 from .pilots import FrameletBased
-from .policy import TRIAL_DEPTH, best_denoiser, framelet_for, quick_denoiser
+from .policy import TRIAL_DEPTH, best_denoiser, framelet_for, quick_denoiser, safety_check
 from .tvl1 import TVL1
 from .wording import Wording
 
@@ -108,11 +108,12 @@ class Auto(Method):
         factor = 1.0
         if not found.is_clean:
             step = quick = quick_denoiser(framelet, samples)
-            factor = safe_factor(quick, samples, found.noise, run)
+            check = safety_check(samples, found.noise, run)
+            if not found.noise.sparse and self._affords_best(samples, run):
+                step = best_denoiser(quick, framelet, samples, check, run)
+            factor = safe_factor(lambda f: check(replace(step, strength=f * step.strength)), run)
             if not factor and self.strength == 1:
                 return []
-            if not found.noise.sparse and self._affords_best(samples, run):
-                step = best_denoiser(quick, framelet, samples, run)
         strength = step.strength * (factor or FACTORS[-1]) * self.strength
         return [replace(step, strength=rounded(strength)).step()]
 

@@ -13,6 +13,7 @@ from ..core.errors import InputError
 from ..core.settings import setting
 from ..noise.known import KnownNoise
 from ..noise.model import Noise
+from ..noise.neighbours import comparison_lag, detail_loss
 from ..solvers.driver import Run
 from ..solvers.iterates import CHANGE, Stopping
 from ..solvers.shrinkage import band_levels, multiscale, repeated
@@ -24,9 +25,7 @@ from .wording import BY_SLICES, IN_3D, Wording
 
 SCALES, MOST_SCALES = 3, 5
 REACH = 12  # 25 planes show detail a fifth as strong as one does
-# The correlation between what two planes lose. The lower limit is several times its sampling error.
-# Above the upper one, the planes are copies of each other, noise and all.
-REPEATS = (0.03, 0.9)
+MIN_DETAIL_LOSS = 0.03  # of the noise's power; several times its sampling error
 TRIAL_PIXELS = 270_000
 
 
@@ -118,23 +117,22 @@ class FrameletDenoise(SpectrumFields):
         # A few photons to a hundred pixels show a picture only at the coarsest scales.
         if noise.sparse and self.scales == SCALES:
             step = replace(step, scales=MOST_SCALES)
-        if self.reach is None and not self.has_variance_model and step._removes_repeats(samples):
+        may_reach = self.reach is None and not self.has_variance_model
+        if may_reach and step._loses_detail(samples, noise.plane_correlation):
             step = replace(step, reach=REACH)
         return step
 
-    def _removes_repeats(self, samples: Samples) -> bool:
-        """Say whether what is taken from a plane is also taken from the next but one."""
-        shared = total = 0.0
-        trial = replace(self, strength=1.0).step()
+    def _loses_detail(self, samples: Samples, correlation: float) -> bool:
+        """Say whether detail that repeats is lost if planes are denoised one by one."""
+        trial, lag = replace(self, strength=1.0).step(), comparison_lag(correlation)
+        losses = []
         for block in samples.cropped(TRIAL_PIXELS).blocks:
-            if block.data.shape[1] < 3 or self.variance_model.is_zero:
-                continue
-            middle = block.data.shape[1] // 2
-            pair = block.data[:, [middle - 1, middle + 1]]
-            first, second = (pair - trial.denoised(pair, Run())).astype(np.float64).swapaxes(0, 1)
-            shared += float((first * second).sum())
-            total += float((first**2 + second**2).sum()) / 2
-        return REPEATS[0] * total < shared < REPEATS[1] * total
+            if block.data.shape[1] >= 3 and not self.variance_model.is_zero:
+                first = block.data.shape[1] // 2 - 1
+                pair = block.data[:, [first, first + lag]]
+                losses.append(detail_loss(pair, trial.denoised(pair, Run()), correlation))
+        # The more noise planes share, the less sure the estimate.
+        return bool((1 - correlation) * np.mean(losses or 0) > MIN_DETAIL_LOSS)
 
 
 @dataclass(frozen=True, eq=False)

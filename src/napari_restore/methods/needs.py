@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+MAX_TRIAL_PLANES, MAX_TRIAL_VOLUMES = 25, 10  # of an overlap, in the crop of a trial
 UNCUT = math.inf  # as an overlap: the method must see the whole of this axis
 TILE_BYTES = 200e6
 # Where a seam would show in a wide hole or a long blur, tiles are kept as large as a laptop allows.
@@ -60,6 +61,15 @@ class Needs:
         """Give the pieces into which this axis of an image is cut, if it is cut so."""
         joined = self.joined(depth_axes)
         return self.pieces[len(joined) - 1] if self.pieces and joined[:1] == axis else None
+
+    def trial_depth(self, axis: str, depth_axes: str) -> int:
+        """Return the length along a depth axis of a crop that is treated as the whole image is."""
+        if axis not in self.joined(depth_axes):
+            return 1
+        if pieces := self.pieces_along(axis, depth_axes):
+            return pieces.longest
+        most = MAX_TRIAL_VOLUMES if self.joins_volumes else MAX_TRIAL_PLANES
+        return int(min(2 * self.overlap_along(axis) + 1, most))
 
     def overlap_along(self, axis: str, depth_step: float = 1.0) -> float:
         """Give the overlap along a joined axis. ``depth_step`` is Z's step over the finest."""

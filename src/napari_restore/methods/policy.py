@@ -1,12 +1,16 @@
 """Which denoiser suits an image whose noise is known."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from ..core.blocks import Samples
 from ..noise.diagnosis import Diagnosis
+from ..noise.model import Noise
 from ..selection.crops import STACK_PLANES, as_series, detailed_crop
+from ..selection.safety import Outcome, try_on
 from ..selection.scores import BlindSpot, Candidate
 from ..selection.search import line_search
 from ..solvers.driver import Run
@@ -15,8 +19,8 @@ from .base import rounded
 from .framelet_denoise import FrameletDenoise
 from .nonlocal_denoise.choices import choose_sharing
 from .nonlocal_denoise.method import NonlocalDenoise
-from .pilots import CLEARLY, best_on
-from .stack_denoise import StackDenoise
+from .pilots import CLEARLY, FrameletBased, best_on
+from .stack_denoise import DAMPING, StackDenoise
 
 TRIAL_DEPTH, SCORED_PLANES = 16, 16
 BAD_FIT = 0.8  # the RMS of log(measured / modelled variance) at which the model is not believed
@@ -24,9 +28,11 @@ BLIND_BIAS = 1.5  # hidden pixels ask for up to this strength even where the noi
 MAX_BLIND_STRENGTH = 4.0
 STRONG = 0.08  # of the range; under fainter noise, a bad fit is more likely texture
 
+SafetyCheck = Callable[[FrameletDenoise | FrameletBased], Outcome]
+
 
 def framelet_for(found: Diagnosis, samples: Samples, run: Run) -> FrameletDenoise:
-    """Give the denoiser for single planes, from which the others take the noise."""
+    """Set up the denoiser for single planes, from which the others take the noise."""
     framelet = FrameletDenoise().for_noise(found.noise, samples)
     if not found.is_clean and _follows_no_law(found, samples):
         text = "The noise follows no simple law, so the strength was tested on hidden pixels."
@@ -53,16 +59,32 @@ def _follows_no_law(found: Diagnosis, samples: Samples) -> bool:
 
 def quick_denoiser(framelet: FrameletDenoise, samples: Samples) -> FrameletDenoise | StackDenoise:
     """Draw on neighbouring planes wherever they can help."""
-    stack = replace(StackDenoise.refining(framelet), joins_planes=True)
+    stack = replace(StackDenoise.refining(framelet), joins_planes=True, damping=DAMPING)
     # An unnamed axis may hold anything, so it is joined only where fine detail repeats along it.
     is_stack = samples.blocks[0].depth_axis != "Q" or framelet.reach
     return stack if is_stack and stack.can_join(samples) else framelet
 
 
+def safety_check(samples: Samples, noise: Noise, run: Run) -> SafetyCheck:
+    """Return a function that tries a denoiser on planted objects, once for each denoiser."""
+    axis = samples.blocks[0].depth_axis
+
+    @cache
+    def check(denoiser: FrameletDenoise | FrameletBased) -> Outcome:
+        step = denoiser.step()
+        return try_on(samples, step.needs.trial_depth(axis, axis), as_candidate(step), noise, run)
+
+    return check
+
+
 def best_denoiser(
-    quick: FrameletDenoise | StackDenoise, framelet: FrameletDenoise, samples: Samples, run: Run
+    quick: FrameletDenoise | StackDenoise,
+    framelet: FrameletDenoise,
+    samples: Samples,
+    check: SafetyCheck,
+    run: Run,
 ) -> FrameletDenoise | StackDenoise | NonlocalDenoise:
-    """Give the non-local denoiser, unless the quick one draws on neighbours and does better."""
+    """Choose the non-local denoiser, unless the quick one draws on neighbours and does better."""
     grouped = choose_sharing(NonlocalDenoise.refining(framelet), samples, run)
     if not isinstance(quick, StackDenoise):
         return quick if quick.reach else grouped
@@ -75,4 +97,7 @@ def best_denoiser(
         scored = {crop.depth_axis: slice(start, start + SCORED_PLANES)}
         crop = replace(crop, kept=scored, is_final=True)
     options: dict[str, StackDenoise | NonlocalDenoise] = {"non-local": grouped, "low rank": quick}
+    # A close trial goes to the first, and the mean error hardly shows lowered peaks.
+    if crop.is_series and check(grouped).flattens_transients(check(quick)):
+        options = dict(reversed(options.items()))
     return best_on(crop, options, run, CLEARLY)

@@ -11,6 +11,7 @@ from ..core.arrays import Array, Volume
 from ..core.blocks import FRAMES, Block, Samples
 from ..core.settings import setting
 from ..core.units import Units
+from ..noise.neighbours import shares_detail, shares_noise
 from ..operators.fill import hole_boxes
 from ..selection.crops import detailed_crop
 from ..solvers.driver import Run
@@ -24,7 +25,6 @@ from .framelet_denoise import FrameletStep
 from .needs import BATCH_VALUES, Needs, Pieces, overlapping
 from .pilots import FrameletBased, stack_noise, tell_shared
 from .references import BUCHANAN
-from .trials import are_copies, are_related
 from .wording import Wording
 
 # A window of more planes gains little more, and its eigenvectors cost the cube of their number.
@@ -35,6 +35,9 @@ MARGIN = 48  # pixels, which hold a patch
 # Where a patch needs this share of all possible courses, things move on their own. Between the two
 # the result passes over to that of single planes.
 MOVING = (0.05, 0.5)
+# The images and the courses are each denoised too, so a full ridge shrinks twice. The first keeps a
+# tenth more of a dim transient for 0.1 dB. A finished recipe that gives none means the second.
+DAMPING, UNRECORDED_DAMPING = 0.3, 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +60,8 @@ class StackDenoise(FrameletBased):
     joins_planes
         Whether planes draw on each other. By default they do, unless they share their noise, or
         lie along an unnamed axis and show different things.
+    damping
+        The ridge with which the time courses are fitted. More lowers dim transients.
     scales
         For single planes, as in `FrameletDenoise`.
 
@@ -90,7 +95,11 @@ class StackDenoise(FrameletBased):
 
     joins_planes: bool | None = setting(
         "flag", None, "Use neighbours", "Draw on the neighbouring planes and frames. Automatic: "
-        "unless they are copies of each other, or unrelated pictures.",
+        "unless they share most of their noise, or are unrelated pictures.",
+    )  # fmt: skip
+    damping: float | None = setting(
+        "number", None, "Damping", "How much faint changes over time are shrunk. More leaves a "
+        "little less noise, and lowers the peaks of dim transients.", least=0.01,
     )  # fmt: skip
 
     @property
@@ -105,26 +114,27 @@ class StackDenoise(FrameletBased):
 
     def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
         filled = self.with_noise_of(data.samples, run)
+        if self.has_automatic_values and self.damping is None:
+            filled = replace(filled, damping=DAMPING)
         if self.joins_planes is None:
             filled = replace(filled, joins_planes=filled.can_join(data.samples))
             if not filled.joins_planes and data.samples.blocks[0].data.shape[1] > 1:
-                text = "The planes are copies or unrelated pictures, so each was denoised alone."
+                text = "The planes share their noise or are unrelated, so each was denoised alone."
                 run.notes.tell("planes_apart", text)
         return [filled.step()]
 
     def step(self) -> AnyStep:
         if not self.joins_planes:
             return replace(self.planewise(), method=self)
-        return LowRankStep(self, self.planewise())
+        return LowRankStep(self, self.planewise(), self.damping or UNRECORDED_DAMPING)
 
     def can_join(self, samples: Samples) -> bool:
         """Say whether the planes can help each other. The noise must be known."""
         first = samples.blocks[0]
         if first.data.shape[1] == 1 or self.variance_model.is_zero:
             return False
-        crop = detailed_crop(samples).data
-        is_related = first.depth_axis != "Q" or are_related(crop)
-        return is_related and not are_copies(self.known_noise, crop)
+        is_related = first.depth_axis != "Q" or shares_detail(detailed_crop(samples).data)
+        return is_related and not shares_noise(samples)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +142,7 @@ class LowRankStep(Step[StackDenoise]):
     """Denoises overlapping windows of planes, and blends them."""
 
     planewise: FrameletStep
+    damping: float
 
     @property
     def draft(self) -> AnyStep:
@@ -174,7 +185,13 @@ class LowRankStep(Step[StackDenoise]):
             axes = tuple(map(Axis.whole, canvas.shape))
         found = [
             low_rank_residual(
-                own, canvas, axes, noise, len(along) == 1, run.section(c, 2 * len(data))
+                own,
+                canvas,
+                axes,
+                noise,
+                len(along) == 1,
+                self.damping,
+                run.section(c, 2 * len(data)),
             )
             for c, own in enumerate(planes)
         ]

@@ -71,7 +71,7 @@ def _fitted_correlation(variogram: Array, lags: Array) -> float:
     """Fit the variograms of box and exponential averages, and return the correlation at lag 1."""
     adjacent = np.linspace(0, 0.95, 191)[:, None]
     models = np.concatenate([np.minimum((1 - adjacent) * lags, 1), 1 - adjacent**lags])
-    return float(1 - models[np.log(variogram / models).var(axis=1).argmin(), 0])
+    return round(float(1 - models[np.log(variogram / models).var(axis=1).argmin(), 0]), 3)
 
 
 def shares_noise(samples: Samples) -> bool:
@@ -80,16 +80,23 @@ def shares_noise(samples: Samples) -> bool:
 
 
 def shares_detail(data: Volume) -> bool:
-    """Say whether adjacent planes, whose noise is independent, show the same things."""
+    """Say whether adjacent planes show the same things."""
     data = data.astype(np.float64)
-    return adjacent_correlation(local_mean(data, 2) - local_mean(data, 8)) > MIN_DETAIL_CORRELATION
+    detail = local_mean(data, 2) - local_mean(data, 8)
+    return _adjacent_product(detail) > MIN_DETAIL_CORRELATION * float(np.square(detail).mean())
 
 
-def adjacent_correlation(planes: Volume) -> float:
-    """Return the correlation between adjacent planes whose mean is zero."""
-    planes = planes.astype(np.float64)
-    power = float(np.square(planes).mean())
-    return float((planes[:, 1:] * planes[:, :-1]).mean()) / power if power else 0.0
+def comparison_lag(correlation: float) -> int:
+    """Return the distance between planes at which their noise has the estimated correlation.
+
+    Where none was found, skipping a plane guards against a correlation that was missed.
+    """
+    return 1 if correlation else 2
+
+
+def planes_to_compare(correlation: float) -> int:
+    """Return how many planes `detail_loss` needs: about three whose noise is independent."""
+    return min(round(3 / max(1 - correlation, 1e-3)), MOST_PLANES // 2)
 
 
 def detail_loss(before: Volume, after: Volume, correlation: float) -> float:
@@ -102,6 +109,10 @@ def detail_loss(before: Volume, after: Volume, correlation: float) -> float:
     differing = np.square(np.diff(before, axis=1), dtype=np.float64) / 2
     if correlation == 1 or not differing.any():
         return 0.0
-    removed = before - after
-    power = np.square(removed, dtype=np.float64).mean()
-    return float((adjacent_correlation(removed) - correlation) * power / differing.mean())
+    removed = (before - after).astype(np.float64)
+    shared_noise = correlation * np.square(removed).mean()
+    return float((_adjacent_product(removed) - shared_noise) / differing.mean())
+
+
+def _adjacent_product(planes: Array) -> float:
+    return float((planes[:, 1:] * planes[:, :-1]).mean())

@@ -6,24 +6,20 @@ import numpy as np
 
 from ...core.blocks import Block, Samples, spread
 from ...methods.base import AnyStep
+from ...noise.model import Noise
+from ...noise.neighbours import planes_to_compare
 from ...pipeline.source import Source, has_known_values
 from ...selection.crops import SEARCHED_BLOCKS, busiest
 
 CELLS = {0: 7, 1: 4, 2: 3}  # objects along a side, by the number of axes that are joined
-MOST_PLANES, MOST_VOLUMES = 25, 10
 
 
-def crop_depths(source: Source, steps: Sequence[AnyStep]) -> tuple[int, int]:
+def crop_depths(source: Source, steps: Sequence[AnyStep], noise: Noise) -> tuple[int, int]:
     """Give the frames and the planes that a crop needs, to be treated as the whole image is."""
     layout, lengths = source.layout, []
     for axis, length in zip(layout.grid_axes[:2], layout.grid, strict=False):
-        wanted = [3 if axis == layout.depth_axes else 1]  # enough to see what repeats
-        for needs in (step.needs for step in steps if axis in step.needs.joined(layout.depth_axes)):
-            if pieces := needs.pieces_along(axis, layout.depth_axes):
-                wanted.append(pieces.longest)
-            else:
-                most = MOST_VOLUMES if needs.joins_volumes else MOST_PLANES
-                wanted.append(int(min(2 * needs.overlap_along(axis) + 1, most)))
+        wanted = [planes_to_compare(noise.plane_correlation) if axis == layout.depth_axes else 1]
+        wanted += [step.needs.trial_depth(axis, layout.depth_axes) for step in steps]
         lengths.append(min(max(wanted), length))
     return lengths[0], lengths[1]
 

@@ -1,6 +1,7 @@
 """Running a recipe on crops with and without planted objects."""
 
 import math
+from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,10 +11,20 @@ import numpy as np
 from ...core.arrays import Array, Volume
 from ...core.blocks import Block, Samples
 from ...methods.base import AnyStep
-from ...methods.planting import FAINT, Planting, Recovered, Spot, repeating_loss
 from ...noise.model import Noise
+from ...noise.neighbours import detail_loss
 from ...pipeline.plan import Plan
 from ...pipeline.steps import run_on_measured, unmeasured_in
+from ...selection.planting import (
+    BRIEF_EVENT,
+    CELL,
+    FAINT_SPOT,
+    FIRING_CELL,
+    Imaging,
+    Planting,
+    Probe,
+    Recovered,
+)
 from ...selection.scores import noise_like
 from ...solvers.deconvolution.blur import spot_width
 from ...solvers.driver import Run
@@ -26,10 +37,9 @@ RENEWED = 0.6  # the share of the noise's deviation that is drawn anew, to see h
 class Evidence:
     """What was seen in one channel."""
 
-    spots: Mapping[float, list[Recovered]]  # by signal-to-noise ratio
-    events: list[Recovered]  # of one frame; none unless it is a movie
+    found: Mapping[Probe, list[Recovered]]
     noise_left: float
-    repeating_loss: float
+    detail_loss: float
     widths: tuple[float, float] | None  # of a bright spot before and after, where blur is undone
     is_noisy: bool
 
@@ -43,32 +53,37 @@ def experiment(
     if diagnosis is None or not np.ptp(samples.bulk()):
         return None
     samples = unmeasured_in(step.method for step in steps).hidden_in(samples)
-    depths = crop_depths(source, steps)
+    depths = crop_depths(source, steps, diagnosis.noise)
     psfs = (step.undone_blur((depths[1], *source.layout.grid[2:])) for step in steps)
     psf = next((each for each in psfs if each is not None), None)
     joins_z = any("Z" in step.needs.joined(source.layout.depth_axes) for step in steps)
-    spot = Spot.gaussian(joins_z) if psf is None else Spot.blurred(psf)
+    imaging = Imaging(joins_z, psf)
     is_movie = source.layout.grid[0] > 1
-    crops = list(enumerate(crops_of(source, channel, samples, depths, spot.cell)))
-    trial = partial(_Trial, steps, spot, diagnosis.noise, samples)
+    crops = list(enumerate(crops_of(source, channel, samples, depths, imaging.spacing())))
+    trial = partial(_Trial, steps, imaging, diagnosis.noise, samples)
     trials = list(run.trial().each(lambda crop, part: trial(*crop, part), crops))
 
-    def recovered(kind: tuple[float, bool], _: Run) -> list[Recovered]:
-        return [found for each in trials for found in each.recovered(*kind)]
+    def recovered(probes: Sequence[Probe], _: Run) -> dict[Probe, list[Recovered]]:
+        crops = [each.recovered(probes) for each in trials]
+        return {probe: [own for crop in crops for own in crop[probe]] for probe in probes}
 
-    kinds = [(ratio, False) for ratio in ratios] + [(FAINT, True)] * is_movie
-    found = list(run.trial().each(recovered, kinds))
-    if not found[0]:
+    # Each list is one run on each crop. Cells share a run, so they take no more time.
+    runs = [[Probe(ratio)] for ratio in ratios]
+    if is_movie:
+        runs.append([BRIEF_EVENT, FIRING_CELL])
+    else:
+        runs[-1].append(CELL)
+    found = dict(ChainMap(*run.trial().each(recovered, runs)))
+    if not found[FAINT_SPOT]:
         return None
-    spots, widths = dict(zip(ratios, found, strict=False)), None
-    if psf is not None:
-        mean = np.median([each.image for each in spots[max(ratios)]], axis=0)
+    widths = None
+    if psf is not None and (bright := found[Probe(max(ratios))]):
+        mean = np.median([each.image for each in bright], axis=0)
         widths = (spot_width(psf), spot_width(mean[None])) if mean.max() > 0 else None
     return Evidence(
-        spots,
-        found[-1] if is_movie else [],
+        found,
         math.sqrt(np.mean([each.noise_left**2 for each in trials])),
-        max(each.repeating_loss for each in trials),
+        max(each.detail_loss for each in trials),
         widths,
         not diagnosis.is_clean,
     )
@@ -78,7 +93,7 @@ class _Trial:
     """One crop, and what the steps make of it as it is."""
 
     def __init__(
-        self, steps: Sequence[AnyStep], spot: Spot, noise: Noise, samples: Samples, seed: int,
+        self, steps: Sequence[AnyStep], imaging: Imaging, noise: Noise, samples: Samples, seed: int,
         crop: Block, run: Run,
     ) -> None:  # fmt: skip
         self._steps = steps
@@ -86,16 +101,16 @@ class _Trial:
         self._plain, self._damaged = run_on_measured(self._steps, crop, run, None)
         if unmeasured := unmeasured_in(step.method for step in steps):
             crop = replace(crop, unmeasured=np.logical_or(*unmeasured.marks(crop)))
-        self._planting = Planting(crop, spot, noise, samples.bulk(), seed)
+        self._planting = Planting(crop, imaging, noise, samples.bulk(), seed)
         known = crop.measured if self._damaged is None else crop.measured & ~self._damaged
         # Other steps remove a pattern, or move light, on purpose.
         only_noise = all(step.method.denoises or step.method.repairs for step in steps)
         given = np.where(known, crop.data, self._plain)
-        self.repeating_loss = repeating_loss(given, self._plain) if only_noise else 0.0
+        self.detail_loss = detail_loss(given, self._plain, noise.plane_correlation) * only_noise
         self.noise_left = self._noise_left(noise, given, known, only_noise)
 
-    def recovered(self, snr: float, is_brief: bool) -> list[Recovered]:
-        return self._planting.recovered(self._restored, self._plain, snr, is_brief)
+    def recovered(self, probes: Sequence[Probe]) -> dict[Probe, list[Recovered]]:
+        return self._planting.recovered(self._restored, self._plain, probes)
 
     def _restored(self, block: Block) -> Volume:
         data = block.data

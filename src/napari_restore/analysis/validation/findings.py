@@ -3,11 +3,19 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from ...core.notes import Caution, Detail, Note, listed
 from ...methods import Method
-from ...methods.planting import BRIGHT, FAINT, PLACES, Recovered
+from ...selection.planting import (
+    BRIEF_EVENT,
+    BRIGHT_SPOT,
+    CELL,
+    FAINT_SPOT,
+    FIRING_CELL,
+    PLACES,
+    Probe,
+    Recovered,
+    kept_share,
+)
 from .experiment import Evidence
 
 FAITHFUL = (0.5, 1.5)  # the share of its light that the median object may have
@@ -17,7 +25,15 @@ GRAINY = 0.75  # of the noise, left by a denoiser
 OBJECTS = {
     "faint_spot": "faint spots",
     "bright_spot": "bright spots",
+    "cell": "dim cells",
     "brief_event": "events of one frame",
+}
+KINDS = {
+    FAINT_SPOT: "faint_spot",
+    BRIGHT_SPOT: "bright_spot",
+    CELL: "cell",
+    FIRING_CELL: "cell",
+    BRIEF_EVENT: "brief_event",
 }
 FRACTIONS = ("half", "third", "quarter", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
 
@@ -32,8 +48,9 @@ class Validation:
     ----------
     kept, least
         The median and the tenth percentile of the share of light that is kept, for
-        ``"faint_spot"``, ``"bright_spot"`` and, in a movie, ``"brief_event"``. They are empty if
-        the image has no room for an object.
+        ``"faint_spot"``, ``"bright_spot"``, ``"cell"`` and, in a movie, ``"brief_event"``. In a
+        movie the cell fires, and its share is that of its transients' peaks. A kind for which the
+        image has no room is left out.
     noise_left
         The noise's standard deviation in the result, as a share of that in the input.
     notes
@@ -59,26 +76,26 @@ class Validation:
 
 
 def concluded(evidence: Evidence | None, steps: Sequence[Method]) -> Validation:
-    """Give one channel's figures and notes."""
+    """Turn one channel's evidence into figures and notes."""
     if evidence is None:
         text = "The image is too small, or blank, so what the result keeps was not measured."
         return Validation(notes=(Detail(text, "not_validated"),))
-    groups = (evidence.spots[FAINT], evidence.spots[BRIGHT], evidence.events)
-    found = {kind: group for kind, group in zip(OBJECTS, groups, strict=True) if group}
-    kept = {kind: _share(group) for kind, group in found.items()}
+    found = {kind: group for probe, kind in KINDS.items() if (group := evidence.found.get(probe))}
+    spots = {probe.snr: own for probe, own in evidence.found.items() if probe == Probe(probe.snr)}
+    kept = {kind: kept_share(group) for kind, group in found.items()}
     said = sentence(kept, evidence.noise_left if evidence.is_noisy else None, evidence.widths)
     return Validation(
         kept,
-        {kind: _share(group, 0.1) for kind, group in found.items()},
+        {kind: kept_share(group, 0.1) for kind, group in found.items()},
         evidence.noise_left,
         (*_cautions(evidence, found, steps), Note(said, "validation")),
         evidence.widths,
-        {ratio: _share(group) for ratio, group in sorted(evidence.spots.items())},
+        {ratio: kept_share(group) for ratio, group in sorted(spots.items())},
     )
 
 
 def joined(channels: Sequence[Validation]) -> Validation:
-    """Give the worst of several channels' figures, and all their notes."""
+    """Combine channels into their worst figures and all their notes."""
     if len(channels) == 1:
         return channels[0]
     tried = [each for each in channels if each.kept]
@@ -94,16 +111,12 @@ def joined(channels: Sequence[Validation]) -> Validation:
 
 
 def in_all_channels(found: Sequence[Validation]) -> str:
-    """Give one line in place of one for each channel, or nothing if there is only one."""
+    """Sum up all channels in one line, which is empty if there is only one."""
     tried = [own for each in found for own in each.channels or [each] if own.kept]
     if len(tried) < 2:
         return ""
     worst = joined(tried)
     return f"Worst of {len(tried)} channels: {sentence(worst.kept, worst.noise_left, worst.widths)}"
-
-
-def _share(group: Sequence[Recovered], quantile: float = 0.5) -> float:
-    return float(np.quantile([each.share for each in group], quantile))
 
 
 def sentence(
@@ -113,6 +126,8 @@ def sentence(
     text = "" if noise_left is None else f"{_noise_text(noise_left)} "
     text += f"Faint spots keep {_percent(kept['faint_spot'])} of their light"
     if "brief_event" in kept:
+        if "cell" in kept:
+            text += f", dim cells' transients {_percent(kept['cell'])}"
         text += f", and events of one frame {_percent(kept['brief_event'])}"
     if widths:
         before, after = (f"{width:.1f}" for width in widths)
@@ -143,7 +158,7 @@ def _cautions(
 ) -> Iterator[Caution]:
     blurs = evidence.widths is not None
     low, high = (
-        [OBJECTS[kind] for kind, group in found.items() if is_off(_share(group))]
+        [OBJECTS[kind] for kind, group in found.items() if is_off(kept_share(group))]
         for is_off in (lambda share: share < FAITHFUL[0], lambda share: share > FAITHFUL[1])
     )
     if low:
@@ -151,17 +166,17 @@ def _cautions(
         yield Caution(text, "light_lost")
     if high:
         remedy = "Check the optics or the PSF." if blurs else "Lower Strength."
-        text = f"{listed(high).capitalize()} come out over half too bright. {remedy}"
+        text = f"{listed(high).capitalize()} are more than 50% too bright. {remedy}"
         yield Caution(text, "light_added")
     for place in () if low else PLACES:
         for kind, group in found.items():
             there = [each for each in group if each.place == place]
-            if len(there) >= FEWEST_IN_A_PLACE and _share(there) < LOST:
+            if len(there) >= FEWEST_IN_A_PLACE and kept_share(there) < LOST:
                 remedy = "Check the optics and Background, or lower" if blurs else "Lower"
                 text = f"{OBJECTS[kind].capitalize()} are lost {place}. {remedy} Strength."
                 yield Caution(text, "lost_in_places")
                 break
-    if evidence.repeating_loss > REPEATED:
+    if evidence.detail_loss > REPEATED:
         text = "Fine detail that repeats between frames or planes was removed. Lower Strength."
         yield Caution(text, "repeats")
     elif evidence.is_noisy and evidence.noise_left > GRAINY and steps[-1].denoises:
@@ -170,7 +185,7 @@ def _cautions(
 
 
 def for_methods(found: Validation) -> str:
-    """Give the figures as a clause of a paper's methods."""
+    """Word the figures as a clause of a paper's methods."""
     shares = [f"{OBJECTS[kind]} kept {share:.0%}" for kind, share in found.kept.items()]
     left = f"{found.noise_left:.0%} of the noise's standard deviation remained"
     return f"{listed(shares)} of their light (medians), and {left}"

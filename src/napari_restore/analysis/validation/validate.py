@@ -6,12 +6,12 @@ from typing import Any
 from ...core.acquisition import Acquisition
 from ...core.threads import one_blas_thread
 from ...methods import Method
-from ...methods.planting import BRIGHT, FAINT
 from ...pipeline.channel_data import Inputs
 from ...pipeline.opening import open_source
 from ...pipeline.plan import Plan, prepare
 from ...pipeline.recipe import Recipe, as_recipe
 from ...pipeline.source import Source
+from ...selection.planting import BRIGHT, FAINT
 from ...solvers.driver import Run
 from .experiment import experiment
 from .findings import Validation, concluded, joined
@@ -27,10 +27,11 @@ def validate(
     spacing: Sequence[float] | None = None,
     psf: Any = None,
 ) -> Validation:
-    """Plant known spots and events in crops of an image, and see what a recipe keeps of them.
+    """Plant known spots, cells and events in crops of an image, and see what a recipe keeps.
 
     A faint spot has a signal-to-noise ratio of 8, a bright one of 30, and a brief event is a faint
-    spot that lasts one frame. Corrections are left out, since they change light on purpose.
+    spot that lasts one frame. A cell has a ratio of 10; in a movie, that is the peak of its
+    transients. Corrections are left out, since they change light on purpose.
 
     Parameters
     ----------

@@ -7,13 +7,13 @@ from ...core.arrays import Volume
 from ...core.blocks import Samples
 from ...core.settings import choice, setting
 from ...noise.known import KnownNoise
+from ...noise.neighbours import shares_detail, shares_noise
 from ...operators.averaging import local_mean
 from ...selection.crops import detailed_crop
 from ...solvers.driver import Run
 from ...solvers.frames import still_mean
 from ...solvers.shrinkage import mixed, mixed_variance
 from ..pilots import CLEARLY, FrameletBased, best_on
-from ..trials import are_copies, are_related
 
 MOTIONS = {"auto": "Automatic", "follow": "Follow what moves", "still": "Average what stays still"}
 # Motion, reach and patch depth. Each was the best on one kind of simulated movie: a scene at rest,
@@ -63,7 +63,7 @@ def choose_sharing(asked: Sharing, samples: Samples, run: Run) -> Sharing:
     if first.data.shape[1] == 1 or not may_join or asked.variance_model.is_zero:
         return _filled(asked, slow if asked.reach else APART)
     crop, noise = detailed_crop(samples), asked.known_noise
-    if asked.reach is None and (are_copies(noise, crop.data) or not are_related(crop.data)):
+    if asked.reach is None and (shares_noise(samples) or not shares_detail(crop.data)):
         return _filled(asked, APART)
     ways = [STILL] if asked.motion == "still" else [slow, FAST]
     # A specimen changes steadily along Z, which a trial on a few planes underrates.

@@ -16,7 +16,7 @@ from ...core.blocks import Samples
 from ...core.ranks import MAD_TO_DEVIATION, quantile
 from ...core.threads import both
 from ..model import Correlation, Noise, Spectrum, VarianceCurve, VarianceModel
-from ..neighbours import noise_correlation
+from ..neighbours import comparison_lag, noise_correlation
 from .blurred import quantization_step
 from .correlation import WEAKEST, find_correlation
 from .counts import sparse_counts
@@ -81,8 +81,7 @@ def _from_planes_or_changes(samples: Samples, is_blurred: bool, shared: float) -
     """
     if is_drawing(samples):
         return Noise(VarianceModel(0.0), estimator="drawing")
-    # Where none was found, skipping a plane guards against a correlation that was missed.
-    lag = min(max(block.data.shape[1] for block in samples.blocks) - 1, 1 if shared else 2)
+    lag = min(max(block.data.shape[1] for block in samples.blocks) - 1, comparison_lag(shared))
     noise = _from_planes(samples, is_stack=lag > 0)
     if not is_blurred:
         noise = _from_coarse_grain(samples, noise) or noise

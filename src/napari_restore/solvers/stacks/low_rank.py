@@ -48,11 +48,12 @@ class _Scene(NamedTuple):
 
 def low_rank_residual(
     planes: Array, canvas: Canvas, axes: Sequence[Axis], noise: StackNoise, is_series: bool,
-    run: Run,
+    ridge: float, run: Run,
 ) -> LowRank:  # fmt: skip
     """Give what the estimate takes from the planes. ``axes`` are the canvas's rows and columns.
 
-    In a series, each plane follows the last, so the courses can be denoised too.
+    In a series, each plane follows the last, so the courses can be denoised too. ``ridge`` shrinks
+    the courses; 1 is the prior that each has unit length.
     """
     total, count = np.zeros(canvas.shape, np.float32), np.zeros(canvas.shape, np.float32)
     for own, place in canvas.places():
@@ -70,7 +71,7 @@ def low_rank_residual(
         changes = np.zeros((len(planes), *own_scene.mean.shape), np.float32)
         for own, place in canvas.places(row.at):
             np.subtract(planes[own], own_scene.mean[place[1:]], out=changes[place])
-        return _denoised_changes(changes, own_scene, row, columns, noise, is_series)
+        return _denoised_changes(changes, own_scene, row, columns, noise, is_series, ridge)
 
     removed, rank_share = np.empty_like(planes), np.zeros(canvas.shape, np.float32)
     for own, place in canvas.places():
@@ -92,7 +93,7 @@ def _denoised_mean(mean: Array, count: Array, noise: StackNoise) -> Array:
 
 def _denoised_changes(
     changes: Array, scene: _Scene, row: Window, columns: Sequence[Window], noise: StackNoise,
-    is_series: bool,
+    is_series: bool, ridge: float,
 ) -> LowRank:  # fmt: skip
     """Estimate the changes in one row of patches, weighted for adding to the other rows."""
     depth, height, _ = changes.shape
@@ -116,9 +117,9 @@ def _denoised_changes(
     levels = band_levels([noise.spectrum], FILTER_SIZE, 1)
     *_, last = multiscale(stacked, VarianceModel(1.0), levels, 1.0, None)
     images = np.split(last.image.reshape(sum(ranks), -1), cuts)
-    # The clean images give better courses. The ridge is the prior that a course has unit length.
+    # The clean images give better courses.
     fits = [
-        np.linalg.solve(own @ own.T + depth * np.eye(len(own), dtype=np.float32), own)
+        np.linalg.solve(own @ own.T + ridge * depth * np.eye(len(own), dtype=np.float32), own)
         for own in images
     ]
     courses = np.concatenate([fit @ matrix.T for fit, matrix in zip(fits, matrices, strict=True)])

@@ -1,12 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import napari_restore as nr
 from napari_restore.core.blocks import Block, Samples
 from napari_restore.core.notes import Caution
-from napari_restore.methods import auto
-from napari_restore.methods.backing_off import safe_factor
+from napari_restore.methods import auto, policy
 from napari_restore.noise.model import Noise, VarianceModel
+from napari_restore.selection.safety import safe_factor, try_on
 from napari_restore.solvers.driver import Run
 from tests.images import camera, noisy, psnr
 
@@ -15,9 +18,10 @@ MOVIE = noisy(SPECKS, 5)
 
 
 def tried(image, true_sigma, sigma):
-    step = nr.FrameletDenoise(sigma=sigma, correlation=(0, 0, 0))
     block, run = Block(image.reshape(1, -1, *image.shape[-2:]), depth_axis="T"), Run()
-    factor = safe_factor(step, Samples([block]), Noise(VarianceModel(true_sigma)), run)
+    check = policy.safety_check(Samples([block]), Noise(VarianceModel(true_sigma)), run)
+    step = nr.FrameletDenoise(sigma=sigma, correlation=(0, 0, 0), reach=0)
+    factor = safe_factor(lambda factor: check(replace(step, strength=factor)), run)
     return factor, tuple(run.notes)
 
 
@@ -49,3 +53,34 @@ def test_the_users_strength_is_never_undone(factor, expected, monkeypatch):
     monkeypatch.setattr(auto, "safe_factor", lambda *_: factor)
     step = nr.restore(noisy(camera(), 10), nr.Auto(effort="fast", strength=8)).recipe[-1]
     assert step.strength == expected
+
+
+def test_a_denoiser_that_flattens_only_transients_is_weakened():
+    movie = Block(noisy(np.full((60, 80, 80), 100.0), 5)[None], depth_axis="T")
+
+    def outcome_at(factor):
+        def denoised(block, _):
+            """Averages the coarse scales over time, which spares small spots."""
+            coarse = ndimage.grey_opening(block.data - movie.data, (1, 1, 5, 5))
+            return block.data - factor * (coarse - coarse.mean(axis=1, keepdims=True)) / 1.8
+
+        return try_on(Samples([movie]), 60, denoised, Noise(VarianceModel(5.0)), Run())
+
+    assert outcome_at(1).spots > 0.8
+    assert 0 < safe_factor(outcome_at, Run()) < 1
+
+
+@pytest.mark.parametrize(
+    ("effort", "denoiser"), [("fast", nr.FrameletDenoise), ("best", nr.NonlocalDenoise)]
+)
+def test_the_denoiser_that_runs_is_the_one_that_was_tried(effort, denoiser, monkeypatch):
+    checked = []
+
+    def recording(*arguments):
+        check = policy.safety_check(*arguments)
+        return lambda step: checked.append(step) or check(step)
+
+    monkeypatch.setattr(auto, "safety_check", recording)
+    step = nr.restore(noisy(camera(), 10), nr.Auto(effort=effort)).recipe[-1]
+    assert isinstance(step, denoiser)
+    assert checked == [step]

@@ -1,0 +1,43 @@
+"""Restore on movies whose frames were averaged, or whose cells fire."""
+
+import numpy as np
+import pytest
+from scipy import ndimage, signal
+
+import napari_restore as nr
+from tests import movies
+from tests.images import noisy
+
+pytestmark = pytest.mark.slow
+
+AVERAGES = {
+    "box of 2": lambda movie: ndimage.uniform_filter1d(movie, 2, axis=0),
+    "box of 5": lambda movie: ndimage.uniform_filter1d(movie, 5, axis=0),
+    "Kalman": lambda movie: signal.lfilter([0.2], [1, -0.8], movie, axis=0),
+}
+each_average = pytest.mark.parametrize("average", AVERAGES.values(), ids=AVERAGES)
+
+
+@each_average
+def test_the_noise_of_a_running_average_is_removed(average):
+    expected, _ = movies.firing_cells(40, seed=3)
+    movie, true = (average(1.0 * each)[20:] for each in (movies.counted(expected), expected))
+    result = nr.restore(movie, nr.Auto(effort="fast"), axes="TYX")
+    assert (result.image - true).std() < 0.4 * (movie - true).std()
+    assert "backed_off" not in {note.code for note in result.notes}
+
+
+@each_average
+def test_texture_as_fine_as_the_noise_outlasts_a_running_average(average):
+    texture = np.random.default_rng(5).normal(100, 10, (64, 64))
+    movie = average(noisy(np.tile(texture, (50, 1, 1)), 10))[30:]
+    result = nr.restore(movie, axes="TYX").image
+    assert (result - texture).std() < (movie - texture).std()
+    assert result.mean(axis=0).std() > 0.85 * texture.std()
+
+
+@pytest.mark.parametrize(("background", "seed"), [(1.5, 1), (40, 2)])
+def test_dim_transients_keep_most_of_their_height(background, seed):
+    expected, peak_height = movies.firing_cells(120, background, 2 * background, seed=seed)
+    movie = movies.counted(expected, seed)
+    assert peak_height(nr.restore(movie, axes="TYX").image) > 0.85 * peak_height(movie)
