@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+from dataclasses import replace
 
 import dask.array as da
 import numpy as np
@@ -14,6 +15,7 @@ from napari_restore.cli import main
 from napari_restore.core.acquisition import Acquisition
 from napari_restore.pipeline.source import Source
 from napari_restore.pipeline.tiles import Tiling
+from tests.plans import plan_of
 
 KERNEL = np.outer([1, 4, 6, 4, 1], [1, 4, 6, 4, 1]) / 256
 
@@ -140,7 +142,8 @@ def test_an_unlike_image_is_told_to_choose_anew(tmp_path, sigma, mean, warned):
 
 def test_tiles_fit_the_memory_or_are_refused_with_a_size():
     source = Source(da.zeros((200, 2048, 2048), dtype="u2"), Acquisition(axes="ZYX"))
-    steps = [nr.Deblur(psf=np.ones((33, 33, 33)))]
+    (steps,) = plan_of(noisy((64, 64), 5), nr.Deblur(), psf=np.ones((3, 3))).steps
+    steps = [replace(steps[0], psf=np.ones((33, 33, 33)))]
     tiling = Tiling(source, steps)
     reads = [source.image[tile.read].size for tile in tiling.tiles(0)]
     # The cuts never depend on the free memory, so that every computer gives the same pixels. This

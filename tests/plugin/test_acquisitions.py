@@ -84,7 +84,13 @@ def test_the_record_reaches_the_pipeline_and_the_restored_layer(
     viewer, dock, press, monkeypatch, scope, axes, channels, depth
 ):
     given, real = [], restoration.open_source
-    monkeypatch.setattr(restoration, "open_source", lambda *a: given.append(a[2]) or real(*a))
+
+    def opened(*arguments, **options):
+        source = real(*arguments, **options)
+        given.append(source.acquisition)
+        return source
+
+    monkeypatch.setattr(restoration, "open_source", opened)
     viewer.add_image(STACK, metadata={"acquisition": STORED})
     viewer.dims.set_point((0, 1), (1, 3))
     rof = dock(ROFDock)
