@@ -4,16 +4,23 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from .arrays import Array
+from .blocks import Block
 
 
 @dataclass(frozen=True)
 class Recording:
-    """Raw values, with colours averaged and missing values filled in."""
+    """The raw frames of all channels."""
 
-    read: Callable[[int, int], Array]  # a channel's (z, y, x) volume in one frame
+    block: Callable[[int, int], Block]  # a channel's volume in one frame
     channels: int
     frames: int
     shape: tuple[int, ...]  # of a frame
     series: str  # the axis of the frames: T, Q if it has no name, or else Z
     is_depth: bool = False  # that axis is a depth, even if it is restored slice by slice
     is_single: bool = True  # no further axis, such as one of positions, holds other series
+
+    def read(self, channel: int, frame: int) -> Array:
+        """Return a (z, y, x) volume, with colours averaged and missing values filled in."""
+        data = self.block(channel, frame).data
+        volume: Array = data[0] if len(data) == 1 else data.mean(axis=0)
+        return volume

@@ -54,7 +54,7 @@ class Cache:
     ) -> tuple[Diagnosis, Samples]:
         """Find the damage in samples, and the corrections that their channel needs."""
         glance = self.source.recording(GLANCE_PLANES, GLANCE_SIDE)
-        own = replace(glance, read=lambda _, at: glance.read(channel, at), channels=1)
+        own = replace(glance, block=lambda _, at: glance.block(channel, at), channels=1)
         examined, offers = both(lambda: examine(samples, regions), lambda: [*hints(own)])
         found, cleaned = examined
         keys = tuple(note.code for note in offers)

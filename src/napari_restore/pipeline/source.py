@@ -171,11 +171,9 @@ class Source:
             spare = int(max(lengths.get(axis, 1) - most, 0))
             box[axis] = slice(spare // 2, lengths.get(axis, 1) - (spare + 1) // 2)
 
-        def read(channel: int, frame: int) -> Array:
-            part = next(layout.indices(channel, whole_series=True))
-            data = self.read(layout.boxed(part, box | {series: slice(frame, frame + 1)})).block.data
-            volume: Array = data[0] if len(data) == 1 else data.mean(axis=0)
-            return volume
+        def read(channel: int, frame: int) -> Block:
+            whole = next(layout.indices(channel, whole_series=True))
+            return self.read(layout.boxed(whole, box | {series: slice(frame, frame + 1)})).block
 
         shape = tuple(side.stop - side.start for side in box.values())
         is_single = len(list(islice(layout.indices(0, whole_series=True), 2))) == 1
@@ -208,7 +206,7 @@ class Source:
         sides = zip(self._mask_axes, self.mask.shape, strict=True)
         where = tuple(index[k] if n == self.layout.shape[k] else slice(None) for k, n in sides)
         part = np.asarray(self.mask[where]) != 0
-        part = np.expand_dims(part, [k for k in range(len(index)) if k not in self._mask_axes])
+        part = np.expand_dims(part, tuple(k for k in range(len(index)) if k not in self._mask_axes))
         lengths = [
             n if axis in "YX" else at.stop - at.start
             for axis, n, at in zip(self.layout.axes, part.shape, index, strict=True)

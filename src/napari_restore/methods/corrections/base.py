@@ -6,8 +6,9 @@ from typing import Any
 from ...core.errors import InputError
 from ...core.recording import Recording
 from ...core.settings import setting
+from ...corrections.masking import MaskedFrames
 from ...solvers.driver import Run
-from ..base import Method
+from ..base import ChannelData, Method
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +29,15 @@ class Correction(Method):
         if recording.frames < 2:
             run.notes.tell(self.key, "There is only one frame, so nothing was changed.")
         return recording.frames > 1
+
+
+def masked_frames(data: ChannelData, channel: int, run: Run) -> MaskedFrames:
+    """Return a channel's raw frames under the one mask that all corrections share."""
+    return data.once(
+        ("masked frames", channel),
+        lambda shared: MaskedFrames.of(data.recording, channel, shared.checkpoint),
+        run,
+    )
 
 
 def reference_setting(help: str) -> Any:
