@@ -66,12 +66,14 @@ class Stabilize(Correction):
         return Wording(action, values, depth="")
 
     def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
-        recording = data.recording
-        key = (self.key, self.model, self.reference_channel)
-        moves = data.once(key, partial(self._moves, recording), run)
-        if moves is None:
+        if (moves := self.moves(data, run)) is None:
             return [Unchanged(self)]
-        return [Moving(self, recording.shape[1:], recording.series, moves)]
+        return [Moving(self, data.recording.shape[1:], data.recording.series, moves)]
+
+    def moves(self, data: ChannelData, run: Run) -> Array | None:
+        """Measure, once for all channels, where the specimen lies in each frame."""
+        key = (self.key, self.model, self.reference_channel)
+        return data.once(key, partial(self._moves, data.recording), run)
 
     def _moves(self, recording: Recording, run: Run) -> Array | None:
         check_reference(self.reference_channel, recording)
