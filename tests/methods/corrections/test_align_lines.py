@@ -4,6 +4,8 @@ import napari_restore as nr
 from tests import faults, movies
 from tests.images import rms
 
+PICTURE = faults.scene(40, "tissue", 96, 32)
+
 
 @pytest.mark.parametrize("offset", [-2.3, 0.4, 6.0])
 def test_the_offset_of_scan_lines_is_found_and_undone(offset):

@@ -9,6 +9,8 @@ from napari_restore.core.notes import Caution
 from tests import faults, movies
 from tests.images import noisy
 
+PICTURE = faults.scene(40, "tissue", 96, 32)
+
 FIELDS = np.stack([30 + 60 * faults.spots((64, 80), 30, 3, seed) for seed in range(40)])
 
 

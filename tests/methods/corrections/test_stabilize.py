@@ -8,6 +8,8 @@ from tests.images import rms
 
 PICTURE, PATH = faults.scene(40, "tissue", 96, 32), faults.walk(12)
 
+PICTURE, PATH = faults.scene(40, "tissue", 96, 32), faults.walk(12)
+
 
 MOVIE = movies.counted(faults.moved(PICTURE, PATH, 32))
 

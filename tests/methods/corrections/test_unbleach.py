@@ -1,7 +1,9 @@
 import numpy as np
 
 import napari_restore as nr
-from tests import movies
+from tests import faults, movies
+
+PICTURE = faults.scene(40, "tissue", 96, 32)
 
 
 def test_bleaching_is_made_up_for_but_the_offset_and_a_response_stay():
