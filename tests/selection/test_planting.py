@@ -28,8 +28,9 @@ def test_kinds_in_one_run_do_not_count_each_others_light(depth, axis):
 
 def test_a_running_mean_lowers_events_and_transients_as_arithmetic_says():
     found = recovered(lambda data: ndimage.uniform_filter1d(data, 3, axis=1), BOTH)
-    first, second, third = np.exp(-np.arange(3) / planting.DECAY)
-    peak = (2 * first + 2 * second + third) / 3 / (first + second)
+    true = np.exp(-np.arange(planting.PERIOD) / planting.DECAY)
+    smooth = ndimage.uniform_filter1d(true, 3, mode="wrap")
+    peak = np.divide(*(trace[:2].mean() - trace[true < 0.05].mean() for trace in (smooth, true)))
     assert kept_share(found[planting.BRIEF_EVENT]) == pytest.approx(1 / 3, abs=0.01)
     assert kept_share(found[planting.FIRING_CELL]) == pytest.approx(peak, abs=0.01)
 
@@ -37,7 +38,8 @@ def test_a_running_mean_lowers_events_and_transients_as_arithmetic_says():
 def test_a_transient_is_about_ten_times_the_noise_of_its_cells_trace():
     seen = []
     recovered(lambda data: seen.append(data[0]) or data, [planting.FIRING_CELL])
-    brightest = seen[0].max(axis=0)
+    rise = seen[0] - seen[0].min(axis=0)
+    brightest = rise.max(axis=0)
     cell = ndimage.label(brightest > 0.7 * brightest.max())[0] == 1
-    ratio = seen[0][:, cell].mean(axis=1).max() / (SIGMA / np.sqrt(cell.sum()))
+    ratio = rise[:, cell].mean(axis=1).max() / (SIGMA / np.sqrt(cell.sum()))
     assert ratio == pytest.approx(10, abs=1)

@@ -23,7 +23,7 @@ FAINT, BRIGHT, DIM_CELL = 8.0, 30.0, 10.0  # matched-filter signal-to-noise rati
 SPOT_WIDTH = 1.3  # pixels: the standard deviation of a spot where no PSF is known
 CELL_RADIUS, CELL_EDGE = 4.5, 0.8  # pixels: a neuron's body in a typical calcium movie; its blur
 DECAY, PERIOD = 5, 40  # frames: a transient's time constant, and the time until the next
-PEAK = 0.75  # an object is measured in the frames in which it has this share of its height
+REST, PEAK = 0.05, 0.75  # shares of a transient's height: below the first, and above the second
 APERTURE = 3  # pixels each way
 SPACING = 22  # pixels between objects of one kind, or more for a wide PSF
 JITTER = 3  # pixels; objects in straight rows would pass for stripes
@@ -42,8 +42,8 @@ def flash(time: Array) -> Array:
 
 
 def transients(time: Array) -> Array:
-    """The time course of a cell that fires now and then: a step, and an exponential decay."""
-    course: Array = np.exp(-(time % PERIOD) / DECAY)
+    """The time course of a cell that doubles its brightness now and then, and decays again."""
+    course: Array = 1 + np.exp(-(time % PERIOD) / DECAY)
     return course
 
 
@@ -123,8 +123,8 @@ class Planting:
         added, planted = np.zeros(self._shape, crop.data.dtype), []
         for probe, sites in zip(probes, self._sites(len(probes)), strict=True):
             true, recorded = self._imaging.drawn(probe)
-            onsets = np.linspace(0, frames - 1, len(sites) + 2)[1:-1].round()
-            heights = self._heights(recorded, probe.snr, sites)
+            onsets = np.ceil(np.linspace(0, frames - 1, len(sites) + 2)[1:-1])
+            heights = self._heights(recorded, probe, sites)
             for site, onset, height in zip(sites, onsets, heights, strict=True):
                 course = height * probe.course(np.arange(frames) - onset)
                 on_crop, on_object = _overlap(site, recorded.shape, self._shape[2:])
@@ -140,8 +140,8 @@ class Planting:
         brightness = self._level.mean(axis=0)
         nearby = ndimage.maximum_filter(brightness, (1, BESIDE, BESIDE))
         for probe, site, course, true in planted:
-            box, peak = self._aperture(site), course > PEAK * course.max()
-            seen = change[:, *box][peak].sum(axis=0) / course[peak].sum()
+            box = self._aperture(site)
+            seen = np.tensordot(_frame_weights(course), change[:, *box], 1)
             centre = tuple(at - edge.start for at, edge in zip(site, box, strict=True))
             share = seen.sum() / true[_overlap(centre, true.shape, seen.shape)[1]].sum()
             place = self._place(brightness[site], nearby[site])
@@ -172,8 +172,8 @@ class Planting:
         known = (each.reshape(self._shape) for each in marks if each is not None)
         return all(each[:, :, z, y, x].mean() < 0.1 for each in known)
 
-    def _heights(self, image: Array, snr: float, sites: Sequence[tuple[int, ...]]) -> list[float]:
-        """Return for each site the factor on an image that gives it this signal-to-noise ratio."""
+    def _heights(self, image: Array, probe: Probe, sites: Sequence[tuple[int, ...]]) -> list[float]:
+        """Return for each site the factor on an image that gives it the probe's ratio to noise."""
         noise, colours, energy = self._noise, self._shape[0], float(np.square(image).sum())
         spectrum = noise.spectra[0] if noise.spectra else Spectrum.of(noise.correlation)
         down, across = (np.subtract.outer(*[np.arange(n)] * 2) ** 2 for n in image.shape[1:])
@@ -181,6 +181,7 @@ class Planting:
             share * float((image * (y**down @ image @ x**across)).sum())
             for share, y, x in spectrum.parts
         )
+        snr, has_body = probe.snr, probe.course is transients
         in_unit_noise = snr * math.sqrt(variance / colours) / energy
         # On a dark background, an object's own shot noise is what limits that ratio.
         photons = snr**2 * float((image**3).sum()) / energy**2 / colours
@@ -190,7 +191,10 @@ class Planting:
             # An image without noise is tried as if it had a little.
             deviation = max(model.typical(level), (self._span[1] - self._span[0]) / 1000) or 1.0
             gain = float((model.variance(level + deviation) - model.variance(level)).mean())
-            heights.append(max(in_unit_noise * deviation, photons * gain / deviation))
+            # A cell's resting body adds shot noise: solve h = in_unit_noise * deviation(level + h).
+            half = has_body * in_unit_noise**2 * gain / deviation / 2
+            height = half + math.hypot(half, in_unit_noise * deviation)
+            heights.append(max(height, photons * gain / deviation))
         return heights
 
     def _place(self, own: float, nearby: float) -> str:
@@ -202,6 +206,14 @@ class Planting:
 def kept_share(found: Sequence[Recovered], quantile: float = 0.5) -> float:
     """Return the share that the median object keeps, or another quantile."""
     return float(np.quantile([each.share for each in found], quantile))
+
+
+def _frame_weights(course: Array) -> Array:
+    """Return weights that measure a course as 1: its peaks, less any resting level."""
+    low, span = course.min(), np.ptp(course)
+    peak, rest = course >= low + PEAK * span, course <= low + REST * span
+    weights: Array = peak / peak.sum() - (rest / rest.sum() if low and span else 0)
+    return weights / float(weights @ course)
 
 
 def _overlap(
