@@ -21,8 +21,8 @@ PACKAGE = "napari_restore"
 ROOT = Path(napari_restore.__file__).parent
 # A layer imports only from itself and from those before it. "__init__" is the public interface.
 LAYERS = (
-    *("core", "operators", "psf", "noise", "solvers", "corrections", "methods", "pipeline"),
-    *("analysis", "files", "batch", "__init__", "plugin", "cli", "__main__"),
+    *("core", "operators", "psf", "noise", "solvers", "corrections", "selection"),
+    *("methods", "pipeline", "analysis", "files", "batch", "__init__", "plugin", "cli", "__main__"),
 )
 SHARED_LAYERS = ("pipeline", "files", "batch")
 VIEWER = {"napari", "qtpy", "magicgui", "superqt", "pyqtgraph", "PyQt6", "PySide6"}

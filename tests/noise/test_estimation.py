@@ -108,7 +108,7 @@ def test_a_patch_covariance_is_that_of_simulated_noise():
     parts = ((4, np.exp(-1 / 9), np.exp(-1 / 4)), (1, 0, 0))
     step = nr.FrameletDenoise(sigma=1, spectrum=(0, *parts[0], 0, *parts[1]))
     covariance = np.cov(patches.reshape(-1, 16).T)
-    np.testing.assert_allclose(step.patch_covariances(4, 1)[0], covariance, atol=0.2)
+    np.testing.assert_allclose(step.known_noise.patch_covariances(4, 1)[0], covariance, atol=0.2)
     bands = fft.dctn(patches, axes=(2, 3), norm="ortho").var(axis=(0, 1))
     np.testing.assert_allclose(Spectrum(parts).band_variances(4), bands, rtol=0.06)
 
