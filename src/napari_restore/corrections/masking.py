@@ -6,27 +6,29 @@ from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
-from skimage.morphology import convex_hull_image
 
 from ..core.arrays import Array
 from ..core.blocks import Block, Samples, spread
 from ..core.recording import Recording
 from ..core.threads import in_order
+from ..noise.impulses.filters import hot_and_dead
 from ..noise.unmeasured import Unmeasured, find_unmeasured
+from ..noise.unmeasured.shapes import straight_share
+from .field_stop import outside_field_stop
 from .findings import SIGNIFICANCE
 
-SURVEYED_FRAMES, SURVEYED_SIDE = 8, 256  # in which what stands still is sought
+SURVEYED_FRAMES = 8  # in which what stands still is sought
 CELLS = 24  # along a side of the grid on which a frame's contrast is measured
 BLANK = 0.15  # of the contrast of the frames around it, under which a frame shows nothing
-# A field stop leaves a convex area lit, and at least this share of the frame on either side.
-MIN_CONVEXITY, MIN_LIT, MIN_DARK = 0.97, 0.3, 0.02
-RIM = 4  # surveyed pixels, over which its edge may still dim the light
+FLOODED = 2.0  # times the noise variance of the frames around it, from light with no contrast
+ONE_PIECE, MOSTLY_STRAIGHT = 0.9, 0.7  # shares of the picture, and of the outline of fill
+SPIKE = 8.0  # typical differences between neighbours, by which a hot pixel stands out
 
 
 @dataclass(frozen=True)
 class MaskedFrames:
-    """One channel's frames, with NaN for missing values, fill, lettering and saturation, and for
-    what lies outside a field stop."""
+    """One channel's frames, with NaN for missing values, fill, lettering and saturation, for hot
+    pixels and cosmic rays, and for what lies outside a field stop."""
 
     recording: Recording
     channel: int
@@ -34,6 +36,7 @@ class MaskedFrames:
     regions: Unmeasured
     outside: Array | None  # a plane
     checkpoint: Callable[[], None]
+    spike: float = 0.0  # by which a lone pixel must stand out to be a defect; 0 if none is sought
 
     @classmethod
     def of(
@@ -44,8 +47,9 @@ class MaskedFrames:
         frames = range(recording.frames) if frames is None else frames
         surveyed = sorted({*spread(frames, SURVEYED_FRAMES - 1), frames[-1]})
         blocks = [_middle_plane(recording.block(channel, frame)) for frame in surveyed]
-        masked = cls(recording, channel, frames, find_unmeasured(Samples(blocks)), None, checkpoint)
-        return replace(masked, outside=_outside_field_stop([masked.of_block(b)[0] for b in blocks]))
+        masked = cls(recording, channel, frames, _written_regions(blocks), None, checkpoint)
+        masked = replace(masked, spike=_spike_height([masked.of_block(b)[0] for b in blocks]))
+        return replace(masked, outside=outside_field_stop([masked.of_block(b)[0] for b in blocks]))
 
     def read(self, frame: int) -> Array:
         """Return a frame as (z, y, x), with its colours averaged. It must not be written to."""
@@ -55,6 +59,8 @@ class MaskedFrames:
         """Mask whole planes of this channel, however they were read."""
         values: Array = block.data[0] if len(block.data) == 1 else block.data.mean(axis=0)
         masks = [block.missing, *(self.regions.marks(block) if self.regions else ())]
+        if self.spike:
+            masks.append(hot_and_dead(np.ascontiguousarray(values)[None], self.spike))
         for marks in (*(each.any(axis=0) for each in masks if each is not None), self.outside):
             if marks is not None and marks.any():
                 values = np.where(marks, values.dtype.type(np.nan), values)
@@ -63,18 +69,57 @@ class MaskedFrames:
     @cached_property
     def usable(self) -> list[int]:
         """The frames that show something: not dark, not empty and not flooded with light."""
-        found = in_order(lambda k: _variance(self.read(k)), self.frames, 2, self.checkpoint)
-        variances, errors = np.array(list(found)).T
-        shown = np.flatnonzero(np.isfinite(variances))
-        if not len(shown):
-            return []
-        variances, errors = variances[shown], errors[shown]
-        # Bleaching lowers the contrast too, but slowly.
-        width = min(max(len(shown) // 2, 5), 101) | 1
-        usual = ndimage.percentile_filter(variances, 80, width, mode="mirror")
-        may_be_blank = variances < BLANK**2 * usual + SIGNIFICANCE * errors
-        is_dimmer = variances + SIGNIFICANCE * errors < usual / 2
-        return [self.frames[k] for k in shown[~(may_be_blank & is_dimmer)]]
+        found = in_order(lambda k: _statistics(self.read(k)), self.frames, 2, self.checkpoint)
+        statistics, shown = np.array(list(found)), np.arange(len(self.frames))
+        for is_blank in (_is_empty, _is_dark, _is_flooded):
+            shown = shown[~is_blank(*statistics[shown].T)] if len(shown) else shown
+        return [self.frames[k] for k in shown]
+
+
+def _is_empty(levels: Array, variances: Array, errors: Array) -> Array:
+    empty: Array = np.isnan(levels)
+    return empty
+
+
+def _is_dark(levels: Array, variances: Array, errors: Array) -> Array:
+    usual, doubt = _around(variances, 80), SIGNIFICANCE * errors
+    dark: Array = (variances - doubt < BLANK**2 * usual) & (variances + doubt < usual / 2)
+    return dark
+
+
+def _is_flooded(levels: Array, variances: Array, errors: Array) -> Array:
+    """A specimen that lights up gains contrast with its light. Stray light adds only noise."""
+    usual = _around(variances, 50)
+    flooded: Array = (
+        (levels - _around(levels, 20) > SIGNIFICANCE * np.sqrt(np.maximum(usual, errors)))
+        & (errors > FLOODED * _around(errors, 20))
+        & (variances - SIGNIFICANCE * errors < FLOODED * usual)
+    )
+    return flooded
+
+
+def _around(values: Array, percentile: int) -> Array:
+    """Return a percentile of the nearby frames' values, which follows slow bleaching."""
+    width = min(max(len(values) // 2, 5), 101) | 1
+    usual: Array = ndimage.percentile_filter(values, percentile, width, mode="mirror")
+    return usual
+
+
+def _written_regions(blocks: Sequence[Block]) -> Unmeasured:
+    """Find fill and lettering. Objects on a black background are not a picture within fill: fill
+    has straight edges, or else leaves the picture in one large piece."""
+    regions = find_unmeasured(Samples(blocks))
+
+    def is_fill(value: float) -> bool:
+        marks = (Unmeasured(fill=(value,)).marks(block).written[0, 0] for block in blocks)
+        written = next((each for each in marks if each.any() and not each.all()), None)
+        if written is None:
+            return False
+        pieces = np.bincount(ndimage.label(~written)[0].ravel())[1:]
+        is_whole = pieces.max() > max(ONE_PIECE * pieces.sum(), written.size / 4)
+        return bool(is_whole) or straight_share(written) > MOSTLY_STRAIGHT
+
+    return replace(regions, fill=tuple(filter(is_fill, regions.fill)))
 
 
 def _middle_plane(block: Block) -> Block:
@@ -82,50 +127,30 @@ def _middle_plane(block: Block) -> Block:
     return block.part(np.s_[:, middle : middle + 1])
 
 
-def _variance(volume: Array) -> tuple[float, float]:
-    """Estimate the specimen's variance in a frame, and its error. They are NaN if it is constant.
+def _spike_height(planes: Sequence[Array]) -> float:
+    """Estimate how far noise can lift a pixel. Only unequal neighbours count, so that single
+    photons on a black background are not taken for defects."""
+    steps = np.concatenate([np.abs(np.diff(p[:: max(len(p) // 32, 1)])).ravel() for p in planes])
+    unequal = steps[steps > 0]
+    return SPIKE * float(np.median(unequal)) if unequal.size else 0.0
+
+
+def _statistics(volume: Array) -> tuple[float, float, float]:
+    """Estimate a frame's mean, the specimen's variance and its error. NaN if it is constant.
 
     Even and odd rows share the specimen but not their noise, so their covariance is its variance.
     """
     plane = volume[0] if len(volume) == 1 else volume.mean(axis=0)
     known = plane[np.isfinite(plane)]
     if not known.size or known.min() == known.max():
-        return np.nan, np.nan
-    plane = np.nan_to_num(plane - known.mean())
+        return np.nan, np.nan, np.nan
+    level = float(known.mean())
+    plane = np.where(np.isfinite(plane), plane - level, 0)
     side = 2 * max(min(plane.shape) // (2 * CELLS), 1)
     rows, columns = (length // side for length in plane.shape)
     if rows * columns < CELLS:
-        return float(plane.var()), 0.0
+        return level, float(plane.var()), 0.0
     cells = plane[: rows * side, : columns * side].reshape(rows, side // 2, 2, columns, side)
     even, odd = cells.sum(axis=1).sum(axis=-1, dtype=np.float64).swapaxes(0, 1) / (side**2 / 2)
-    return float(np.mean(even * odd)), float(np.mean((even - odd) ** 2) / 2 / even.size**0.5)
-
-
-def _outside_field_stop(planes: Sequence[Array]) -> Array | None:
-    """Find an unlit border around a convex area that is lit all over and stands still."""
-    shape = planes[0].shape
-    planes = [plane for plane in planes if np.isfinite(plane).any()]
-    if not planes or min(shape) < 8 * RIM:
-        return None
-    step = max(min(shape) // SURVEYED_SIDE, 1)
-    filled = [np.nan_to_num(p[::step, ::step], nan=float(np.nanmedian(p))) for p in planes]
-    smooth = ndimage.gaussian_filter(np.stack(filled), (0, 1.5, 1.5))
-    typical = np.median(smooth, axis=0)
-    corners = [typical[y, x] for y in (np.s_[:4], np.s_[-4:]) for x in (np.s_[:4], np.s_[-4:])]
-    dark = min(float(np.median(corner)) for corner in corners)
-    middle = typical[tuple(slice(n // 4, n - n // 4) for n in typical.shape)]
-    level = (dark + float(np.quantile(middle, 0.1))) / 2
-    lit = ndimage.binary_opening(typical > level, iterations=2, border_value=1)
-    if not MIN_LIT < lit.mean() < 1 - MIN_DARK:
-        return None
-    hull = convex_hull_image(lit)
-    beyond = ~ndimage.binary_dilation(hull, iterations=RIM)
-    if lit.sum() < MIN_CONVEXITY * hull.sum() or beyond.mean() < MIN_DARK / 2:
-        return None
-    # Shading goes on falling, and a specimen that drifts lights the border in some frames.
-    is_level = np.ptp(np.quantile(typical[beyond], [0.1, 0.9])) < level - dark
-    if not is_level or np.mean((smooth[:, beyond] > 2 * level - dark).mean(axis=1) > 0.02) > 0.3:
-        return None
-    inside = ndimage.binary_erosion(hull, iterations=RIM, border_value=1)
-    outside: Array = ~inside.repeat(step, axis=0).repeat(step, axis=1)[: shape[0], : shape[1]]
-    return outside
+    noise = float(np.mean((even - odd) ** 2)) / 2
+    return level, float(np.mean(even * odd)), noise / even.size**0.5
