@@ -1,137 +1,184 @@
-"""Following a specimen through a series of frames."""
+"""Measuring where a specimen lies in each frame, and how well that is known."""
 
 import math
 from collections.abc import Callable, Sequence
-from copy import copy
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.blocks import spread
 from ..core.threads import in_order
-from .matching import STEP, SURE, Fit, Template, bin_size, depth_shift, detail, peak, sampled
-from .warping import UNIT, no_move, rigid_map, shifted_along, warped
+from .features import band_passed, features, fixed_pattern, nan_binned
+from .findings import Measurement, error_from_halves
+from .masking import MaskedFrames, projected
+from .matching import SMALLEST_SIDE, bin_size, depth_shift
+from .mosaic import Mosaic, window_of
+from .registration import SPATIAL, placed, turned, typical_radius
+from .tracking import MEMORY, PROBES, Track, Tracker
+from .warping import shifted_along
 
-MEMORY = 0.85  # the share of the template that outlasts a frame, so that it follows changes
-AS_GOOD = 0.9  # of the likeness to that template: above it, the specimen has not changed
-TRIED = 8  # frames, spread over the series, that tell whether it has
-PRECISE = 0.1  # pixels, of standard error
 SIDE = 512  # pixels, to which larger frames are binned
-KEPT_VALUES = 2**25  # of the frames' detail; a longer recording is read twice
-# The values are the shift down and across, and the arc that a turn makes at `UNIT` pixels.
-TURN = [[0, 0, 1, 0, 0, 0], [0, -1, 0, 0, 0, 0]]
-BASIS = np.array([rigid_map(1, 0, 0), rigid_map(0, 1, 0), TURN])
+RADII = (1, 2, 3)  # of the features. Coarser ones are tried where noise leaves finer ones in doubt
+PRECISE = 0.15  # pixels, of standard error
+KEPT_VALUES = 2**25  # of the frames' features; a longer recording is read again
+PATTERN_FRAMES = 24  # from which the camera's fixed pattern is estimated
+# A correction may leave this many pixels or planes, or else this share of the drift.
+TOLERANCE, SHARE_LEFT = 2.0, 0.4
+NEGLIGIBLE = 0.3  # pixels or planes: interpolation would blur more than this does
+UNKNOWN = Measurement(size=math.nan, error=math.inf, left=math.inf, tolerance=TOLERANCE, unit="px")
 
 
 class Drift(NamedTuple):
     """Where the specimen lies in each frame, relative to the first."""
 
     moves: Array  # (frame, 4): along Z, Y and X in voxels, and the angle in radians
-    unsure: int  # frames that matched nothing, and were taken to lie as the one before
-    error: float  # the typical standard error, in pixels
-    likeness: float = 0.0  # the typical correlation of a frame with the others
+    measurement: Measurement  # in the plane
+    depth: Measurement | None = None  # along Z, for volumes
+    noise: float = math.inf  # the part of the standard error that more light would remove
+    disagreement: float = math.inf  # that error, with what parts do on their own, in pixels
+    only_jitter: bool = False  # the measurement is of the jitter, as slow drift is not as sure
+    blank: Sequence[int] = ()  # frames that show nothing, and are placed between their neighbours
+    unmatched: Sequence[int] = ()  # so are these, which show something that matches no other
+    breaks: Sequence[int] = ()  # frames that have nothing in common with those before them
+    correlation: float = 0.0  # of a typical frame with the others
     changes: bool = False  # frames are more like the last few than like all the others
 
 
-def follow(
-    read: Callable[[int], Array], frames: Sequence[int], turns: bool,
-    checkpoint: Callable[[], None],
+def measure_drift(
+    masked: MaskedFrames, turns: bool = False, side: int = SIDE,
+    report: Callable[[float], None] = lambda share: None,
 ) -> Drift:  # fmt: skip
-    """Follow the finest detail, or coarser detail where noise leaves that in doubt."""
-    fine = follow_detail(read, frames, turns, checkpoint, SIDE, 1.0)
-    # The misfit of a specimen that changes is no noise, and coarser detail changes as well.
-    if (fine.error < PRECISE or fine.changes) and not fine.unsure:
-        return fine
-    coarse = follow_detail(read, frames, turns, checkpoint, SIDE, 2.0)
-    return coarse if (coarse.unsure, coarse.error) < (fine.unsure, fine.error) else fine
+    """Follow the specimen through ``masked.frames``, binned to about ``side`` pixels."""
+    shape = masked.recording.shape
+    if min(shape[1:]) < SMALLEST_SIDE or len(frames := masked.usable) < 2:
+        return Drift(np.zeros((len(masked.frames), 4)), UNKNOWN)
+    size = min(bin_size(shape, side), min(shape[1:]) // SMALLEST_SIDE)
+    kept = max(KEPT_VALUES * size**2 // (shape[1] * shape[2]), 1)
+
+    @lru_cache(maxsize=min(PATTERN_FRAMES, kept))
+    def projection(frame: int) -> Array:
+        plane: Array = nan_binned(projected(masked.read(frame))[None], size)[0]
+        return plane
+
+    pattern = fixed_pattern(in_order(projection, spread(frames, PATTERN_FRAMES)))
+    doubtful = sorted(set(masked.frames) - set(frames))
+
+    def attempt(radius: int, start: float, share: float) -> tuple[Drift, Track]:
+        @lru_cache(maxsize=kept)
+        def features_of(frame: int) -> Array:
+            plane = projection(frame)
+            return features(plane if pattern is None else plane - pattern, radius)
+
+        def advance(done: float) -> None:
+            report(start + share * done)
+            masked.checkpoint()
+
+        tracker = Tracker(features_of, radius, turns, advance)
+        track = tracker.follow(frames, doubtful)
+        return _judged(track, tracker, masked, size), track
+
+    drift, track = attempt(RADII[0], 0.0, 0.7)
+    for number, radius in enumerate(RADII[1:]):
+        # The misfit of a specimen that changes is no noise, and coarser detail changes as well.
+        if (drift.noise < PRECISE * size * RADII[number] or drift.changes) and not drift.unmatched:
+            break
+        coarser = attempt(radius, 0.7 + 0.1 * number, 0.1)
+        if _doubt(coarser[0]) < _doubt(drift):
+            drift, track = coarser
+        elif math.isfinite(drift.noise):
+            break
+    if shape[0] > 2 and math.isfinite(drift.noise):
+        drift.moves[:, 0], depth = _depths(masked, track, size)
+        drift = drift._replace(depth=depth)
+    return drift
 
 
-def follow_detail(
-    read: Callable[[int], Array], frames: Sequence[int], turns: bool,
-    checkpoint: Callable[[], None], side: int, width: float,
-) -> Drift:  # fmt: skip
-    """Match each frame to those before it, and then to all the others."""
-    first = read(frames[0])
-    size = bin_size(first.shape, side)
-
-    @lru_cache(maxsize=max(KEPT_VALUES * size**2 // first[0].size, 1))
-    def plane_of(frame: int) -> Array:
-        return detail(read(frame).mean(axis=0, keepdims=True), size, width)[0]
-
-    shape, basis = plane_of(frames[0]).shape, BASIS[: 2 + turns]
-    running = Template(sampled(plane_of(frames[0]), no_move()), shape, basis)
-    total, count = np.nan_to_num(running.values), np.isfinite(running.values).astype(np.float32)
-    fits, unsure = [Fit(np.zeros(len(basis)), np.empty(0), 0.0, 0.0)], set()
-    for number, plane in enumerate(in_order(plane_of, frames[1:]), 1):
-        checkpoint()
-        start = fits[-1].values.copy()
-        jump, certainty = peak(sampled(plane, _as_map(start)), running.values)
-        start[:2] += jump + _as_map(start)[:, 1:3] @ jump / UNIT
-        if certainty < SURE:
-            unsure.add(number)
-            fits.append(fits[-1])
-            continue
-        fit = running.fit(plane, start, _as_map)
-        fits.append(fit._replace(moved=np.empty(0)))
-        covered = np.isfinite(fit.moved)
-        change = np.where(covered, fit.moved - running.values, 0)
-        running.values += np.float32(max(1 / (number + 1 - len(unsure)), 1 - MEMORY)) * change
-        total, count = total + np.nan_to_num(fit.moved), count + covered
-
-    def again(number: int) -> Fit:
-        plane, fit = plane_of(frames[number]), fits[number]
-        own = sampled(plane, _as_map(fit.values))
-        others = count - np.isfinite(own)
-        template = copy(running)
-        template.values = (total - np.nan_to_num(own)) / np.where(others > 0, others, np.nan)
-        return template.fit(plane, fit.values, _as_map)._replace(moved=np.empty(0))
-
-    def refitted(numbers: Sequence[int]) -> dict[int, Fit]:
-        found = {}
-        for number, fit in zip(numbers, in_order(again, numbers), strict=True):
-            checkpoint()
-            found[number] = fit
-        return found
-
-    sure = [number for number in range(len(frames)) if number not in unsure]
-    changes = False
-    if len(sure) > 2:
-        tried = sure[1 :: math.ceil(len(sure) / TRIED)]
-        better = refitted(tried)
-        before = np.median([fits[number].likeness for number in tried])
-        after = np.median([fit.likeness for fit in better.values()])
-        changes = bool(after < AS_GOOD * before)
-        if not changes:
-            better |= refitted([number for number in sure if number not in better])
-            fits = [better.get(number, fit) for number, fit in enumerate(fits)]
-    values = np.array([np.pad(fit.values, (0, 3 - len(basis))) for fit in fits])
-    depths = np.zeros(len(frames))
-    if len(first) > 2:
-        depths = _depths(lambda k: detail(read(frames[k]), size), values, checkpoint)
-    values -= values[0]
-    moves = np.column_stack([depths, size * values[:, :2], values[:, 2] / UNIT])
-    error, likeness = np.median([(fit.error, fit.likeness) for fit in fits[1:]], axis=0).tolist()
-    return Drift(moves, len(unsure), size * error, likeness, changes)
+def _doubt(drift: Drift) -> tuple[int, float]:
+    return len(drift.unmatched) + len(drift.breaks), drift.noise
 
 
-def _as_map(values: Array) -> Array:
-    return rigid_map(values[0], values[1], values[2] / UNIT if len(values) > 2 else 0.0)
+def _judged(track: Track, tracker: Tracker, masked: MaskedFrames, size: int) -> Drift:
+    """Fill in the frames that were not matched, and weigh the drift against its error."""
+    matched = sorted(track.poses)
+    unmatched = [frame for frame in masked.usable if frame not in track.poses]
+    if len(matched) < 2 or 2 * len(unmatched) >= len(masked.usable):
+        return Drift(np.zeros((len(masked.frames), 4)), UNKNOWN, unmatched=masked.usable)
+    pixels = np.array([size, size, typical_radius(masked.recording.shape)])
+    found = np.array([track.poses[frame] for frame in matched])
+    halves = np.stack([track.halves[k] for k in matched if k in track.halves], axis=1) * pixels
+    # Noise is new in every frame, whereas parts of a specimen move apart slowly.
+    steps = np.diff(halves, axis=1) / math.sqrt(2) if halves.shape[1] > 1 else halves
+    noise, error = _error(steps), max(_error(halves[:SPATIAL]), _error(halves))
+    left, breaks = tracker.second_look(track)
+    poses = np.column_stack([np.interp(masked.frames, matched, column) for column in found.T])
+    first = poses[0].copy()
+    for pose in poses:
+        pose -= np.append(turned(first[:2], pose[2] - first[2]), first[2])
+    measurement = _measurement(poses * pixels, max(error, noise), size * left, "px")
+    only_jitter = False
+    if not measurement.corrects and len(found) > 3:  # jitter can be sure where drift is not
+        jitter = np.diff(found * pixels, 2, axis=0) / math.sqrt(6)
+        shaking = _measurement(jitter, noise, size * left, "px")
+        if shaking.corrects:
+            measurement, only_jitter = shaking, True
+    return Drift(
+        np.column_stack([np.zeros(len(poses)), poses * [size, size, 1]]),
+        measurement,
+        noise=noise,
+        disagreement=error,
+        only_jitter=only_jitter,
+        blank=sorted(set(masked.frames) - set(masked.usable) - set(matched)),
+        unmatched=unmatched,
+        breaks=breaks,
+        correlation=float(np.median(list(track.correlations.values()))),
+        changes=track.changes,
+    )
 
 
-def _depths(
-    volume_of: Callable[[int], Array], values: Array, checkpoint: Callable[[], None]
-) -> Array:
+def _error(halves: Array) -> float:
+    """Combine the three values of a pose into one distance."""
+    return math.sqrt(3) * error_from_halves((half, -half) for half in halves)
+
+
+def _measurement(path: Array, error: float, left: float, unit: str) -> Measurement:
+    """The drift's size is its furthest reach, less the share that the error explains."""
+    real = max(1 - error**2 / (float(path.var(axis=0, ddof=1).sum()) or 1), 0)
+    size = float(np.linalg.norm(path, axis=1).max()) * math.sqrt(real)
+    tolerance = max(TOLERANCE, SHARE_LEFT * size)
+    return Measurement(
+        size=size, error=error, left=left, tolerance=tolerance, negligible=NEGLIGIBLE, unit=unit
+    )
+
+
+def _depths(masked: MaskedFrames, track: Track, size: int) -> tuple[Array, Measurement]:
     """Follow volumes along Z, once their places in the plane are known."""
+    frames = sorted(track.poses)
 
-    def placed(number: int) -> Array:
-        maps = [_as_map(values[number])]
-        return np.stack([warped(plane, maps, step=STEP) for plane in volume_of(number)])
+    def volume_of(frame: int) -> Array:
+        pose = track.poses[frame] + window_of(track.poses[frame])[1]
+        planes = band_passed(nan_binned(masked.read(frame), size), RADII[0])
+        return np.stack([placed(plane, pose) for plane in planes])
 
-    template, depths = placed(0), [0.0]
-    for number, volume in enumerate(in_order(placed, range(1, len(values))), 1):
-        checkpoint()
-        depths.append(depth_shift(volume, template))
-        change = shifted_along(volume, depths[-1], 0, np.nan) - template
-        template += np.float32(max(1 / (number + 1), 1 - MEMORY)) * np.nan_to_num(change)
-    return np.array(depths)
+    probes, depths, halves, lefts = spread(frames[1:], PROBES), [0.0], [], []
+    for frame, volume in zip(frames, in_order(volume_of, frames), strict=True):
+        masked.checkpoint()
+        corner = window_of(track.poses[frame])[0]
+        if frame == frames[0]:
+            running = Mosaic(volume.shape)
+        else:
+            template = running.mean(corner)
+            depths.append(depth_shift(volume, template))
+            if frame in probes:
+                stripes = np.arange(volume.shape[1]) // 4 % 2 == 0
+                first, second = (
+                    depth_shift(volume[:, rows], template[:, rows]) for rows in (stripes, ~stripes)
+                )
+                halves.append((first, second))
+                lefts.append(abs((first + second) / 2 - depths[-1]))
+        running.forget(MEMORY, corner)
+        running.add(shifted_along(volume, depths[-1], 0, np.nan), corner)
+    path = np.interp(masked.frames, frames, depths)
+    error, left = error_from_halves(halves), float(np.median(lefts))
+    return path, _measurement(path[:, None], error, left, "planes")

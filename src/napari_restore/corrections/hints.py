@@ -8,8 +8,9 @@ from ..core.arrays import Array
 from ..core.notes import Offer
 from ..core.recording import Recording
 from .bleaching import Light
-from .drift import follow_detail
+from .drift import Drift, measure_drift
 from .lines import line_offset
+from .masking import MaskedFrames
 from .matching import SMALLEST_SIDE
 from .shading import Shading, shading_of, shrunk
 
@@ -34,18 +35,18 @@ def hints(recording: Recording) -> Iterator[Offer]:
         yield Offer(text, "align_lines")
     if count > 2:
         planes = np.stack([frame.mean(axis=0) for frame in frames])
-        yield from _in_series(planes, recording.series == "T")
+        masked = MaskedFrames.of(recording, 0, frames=places.tolist())
+        yield from _in_series(planes, measure_drift(masked, side=SIDE), recording.series == "T")
 
 
-def _in_series(planes: Array, is_time: bool) -> Iterator[Offer]:
-    drift = follow_detail(lambda k: planes[[k]], range(len(planes)), False, lambda: None, SIDE, 1.0)
-    if drift.unsure > len(planes) / 4 or drift.likeness < SAME_FIELD:
+def _in_series(planes: Array, drift: Drift, is_time: bool) -> Iterator[Offer]:
+    if len(drift.unmatched) > len(planes) / 4 or drift.correlation < SAME_FIELD:
         shading = shading_of(shrunk(planes), None)
         if isinstance(shading, Shading) and shading.is_clear and shading.fall > CLEAR_FALL:
             yield Offer(f"There is shading: the illumination is uneven. {OFFER}", "flat_field")
         return
     extent = float(np.linalg.norm(drift.moves[:, 1:3], axis=1).max())
-    if is_time and extent > max(CLEAR_DRIFT, 5 * drift.error):
+    if is_time and extent > max(CLEAR_DRIFT, 5 * drift.measurement.error):
         yield Offer(f"The specimen drifts by about {extent:.0f} px. {OFFER}", "stabilize")
     light = Light.of(planes[:, None])
     levels = light.levels(light.background())

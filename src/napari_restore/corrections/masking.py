@@ -22,6 +22,7 @@ CELLS = 24  # along a side of the grid on which a frame's contrast is measured
 BLANK = 0.15  # of the contrast of the frames around it, under which a frame shows nothing
 FLOODED = 2.0  # times the noise variance of the frames around it, from light with no contrast
 ONE_PIECE, MOSTLY_STRAIGHT = 0.9, 0.7  # shares of the picture, and of the outline of fill
+MOST_INK = 0.2  # of a frame
 SPIKE = 8.0  # typical differences between neighbours, by which a hot pixel stands out
 
 
@@ -73,7 +74,16 @@ class MaskedFrames:
         statistics, shown = np.array(list(found)), np.arange(len(self.frames))
         for is_blank in (_is_empty, _is_dark, _is_flooded):
             shown = shown[~is_blank(*statistics[shown].T)] if len(shown) else shown
-        return [self.frames[k] for k in shown]
+        return [self.frames[k] for k in shown.tolist()]
+
+
+def projected(volume: Array) -> Array:
+    """Average a masked volume along Z, without the planes that were never recorded."""
+    if len(volume) > 1:
+        shown = np.fmin.reduce(volume, axis=(1, 2)) < np.fmax.reduce(volume, axis=(1, 2))
+        volume = (volume if shown.all() or not shown.any() else volume[shown]).mean(axis=0)[None]
+    plane: Array = volume[0]
+    return plane
 
 
 def _is_empty(levels: Array, variances: Array, errors: Array) -> Array:
@@ -90,8 +100,9 @@ def _is_dark(levels: Array, variances: Array, errors: Array) -> Array:
 def _is_flooded(levels: Array, variances: Array, errors: Array) -> Array:
     """A specimen that lights up gains contrast with its light. Stray light adds only noise."""
     usual = _around(variances, 50)
+    added = levels - np.maximum(_around(levels, 20), np.median(levels))
     flooded: Array = (
-        (levels - _around(levels, 20) > SIGNIFICANCE * np.sqrt(np.maximum(usual, errors)))
+        (added > SIGNIFICANCE * np.sqrt(np.maximum(usual, errors)))
         & (errors > FLOODED * _around(errors, 20))
         & (variances - SIGNIFICANCE * errors < FLOODED * usual)
     )
@@ -119,7 +130,11 @@ def _written_regions(blocks: Sequence[Block]) -> Unmeasured:
         is_whole = pieces.max() > max(ONE_PIECE * pieces.sum(), written.size / 4)
         return bool(is_whole) or straight_share(written) > MOSTLY_STRAIGHT
 
-    return replace(regions, fill=tuple(filter(is_fill, regions.fill)))
+    def is_ink(value: float) -> bool:
+        return bool(np.median([np.mean(block.data == value) for block in blocks]) < MOST_INK)
+
+    fill, ink = filter(is_fill, regions.fill), filter(is_ink, regions.ink)
+    return replace(regions, fill=tuple(fill), ink=tuple(ink))
 
 
 def _middle_plane(block: Block) -> Block:
@@ -140,7 +155,7 @@ def _statistics(volume: Array) -> tuple[float, float, float]:
 
     Even and odd rows share the specimen but not their noise, so their covariance is its variance.
     """
-    plane = volume[0] if len(volume) == 1 else volume.mean(axis=0)
+    plane = projected(volume)
     known = plane[np.isfinite(plane)]
     if not known.size or known.min() == known.max():
         return np.nan, np.nan, np.nan

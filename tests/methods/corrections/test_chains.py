@@ -8,7 +8,6 @@ from scipy import ndimage
 import napari_restore as nr
 from napari_restore.cli import main
 from napari_restore.core.notes import Caution
-from napari_restore.corrections.drift import follow
 from napari_restore.corrections.warping import rigid_map, shifted_along, warped
 from napari_restore.files.tables import read_table
 from tests import faults, movies
@@ -44,10 +43,9 @@ def test_a_specimen_that_changes_wholly_is_followed_from_frame_to_frame():
     path = random.integers(-4, 5, (60, 2))
     moved = np.stack([np.roll(s, at, (0, 1)) for s, at in zip(scenes, path, strict=True)])
     movie = movies.counted(200 + 30 * moved[:, None, 8:-8, 8:-8] / scenes.std())
-    drift = follow(movie.__getitem__, range(60), False, lambda: None)
-    assert drift.changes
+    table = nr.restore(movie[:, 0], nr.Stabilize(), axes="TYX").tables["stabilize"]
     # Matching each frame to all the others would leave 0.17.
-    assert rms(np.diff(drift.moves[:, 1:3] - path, axis=0)) < 0.11
+    assert rms(np.diff(np.c_[table["y"], table["x"]] - path, axis=0)) < 0.11
 
 
 def test_a_folder_gives_its_flat_field(tmp_path):

@@ -1,25 +1,28 @@
 """Drift and jitter."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.notes import listed, number_text
+from ...core.notes import Caution, Note, listed, number_text
 from ...core.recording import Recording
 from ...core.settings import choice
-from ...corrections.drift import Drift, follow
-from ...corrections.matching import SMALLEST_SIDE
+from ...corrections.drift import Drift, measure_drift
+from ...corrections.findings import Conclusion
 from ...solvers.driver import Run
 from ..base import AnyStep, ChannelData, Unchanged
 from ..wording import Values, Wording
-from .base import Correction, check_reference, reference_setting
+from .base import Correction, check_reference, masked_frames, reference_setting
 from .moving import Moving
 
-# Drift must exceed this many standard errors, and this many voxels, to be worth interpolating.
-SIGNIFICANT, SMALLEST = 2.5, 0.05
+# Standard errors, in voxels, above which a result carries a warning: from noise, and from parts of
+# the field that move on their own.
+MAX_NOISE, MAX_DISAGREEMENT = 0.4, 0.9
+MOST_NAMED = 5  # frames in a note
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,40 +76,77 @@ class Stabilize(Correction):
     def moves(self, data: ChannelData, run: Run) -> Array | None:
         """Measure, once for all channels, where the specimen lies in each frame."""
         key = (self.key, self.model, self.reference_channel)
-        return data.once(key, partial(self._moves, data.recording), run)
+        return data.once(key, partial(self._moves, data), run)
 
-    def _moves(self, recording: Recording, run: Run) -> Array | None:
-        check_reference(self.reference_channel, recording)
-        if not self.series_of(recording, run):
+    def _moves(self, data: ChannelData, run: Run) -> Array | None:
+        check_reference(self.reference_channel, data.recording)
+        if not self.series_of(data.recording, run):
             return None
-        drift = Drift(np.zeros((recording.frames, 4)), recording.frames, 0.0)
-        if min(recording.shape[1:]) >= SMALLEST_SIDE:
-            read = partial(recording.read, self.reference_channel)
-            drift = follow(read, range(recording.frames), self.model == "rigid", run.checkpoint)
-        return self._worth_making(drift, recording, run)
-
-    def _worth_making(self, drift: Drift, recording: Recording, run: Run) -> Array:
-        if 2 * drift.unsure >= recording.frames:
-            run.notes.warn(
-                self.key,
-                "The frames have too little in common to follow, so none was moved. Choose a "
-                "brighter reference channel, or denoise first.",
-            )
-            return 0 * drift.moves
-        if drift.unsure:
-            text = (
-                f"Frames that matched no other, and were moved as the one before: {drift.unsure}."
-            )
-            run.notes.warn("unmatched_frames", text)
-        least = max(SIGNIFICANT * drift.error, SMALLEST)
-        spreads = drift.moves.std(axis=0) * [1, 1, 1, max(recording.shape[1:]) / 4]
-        moves: Array = drift.moves * np.repeat(
-            [spreads[0] > SMALLEST, np.linalg.norm(spreads[1:]) > least], [1, 3]
-        )
-        planes, degrees = np.abs(moves[:, 0]).max(), np.degrees(np.ptp(moves[:, 3]))
-        found = [f"{number_text(np.linalg.norm(moves[:, 1:3], axis=1).max(), 2)} px"]
-        found += [f"{number_text(planes, 2)} planes"] if planes else []
-        found += [f"{number_text(degrees, 2)} degrees"] if degrees else []
-        still = "No drift was found, so nothing was moved."
-        run.notes.tell(self.key, f"Drifts {listed(found)}." if moves.any() else still)
+        masked = masked_frames(data, self.reference_channel, run)
+        drift = measure_drift(masked, self.model == "rigid", report=run.report)
+        in_depth = drift.depth is not None and drift.depth.corrects
+        moves: Array = drift.moves * np.repeat([in_depth, drift.measurement.corrects], [1, 3])
+        run.notes.extend([self._finding(drift, moves), *_remarks(drift, moves, data.recording)])
         return moves
+
+    def _finding(self, drift: Drift, moves: Array) -> Note:
+        found, steady = "Drifts {size}, now under {left}.", "Steady to within {bound}."
+        if drift.only_jitter:
+            reach = number_text(np.linalg.norm(moves[:, 1:3], axis=1).max(), 2)
+            found = (
+                f"Jitters {{size}}, now under {{left}}. Frames were moved by up to {reach} px, "
+                f"of which slow drift is uncertain by {number_text(drift.disagreement, 2)} px."
+            )
+        if degrees := float(np.degrees(np.ptp(moves[:, 3]))):
+            found += f" It turns by {number_text(degrees, 2)} degrees."
+        if drift.depth is not None and drift.depth.corrects:
+            along_z = drift.depth.note(self.key, "Drifts {size} along Z, now under {left}.", "", "")
+            found, steady = f"{found} {along_z}", f"{along_z} Sideways, it is {steady.lower()}"
+        doubt = (
+            "Drift could not be measured: the frames have too little in common, or their parts "
+            "move apart. Choose a brighter or steadier reference channel, or denoise first."
+        )
+        return drift.measurement.note(self.key, found, steady, doubt)
+
+
+def _remarks(drift: Drift, moves: Array, recording: Recording) -> Iterator[Note]:
+    """Name the frames and directions of which the finding does not hold."""
+    if drift.depth is not None and drift.depth.error > MAX_NOISE:
+        yield Caution(
+            "Drift along Z is uncertain: the planes are too faint or too alike. Check the result "
+            "from the side.",
+            "uncertain_depth",
+        )
+    if drift.measurement.conclusion is Conclusion.NOT_MEASURED:
+        return
+    error = number_text(max(drift.noise, drift.disagreement), 2)
+    if drift.noise > MAX_NOISE or drift.disagreement > MAX_DISAGREEMENT:
+        yield Caution(
+            f"Each frame's position is uncertain by about {error} px: the frames are faint, or "
+            "their parts move on their own. Choose a brighter or steadier reference channel.",
+            "uncertain_drift",
+        )
+    if drift.unmatched:
+        yield Caution(
+            f"Frames that match no other were placed between their neighbours: "
+            f"{_numbers(drift.unmatched)}. Check them before measuring.",
+            "unmatched_frames",
+        )
+    if drift.breaks:
+        yield Caution(
+            f"The specimen was lost at frame {_numbers(drift.breaks)}, so the frames before and "
+            "after may not line up. Stabilize those parts one by one.",
+            "lost_specimen",
+        )
+    if drift.blank:
+        text = f"Blank frames were placed between their neighbours: {_numbers(drift.blank)}."
+        yield Note(text, "blank_frames")
+    if len(gone := np.flatnonzero((np.abs(moves[:, 1:3]) >= recording.shape[1:]).any(axis=1))):
+        text = f"Frames that share nothing with the first one's view are empty: {_numbers(gone)}."
+        yield Note(text, "out_of_view")
+
+
+def _numbers(frames: Collection[int]) -> str:
+    named = [str(frame) for frame in islice(frames, MOST_NAMED)]
+    more = len(frames) - len(named)
+    return listed([*named, f"{more} more"] if more else named)

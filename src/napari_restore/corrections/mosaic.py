@@ -1,0 +1,70 @@
+"""The mean of frames that lie in different places."""
+
+import numpy as np
+
+from ..core.arrays import Array
+from .matching import STEP
+from .registration import turned
+
+MIN_WEIGHT = 0.05  # of a frame, under which a place is forgotten
+
+
+def window_of(pose: Array) -> tuple[Array, Array]:
+    """Find the corner of the window that a frame covers, and what that adds to its pose."""
+    corner = np.round(-turned(pose[:2], -pose[2]) / STEP).astype(int)
+    return corner, from_corner(corner, pose[2])
+
+
+def from_corner(corner: Array, angle: float) -> Array:
+    """Return a frame's pose on the window at this corner, less its pose on the mosaic."""
+    return np.append(turned(STEP * corner, angle), 0)
+
+
+class Mosaic:
+    """A weighted sum of planes or volumes, which grows to hold them."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._shape, self._corner = shape, np.zeros(2, int)
+        self._sums = np.zeros((2, *shape), np.float32)  # of the values, and of their weights
+
+    @property
+    def windows(self) -> float:
+        """Its area, in frames."""
+        return float(self._sums[0].size / np.prod(self._shape))
+
+    def add(self, values: Array, corner: Array) -> None:
+        """Add a frame, of which NaN is no part."""
+        before = np.maximum(self._corner - corner, 0)
+        after = np.maximum(corner + self._shape[-2:] - self._corner - self._sums.shape[-2:], 0)
+        if before.any() or after.any():
+            widths = [(0, 0)] * (self._sums.ndim - 2) + list(zip(before, after, strict=True))
+            self._sums, self._corner = np.pad(self._sums, widths), self._corner - before
+        (top, left), (height, width) = corner - self._corner, self._shape[-2:]
+        self._sums[..., top : top + height, left : left + width] += _with_weights(values)
+
+    def forget(self, kept: float, corner: Array) -> None:
+        """Keep a share of what lies in the window at this corner, and nothing outside it."""
+        self._sums, self._corner = np.float32(kept) * self._window(corner), corner
+
+    def mean(self, corner: Array, without: Array | None = None) -> Array:
+        """Return the window at this corner, without a frame that was added there."""
+        sums = self._window(corner)
+        total, weight = sums if without is None else sums - _with_weights(without)
+        mean: Array = total / np.where(weight > MIN_WEIGHT, weight, np.float32(np.nan))
+        return mean
+
+    def _window(self, corner: Array) -> Array:
+        window, start = np.zeros((2, *self._shape), np.float32), corner - self._corner
+        low, high = (
+            np.maximum(start, 0),
+            np.minimum(start + self._shape[-2:], self._sums.shape[-2:]),
+        )
+        if (low < high).all():
+            inside = (..., *map(slice, low - start, high - start))
+            window[inside] = self._sums[(..., *map(slice, low, high))]
+        return window
+
+
+def _with_weights(values: Array) -> Array:
+    known = np.isfinite(values)
+    return np.stack([np.where(known, values, 0), known], dtype=np.float32)

@@ -1,0 +1,147 @@
+"""Following a specimen's features from frame to frame, in the plane."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.blocks import spread
+from ..core.threads import in_order
+from .mosaic import Mosaic, from_corner, window_of
+from .registration import Match, likeliest_jump, placed, refined, turned
+
+MEMORY = 0.85  # the share of the template that outlasts a frame, so that it follows changes
+MIN_ODDS = 3.0  # their logarithm, for a match: noise alone passes about once in a hundred frames
+AS_GOOD = 0.9  # of the correlation with that template: above it, the specimen has not changed
+PROBES = 6  # places, spread over the series, at which such things are tested
+MOST_WINDOWS = 16  # frames' areas, to which the mean of all frames may grow
+REACHES = (1, 2, 4, 8)  # of the frames on either side of a place, for the second look
+
+
+@dataclass
+class Track:
+    """The poses of the frames that could be matched, by frame."""
+
+    poses: dict[int, Array] = field(default_factory=dict)
+    halves: dict[int, Array] = field(default_factory=dict)  # as in `Match`
+    correlations: dict[int, float] = field(default_factory=dict)
+    lost: list[int] = field(default_factory=list)  # frames at which the first pass lost its hold
+    changes: bool = False  # frames are more like the last few than like all the others
+
+    def keep(self, frame: int, match: Match) -> None:
+        """Record a frame's match."""
+        self.poses[frame], self.halves[frame] = match.pose, match.halves
+        self.correlations[frame] = match.correlation
+
+
+@dataclass(frozen=True)
+class Tracker:
+    """Matches each frame to those before it, and then to all the others."""
+
+    features: Callable[[int], Array]
+    radius: int  # of the features
+    turns: bool
+    report: Callable[[float], None]  # the share that is done
+
+    def follow(self, frames: Sequence[int], doubtful: Sequence[int] = ()) -> Track:
+        """Track the frames. Doubtful ones are placed if they match, but shape no template."""
+        track, starts, whole = self._onward(frames)
+        if whole is None:
+            return track
+        poses = np.array([starts[frame] for frame in frames])
+
+        def again(frame: int) -> Match | None:
+            plane, is_part = self.features(frame), frame in starts
+            start = np.array([np.interp(frame, frames, column) for column in poses.T])
+            corner, offset = window_of(start)
+            own = placed(plane, start + offset)
+            template = whole.mean(corner, self._part(plane, start) if is_part else None)
+            match = self._match(plane, own, template, start, corner, 1 if is_part else 3)
+            if match and frame in track.poses:  # the others move towards it too
+                match = match._replace(pose=match.pose + (start - match.pose) / len(frames))
+            return match and match._replace(moved=np.empty(0))
+
+        probes = spread(sorted(track.correlations), PROBES)
+        better = dict(zip(probes, in_order(again, probes), strict=True))
+        ratios = [m.correlation / track.correlations[k] if m else 0 for k, m in better.items()]
+        track.changes = bool(ratios and np.median(ratios) < AS_GOOD)
+        done = track.poses if track.changes else better
+        rest = [frame for frame in (*frames, *doubtful) if frame not in done]
+        better = {} if track.changes else better
+        for number, (frame, match) in enumerate(zip(rest, in_order(again, rest), strict=True)):
+            self.report(0.6 + 0.4 * number / len(rest))
+            better[frame] = match
+        for frame, match in better.items():
+            if match:
+                track.keep(frame, match)
+            else:
+                track.poses.pop(frame, None)
+        return track
+
+    def _onward(self, frames: Sequence[int]) -> tuple[Track, dict[int, Array], Mosaic | None]:
+        """Make the first pass. It also returns every frame's pose, sure or not, and their mean."""
+        track, starts, pose = Track(), {}, np.zeros(3)
+        shape = placed(self.features(frames[0]), pose).shape
+        running, whole, carried = Mosaic(shape), Mosaic(shape), 0.0
+        for number, plane in enumerate(in_order(self.features, frames)):
+            self.report(0.6 * number / len(frames))
+            frame, (corner, offset) = frames[number], window_of(pose)
+            own = placed(plane, pose + offset)
+            if match := self._match(plane, own, running.mean(corner), pose, corner, 1):
+                # What a half of the field gets wrong stays in the template.
+                track.keep(frame, match._replace(halves=match.halves + carried))
+                pose = match.pose
+                carried += max(1 / (number + 1), 1 - MEMORY) * match.halves
+                if number == 1:
+                    track.poses[frames[0]] = starts[frames[0]]
+            elif number == 1 or (number and frames[number - 1] in track.poses):
+                track.lost.append(frame)
+            # An unmatched frame joins too: faint frames add up, and a new view takes over.
+            starts[frame], corner, part = pose, window_of(pose)[0], self._part(plane, pose)
+            running.forget(MEMORY, corner)
+            running.add(part, corner)
+            if whole.windows <= MOST_WINDOWS:
+                whole.add(part, corner)
+        return track, starts, whole if whole.windows <= MOST_WINDOWS else None
+
+    def _part(self, plane: Array, pose: Array) -> Array:
+        return placed(plane, pose + window_of(pose)[1])
+
+    def _match(
+        self, plane: Array, own: Array, template: Array, pose: Array, corner: Array, care: float
+    ) -> Match | None:
+        jump, odds = likeliest_jump(own, template)
+        if odds < care * MIN_ODDS:
+            return None
+        start = pose + from_corner(corner, pose[2]) + np.append(turned(jump, pose[2]), 0)
+        match = refined(plane, template, start, self.turns, self.radius)
+        return match and match._replace(pose=match.pose - from_corner(corner, match.pose[2]))
+
+    def second_look(self, track: Track) -> tuple[float, list[int]]:
+        """Cross-correlate the registered frames before a place with those after it.
+
+        Returns the typical shift that is left, and the frames across which nothing matches.
+        """
+        frames = sorted(track.poses)
+        lost = {int(at) for at in np.searchsorted(frames, track.lost) if 0 < at < len(frames)}
+        places = {*spread(range(1, len(frames)), PROBES // 2), *spread(sorted(lost), 4 * PROBES)}
+        shifts, breaks = [], []
+        for place in sorted(places):
+            self.report(1.0)
+            corner = window_of(track.poses[frames[place]])[0]
+            before = (frames[place - k] for k in REACHES if k <= place)
+            after = (frames[place + k - 1] for k in REACHES if place + k <= len(frames))
+            jump, odds = likeliest_jump(*(self._mean(track, k, corner) for k in (after, before)))
+            shift = math.hypot(*jump) if odds > MIN_ODDS else math.nan
+            shifts += [shift] if odds > MIN_ODDS else []
+            if place in lost and not shift < 2 * self.radius:
+                breaks.append(frames[place])
+        return float(np.median(shifts)) if shifts else math.inf, breaks
+
+    def _mean(self, track: Track, frames: Iterable[int], corner: Array) -> Array:
+        poses = ((frame, track.poses[frame]) for frame in frames)
+        parts = [placed(self.features(k), p + from_corner(corner, p[2])) for k, p in poses]
+        total: Array = np.nansum(parts, axis=0)
+        return total
