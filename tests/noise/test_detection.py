@@ -88,3 +88,9 @@ def test_text_is_found_unasked_or_by_its_colour():
     photograph[written.mask] = (0, 255, 3)
     mask = nr.detect(photograph, "range", lower=(0, 250, 0), upper=(5, 255, 5))
     np.testing.assert_array_equal(mask[..., 0], written.mask)
+
+
+@pytest.mark.parametrize("gamma", [0.45, 0.6])
+def test_zero_counts_under_a_gamma_curve_are_not_pepper(gamma):
+    counts = np.random.default_rng(0).poisson(2, (128, 128))
+    assert nr.diagnose((255 * (counts / counts.max()) ** gamma).round()).impulses is None

@@ -27,6 +27,7 @@ STANDS_OUT = 0.15  # of the range: the least by which a random value or a hot pi
 # Salt and pepper
 SPIKE = 3  # times as frequent as either adjacent level, in the histogram
 UNLIKE_QUANTILE = 0.7  # a value is counted in the 30% of neighbourhoods that are least like it
+BENT_LEVELS, LEAST_GAP_RATIO = 5, 1 / 3  # a gamma of 0.42 makes the second gap a third of the first
 FEWEST_HITS = 3
 EXACT_OVER_NEAR = 8  # impulses hit their value exactly, while a picture's peaks scatter around it
 HIGHEST_RATE = 0.6  # salt or pepper alone strikes half of the pixels at most
@@ -188,7 +189,7 @@ class Evidence:
         # In quantized data the adjacent level counts as near, however unlike the neighbours are.
         is_close = gap < (levels[-1] - levels[0]) / 5
         is_lattice = len(levels) > 3 and np.ptp(np.diff(levels[:4])) < gap / 100
-        quantum = gap if is_close or is_lattice else 0
+        quantum = gap if is_close or is_lattice or (k == 0 and _is_bent_lattice(levels)) else 0
         away, reach = away[far], np.maximum(context[far] / 2, 1.01 * quantum)
         exact, near = (away == 0).sum(), ((away > 0) & (away <= reach)).sum()
         rate = float(exact / len(away))
@@ -241,6 +242,13 @@ class Evidence:
             noise = max(noise, self.photons.height)
         low, high = (quantile(self.centres, share) for share in (0.01, 0.99))
         return max(STANDS_OUT * (high - low), HOT_NOISE_LEVELS * float(noise))
+
+
+def _is_bent_lattice(levels: Array) -> bool:
+    """Say whether the lowest levels draw steadily closer, as counts do under a gamma curve."""
+    gaps = np.diff(levels[:BENT_LEVELS])
+    ratios = gaps[1:] / gaps[:-1]
+    return len(levels) >= BENT_LEVELS and bool(((ratios > LEAST_GAP_RATIO) & (ratios <= 1)).all())
 
 
 def overlay_value(samples: Samples) -> float | None:
