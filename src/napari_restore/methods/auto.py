@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 from ..core.blocks import FRAMES, Block, Samples, Sampling
 from ..core.settings import choice
@@ -111,9 +112,12 @@ class Auto(Method):
             check = safety_check(samples, found.noise, run)
             if not found.noise.sparse and self._affords_best(samples, run):
                 step = best_denoiser(quick, framelet, samples, check, run)
-            factor = safe_factor(lambda f: check(replace(step, strength=f * step.strength)), run)
+            outcome_at = cache(lambda f: check(replace(step, strength=f * step.strength)))
+            factor = safe_factor(outcome_at, run)
             if not factor and self.strength == 1:
                 return []
+            if factor:
+                run.notes.extend(outcome_at(factor).removed.cautions())
         strength = step.strength * (factor or FACTORS[-1]) * self.strength
         return [replace(step, strength=rounded(strength)).step()]
 

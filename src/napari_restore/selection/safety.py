@@ -9,6 +9,7 @@ from ..noise.neighbours import detail_loss, planes_to_compare
 from ..solvers.driver import Run
 from .crops import detailed_crop
 from .planting import BRIEF_EVENT, FIRING_CELL, Imaging, Planting, kept_share
+from .removed import Removed, examine_removed
 from .scores import Candidate
 
 SIDE, MOVIE_SIDE = 110, 80  # pixels, which hold 25 objects of one kind, or of two
@@ -28,6 +29,7 @@ class Outcome(NamedTuple):
     spots: float  # the share kept of faint spots that lie in one plane
     transients: float  # of their height; in movies only
     detail_loss: float  # the power of the repeating detail that it removed, over the noise's
+    removed: Removed = Removed()
 
     def harm(self, max_loss: float) -> str | None:
         """Describe the harm, if there is any."""
@@ -50,11 +52,13 @@ def try_on(samples: Samples, depth: int, candidate: Candidate, noise: Noise, run
     crop = detailed_crop(samples, max(depth, planes_to_compare(noise.plane_correlation)), side)
     plain = candidate(crop, run.trial())
     probes = (BRIEF_EVENT, FIRING_CELL) if crop.is_series else (BRIEF_EVENT,)
-    planting = Planting(crop, Imaging(), noise, samples.bulk())
+    low, high = samples.bulk()
+    planting = Planting(crop, Imaging(), noise, (low, high))
     found = planting.recovered(lambda block: candidate(block, run.trial()), plain, probes)
     kept = {probe: kept_share(own) for probe, own in found.items() if len(own) >= MIN_OBJECTS}
     loss = detail_loss(crop.data, plain, noise.plane_correlation)
-    return Outcome(kept.get(BRIEF_EVENT, 1.0), kept.get(FIRING_CELL, 1.0), loss)
+    removed = examine_removed(crop, plain, noise, high - low)
+    return Outcome(kept.get(BRIEF_EVENT, 1.0), kept.get(FIRING_CELL, 1.0), loss, removed)
 
 
 def safe_factor(outcome_at: Callable[[float], Outcome], run: Run) -> float:
