@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import ndimage, optimize
 
 import napari_restore as nr
+from napari_restore.core.notes import Caution
 from napari_restore.solvers import destriping
 from napari_restore.solvers.driver import Run
 from napari_restore.solvers.iterates import CHANGE, ENERGY, Stopping
@@ -119,3 +120,30 @@ def test_degrade_makes_stripes_of_the_size_and_length_asked_for():
     assert pattern.std() == pytest.approx(0.1, rel=0.05)
     alike = np.mean(pattern[20:] * pattern[:-20]) / pattern.var()
     assert alike == pytest.approx(1 / np.e, abs=0.05)
+
+
+def warnings(image):
+    notes = nr.restore(image, nr.Destripe()).notes
+    return [note.code for note in notes if isinstance(note, Caution)]
+
+
+def test_a_cameras_offsets_are_removed_without_a_warning():
+    assert warnings(striped(SCENE, 8)) == []
+
+
+def test_stripes_as_wide_as_a_specimens_lines_bring_a_warning():
+    wide = ndimage.gaussian_filter1d(np.random.default_rng(0).normal(0, 25, 256), 1.5)
+    assert warnings(SCENE + wide) == ["stripes_uncertain"]
+
+
+def test_stripes_on_which_the_halves_disagree_bring_a_warning():
+    image = striped(SCENE, 8)
+    image[128:] = striped(image, 8, seed=5)[128:]
+    notes = nr.restore(image, nr.Destripe(length=0)).notes
+    assert "stripes_uncertain" in [note.code for note in notes]
+
+
+@pytest.mark.parametrize(("size", "expected"), [(0, []), (4, ["stripes_not_measured"])])
+def test_lines_too_faint_to_measure_are_not_called_absent(size, expected):
+    lines = ndimage.gaussian_filter1d(np.random.default_rng(0).normal(0, size, 128), 1)
+    assert warnings(noisy(np.full((128, 128), 100.0), 10, seed=1) + lines) == expected

@@ -14,6 +14,7 @@ from ..core.blocks import Block, Samples, Sampling
 from ..core.settings import choice, setting
 from ..noise.estimation.columns import THINNEST_BAND, Bands, clipped, faults
 from ..noise.stripes import DIRECTIONS, Stripes, measure_stripes
+from ..selection.stripe_checks import doubt_about_removal, shows_lines
 from ..solvers import destriping
 from ..solvers.driver import Run
 from ..solvers.iterates import CHANGE, Stopping
@@ -32,6 +33,7 @@ FAULTY = 4  # amplitudes: a normal law leaves hardly a column beyond this
 FAULT_FREEDOM = 10  # times its error: a faulty column simply follows its neighbours
 BAND = 5  # columns: anything deep that is this wide belongs to the specimen
 ALONG = {"vertical": "Y", "horizontal": "X"}
+CHECK_ITERATIONS = 15
 OVERLAP = 96  # pixels across the stripes; a column's offset is tied to far fewer neighbours
 
 
@@ -137,7 +139,10 @@ class Destripe(Method):
 
     def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
         if self.has_automatic_values:
-            filled = self.for_stripes(self._measured(data.samples, run))
+            found = self._measured(data.samples, run)
+            filled = self.for_stripes(found)
+            if filled.amplitude and not found.faulty_columns:
+                DestripeStep.of(filled).check(data.samples, run)
         else:
             filled = replace(self, strength=1.0, amplitude=(self.amplitude or 0) * self.strength)
         step = DestripeStep.of(filled)
@@ -164,6 +169,13 @@ class Destripe(Method):
             run.notes.tell(
                 "stripes_unclear",
                 f"No clear {found.direction} stripes were found, so check what was removed.",
+            )
+        elif shows_lines(samples):
+            found = replace(found, amplitude=0.0)
+            run.notes.warn(
+                "stripes_not_measured",
+                "There may be stripes, but they cannot be told from the specimen, so nothing was "
+                "changed. If you see some, choose their direction, and check what was removed.",
             )
         else:
             found = replace(found, amplitude=0.0)
@@ -210,6 +222,20 @@ class DestripeStep(Step[Destripe]):
             return self._without(plane, self._stripes(knots, plane.shape, plane.dtype))[None, None]
 
         return Restored(self.solve(plane, ~block.measured[0, 0], run, present))
+
+    def check(self, samples: Samples, run: Run) -> None:
+        """Try the step on a part of the samples, and warn if its stripes are uncertain."""
+        is_turned = self.direction == "horizontal"
+        upright = replace(self, direction="vertical")
+
+        def removed(plane: Array, known: Array) -> Array:
+            knots = upright.solve(plane, ~known, run.trial(CHECK_ITERATIONS), np.copy)
+            stripes = upright._stripes(knots, plane.shape, plane.dtype)
+            return plane - upright._without(plane, stripes)
+
+        shared = bool(self.method.shared)
+        if doubt := doubt_about_removal(samples, removed, is_turned, shared, self.length):
+            run.notes.warn("stripes_uncertain", doubt)
 
     def _count_dark(self, block: Block, run: Run) -> None:
         if self.model == "multiplicative":
