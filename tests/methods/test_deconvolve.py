@@ -142,3 +142,11 @@ def test_denoising_first_does_not_change_what_is_measured_of_the_camera():
     step = nr.Deconvolve(**case.optics)
     alone, after = (nr.restore(case.image, s, axes="ZYX") for s in (step, [nr.Auto(), step]))
     assert after.recipe[-1].gain == pytest.approx(alone.recipe[-1].gain, rel=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("microscope", "is_warned"), [("widefield", True), ("confocal", False)])
+def test_a_thin_stack_brings_a_warning_if_it_is_hazy(microscope, is_warned):
+    case = specimens.stack("spots", microscope, 300, shape=(8, 40, 40))
+    result = nr.restore(case.image, nr.Deconvolve(**case.optics), axes="ZYX")
+    assert ("thin_stack" in [note.code for note in warnings(result)]) == is_warned

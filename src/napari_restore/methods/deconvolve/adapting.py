@@ -59,7 +59,7 @@ def with_haze_fitted(step: Fields, samples: Samples, run: Run) -> Fields:
         if left < max(HARMLESS, CURED * excess):
             tell(f"cut off {radius:.0f} pixels from its axis")
             return replace(step, haze_radius=radius, haze_reach=0.0)
-    reaches = [rounded(_depth(kernel) * n) for n in REACHES + GROSS_REACHES * (excess > GROSS)]
+    reaches = [rounded(focal_depth(kernel) * n) for n in REACHES + GROSS_REACHES * (excess > GROSS)]
     if (least := overshoot(reach=reaches[-1])) < CURED * excess:
         # Binning sharp spots leaves some overshoot that no fading cures.
         enough = least + LEFT * (excess - least)
@@ -107,7 +107,7 @@ def with_aberration_fitted(step: Fields, crop: Block, run: Run) -> Fields:
     return replace(step, aberration=aberration)
 
 
-def _depth(kernel: Array) -> float:
+def focal_depth(kernel: Array) -> float:
     """Give the spot's width at half maximum along Z, as that of a like Gaussian."""
     peaks = kernel.max(axis=(1, 2)) / kernel.max()
     return max(float(np.maximum(peaks - 0.25, 0).sum() / 0.61), spot_depth(kernel) / 2)

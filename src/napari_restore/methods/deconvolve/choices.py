@@ -10,7 +10,7 @@ from ...core.notes import number_text
 from ...solvers.deconvolution.blur import reach, spot_width
 from ...solvers.driver import Run
 from ..base import rounded
-from .adapting import with_haze_fitted
+from .adapting import focal_depth, with_haze_fitted
 from .camera import measure_camera
 from .fields import Fields
 from .hazy import with_prior_for_haze
@@ -20,6 +20,7 @@ FEWEST_VOXELS = 64
 # The spot's widths each way along z, y and x. Light that lands beyond them is haze.
 FOCUS = (1.3, 3, 3)
 HAZY = 0.7  # haze over sharp light: a confocal has under 0.3, and a wide-field stack 1 or more
+THINNEST = 5  # focal depths; in the random trials, thinner hazy stacks often gained nothing
 WIDEST_OVERLAP = (32, 64, 64)  # farther light is haze, which a tile's free border supplies
 
 
@@ -53,6 +54,12 @@ def chosen_from(asked: Fields, samples: Samples, is_denoised: bool, run: Run) ->
         step = replace(step, starts_sharp=True)
     if not step.two_grids:
         return with_best_prior(step, crop, kernel, run)
+    if shape[0] < min(THINNEST * focal_depth(kernel), asked.sampling.depth):
+        run.notes.warn(
+            "thin_stack",
+            "The stack is too thin to show where its haze comes from, so the result may be no "
+            "truer than the input. Record more planes, above and below the specimen.",
+        )
     if step.haze_reach is None and step.haze_radius is None:
         step = with_haze_fitted(step, samples, run)
     return with_prior_for_haze(step, crop, samples, is_denoised, run)
