@@ -16,7 +16,7 @@ from ..noise.model import Noise
 MAX_CONTRAST_LOST = 0.06  # above it, objects mostly lost over a tenth of their intensity
 BACKGROUND_WIDTH = 16  # pixels: broader shapes, such as haze or a field stop, are not objects
 FAINT = 0.5  # of the noise: brighter objects count for no more than this
-MAX_GRAIN_KEPT = 0.8
+MAX_GRAIN_KEPT = 0.7
 STRONG_GRAIN = 0.05  # of the range
 FINEST, COARSER = (1, -2, 1), (1, 0, -2, 0, 1)
 WHITE = 1.2  # the most by which the coarser exceeds the finest in grain: 1 for white noise

@@ -88,4 +88,5 @@ def _middle_plane(samples: Samples, averages: bool) -> tuple[Array, Array]:
     block = blocks[len(blocks) // 2]
     depth = block.data.shape[1]
     planes = slice(None) if averages else slice(depth // 2, depth // 2 + 1)
-    return block.data[0, planes].mean(axis=0), block.measured[0, planes].any(axis=0)
+    known = np.asarray(block.measured[0, planes].any(axis=0))
+    return block.data[0, planes].mean(axis=0), known
