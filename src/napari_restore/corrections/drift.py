@@ -6,12 +6,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft, ndimage
 
 from ..core.arrays import Array
 from ..core.blocks import spread
 from ..core.threads import in_order
 from .features import band_passed, features, fixed_pattern, nan_binned
-from .findings import Measurement, error_from_halves
+from .findings import COVERAGE, Measurement, error_from_halves
 from .masking import MaskedFrames, projected
 from .matching import SMALLEST_SIDE, bin_size, depth_shift
 from .mosaic import Mosaic, window_of
@@ -27,6 +28,7 @@ PATTERN_FRAMES = 24  # from which the camera's fixed pattern is estimated
 # A correction may leave this many pixels or planes, or else this share of the drift.
 TOLERANCE, SHARE_LEFT = 2.0, 0.4
 NEGLIGIBLE = 0.3  # pixels or planes: interpolation would blur more than this does
+NEARBY = 9  # frequencies, over which a path's power is averaged
 UNKNOWN = Measurement(size=math.nan, error=math.inf, left=math.inf, tolerance=TOLERANCE, unit="px")
 
 
@@ -38,6 +40,7 @@ class Drift(NamedTuple):
     depth: Measurement | None = None  # along Z, for volumes
     noise: float = math.inf  # the part of the standard error that more light would remove
     disagreement: float = math.inf  # that error, with what parts do on their own, in pixels
+    support: float = 0.0  # the fewest cells of the field on which a frame's position rests
     only_jitter: bool = False  # the measurement is of the jitter, as slow drift is not as sure
     blank: Sequence[int] = ()  # frames that show nothing, and are placed between their neighbours
     unmatched: Sequence[int] = ()  # so are these, which show something that matches no other
@@ -60,7 +63,8 @@ def measure_drift(
     @lru_cache(maxsize=min(PATTERN_FRAMES, kept))
     def projection(frame: int) -> Array:
         plane: Array = nan_binned(projected(masked.read(frame))[None], size)[0]
-        return plane
+        is_constant = np.fmin.reduce(plane, axis=None) == np.fmax.reduce(plane, axis=None)
+        return np.full_like(plane, np.nan) if is_constant else plane
 
     pattern = fixed_pattern(in_order(projection, spread(frames, PATTERN_FRAMES)))
     doubtful = sorted(set(masked.frames) - set(frames))
@@ -112,7 +116,9 @@ def _judged(track: Track, tracker: Tracker, masked: MaskedFrames, size: int) -> 
     steps = np.diff(halves, axis=1) / math.sqrt(2) if halves.shape[1] > 1 else halves
     noise, error = _error(steps), max(_error(halves[:SPATIAL]), _error(halves))
     left, breaks = tracker.second_look(track)
-    poses = np.column_stack([np.interp(masked.frames, matched, column) for column in found.T])
+    spreads = [_error(steps[..., axis]) / math.sqrt(3) / pixels[axis] for axis in range(3)]
+    columns = list(map(_denoised, found.T, spreads))
+    poses = np.column_stack([np.interp(masked.frames, matched, column) for column in columns])
     first = poses[0].copy()
     for pose in poses:
         pose -= np.append(turned(first[:2], pose[2] - first[2]), first[2])
@@ -129,12 +135,31 @@ def _judged(track: Track, tracker: Tracker, masked: MaskedFrames, size: int) -> 
         noise=noise,
         disagreement=error,
         only_jitter=only_jitter,
+        support=min(track.supports.values()),
         blank=sorted(set(masked.frames) - set(masked.usable) - set(matched)),
         unmatched=unmatched,
         breaks=breaks,
         correlation=float(np.median(list(track.correlations.values()))),
         changes=track.changes,
     )
+
+
+def _denoised(path: Array, noise: float) -> Array:
+    """Wiener-filter one value along time.
+
+    In faint frames, neighbours know a slow drift better than each frame does by itself.
+    """
+    if len(path) < NEARBY or not noise:
+        return path
+    times = np.arange(len(path))
+    trend = np.polyval(np.polyfit(times, path, 1), times)
+    spectrum = fft.dct(path - trend, norm="ortho")
+    power = ndimage.uniform_filter1d(spectrum**2, max(NEARBY, len(path) // NEARBY))
+    gains = 1 - noise**2 / np.maximum(power, noise**2)
+    change = trend + fft.idct(gains * spectrum, norm="ortho") - path
+    # A single jolt has little power, but is real.
+    denoised: Array = path + change.clip(-COVERAGE * noise, COVERAGE * noise)
+    return denoised
 
 
 def _error(halves: Array) -> float:

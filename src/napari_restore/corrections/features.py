@@ -61,13 +61,17 @@ def _band_and_noise(volume: Array, radius: int) -> tuple[Array, float]:
     scale = float(np.abs(sample - low).mean()) or 1.0
     root = np.sqrt(np.maximum((volume - np.float32(low)) / np.float32(scale), 0) + np.float32(0.3))
     if known.all():
-        band = _smoothed(root, radius) - _smoothed(root, BAND * radius)
+        band = _smoothed(root, radius)
+        band -= _broad(band, BAND * radius)
     else:
         weights, values = known.astype(np.float32), np.where(known, root, 0)
         near, wide = (_smoothed(weights, reach) for reach in (radius, BAND * radius))
-        band = _smoothed(values, radius) / np.where(near > 0.1, near, np.nan)
-        band -= _smoothed(values, BAND * radius) / np.where(wide > MIN_SUPPORT, wide, np.nan)
-    margin = min(3 * radius, min(volume.shape[1:]) // 10)  # where the smoothing is one-sided
+        band = _smoothed(values, radius) / np.maximum(near, 1e-6)
+        filling = _smoothed(values, BAND * radius) / np.maximum(wide, 1e-6)
+        band = np.where(near > 0.1, band, filling)
+        band -= _broad(band, BAND * radius)
+        band[(near <= 0.1) | (wide < MIN_SUPPORT)] = np.nan
+    margin = min(2 * radius + 1, min(volume.shape[1:]) // 10)  # where the smoothing is one-sided
     band[:, :margin] = band[:, -margin:] = band[..., :margin] = band[..., -margin:] = np.nan
     bends = np.diff(root[:, ::4], 2)
     bends = bends[np.isfinite(bends)]
@@ -78,6 +82,13 @@ def _band_and_noise(volume: Array, radius: int) -> tuple[Array, float]:
 def _smoothed(volume: Array, radius: int) -> Array:
     smooth: Array = local_mean(local_mean(np.ascontiguousarray(volume)[None], radius), radius)[0]
     return smooth
+
+
+def _broad(volume: Array, radius: int) -> Array:
+    """Smooth with slopes continued past the border, where shading would leave a still ridge."""
+    reach = 2 * radius
+    wider = np.pad(volume, [(0, 0), (reach, reach), (reach, reach)], "reflect", reflect_type="odd")
+    return _smoothed(wider, radius)[:, reach:-reach, reach:-reach]
 
 
 def fixed_pattern(planes: Iterable[Array]) -> Array | None:

@@ -13,7 +13,7 @@ from ..core.recording import Recording
 from ..core.threads import in_order
 from ..noise.impulses.filters import hot_and_dead
 from ..noise.unmeasured import Unmeasured, find_unmeasured
-from ..noise.unmeasured.shapes import straight_share
+from ..noise.unmeasured.shapes import straight_share, strokes
 from .field_stop import outside_field_stop
 from .findings import SIGNIFICANCE
 
@@ -134,7 +134,26 @@ def _written_regions(blocks: Sequence[Block]) -> Unmeasured:
         return bool(np.median([np.mean(block.data == value) for block in blocks]) < MOST_INK)
 
     fill, ink = filter(is_fill, regions.fill), filter(is_ink, regions.ink)
-    return replace(regions, fill=tuple(fill), ink=tuple(ink))
+    regions = replace(regions, fill=tuple(fill), ink=tuple(ink))
+    if regions.saturation is None:
+        return replace(regions, saturation=_still_maximum(blocks))
+    return regions
+
+
+def _still_maximum(blocks: Sequence[Block]) -> float | None:
+    """Return the highest value, if a patch holds it exactly while the rest of the light is noisy.
+
+    This finds a bar on a black background, where no noise beside it shows that it was written.
+    """
+    planes = [block.data[0, 0] for block in blocks if np.ptp(block.data[0, 0])]
+    if len(planes) < 3:
+        return None
+    highest = max(float(plane.max()) for plane in planes)
+    if not strokes(np.logical_and.reduce([plane == highest for plane in planes])).any():
+        return None
+    between = (planes[0] > planes[0].min()) & (planes[0] < highest)
+    is_noisy = 2 * np.count_nonzero(between & (planes[0] != planes[1])) > between.sum()
+    return highest if is_noisy else None
 
 
 def _middle_plane(block: Block) -> Block:

@@ -32,6 +32,7 @@ class Match(NamedTuple):
     moved: Array  # the frame at the template's places
     correlation: float
     halves: Array  # (way, 3): what one half of the field adds to the pose, and the other takes
+    support: float  # the number of cells that would hold the frame as well, if all were equal
 
 
 def placed(plane: Array, pose: Array) -> Array:
@@ -113,8 +114,10 @@ def refined(plane: Array, template: Array, start: Array, turns: bool, radius: in
         if length < SETTLED * radius:
             break
     halves = np.zeros((SPATIAL + RANDOM, 3))
-    halves[:, :count] = _halves(moves, (weights * stiffness).reshape(grid)) * units[:count]
-    return Match(pose, moved, total[T_M] / math.sqrt(total[T_T] * total[M_M]), halves)
+    shares = weights * stiffness / (weights @ stiffness or 1)
+    halves[:, :count] = _halves(moves, shares.reshape(grid)) * units[:count]
+    correlation = total[T_M] / math.sqrt(total[T_T] * total[M_M])
+    return Match(pose, moved, correlation, halves, 1 / (shares @ shares or math.inf))
 
 
 def _weights(pulls: Array, energies: Array, stiffness: Array) -> Array:
@@ -126,9 +129,8 @@ def _weights(pulls: Array, energies: Array, stiffness: Array) -> Array:
     return weights
 
 
-def _halves(moves: Array, stiffness: Array) -> Array:
+def _halves(moves: Array, shares: Array) -> Array:
     """Find how far from the whole's pose each of several halves of the cells would go."""
-    shares = stiffness / (stiffness.sum() or 1)
     rows, columns = (np.cumsum(s) - s / 2 < 0.5 for s in (shares.sum(axis=1), shares.sum(axis=0)))
     sides = [np.repeat(rows, len(columns)), np.tile(columns, len(rows))]
     members = np.vstack([sides, _lots(shares.size)])

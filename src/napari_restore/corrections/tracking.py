@@ -27,13 +27,14 @@ class Track:
     poses: dict[int, Array] = field(default_factory=dict)
     halves: dict[int, Array] = field(default_factory=dict)  # as in `Match`
     correlations: dict[int, float] = field(default_factory=dict)
+    supports: dict[int, float] = field(default_factory=dict)
     lost: list[int] = field(default_factory=list)  # frames at which the first pass lost its hold
     changes: bool = False  # frames are more like the last few than like all the others
 
     def keep(self, frame: int, match: Match) -> None:
         """Record a frame's match."""
         self.poses[frame], self.halves[frame] = match.pose, match.halves
-        self.correlations[frame] = match.correlation
+        self.correlations[frame], self.supports[frame] = match.correlation, match.support
 
 
 @dataclass(frozen=True)
@@ -73,8 +74,9 @@ class Tracker:
         for number, (frame, match) in enumerate(zip(rest, in_order(again, rest), strict=True)):
             self.report(0.6 + 0.4 * number / len(rest))
             better[frame] = match
+        usual = np.median(list(track.correlations.values()) or [1.0])
         for frame, match in better.items():
-            if match:
+            if match and (frame in starts or match.correlation > usual / 2):
                 track.keep(frame, match)
             else:
                 track.poses.pop(frame, None)

@@ -32,6 +32,11 @@ def stabilize(draw):
         volumes = volumes * np.exp(-((away - path[:, :1, None, None]) ** 2) / 3)
     scenes = specimen.light(volumes) + background[:, None]
     light = np.stack([seen(*each, corners[0], shape) for each in zip(scenes, path, strict=True)])
+    top, left = corners.astype(int).T
+    views = (
+        specimen.objects[y : y + shape[0], x : x + shape[1]] for y, x in zip(top, left, strict=True)
+    )
+    draw.note("least share of the view with objects", float(min(view.mean() for view in views)))
     light *= draw_illumination(draw, shape) * draw_photons(draw)
     recorded = record(draw, light.reshape(-1, *shape))
     image, axes = recorded.image, "TYX"

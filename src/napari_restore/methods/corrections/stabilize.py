@@ -20,8 +20,9 @@ from .base import Correction, check_reference, masked_frames, reference_setting
 from .moving import Moving
 
 # Standard errors, in voxels, above which a result carries a warning: from noise, and from parts of
-# the field that move on their own.
-MAX_NOISE, MAX_DISAGREEMENT = 0.4, 0.9
+# the field that move on their own. These limits were chosen on the development trials.
+MAX_NOISE, MAX_DISAGREEMENT = 0.35, 0.9
+MIN_SUPPORT = 6  # cells of the field; halves of fewer are not independent
 MOST_NAMED = 5  # frames in a note
 
 
@@ -29,9 +30,9 @@ MOST_NAMED = 5  # frames in a note
 class Stabilize(Correction):
     """Register every frame to the first, along T, or along Z if there is no T.
 
-    Frames are matched by their detail, to a fraction of a pixel, and volumes along Z too. The
-    shifts are measured again whenever the recipe is run, and are in the result's ``tables``.
-    Uncovered pixels are 0.
+    Frames are matched by their detail, to a fraction of a pixel, and volumes along Z too. Where
+    the drift cannot be measured, nothing is moved and a warning says so. The shifts are measured
+    again whenever the recipe is run, and are in the result's ``tables``. Uncovered pixels are 0.
 
     Parameters
     ----------
@@ -119,11 +120,18 @@ def _remarks(drift: Drift, moves: Array, recording: Recording) -> Iterator[Note]
         )
     if drift.measurement.conclusion is Conclusion.NOT_MEASURED:
         return
-    error = number_text(max(drift.noise, drift.disagreement), 2)
-    if drift.noise > MAX_NOISE or drift.disagreement > MAX_DISAGREEMENT:
+    left = drift.measurement.left
+    if drift.noise > MAX_NOISE or max(drift.disagreement, left) > MAX_DISAGREEMENT:
+        error = number_text(max(drift.noise, drift.disagreement, left), 2)
         yield Caution(
             f"Each frame's position is uncertain by about {error} px: the frames are faint, or "
             "their parts move on their own. Choose a brighter or steadier reference channel.",
+            "uncertain_drift",
+        )
+    elif drift.support < MIN_SUPPORT:
+        yield Caution(
+            "Some frames were placed by one small object, whose own motion would pass for drift. "
+            "Check the result, or choose a reference channel that shows more.",
             "uncertain_drift",
         )
     if drift.unmatched:
