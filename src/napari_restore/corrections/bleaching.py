@@ -1,73 +1,132 @@
-"""How the light of a recording fades or flickers."""
+"""How the specimen's light fades or flickers."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from ..core.arrays import Array
-from ..solvers.deconvolution.grids import binned
+from .brightness import Brightness, measure_brightness
+from .decay import DecayFit
+from .findings import COVERAGE, SIGNIFICANCE, Measurement, error_from_halves
+from .masking import MaskedFrames
 
-QUANTILES = np.linspace(0.02, 0.9, 23)
-FINE, COARSE = 48, 12  # cells along a side: for the quantiles, and for the ratios between frames
-TIMES = np.geomspace(0.04, 20, 16)  # of the decays that are summed, in lengths of the recording
-AT_REST = 0.05  # the scatter of the cells' ratios, under which the specimen has not moved
-
-
-class Light(NamedTuple):
-    """Each frame's brightness, summed up in three ways."""
-
-    means: Array
-    quantiles: Array
-    cells: Array
-
-    @classmethod
-    def of(cls, volumes: Iterable[Array]) -> "Light":
-        """Sum up the frames as they come."""
-        rows = []
-        for volume in volumes:
-            plane = volume.mean(axis=0, dtype=np.float64)[None]
-            fine = binned(plane, [1, *(max(n // FINE, 1) for n in plane.shape[1:])])
-            coarse = binned(fine, [1, *(max(n // COARSE, 1) for n in fine.shape[1:])])
-            rows.append((plane.mean(), np.quantile(fine, QUANTILES), coarse.ravel()))
-        return cls(*map(np.array, zip(*rows, strict=True)))
-
-    def background(self) -> float:
-        """Give the value that does not change when the light does."""
-        order, count = np.argsort(self.means), max(len(self.means) // 10, 1)
-        dim, bright = (self.quantiles[at].mean(axis=0) for at in (order[:count], order[-count:]))
-        darkest, change = float(dim[0]), bright - dim
-        # A scene without contrast cannot tell an offset from light.
-        if np.ptp(bright) <= 0.5 * change.mean() or not np.ptp(bright):
-            return min(darkest, 0.0)
-        slope, intercept = np.polyfit(bright, change, 1)
-        return (
-            float(np.clip(-intercept / slope, min(darkest, 0), darkest)) if slope > 0 else darkest
-        )
-
-    def levels(self, background: float) -> Array:
-        """Give each frame's light. A response in part of a specimen at rest does not count."""
-        light, cells = self.means - background, self.cells - background
-        usual = cells.mean(axis=0)
-        lit = usual > max(usual.mean(), 0) / 2
-        if lit.sum() < COARSE:
-            return np.asarray(light)
-        ratios = cells[:, lit] / usual[lit]
-        typical = np.median(ratios, axis=1)
-        scatter = np.median(np.abs(ratios - typical[:, None]))
-        return np.asarray(typical * light.mean() if scatter < AT_REST else light)
+TOLERANCE, NEGLIGIBLE = 0.1, 0.01  # shares of the light
+FAINTEST = 0.02  # of the first frame; a darker one would be amplified beyond use
+PARTS = 5  # of the series, over each of which the result must be level
+UNKNOWN = Measurement(size=math.nan, error=math.inf, left=math.nan, tolerance=TOLERANCE)
 
 
-def smooth_decay(levels: Array) -> Array:
-    """Fit a constant and decaying exponentials. Responses rise above it, and count for little."""
-    times = np.linspace(0, 1, len(levels))
-    design = np.column_stack([np.ones(len(levels)), np.exp(-times[:, None] / TIMES)])
-    scaled, weights = levels / levels.max(), np.ones(len(levels))
-    scatter = max(float(np.median(np.abs(np.diff(scaled, 2)))) if len(levels) > 2 else 0, 0.004)
-    for _ in range(20):
-        curve = design @ optimize.nnls(design * weights[:, None], scaled * weights, maxiter=500)[0]
-        weights = 1 / np.sqrt(
-            1 + ((scaled - curve) / np.where(scaled > curve, 2, 4) / scatter) ** 2
-        )
-    return np.asarray(curve * levels.max())
+class Fading(NamedTuple):
+    """A series' light, relative to its first usable frame. Arrays follow `MaskedFrames.frames`."""
+
+    measurement: Measurement
+    light: Array  # as measured; NaN in blank frames
+    curve: Array  # what each frame's light is to be divided by
+    background: float = 0.0  # the value that does not change when the light does
+    fade: float = 0.0  # the share that the smooth curve loses
+    flicker: float = 0.0  # the largest departure of `curve` from that
+    response: float = 0.0  # a lasting change that is not bleaching, as a share of the light
+    onset: int = 0  # its first frame
+
+
+def measure_fading(
+    masked: MaskedFrames, flickers: bool = False, moves: Array | None = None,
+    report: Callable[[float], None] = lambda share: None,
+) -> Fading:  # fmt: skip
+    """Estimate the bleaching curve, or with ``flickers`` a factor for each frame.
+
+    ``moves`` are the specimen's, in every frame of the recording. The curve follows the objects'
+    light over their local background. The second look is at the contrast of their detail.
+    """
+    frames, usable = np.array(masked.frames), np.array(masked.usable)
+    unknown = Fading(UNKNOWN, np.full(len(frames), np.nan), np.ones(len(frames)))
+    # A patch with no light divides by zero. The NaN that results leaves the fading not measured.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if len(usable) < 2 or (seen := measure_brightness(masked, moves, report)) is None:
+            return unknown
+        times, (levels, halves) = (usable - usable[0]) / np.ptp(usable), seen.light
+        noise = error_from_halves(halves) / np.median(levels)
+        if not np.isfinite(noise):
+            return unknown
+        fit = DecayFit(times, levels, noise)
+        curve = smooth = fit.decay.curve(times)
+        expected, left = fit.decay.course(times), _disagreement(seen)
+        if flickers and (rough := _with_flicker(seen, expected, times)) is not None:
+            curve = rough
+        else:
+            halves = np.array([[fit.again(half).curve(times) for half in pair] for pair in halves])
+            left = max(left, _misfit(levels / expected))
+        if not (curve[0] > 0 and smooth[0] > 0):
+            return unknown
+        size, error = float(np.abs(curve / curve[0] - 1).max()), float(_errors(halves).max())
+    light = unknown.light.copy()
+    light[np.isin(frames, usable)] = levels / curve[0]
+    return Fading(
+        Measurement(size=size, error=error, left=left, tolerance=TOLERANCE, negligible=NEGLIGIBLE),
+        light,
+        np.interp(frames, usable, curve / curve[0]).clip(FAINTEST),
+        _background(seen, curve),
+        float(1 - smooth[-1] / smooth[0]),
+        float(np.abs(curve - smooth).max() / smooth[0]),
+        fit.decay.response,
+        int(usable[np.argmax(times > fit.decay.onset)]),
+    )
+
+
+def _parts(values: Array) -> list[Array]:
+    return np.array_split(values, min(PARTS, len(values)))
+
+
+def _change(course: Array) -> Array:
+    """Return the log of each part of a series over its first part."""
+    means = np.array([part.mean() for part in _parts(course)])
+    return np.asarray(np.log(means / means[0]))
+
+
+def _errors(halves: Array) -> Array:
+    """Return the standard error of each part's change."""
+    changes = np.array([[_change(half) for half in pair] for pair in halves])
+    return np.array([error_from_halves(pairs) for pairs in np.moveaxis(changes, -1, 0)])
+
+
+def _misfit(ratios: Array) -> float:
+    """Return how far three quarters of some part of the series lie to one side of the fit."""
+    low, high = np.array([np.quantile(part, [0.25, 0.75]) for part in _parts(ratios)]).T
+    return float(np.abs(np.clip(1, low, high) - 1).max())
+
+
+def _disagreement(seen: Brightness) -> float:
+    """Return how far the contrast's course departs from the light's, beyond its own error."""
+    gaps = np.abs(_change(seen.contrast.levels) - _change(seen.light.levels))
+    return float((gaps - COVERAGE * _errors(seen.contrast.halves)).max())
+
+
+def _with_flicker(seen: Brightness, expected: Array, times: Array) -> Array | None:
+    """Return each frame's light with its noise shrunk, unless noise explains all of the flicker."""
+    departures = seen.light.levels - expected
+    error = error_from_halves(seen.light.halves)
+    if np.abs(departures).max() < max((SIGNIFICANCE + 1) * error, NEGLIGIBLE * expected[0]):
+        return None
+    # A lamp's flicker shows in the background too, where it is measured with far less noise.
+    scaled = (seen.excess - seen.excess.mean()) / (seen.excess.std() or 1)
+    design = np.column_stack([scaled, expected, np.vander(times, 4)])
+    explained = design @ np.linalg.lstsq(design, departures)[0]
+    rest = departures - explained
+    power = np.maximum(np.mean(rest**2), (rest / SIGNIFICANCE) ** 2)
+    own = [error_from_halves(pairs) for pairs in np.moveaxis(seen.light.halves, -1, 0)]
+    return np.asarray(
+        expected + explained + rest * (1 - np.maximum(error, own) ** 2 / power).clip(0)
+    )
+
+
+def _background(seen: Brightness, curve: Array) -> float:
+    """Extrapolate the darkest area to no light, so that the correction leaves it level."""
+    order, count = np.argsort(curve), max(len(curve) // 5, 1)
+    (dim, darkest), (bright, lit) = (
+        (np.median(curve[at]), float(np.median(seen.dark[at])))
+        for at in (order[:count], order[-count:])
+    )
+    slope = (lit - darkest) / (bright - dim) if bright > dim else 0.0
+    return float(np.clip(darkest - slope * dim, min(darkest, 0), darkest))

@@ -7,8 +7,8 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.notes import Offer
 from ..core.recording import Recording
-from .bleaching import Light
-from .drift import Drift, measure_drift
+from .bleaching import measure_fading
+from .drift import measure_drift
 from .lines import line_offset
 from .masking import MaskedFrames
 from .matching import SMALLEST_SIDE
@@ -18,7 +18,6 @@ FRAMES, SIDE = 16, 160
 CLEAR_OFFSET, CLEAR_DRIFT = 0.5, 2.0  # pixels
 CLEAR_FADE, CLEAR_FALL = 0.1, 0.2  # shares of the light
 SAME_FIELD = 0.25  # the correlation between frames, under which they show different places
-STEADY = 0.8  # the share of the steps between those frames that must go down
 OFFER = "The Corrections dock mends that."
 
 
@@ -36,10 +35,11 @@ def hints(recording: Recording) -> Iterator[Offer]:
     if count > 2:
         planes = np.stack([frame.mean(axis=0) for frame in frames])
         masked = MaskedFrames.of(recording, 0, frames=places.tolist())
-        yield from _in_series(planes, measure_drift(masked, side=SIDE), recording.series == "T")
+        yield from _in_series(planes, masked, recording.series == "T")
 
 
-def _in_series(planes: Array, drift: Drift, is_time: bool) -> Iterator[Offer]:
+def _in_series(planes: Array, masked: MaskedFrames, is_time: bool) -> Iterator[Offer]:
+    drift = measure_drift(masked, side=SIDE)
     if len(drift.unmatched) > len(planes) / 4 or drift.correlation < SAME_FIELD:
         shading = shading_of(shrunk(planes), None)
         if isinstance(shading, Shading) and shading.is_clear and shading.fall > CLEAR_FALL:
@@ -48,8 +48,8 @@ def _in_series(planes: Array, drift: Drift, is_time: bool) -> Iterator[Offer]:
     extent = float(np.linalg.norm(drift.moves[:, 1:3], axis=1).max())
     if is_time and extent > max(CLEAR_DRIFT, 5 * drift.measurement.error):
         yield Offer(f"The specimen drifts by about {extent:.0f} px. {OFFER}", "stabilize")
-    light = Light.of(planes[:, None])
-    levels = light.levels(light.background())
-    is_steady = levels[0] > 0 and np.mean(np.diff(levels) < 0) >= STEADY
-    if is_time and is_steady and (fade := 1 - levels[-1] / levels[0]) > CLEAR_FADE:
-        yield Offer(f"The light fades by about {fade:.0%}, as by bleaching. {OFFER}", "unbleach")
+    if is_time:
+        fading = measure_fading(masked)
+        if fading.measurement.corrects and fading.fade > CLEAR_FADE:
+            text = f"The light fades by about {fading.fade:.0%}, as by bleaching. {OFFER}"
+            yield Offer(text, "unbleach")

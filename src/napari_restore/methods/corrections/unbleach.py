@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -10,17 +9,14 @@ from ...core.arrays import Array
 from ...core.blocks import Block
 from ...core.notes import number_text
 from ...core.settings import choice, setting
-from ...core.threads import in_order
-from ...corrections.bleaching import Light, smooth_decay
+from ...corrections.bleaching import NEGLIGIBLE, Fading, measure_fading
+from ...corrections.findings import COVERAGE, Conclusion
 from ...solvers.driver import Run
 from ..base import AnyStep, ChannelData, Restored, Table, Unchanged
 from ..needs import Needs
 from ..wording import Wording
-from .base import Correction
-
-SMALLEST_CHANGE = 0.01  # of the light
-SIGNIFICANT = 2.0  # times the scatter about the curve
-FAINTEST = 0.02  # of the brightest frame; a darker one would be amplified beyond use
+from .base import Correction, masked_frames
+from .stabilize import Stabilize
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,39 +69,55 @@ class Unbleach(Correction):
         return Wording(action, {"background": self.background}, depth="")
 
     def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
-        recording, channel = data.recording, data.index
+        recording = data.recording
         if not self.series_of(recording, run):
             return [Unchanged(self)]
         if recording.is_depth:
             text = "Along Z, bleaching cannot be told from the specimen. If it is time, name it T."
             run.notes.warn(self.key, text)
             return [Unchanged(self)]
-        frames = range(recording.frames)
-        light = Light.of(in_order(partial(recording.read, channel), frames, 2, run.checkpoint))
-        background = light.background() if self.background is None else self.background
-        levels, curve = light.levels(background), np.ones(recording.frames)
-        if levels.max() > 0:
-            levels = levels / levels.max()
-            curve = self._curve(levels, run)
-        else:
-            run.notes.tell(self.key, "There is no light above the background to correct.")
-        text = f"The background, which was left as it is, is {number_text(background, 4)}."
-        run.notes.detail("unbleached_background", text)
-        return [Rescaling(self, recording.series, background, levels / curve[0], curve / curve[0])]
+        stabilize = next((each for each in data.request if isinstance(each, Stabilize)), None)
+        moves = stabilize.moves(data, run) if stabilize else None
+        masked = masked_frames(data, data.index, run)
+        fading = measure_fading(masked, self.model == "frames", moves, run.report)
+        self._tell(fading, run)
+        background = fading.background if self.background is None else self.background
+        curve = np.ones(recording.frames)
+        if fading.measurement.corrects:
+            curve = fading.curve
+            text = f"The background, which was left as it is, is {number_text(background, 4)}."
+            run.notes.detail("unbleached_background", text)
+        fill = masked.regions.fill
+        return [Rescaling(self, recording.series, background, fading.light, curve, fill)]
 
-    def _curve(self, levels: Array, run: Run) -> Array:
-        curve = smooth_decay(levels)
-        fade, scatter = 1 - curve[-1] / curve[0], float(np.median(np.abs(levels / curve - 1)))
-        flicker = float(np.abs(levels / curve - 1).max())
-        said = (
-            [f"Fades by {fade:.0%}"] if fade > max(SMALLEST_CHANGE, SIGNIFICANT * scatter) else []
+    def _tell(self, fading: Fading, run: Run) -> None:
+        found, has_flicker = fading.measurement, fading.flicker > NEGLIGIBLE
+        verb = "Fades by"
+        if has_flicker:
+            verb = "Fades and flickers by up to" if fading.fade > fading.flicker else "Flickers by"
+        doubt = (
+            "Bleaching could not be measured: the specimen is too faint, or its parts change in "
+            "different ways. If it drifts, add Stabilize; or crop to cells that stay in view."
         )
-        if self.model == "frames" and flicker > SMALLEST_CHANGE:
-            said.append(f"{'flickers' if said else 'Flickers'} by up to {flicker:.0%}")
-            curve = np.where(levels > FAINTEST, levels, curve)  # the shutter was closed
-        steady = "The light is steady, so nothing was changed."
-        run.notes.tell(self.key, f"{' and '.join(said)}." if said else steady)
-        return np.maximum(curve, FAINTEST) if said else np.full(len(levels), curve[0])
+        if COVERAGE * found.error <= found.tolerance < found.left:
+            doubt = (
+                "Bleaching could not be told from other changes: the specimen grows, responds or "
+                "loses focus, or only the medium fades. Correct a steady stretch of the movie."
+            )
+        corrected = f"{verb} {{size}}, now level to within {{left}}."
+        steady = (
+            "No bleaching, to within {bound}." if fading.response else "Steady to within {bound}."
+        )
+        run.notes.extend([found.note(self.key, corrected, steady, doubt)])
+        if not fading.response or found.conclusion is Conclusion.NOT_MEASURED:
+            return
+        change = f"{'rise' if fading.response > 0 else 'fall'} of {abs(fading.response):.0%}"
+        text = f"A lasting {change} from frame {fading.onset}"
+        if fading.flicker and found.corrects:
+            remedy = 'If it is a response, choose "smooth bleaching".'
+            run.notes.warn("lasting_change", f"{text} was removed with the flicker. {remedy}")
+        else:
+            run.notes.tell("lasting_change", f"{text} is not bleaching, and was kept.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,12 +128,18 @@ class Rescaling(AnyStep):
     background: float
     levels: Array
     curve: Array
+    fill: tuple[float, ...]  # values that were never recorded, and stay as they are
 
     def apply(self, block: Block, run: Run) -> Restored:
         run.checkpoint()
         data, number = block.data, block.data.dtype.type
         gain = 1 / self.curve[block.origin[self.series]] - 1
-        return Restored(data + number(gain) * (data - number(self.background)))
+        image = data - number(self.background)
+        image *= number(gain)
+        image += data
+        for value in self.fill:
+            np.copyto(image, data, where=data == value)
+        return Restored(image)
 
     @property
     def table(self) -> Table:

@@ -1,0 +1,73 @@
+"""The specimen's light in each frame: the course that most patches of the field share."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.blocks import spread
+from ..core.threads import in_order
+from .binning import binning_reader
+from .consensus import Course, shared_course
+from .masking import MaskedFrames
+from .patches import Patches
+
+SURVEYED = 48  # frames show where the objects lie, and so many are held at once
+MAX_LOST = 0.05  # of those frames, in which a bin that is used may be unknown
+MIN_BINS = 16
+MEDIAN_STEP = 0.91  # the median squared difference of two normal values, over their variance
+
+
+class Brightness(NamedTuple):
+    """All that is kept of a series. The last axis runs over its usable frames."""
+
+    light: Course  # of the objects, over their local background
+    contrast: Course  # of their detail, which is proportional to it while they keep their shape
+    excess: Array  # the median by which a frame is brighter than usual
+    dark: Array  # the mean where the series is darkest
+
+
+def measure_brightness(
+    masked: MaskedFrames, moves: Array | None, report: Callable[[float], None]
+) -> Brightness | None:
+    """Measure the usable frames, a few at a time. Return None if they share no detail."""
+    frames, read = masked.usable, binning_reader(masked, moves)
+    surveyed = sorted({frames[0], *spread(frames, SURVEYED), frames[-1]})
+    kept = dict(zip(surveyed, in_order(read, surveyed, 2, masked.checkpoint), strict=True))
+    survey = np.stack(list(kept.values()))
+    known = np.isnan(survey).any(axis=1).mean(axis=0) <= MAX_LOST
+    if known.sum() < MIN_BINS:
+        return None
+    usual = np.zeros(survey.shape[1:])
+    usual[:, known] = np.nanmean(survey[..., known], axis=0)
+    shown = usual.mean(axis=0)
+    darkest = known & (shown <= np.quantile(shown[known], 0.1))
+
+    def filled(binned: Array) -> Array:
+        return np.where(np.isnan(binned), usual, binned)
+
+    patches = Patches(filled(survey), known)
+    noises = (
+        np.median(np.diff(patches.sums(filled(survey))[:, 1], axis=1) ** 2, axis=1) / MEDIAN_STEP
+    )
+    sums = np.empty((2, len(frames), len(patches.places)), np.float32)
+    means = np.empty((2, len(frames)))
+    for start in range(0, len(frames), SURVEYED):
+        masked.checkpoint()
+        report(start / len(frames))
+        piece = slice(start, start + SURVEYED)
+        binned = in_order(lambda k: kept[k] if k in kept else read(k), frames[piece], 2)
+        values = filled(np.stack(list(binned)))
+        sums[:, piece] = patches.sums(values)[:, 0]
+        planes = values.mean(axis=1)
+        means[:, piece] = (
+            np.median((planes - shown)[:, known], axis=1),
+            planes[:, darkest].mean(axis=1),
+        )
+    light, contrast = (
+        shared_course(*each, patches.places) for each in zip(sums, noises, strict=True)
+    )
+    if light is None or contrast is None:
+        return None
+    return Brightness(light, Course(*map(np.sqrt, contrast)), *means)
