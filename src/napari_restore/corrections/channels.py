@@ -1,69 +1,308 @@
 """The map that lays one channel over another."""
 
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft, ndimage
 
 from ..core.arrays import Array
-from .matching import STEP, SURE, Fit, Template, bin_size, depth_shift, detail, peak, sampled
-from .warping import TERMS, longest_move, no_move, warped
+from ..core.blocks import spread
+from .findings import SIGNIFICANCE, Conclusion, Measurement, error_from_halves
+from .masking import MaskedFrames
+from .matching import SMALLEST_SIDE, bin_size, depth_shift, detail
+from .surfaces import cell_means, cell_sums
+from .warping import TERMS, no_move, terms, warped
 
 MODELS = {"shift": 1, "affine": 3, "quadratic": 6}  # with the terms that each has
-SIDE = 1024  # pixels, to which larger planes are binned
-WIDTHS = (4.0, 2.0, 1.0)  # of the detail: a coarse match brings the finer one within reach
-# The correlation of the finest detail: 0.8 and more for beads, and under 0.2 for unlike stains.
-ALIKE = 0.3
-SAME = 0.6  # under this, a richer model would bend one stain into the shape of another
-# A richer model must explain this share of what is left, and differ by this many pixels.
-BETTER, DIFFERENT = 0.02, 0.15
+FRAMES = 8  # of a movie, that are averaged
+SLAB, SLAB_SIDE = 48, 192  # the planes, and their binned side, in which Z is measured
+WIDTHS = (4, 2, 1)  # pixels, of the detail: a coarse match brings the finer one within reach
+CELL, BLOCK, BLOCKS = 8, 24, 12  # pixels at least, and the most blocks along a side
+ROUNDS, SETTLED, HALVINGS = 5, 0.03, 32
+RICHER = 1.5  # of its errors, by which a richer model must differ
+TOLERANCE, NEGLIGIBLE = 0.5, 0.05  # pixels RMS, or planes
+UNKNOWN = Measurement(size=math.nan, error=math.inf, left=math.nan, tolerance=TOLERANCE, unit="px")
 
 
 class Overlay(NamedTuple):
     """Where a channel lies, relative to the reference."""
 
     map: Array
-    depth: float  # in planes
     model: str
+    measurement: Measurement  # of the RMS displacement in the plane
+    depth: float = 0.0  # in planes
+    depth_measurement: Measurement | None = None
 
 
-def overlay(volume: Array, reference: Array, model: str) -> Overlay | None:
-    """Fit a model, or for "auto" the simplest that serves. None if they have nothing in common."""
-    size = bin_size(reference.shape, SIDE)
-    pair = [each.mean(axis=0, keepdims=True) for each in (volume, reference)]
-    levels = [[detail(each, size, width)[0] for each in pair] for width in WIDTHS]
-    matches = (peak(*(each[::STEP, ::STEP] for each in level)) for level in levels)
-    jump, certainty = max(matches, key=lambda match: match[1])
-    if certainty < SURE:
-        return None
-    fits = {name: _fitted(levels, jump, count) for name, count in MODELS.items()}
-    best = "shift"
-    for name in list(MODELS)[1:]:
-        left, was_left = (1 - fits[each].likeness ** 2 for each in (name, best))
-        change = longest_move(
-            _as_map(fits[name].values) - _as_map(fits[best].values), pair[0].shape[1:]
-        )
-        is_better = left < (1 - BETTER) * was_left and change > DIFFERENT
-        best = name if is_better and fits[name].likeness > SAME else best
-    if fits[best].likeness < ALIKE:
-        return None
-    model = best if model == "auto" else model
-    found, depth = _as_map(fits[model].values), 0.0
-    if len(volume) > 2:
-        moved = np.stack([warped(plane, [found], step=STEP) for plane in detail(volume, size)])
-        depth = depth_shift(moved, detail(reference, size)[:, ::STEP, ::STEP])
-    return Overlay(found * float(size) ** np.array([1, 0, 0, -1, -1, -1]), depth, model)
+def measure_overlay(
+    frames: MaskedFrames, reference: MaskedFrames, model: str = "auto", binning: int = 1
+) -> Overlay:
+    """Fit a model, or for "auto" the simplest that serves, to frames in bins of this size."""
+    recording, pair = frames.recording, (frames, reference)
+    is_stack = recording.series == "Z"
+    chosen = frames.frames if is_stack else _shared_frames(pair)
+    if min(recording.shape[1:]) < SMALLEST_SIDE or not chosen:
+        return Overlay(no_move(), model, UNKNOWN)
+    projections, slabs = zip(*(_summary(each, chosen, is_stack) for each in pair), strict=True)
+    found = _in_plane(projections, model, binning)
+    if len(slabs[0]) and found.measurement.conclusion is not Conclusion.NOT_MEASURED:
+        depth, measurement = _along_z(slabs, _rescaled(found.map, 1 / _slab_bin(frames)))
+        found = found._replace(depth=depth, depth_measurement=measurement)
+    return found._replace(map=_rescaled(found.map, binning))
 
 
-def _fitted(levels: list[list[Array]], jump: Array, count: int) -> Fit:
-    basis = np.eye(2 * TERMS).reshape(-1, TERMS, 2).swapaxes(1, 2)[: 2 * count]
-    values = np.pad(jump.astype(float), (0, 2 * count - 2))
-    for plane, reference in levels:
-        fit = Template(sampled(reference, no_move()), reference.shape, basis).fit(
-            plane, values, _as_map
-        )
-        values = fit.values
-    return fit
+def _rescaled(placing: Array, factor: float) -> Array:
+    return np.asarray(placing * float(factor) ** np.array([1, 0, 0, -1, -1, -1]))
 
 
-def _as_map(values: Array) -> Array:
-    return np.pad(values, (0, 2 * TERMS - len(values))).reshape(TERMS, 2).T
+def _shared_frames(pair: Sequence[MaskedFrames]) -> list[int]:
+    """Choose successive frames, so that drift blurs little, in which both channels show."""
+
+    def usable(frames: Sequence[int]) -> list[int]:
+        return sorted(set.intersection(*(set(replace(m, frames=frames).usable) for m in pair)))
+
+    frames = pair[0].frames
+    found = usable(spread(frames, FRAMES))
+    if len(frames) <= FRAMES or not found:
+        return found
+    return usable(frames[frames.index(found[0]) :][:FRAMES])
+
+
+def _slab_bin(frames: MaskedFrames) -> int:
+    return bin_size(frames.recording.shape, SLAB_SIDE)
+
+
+def _summary(frames: MaskedFrames, chosen: Sequence[int], is_stack: bool) -> tuple[Array, Array]:
+    """Return the mean of all planes, and the binned middle planes of the mean volume."""
+    depth, *shape = frames.recording.shape
+    depth, size = len(chosen) if is_stack else depth, _slab_bin(frames)
+    first, whole = (
+        max(depth - SLAB, 0) // 2,
+        np.s_[: shape[0] // size * size, : shape[1] // size * size],
+    )
+    slab = np.zeros((min(depth, SLAB) * (depth > 2), *(n // size for n in shape)), np.float32)
+    total, counts = np.zeros(shape), np.zeros(shape, np.int32)
+    for number, frame in enumerate(chosen):
+        frames.checkpoint()
+        for z, plane in enumerate(frames.read(frame), number * is_stack - first):
+            known = np.isfinite(plane)
+            level = float(plane[known].mean()) if known.any() else 0.0
+            # Without its own level, a plane with a gap leaves no edge in the mean.
+            total += np.where(known, plane - level, 0)
+            counts += known
+            if 0 <= z < len(slab):
+                slab[z] += np.nan_to_num(cell_means(plane[whole], size), nan=level)
+    return total / np.where(counts > 0, counts, np.nan), slab
+
+
+def _along_z(slabs: Sequence[Array], placing: Array) -> tuple[float, Measurement]:
+    moved = np.stack([warped(plane, [placing]) for plane in detail(slabs[0])])[:, ::2, ::2]
+    reference = detail(slabs[1])[:, ::2, ::2]
+    down, across = np.indices(reference.shape[1:]) // max(min(reference.shape[1:]) // 6, 1) % 2
+    shifts = [
+        [depth_shift(moved[:, part == k], reference[:, part == k]) for k in (0, 1)]
+        for part in (down, across, down ^ across)
+    ]
+    depth = depth_shift(moved, reference)
+    return depth, Measurement(
+        size=abs(depth), error=error_from_halves((a, b) for a, b in shifts),
+        left=abs(depth - float(np.median(shifts))), tolerance=TOLERANCE, negligible=2 * NEGLIGIBLE,
+        unit="planes",
+    )  # fmt: skip
+
+
+class Solution(NamedTuple):
+    """A model's map, with its displacement in each cell and the RMS error of that."""
+
+    model: str
+    map: Array
+    moves: Array
+    error: float
+
+
+class Match(NamedTuple):
+    """The fit to detail of one width."""
+
+    solution: Solution
+    error: float
+    misfit: float  # what a richer model finds, beyond its own error
+    planes: Sequence[Array]  # the detail, laid over each other
+    width: int
+
+
+def _in_plane(planes: Sequence[Array], model: str, binning: int) -> Overlay:
+    if not all(np.isfinite(p).any() and np.nanmin(p) < np.nanmax(p) for p in planes):
+        return Overlay(no_move(), model, UNKNOWN)
+    widths = [width for width in WIDTHS if SMALLEST_SIDE * width <= min(planes[0].shape)]
+    pixels = zip(planes, _pixels_to_use(*planes), strict=True)
+    levels = list(zip(*(_details(*each, widths[::-1]) for each in pixels), strict=True))[::-1]
+    peaks = [_peak(*(d[::w, ::w] for d in level)) for w, level in zip(widths, levels, strict=True)]
+    first = int(np.argmax([height for _, height in peaks]))
+    placing = no_move()
+    placing[:, 0] = widths[first] * peaks[first][0]
+    best = None
+    for width, level in zip(widths, levels, strict=True):
+        match = _matched(level, width, placing, model)
+        if match and (best is None or match.error < best.error):
+            best, placing = match, match.solution.map
+    if best is None:
+        return Overlay(no_move(), model, UNKNOWN)
+    measurement = Measurement(
+        size=binning * _rms(best.solution.moves), error=binning * best.error,
+        left=binning * best.misfit if _holds_in_both_halves(best) else math.inf,
+        tolerance=TOLERANCE, negligible=NEGLIGIBLE, unit="px",
+    )  # fmt: skip
+    return Overlay(best.solution.map, best.solution.model, measurement)
+
+
+def _pixels_to_use(first: Array, second: Array) -> Sequence[Array]:
+    """Weigh each channel's pixels. One camera's fixed pattern would match at zero, so channels
+    that agree from pixel to pixel get the black and the white squares of a chessboard."""
+    twists = (np.sign(np.diff(np.diff(each, axis=0), axis=1)) for each in (first, second))
+    agreement = np.nan_to_num(np.multiply(*twists))
+    if agreement.sum() <= SIGNIFICANCE * math.sqrt(2 * np.abs(agreement).sum()):
+        return [np.ones(first.shape)] * 2
+    white = 2.0 * (np.indices(first.shape).sum(axis=0) % 2)
+    return white, 2 - white
+
+
+def _details(plane: Array, weights: Array, widths: Sequence[int]) -> Iterator[Array]:
+    """Yield differences of Gaussians of the square root, for widths that double. Near the mask and
+    the border they are NaN, since those lie at the same place in both channels."""
+    known = np.isfinite(plane)
+    light = np.where(known, plane - np.quantile(plane[known][::7], 0.01), 0)
+    root = np.sqrt(np.maximum(light / (np.abs(light).mean() or 1), 0) + 1)
+    pair, done, finer = (np.stack([root * known, known]) * weights).astype(np.float32), 0, None
+    for width in (*widths, 2 * widths[-1]):
+        more = math.sqrt(width**2 - done**2)
+        pair = ndimage.gaussian_filter(pair, (0, more, more), mode="constant", truncate=3)
+        done, smooth = width, pair[0] / np.where(pair[1] > 0.75, pair[1], np.nan)
+        if finer is not None:
+            yield finer - smooth
+        finer = smooth
+
+
+def _peak(moved: Array, reference: Array) -> tuple[Array, float]:
+    """Find the lag of the largest correlation, and its height in deviations of the rest."""
+    size = [fft.next_fast_len(n, real=True) for n in reference.shape]
+    first, second = (fft.rfft2(np.nan_to_num(each), size) for each in (moved, reference))
+    match = fft.irfft2(first * second.conj(), size)
+    best, halves = np.unravel_index(match.argmax(), size), np.array(size) // 2
+    return (best + halves) % size - halves, float(match[best] / (match.std() or 1))
+
+
+def _matched(level: Sequence[Array], width: int, placing: Array, model: str) -> Match | None:
+    """Improve a map by Newton's method. None if the detail does not hold it."""
+    shape, reference = level[1].shape, level[1][::width, ::width]
+    cell = CELL * max(min(shape) // (CELL * 48), 1)
+    rows, columns = (np.arange(0, n, cell) + cell / 2 for n in shape)
+    basis = terms(rows, columns, shape).astype(float)
+    blocks = _blocks(basis.shape[1:], cell)
+    basis = basis.reshape(TERMS, -1)
+    for _ in range(ROUNDS):
+        moved = warped(level[0], [placing], step=width)
+        stiffness, pull = _forces(moved, reference, cell // width)
+        moves = placing @ basis
+        pull = width * pull + np.einsum("abc,bc->ac", stiffness, moves)
+        solutions = [_solved(name, stiffness, pull, basis, blocks) for name in MODELS]
+        solution, error, misfit = _chosen(solutions, model)
+        change = _rms(solution.moves - moves)
+        if not change + error < 2 * width:
+            return None
+        placing = solution.map
+        if change < max(SETTLED, error / 3):
+            break
+    return Match(solution, error, max(misfit, change), (moved, reference), width)
+
+
+def _blocks(shape: Sequence[int], cell: int) -> Array:
+    """Number the blocks of a grid of cells. They are large enough to be independent."""
+    side = max(min(BLOCK // cell, min(shape) // 4), max(shape) // BLOCKS, 1)
+    down, across = np.indices(shape) // side
+    return np.asarray(down * (across.max() + 1) + across).ravel()
+
+
+def _forces(moved: Array, reference: Array, cell: int) -> tuple[Array, Array]:
+    """Return each cell's 2 x 2 stiffness, and the pull that is its product with the displacement.
+
+    The pull is zero wherever one channel is a multiple of the other. Both are products of the two
+    channels, so that noise, which they do not share, biases neither.
+    """
+    first, second = np.gradient(moved), np.gradient(reference)
+    known = np.isfinite(first[0] + first[1] + second[0] + second[1] + moved + reference)
+
+    def summed(values: Array) -> Array:
+        return cell_sums(np.where(known, values, 0), cell).astype(float)
+
+    pull = [summed(reference * a - moved * b) / 2 for a, b in zip(first, second, strict=True)]
+    mixed = summed(first[0] * second[1] + first[1] * second[0]) / 2
+    stiffness = [[summed(first[0] * second[0]), mixed], [mixed, summed(first[1] * second[1])]]
+    powers = np.stack([summed(moved**2), summed(reference**2), summed(moved * reference)])
+    one, other, shared = ndimage.uniform_filter(powers, (1, 3, 3)).clip(0)
+    # What only one channel shows counts as noise.
+    unshared = np.sqrt(np.maximum(one * other - shared**2, 0))
+    # Where a channel holds no more than in its quiet parts, it adds only noise.
+    quiet = (np.quantile(e[powers[0] > 0], 0.25) if powers[0].any() else 0 for e in (one, other))
+    shown = [(1 - q / (e + 1e-30)).clip(0.05) for q, e in zip(quiet, (one, other), strict=True)]
+    weights = np.sqrt(shown[0] * shown[1]) / (
+        unshared + unshared.mean() / 2 + 1e-3 * shared.mean() + 1e-30
+    )
+    return (weights * stiffness).reshape(2, 2, -1), (weights * pull).reshape(2, -1)
+
+
+def _solved(model: str, stiffness: Array, pull: Array, basis: Array, blocks: Array) -> Solution:
+    """Fit a model to all blocks, and to many random halves of them."""
+    count, basis = MODELS[model], basis[: MODELS[model]]
+    members = 1.0 * (np.arange(blocks.max() + 1)[:, None] == blocks)
+    products = stiffness[:, None, :, None] * (basis[:, None] * basis)[:, None]
+    normals = members @ products.reshape(4 * count**2, -1).T
+    sides = members @ (pull[:, None] * basis).reshape(2 * count, -1).T
+    deals = np.random.default_rng(0).permuted(
+        np.tile(np.arange(len(members)) % 2, (HALVINGS, 1)), axis=1
+    )
+    parts = np.vstack([np.ones(len(members)), deals, 1 - deals])
+    matrices = (parts @ normals).reshape(-1, 2 * count, 2 * count)
+    vectors = (parts @ sides)[..., None]
+    # A half is steadied by the whole, since noise in its own stiffness would swell its error.
+    inverses = np.linalg.pinv(0.7 * matrices + 0.15 * matrices[0], 1e-10, hermitian=True)
+    whole = np.linalg.pinv(matrices[0], 1e-10, hermitian=True) @ vectors[0]
+    maps = (whole + inverses @ (vectors - matrices @ whole)).reshape(-1, 2, count)
+    moves = maps @ basis
+    # A half may happen to hold next to nothing, so the median counts. Both axes add their error.
+    errors = [error_from_halves([pair]) for pair in zip(*np.split(moves[1:], 2), strict=True)]
+    error = 1.1 * math.sqrt(2) * float(np.median(errors))
+    if np.linalg.eigvalsh(matrices[0]).min() <= 0:  # it is no peak
+        error = math.inf
+    return Solution(model, np.pad(maps[0], ((0, 0), (0, TERMS - count))), moves[0], error)
+
+
+def _chosen(solutions: Sequence[Solution], model: str) -> tuple[Solution, float, float]:
+    """Return the simplest solution that serves, its error, and what a richer one finds."""
+    best = solutions[0]
+    for richer in solutions[1:]:
+        differs = _rms(richer.moves - best.moves) > max(RICHER * richer.error, 2 * NEGLIGIBLE)
+        if richer.model == model or (differs and model == "auto"):
+            best = richer
+    if model != "auto":
+        return best, best.error, 0.0
+    richer_ones = solutions[list(MODELS).index(best.model) + 1 :]
+    excess = (_rms(each.moves - best.moves) ** 2 - each.error**2 for each in richer_ones)
+    # A shift serves the whole field only if magnification and rotation can be ruled out.
+    return best, max(best.error, solutions[1].error / 2.5), math.sqrt(max([0, *excess]))
+
+
+def _holds_in_both_halves(match: Match) -> bool:
+    """Search each half of the field anew. A shift that only one finds is a chance match."""
+    moved, reference = match.planes
+    side = max(min(reference.shape) // 6, 1)
+    halves = (np.indices(reference.shape) // side).sum(axis=0) % 2
+    lags = [_peak(moved, np.where(halves == k, reference, 0))[0] for k in (0, 1)]
+    return bool(np.abs(lags).max() <= 1)
+
+
+def _rms(moves: Array) -> float:
+    """Return the RMS length of displacements, as (axis, cell)."""
+    return math.sqrt(2 * np.mean(moves**2))

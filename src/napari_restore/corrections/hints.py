@@ -9,7 +9,7 @@ from ..core.notes import Offer
 from ..core.recording import Recording
 from .bleaching import measure_fading
 from .drift import measure_drift
-from .lines import line_offset
+from .lines import measure_offset
 from .masking import MaskedFrames
 from .matching import SMALLEST_SIDE
 from .shading import Shading, shading_of, shrunk
@@ -28,9 +28,9 @@ def hints(recording: Recording) -> Iterator[Offer]:
     count = min(FRAMES, recording.frames) if recording.series != "Z" else 1
     places = np.linspace(0, recording.frames - 1, count + 2 * (count == 1)).round().astype(int)
     frames = [recording.read(0, int(at)) for at in (places[1:2] if count == 1 else places)]
-    lines = line_offset(frame[len(frame) // 2] for frame in frames[:: max(count // 3, 1)])
-    if lines and abs(lines.offset) > max(CLEAR_OFFSET, 5 * lines.error):
-        text = f"Every second scan line is shifted by {abs(lines.offset):.1f} px. {OFFER}"
+    _, lines = measure_offset([MaskedFrames.of(recording, 0, frames=places[1::5].tolist() or [0])])
+    if lines.corrects and lines.size > CLEAR_OFFSET:
+        text = f"Every second scan line is shifted by {lines.size:.1f} px. {OFFER}"
         yield Offer(text, "align_lines")
     if count > 2:
         planes = np.stack([frame.mean(axis=0) for frame in frames])

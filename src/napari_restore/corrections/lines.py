@@ -1,53 +1,151 @@
 """The offset of the odd rows, which a bidirectional scan records on its way back."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ..core.arrays import Array
+from ..core.blocks import spread
+from .findings import COVERAGE, Measurement, error_from_halves
+from .masking import MaskedFrames
 
+FRAMES, PLANES = 16, 4  # that are measured, of each channel
+PIXELS, WIDEST = 2**20, 1024  # that are measured in all, and in a row
 LONGEST, FINEST = 16, 50  # pixels each way, and steps in a pixel
-GROUPS = 8  # of rows, whose disagreement gives the error
-BAND = (0.7, 8.0)  # pixels: the Gaussians between which detail is compared
-ALIKE = 5.0  # standard errors by which adjacent rows must resemble each other
-SMALLEST_SIDE = 2 * GROUPS + 2
+DISTANCES = (1, 3, 5)  # to the even rows that an odd one is matched to
+GROUPS, HALVINGS = 32, 32  # of rows, and ways of dealing them into two halves
+BAND = (1.0, 6.0)  # pixels: the Gaussians between which detail is first compared
+SMALLEST_SIDE, TAPER = 18, 15  # pixels
+TOLERANCE, NEGLIGIBLE = 0.25, 0.08  # pixels
+UNKNOWN = Measurement(size=math.nan, error=math.inf, left=math.nan, tolerance=TOLERANCE, unit="px")
 
 
-class LineOffset(NamedTuple):
-    """How far to the right the odd rows lie, in pixels."""
+def measure_offset(channels: Sequence[MaskedFrames]) -> tuple[float, Measurement]:
+    """Estimate how far to the right the odd rows lie, in pixels.
 
-    offset: float
-    error: float
+    A slanting edge lies to one side in the row above and to the other in the row below. So the
+    correlation of an odd row with both is symmetric, and its centre is the offset.
+    """
+    if min(channels[0].recording.shape[1:]) < SMALLEST_SIDE:
+        return 0.0, UNKNOWN
+    strips = [_detail(strip) for frames in channels for strip in _strips(frames, len(channels))]
+    if not strips:
+        return 0.0, UNKNOWN
+    width = strips[0].shape[1]
+    search = _Search(width)
+    rough = _cross_spectra(strips, 0, search.length, 1).sum(axis=0)
+    whole = round(float(search.centre(rough)))
+    # With the whole pixels undone, the rows' ends and the mask no longer pull the rest to zero.
+    spectra = np.stack([_cross_spectra(strips, whole, search.length, k) for k in DISTANCES])
+    centre = rest = float(search.centre(spectra[0].sum(axis=0)))
+    for _ in range(2):
+        weighted = np.sum([search.weights(each, rest) * each for each in spectra], axis=0)
+        rest = float(search.peak(weighted.sum(axis=0)))
+    if not weighted.any():
+        return 0.0, UNKNOWN
+    deals = np.random.default_rng(0).permuted(np.tile([0, 1], (HALVINGS, GROUPS // 2)), axis=1)
+    halves = np.stack([deals, 1 - deals])
+    error = _error(search.peak(halves @ weighted))
+    # The second look weighs no frequency by the first. It counts beyond its own error.
+    left = abs(rest - centre) - COVERAGE * _error(search.centre(halves @ spectra[0]))
+    offset = round(whole + rest, 2)
+    return offset, Measurement(
+        size=abs(offset), error=max(error, 0.5 / FINEST), left=max(left, 0), tolerance=TOLERANCE,
+        negligible=NEGLIGIBLE, unit="px",
+    )  # fmt: skip
 
 
-def line_offset(planes: Iterable[Array]) -> LineOffset | None:
-    """Match each odd row to the two beside it. None if rows do not resemble each other."""
-    sums, width = 0.0, 0
-    for plane in planes:
-        if min(plane.shape) < SMALLEST_SIDE:
-            return None
-        width, rows = plane.shape[1], (plane - plane.mean(axis=1, keepdims=True))
-        rows = rows / (float(np.abs(rows).mean()) or 1.0) * np.hanning(width) ** 0.5
-        spectra = fft.rfft(rows.astype(np.float32))
-        products = spectra[1:-1:2] * (spectra[:-2:2] + spectra[2::2]).conj()
-        sums += np.array([group.sum(axis=0) for group in np.array_split(products, GROUPS)])
-    fine, coarse = (np.exp(-2 * (np.pi * each * fft.rfftfreq(width)) ** 2) for each in BAND)
-    reach = FINEST * min(LONGEST, width // 4)
-    steps = np.arange(-reach, reach + 1)
-    matches = fft.irfft(sums * (fine - coarse) ** 2, FINEST * width)[:, steps]
-    best = matches.sum(axis=0).argmax()
-    # With few photons, each group's match at the peak scatters as it does everywhere.
-    unshared = (matches - matches.mean(axis=0)) / (np.abs(matches).max() or 1.0)
-    chance = np.sqrt(np.median(unshared**2) / 0.455 / GROUPS) * np.abs(matches).max()
-    if not matches[:, best].mean() > ALIKE * chance:
-        return None
-    # Rings and halos give two peaks, one on either side of the true offset.
-    total = matches.sum(axis=0)
-    around = min(best, len(steps) - 1 - best)
-    near = total[best - around : best + around + 1]
-    if total @ total[::-1] > near @ near[::-1]:
-        return LineOffset(0.0, 0.0)
-    without = steps[(matches.sum(axis=0) - matches).argmax(axis=1)] / FINEST  # the jackknife
-    return LineOffset(float(steps[best]) / FINEST, float(without.std() * (GROUPS - 1) ** 0.5))
+def _error(lags: Array) -> float:
+    """A half may happen to hold next to nothing, so the halvings that differ most do not count."""
+    errors = [error_from_halves([(first, second)]) for first, second in lags.T]
+    return float(np.quantile(errors, 0.68))
+
+
+def _strips(frames: MaskedFrames, channels: int) -> Iterator[Array]:
+    """Yield parts of planes from all over the recording. Each begins with an even row."""
+    chosen, (depth, height, width) = spread(frames.frames, FRAMES), frames.recording.shape
+    pixels = PIXELS // (channels * len(chosen) * min(depth, PLANES))
+    rows = min(max(pixels // min(width, WIDEST), 2 * SMALLEST_SIDE), height)
+    left = max(width - WIDEST, 0) // 2
+    for number, frame in enumerate(chosen):
+        frames.checkpoint()
+        top = (height - rows) * (2 * number + 1) // (2 * len(chosen)) // 2 * 2
+        for plane in spread(list(frames.read(frame)), PLANES):
+            strip = plane[top : top + rows, left : left + WIDEST]
+            if np.isfinite(strip).any() and np.nanmin(strip) < np.nanmax(strip):
+                yield strip
+
+
+def _detail(strip: Array) -> Array:
+    """Take each row's slow changes away. Every strip gets one weight, a flash no more than any."""
+    known = np.isfinite(strip)
+    values = np.where(known, strip - np.nanmean(strip), 0)
+    values = (values / np.abs(values).max()).astype(np.float32)
+    side = 2 * round(2 * BAND[1]) + 1
+    sums, counts = ndimage.uniform_filter1d(np.stack([values, known]), side, mode="constant")
+    detail = np.where(known, values - sums / np.maximum(counts, 1e-3), 0)
+    detail /= np.sqrt(np.mean(detail**2)) or 1
+    # A speck of dirt must not outweigh the specimen.
+    return np.where(known, np.arcsinh(detail / 2), np.nan)
+
+
+def _cross_spectra(strips: Sequence[Array], whole: int, length: int, distance: int) -> Array:
+    """Sum, for each group of rows, the cross-spectra of the odd rows with those on both sides."""
+    sums = np.zeros((GROUPS, length // 2 + 1), complex)
+    for strip in strips:
+        width = strip.shape[1] - abs(whole)
+        odd = strip[distance:-distance:2, max(whole, 0) :][:, :width]
+        beside = (strip[: -2 * distance : 2] + strip[2 * distance :: 2])[:, max(-whole, 0) :][
+            :, :width
+        ]
+        # Both fade out at the rows' ends and the mask, since a shared edge matches at zero.
+        known = np.isfinite(odd + beside).astype(np.float32)
+        near = ndimage.uniform_filter1d(known, min(TAPER, width // 4) | 1, mode="constant")
+        taper = (2 * near - 1).clip(0)
+        taper *= taper * (3 - 2 * taper)
+        first, second = (fft.rfft(np.nan_to_num(a) * taper, length) for a in (odd, beside))
+        groups = (distance // 2 + np.arange(len(odd))) // max(len(odd) // (2 * GROUPS), 1) % GROUPS
+        sums += (np.arange(GROUPS)[:, None] == groups).astype(np.complex64) @ (
+            first * second.conj()
+        )
+    return sums
+
+
+class _Search:
+    """Finds lags from cross-spectra, which lie along the last axis."""
+
+    def __init__(self, width: int) -> None:
+        reach = min(LONGEST, width // 4)
+        self.length = fft.next_fast_len(width + reach, real=True)
+        self._angles = 2 * np.pi * fft.rfftfreq(self.length)
+        self._lags = np.arange(-4 * reach, 4 * reach + 1)  # in quarters of a pixel
+        fine, coarse = (np.exp(-0.5 * (each * self._angles) ** 2) for each in BAND)
+        self._band = (fine - coarse) ** 2
+
+    def peak(self, spectra: Array, pace: int = 1) -> Array:
+        """Find the lag of the largest correlation, divided by ``pace``."""
+        match = fft.irfft(spectra, 4 * self.length // pace)[..., self._lags]
+        best = match[..., 1:-1].argmax(axis=-1)
+        before, at, after = (
+            np.take_along_axis(match, best[..., None] + k, -1)[..., 0] for k in range(3)
+        )
+        bend = np.minimum(before - 2 * at + after, -1e-30)
+        return np.asarray(self._lags[best + 1] + ((before - after) / bend / 2).clip(-1, 1)) / 4
+
+    def centre(self, spectra: Array) -> Array:
+        """Find the lag about which the correlation is most symmetric, even if it has two peaks."""
+        match = fft.irfft(spectra * self._band, self.length)
+        distances = np.abs(fft.fftfreq(self.length, 1 / self.length))
+        near = match * (distances <= self._lags[-1] / 4 + 2 * BAND[1])
+        return self.peak(fft.rfft(near) ** 2, 2)
+
+    def weights(self, spectra: Array, lag: float) -> Array:
+        """Weigh each frequency by its signal over its noise variance (Knapp and Carter, 1976)."""
+        aligned, width = spectra * np.exp(1j * self._angles * lag), self.length / 48
+        signal = ndimage.gaussian_filter1d(aligned.real.sum(axis=0), width)
+        noise = ndimage.gaussian_filter1d((aligned.imag**2).sum(axis=0), width)
+        # What noise alone would leave of the smoothed signal is no reason to weigh a frequency.
+        signal = np.maximum(signal - np.sqrt(noise / width), 0)
+        return np.asarray(signal / (noise + 1e-6 * noise.max() + 1e-30) * (self._angles < 2.5))

@@ -1,9 +1,15 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy import ndimage
 
 import napari_restore as nr
+from napari_restore.core.blocks import Block
 from napari_restore.core.notes import Caution
+from napari_restore.core.recording import Recording
+from napari_restore.corrections.channels import measure_overlay
+from napari_restore.corrections.masking import MaskedFrames
 from tests import faults, movies
 from tests.images import rms
 
@@ -37,3 +43,46 @@ def test_channels_of_a_volume_are_aligned_along_z():
     pair = np.stack([volume, ndimage.shift(volume, (1.4, 0.5, -2), mode="nearest")])
     result = nr.restore(movies.counted(pair), nr.AlignChannels(), axes="CZYX").image
     assert rms((result[1] - volume)[3:-3, 4:-4, 4:-4]) < 8
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_two_populations_of_like_cells_are_not_laid_over_each_other(seed):
+    pair = [10 + 200 * faults.spots((192, 192), 12, 5, 2 * seed + k) for k in (0, 1)]
+    image = movies.counted(pair)
+    result = nr.restore(image, nr.AlignChannels(), axes="CYX")
+    np.testing.assert_array_equal(result.image, image)
+    assert warned(result) == ["align_channels"]
+
+
+def test_a_fixed_pattern_does_not_hold_the_channels_in_place():
+    random, spots = np.random.default_rng(0), 12 * faults.spots((192, 192), 100, 2.5)
+    pair = np.stack([spots, np.roll(spots, (3, -2), (0, 1))])
+    image = pair + random.normal(100, 4, spots.shape) + random.normal(0, 1, pair.shape)
+    maps = np.array(nr.restore(image, nr.AlignChannels(), axes="CYX").recipe[0].maps)
+    np.testing.assert_allclose(maps[1, [1, 7]], (3, -2), atol=0.3)
+
+
+@pytest.mark.slow
+def test_large_planes_are_measured_in_bins():
+    beads = 50 + 900 * faults.spots((1400, 1400), 1500, 2.5)
+    image = movies.counted([beads, np.roll(beads, (5, -3), (0, 1))])
+    maps = np.array(nr.restore(image, nr.AlignChannels(), axes="CYX").recipe[0].maps)
+    np.testing.assert_allclose(maps[1, [1, 7]], (5, -3), atol=0.1)
+
+
+@pytest.mark.slow
+def test_measuring_a_deeper_stack_takes_no_more_memory():
+    def peak(depth):
+        def block(channel, z):
+            return Block(np.roll(counted, (7 * z, 2 * channel), (0, 1))[None, None])
+
+        recording = Recording(block, 2, depth, (1, *BEADS.shape), "Z")
+        tracemalloc.start()
+        found = measure_overlay(*(MaskedFrames.of(recording, channel) for channel in (1, 0)))
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert found.map[1, 0] == pytest.approx(2, abs=0.1)
+        return most
+
+    counted = movies.counted(BEADS).astype(np.float32)
+    assert peak(240) < peak(60) + 5e6

@@ -1,6 +1,6 @@
 """Channels that do not overlay."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,20 +9,21 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError, size_text
-from ...core.notes import Caution, Note, number_text
+from ...core.notes import Note
 from ...core.recording import Recording
 from ...core.settings import choice, setting
-from ...corrections.channels import MODELS, overlay
-from ...corrections.matching import SMALLEST_SIDE
-from ...corrections.warping import TERMS, longest_move
+from ...corrections.channels import MODELS, Overlay, measure_overlay
+from ...corrections.matching import bin_size
+from ...corrections.warping import TERMS
 from ...solvers.driver import Run
 from ..base import AnyStep, ChannelData, Unchanged
 from ..wording import Values, Wording
 from .base import Correction, check_reference, reference_setting
+from .excerpts import binned_frames
 from .moving import Moving
 
-FRAMES = 8  # that are averaged
-SMALLEST = 0.1  # voxels: a smaller move is not worth interpolating
+SIDE = 1024  # pixels, to which larger planes are binned
+REMEDY = "Align a picture of beads, and use that recipe."
 ROW = 1 + 2 * TERMS
 
 
@@ -84,39 +85,42 @@ class AlignChannels(Correction):
         filled, recording = self, data.recording
         if self.maps is None:
             key = (self.key, self.model, self.reference_channel)
-            maps = data.once(key, partial(self._measure, recording), run)
+            maps = data.once(key, partial(self._measure, data), run)
             filled = replace(self, maps=maps, field=recording.shape[1:])
         return [filled._step(recording, data.index)]
 
-    def _measure(self, recording: Recording, run: Run) -> Array:
+    def _measure(self, data: ChannelData, run: Run) -> Array:
+        recording = data.recording
         check_reference(self.reference_channel, recording)
         maps = np.zeros((recording.channels, ROW))
         if recording.channels == 1:
             run.notes.tell(self.key, "There is one channel, so nothing was moved.")
             return maps
-        reference = _typical_volume(recording, self.reference_channel)
+        size = bin_size(recording.shape, SIDE)
+        reference = binned_frames(data, self.reference_channel, size, run)
         for channel in sorted(set(range(recording.channels)) - {self.reference_channel}):
-            run.checkpoint()
-            maps[channel], note = self._map(_typical_volume(recording, channel), reference)
-            run.notes.extend([note.about(channel)])
+            frames = binned_frames(data, channel, size, run)
+            found = measure_overlay(frames, reference, self.model, size)
+            maps[channel, 1:] = found.map.ravel() * found.measurement.corrects
+            if found.depth_measurement and found.depth_measurement.corrects:
+                maps[channel, 0] = found.depth
+            run.notes.extend(note.about(channel) for note in self._notes(found))
         return maps.round(5)
 
-    def _map(self, volume: Array, reference: Array) -> tuple[Array, Note]:
-        shape, row = reference.shape[1:], np.zeros(ROW)
-        found = overlay(volume, reference, self.model) if min(shape) >= SMALLEST_SIDE else None
-        if found is None:
-            text = (
-                "It has too little in common with the reference, and was not moved. Align a "
-                "picture of beads, and use that recipe."
+    def _notes(self, found: Overlay) -> Iterator[Note]:
+        yield found.measurement.note(
+            self.key,
+            f"Off by {{size}} ({found.model}), now under {{left}}.",
+            "Overlays to within {bound}.",
+            f"It has too little in common with the reference. {REMEDY}",
+        )
+        if found.depth_measurement:
+            yield found.depth_measurement.note(
+                self.key,
+                "Off along Z by {size}, now under {left}.",
+                "Overlays along Z to within {bound}.",
+                f"Its shift along Z could not be measured. {REMEDY}",
             )
-            return row, Caution(text, self.key)
-        distance = longest_move(found.map, shape)
-        row[0] = found.depth * (abs(found.depth) > SMALLEST)
-        row[1:] = found.map.ravel() * (distance > SMALLEST)
-        if not row.any():
-            return row, Note("It overlays already, and was not moved.", self.key)
-        deep = f" and {number_text(abs(row[0]), 2)} planes" if row[0] else ""
-        return row, Note(f"Off by {number_text(distance, 2)} px{deep} ({found.model}).", self.key)
 
     def _step(self, recording: Recording, channel: int) -> AnyStep:
         maps, shape = np.array(self.maps), recording.shape[1:]
@@ -136,11 +140,3 @@ class AlignChannels(Correction):
         if not (plane.any() or depth):
             return Unchanged(self)
         return Moving(self, shape, overlay=plane, depth=depth)
-
-
-def _typical_volume(recording: Recording, channel: int) -> Array:
-    """Give a Z stack whole, or the mean of a movie's first frames."""
-    if recording.series == "Z":
-        return np.concatenate([recording.read(channel, z) for z in range(recording.frames)])
-    frames = range(min(recording.frames, FRAMES))
-    return np.asarray(sum(recording.read(channel, frame) for frame in frames)) / len(frames)

@@ -4,19 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from ...core.blocks import Block, spread
-from ...core.recording import Recording
+from ...core.blocks import Block
 from ...core.settings import setting
-from ...corrections.lines import line_offset
+from ...corrections.lines import measure_offset
 from ...corrections.warping import shifted_along
 from ...solvers.driver import Run
 from ..base import AnyStep, ChannelData, Restored
 from ..needs import Needs
 from ..wording import Wording
 from .base import Correction
-
-FRAMES, PLANES = 16, 4  # that are measured, of each channel
-SIGNIFICANT, SMALLEST = 3.0, 0.08  # standard errors, and pixels
+from .excerpts import middle_frames
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,25 +54,20 @@ class AlignLines(Correction):
     def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
         offset = self.offset
         if offset is None:
-            offset = data.once(self.key, partial(self._measure, data.recording), run)
+            offset = data.once(self.key, partial(self._measure, data), run)
         return [LineShift.of(replace(self, offset=offset))]
 
-    def _measure(self, recording: Recording, run: Run) -> float:
-        found = line_offset(
-            plane
-            for frame in spread(range(recording.frames), FRAMES)
-            for channel in range(recording.channels)
-            for plane in spread(list(recording.read(channel, frame)), PLANES)
+    def _measure(self, data: ChannelData, run: Run) -> float:
+        channels = [middle_frames(data, k, run) for k in range(data.recording.channels)]
+        offset, measurement = measure_offset(channels)
+        note = measurement.note(
+            self.key,
+            "Every second row is off by {size}, now under {left}.",
+            "The rows line up to within {bound}.",
+            "The rows have too little in common to align. Type the offset, if you know it.",
         )
-        if found is None:
-            text = "The rows have too little in common to align. Type the offset, if you know it."
-            run.notes.warn(self.key, text)
-        elif abs(found.offset) < max(SIGNIFICANT * found.error, SMALLEST):
-            run.notes.tell(self.key, "The rows line up, so nothing was moved.")
-        else:
-            run.notes.tell(self.key, f"Every second row is off by {abs(found.offset):.2f} px.")
-            return found.offset
-        return 0.0
+        run.notes.extend([note])
+        return offset if measurement.corrects else 0.0
 
 
 @dataclass(frozen=True, eq=False)
