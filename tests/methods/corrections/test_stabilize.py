@@ -144,4 +144,5 @@ def test_halves_that_move_apart_are_not_called_steady_in_silence():
 def test_progress_rises_while_the_drift_is_measured():
     heard = []
     nr.restore(MOVIE, nr.Stabilize(), axes="TYX", callback=heard.append)
-    assert len({each.fraction for each in heard if each.stage == heard[0].stage}) > len(MOVIE)
+    measuring = {each.fraction for each in heard if each.stage == "Measuring for Stabilize"}
+    assert len(measuring) > len(MOVIE)

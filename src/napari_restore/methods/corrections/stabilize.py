@@ -86,7 +86,7 @@ class Stabilize(Correction):
         if not self.series_of(data.recording, run):
             return None
         masked = masked_frames(data, self.reference_channel, run)
-        if run.share == (0.0, 0.0) and not run.is_trial:
+        if run.share == (0.0, 0.0):
             run = replace(run, share=(0.0, MEASURING_SHARE))
         drift = measure_drift(masked, self.model == "rigid", report=run.report)
         in_depth = drift.depth is not None and drift.depth.corrects
