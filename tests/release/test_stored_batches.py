@@ -18,7 +18,7 @@ from napari_restore.cli import main
 from napari_restore.core.settings import setting
 from napari_restore.files.recipes import as_format_1
 from napari_restore.files.tables import read_table
-from tests.images import rms
+from tests import faults
 from tests.release.store import BATCHES, CORRECTING
 
 RELEASE = Path(__file__).parent / "stored" / "6ab1c73"
@@ -58,19 +58,15 @@ def test_a_corrected_file_is_not_done_again(capsys):
 
 
 @pytest.mark.usefixtures("correcting_batch")
-def test_a_correction_writes_the_same_pixels_and_tables():
+def test_a_correction_writes_the_same_tables_with_the_drift_that_the_release_missed():
     assert main([*CORRECTING, "today"]) == 0
-    raw, stored, today = (tifffile.imread(f"{each}/movie.tif") for each in ("in", "out", "today"))
-    assert rms(today - stored) < 0.005 * rms(raw - stored)
+    shifts = [float(row["y"]) for row in read_table(Path("today/movie.stabilize.csv"))]
+    np.testing.assert_allclose(shifts, faults.walk(6)[:, 0] / 4, atol=0.2)
     tables = sorted(Path("out").glob("movie.*.csv"))
     assert tables
     for path in tables:
-        for earlier, row in zip(
-            read_table(path), read_table(Path("today", path.name)), strict=True
-        ):
-            expected = {heading: float(value) for heading, value in earlier.items()}
-            found = {heading: float(row[heading]) for heading in earlier}
-            assert found == pytest.approx(expected, rel=1e-3, abs=0.01)
+        earlier, today = read_table(path), read_table(Path("today", path.name))
+        assert [list(row) for row in today] == [list(row) for row in earlier]
 
 
 def test_other_settings_or_pixels_are_not_taken_for_done():
