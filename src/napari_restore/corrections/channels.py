@@ -140,14 +140,20 @@ def _in_plane(planes: Sequence[Array], model: str, binning: int) -> Overlay:
     pixels = zip(planes, _pixels_to_use(*planes), strict=True)
     levels = list(zip(*(_details(*each, widths[::-1]) for each in pixels), strict=True))[::-1]
     peaks = [_peak(*(d[::w, ::w] for d in level)) for w, level in zip(widths, levels, strict=True)]
-    first = int(np.argmax([height for _, height in peaks]))
-    placing = no_move()
-    placing[:, 0] = widths[first] * peaks[first][0]
+    jumps = [width * lag for width, (lag, _) in zip(widths, peaks, strict=True)]
+    clearest = jumps[int(np.argmax([height for _, height in peaks]))]
     best = None
-    for width, level in zip(widths, levels, strict=True):
-        match = _matched(level, width, placing, model)
-        if match and (best is None or match.error < best.error):
-            best, placing = match, match.solution.map
+    for width, level, jump in zip(widths, levels, jumps, strict=True):
+        # Coarse detail may lead astray, so each width also starts from a peak of its own.
+        own = no_move()
+        own[:, 0] = jump if np.abs(jump - clearest).max() <= widths[0] else clearest
+        starts = [best.solution.map, own] if best else [own]
+        for start in starts:
+            match = _matched(level, width, start, model)
+            if match and (best is None or match.error < best.error):
+                best = match
+            if match and max(match.error, match.misfit) < TOLERANCE / 4:
+                break
     if best is None:
         return Overlay(no_move(), model, UNKNOWN)
     measurement = Measurement(
