@@ -12,7 +12,7 @@ from .drift import measure_drift
 from .lines import measure_offset
 from .masking import MaskedFrames
 from .matching import SMALLEST_SIDE
-from .shading import Shading, shading_of, shrunk
+from .shading import shading_of
 
 FRAMES, SIDE = 16, 160
 CLEAR_OFFSET, CLEAR_DRIFT = 0.5, 2.0  # pixels
@@ -41,8 +41,8 @@ def hints(recording: Recording) -> Iterator[Offer]:
 def _in_series(planes: Array, masked: MaskedFrames, is_time: bool) -> Iterator[Offer]:
     drift = measure_drift(masked, side=SIDE)
     if len(drift.unmatched) > len(planes) / 4 or drift.correlation < SAME_FIELD:
-        shading = shading_of(shrunk(planes), None)
-        if isinstance(shading, Shading) and shading.is_clear and shading.fall > CLEAR_FALL:
+        shading = shading_of(masked).measurement
+        if shading.corrects and shading.size > CLEAR_FALL:
             yield Offer(f"There is shading: the illumination is uneven. {OFFER}", "flat_field")
         return
     extent = float(np.linalg.norm(drift.moves[:, 1:3], axis=1).max())

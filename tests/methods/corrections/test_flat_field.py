@@ -76,3 +76,77 @@ def test_short_movies_of_many_places_and_nearly_empty_fields_give_their_illumina
     fields = movies.counted(truth * faults.vignette((64, 80)))
     result = nr.restore(fields, nr.FlatField(dark=0), axes="TYX").image
     assert ndimage.uniform_filter((result / truth).mean(axis=0), 5).std() < 0.04
+
+
+def cells_on_nothing(count, seed=0):
+    """Fields of cells that are equally bright, with no light between them."""
+    points = np.random.default_rng(seed).random((count, 116, 116)) < 0.002
+    discs = ndimage.binary_dilation(points, np.hypot(*np.ogrid[-4:5, -4:5])[None] < 4.2)
+    return ndimage.gaussian_filter(1.0 * discs, (0, 1, 1))[:, 10:-10, 10:-10]
+
+
+def shading_left(result, light):
+    """The corners' light over the middle's, under the gain that was applied."""
+    probe = np.multiply.outer([1, 2], 1000 * light)
+    left = np.diff(nr.restore(probe, list(result.recipe), axes="TYX").image, axis=0)[0]
+    return left[np.ix_(*[np.r_[:16, -16:0]] * 2)].mean() / left[40:56, 40:56].mean()
+
+
+@pytest.mark.parametrize("background", [0, 3, 300])
+def test_shading_is_found_whatever_lies_between_the_cells(background):
+    light = faults.vignette((96, 96))
+    fields = 100 + movies.counted(light * (background + 500 * cells_on_nothing(60)))
+    result = nr.restore(fields, nr.FlatField(), axes="TYX")
+    assert not warned(result)
+    assert shading_left(result, light) == pytest.approx(1, abs=0.05)
+    assert result.recipe[0].dark == pytest.approx(100, abs=2 + 0.1 * background)
+
+
+def test_too_few_objects_are_not_called_even():
+    spots = np.stack([faults.spots((96, 96), 1, 2, seed) * 1.3**seed for seed in range(12)])
+    fields = 100 + movies.counted(50 * spots * faults.vignette((96, 96)))
+    result = nr.restore(fields, nr.FlatField(), axes="TYX")
+    assert warned(result) == ["flat_field"]
+    np.testing.assert_array_equal(result.image, fields)
+
+
+def test_cells_that_were_put_in_the_middle_are_not_taken_for_shading():
+    middle = np.hypot(*np.ogrid[-48:48, -48:48]) < 30
+    fields = movies.counted(20 + 500 * cells_on_nothing(60) * middle)
+    assert warned(nr.restore(fields, nr.FlatField(), axes="TYX")) == ["flat_field"]
+
+
+def test_blank_fields_and_hot_pixels_do_not_change_the_estimate():
+    light = faults.vignette((96, 96))
+    fields = 100 + movies.counted(light * 500 * cells_on_nothing(60))
+    fields[:8], fields[:, 5:25:6, 5:25:6] = 0, 3000
+    result = nr.restore(fields, nr.FlatField(), axes="TYX")
+    assert shading_left(result, light) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("exposures", [(), (3,)])
+def test_a_colour_flat_corrects_each_colour(exposures):
+    light = np.stack([faults.vignette((64, 80), fall) for fall in (0.1, 0.4, 0.7)], axis=-1)
+    flat = np.broadcast_to(10 + light * [200, 150, 90], (*exposures, *light.shape))
+    result = nr.restore(10 + FIELDS[0, ..., None] * light, nr.FlatField(flat=flat, dark=10))
+    np.testing.assert_allclose(result.image, np.dstack([10 + FIELDS[0]] * 3), rtol=1e-5)
+
+
+LIGHT = faults.vignette((64, 80))
+
+
+@pytest.mark.parametrize(
+    ("flat", "dark", "cause"),
+    [
+        (100 + movies.counted(2000 * LIGHT), 100, None),
+        (100 + movies.counted(4 * LIGHT), 100, "noisy"),
+        (100 + movies.counted(2000 * LIGHT).clip(0, 2000), 100, "saturated"),
+        (100 + 2000 * np.stack([LIGHT, LIGHT**0, LIGHT**2]), 100, "no repeated exposures"),
+        (100 + movies.counted(100 * LIGHT), None, "dark level"),
+        (100 + movies.counted(9000 * LIGHT), None, None),
+    ],
+)
+def test_a_flat_that_cannot_be_trusted_gets_a_warning(flat, dark, cause):
+    result = nr.restore(100 + FIELDS[0] * LIGHT, nr.FlatField(flat=flat, dark=dark))
+    cautions = [note for note in result.notes if isinstance(note, Caution)]
+    assert [cause in note for note in cautions] == [True] * bool(cause)

@@ -11,7 +11,10 @@ from ...core.blocks import Block
 from ...core.errors import InputError, size_text
 from ...core.recording import Recording
 from ...core.settings import setting
-from ...corrections.shading import Doubt, shading_of, shrunk, stretched
+from ...corrections.field_cells import stretched, summed_up
+from ...corrections.flat_images import doubts_about, unevenness
+from ...corrections.masking import MaskedFrames
+from ...corrections.shading import DIMMEST, is_shading, shading_in
 from ...solvers.driver import Run
 from ..base import AnyStep, ChannelData, Restored, Unchanged, rounded
 from ..needs import Needs
@@ -19,9 +22,7 @@ from ..wording import Values, Wording
 from .base import Correction
 
 MOST_FIELDS = 512  # of a larger folder, every second or fourth is taken
-SMALLEST_FALL = 0.03
-DIMMEST = 0.02  # of the mean illumination; what is darker holds too little light to restore
-REMEDY = "Nothing was changed. Give a flat image, or many different fields."
+COLOURS = (3, 4)  # lengths of a last axis that holds colours, and perhaps alpha
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +35,8 @@ class FlatField(Correction):
     Parameters
     ----------
     flat
-        An image of an even specimen, or one for each channel, as (channel, y, x).
+        An image of an even specimen, or one for each channel, as (channel, y, x). A colour
+        image, (y, x, colour), corrects each colour.
     dark
         An image without light, or its level as a number.
 
@@ -62,6 +64,13 @@ class FlatField(Correction):
         least=1, hidden=True,
     )  # fmt: skip
 
+    def __post_init__(self) -> None:
+        for name in ("flat", "dark"):  # a setting has at most three axes
+            given = getattr(self, name)
+            if isinstance(given, np.ndarray) and given.ndim == 4 and given.shape[-1] in COLOURS:
+                object.__setattr__(self, name, given.mean(axis=0))
+        super().__post_init__()
+
     @property
     def wording(self) -> Wording:
         source = "estimated from the images" if self.field or self.flat is None else "image"
@@ -70,60 +79,68 @@ class FlatField(Correction):
         return Wording(action, values, depth="")
 
     def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
-        filled = self
-        if self.flat is None:
-            filled = self._estimated(data.after(()).map_tiles(_shrunk_planes, run), run)
-        return [filled._step(data.recording, data.index, run)]
+        filled = self._estimated(data, run) if self.flat is None else self
+        return [filled._step(data, run)]
 
-    def _estimated(
-        self, summaries: Iterable[tuple[tuple[int, ...], Array]], run: Run
-    ) -> "FlatField":
-        shape, fields = _thinned(summaries)
-        dark = None if self.dark is None else float(np.mean(self.dark))
-        found = shading_of(fields, dark)
-        if isinstance(found, Doubt):
-            run.notes.warn(self.key, f"{found.value} {REMEDY}")
-        elif not found.is_clear or found.fall < SMALLEST_FALL:
-            run.notes.tell(self.key, "The illumination is even, so nothing was changed.")
-        else:
-            run.notes.tell(self.key, f"The light falls off by {found.fall:.0%}.")
-            level = rounded(found.dark) if self.dark is None else self.dark
-            return replace(self, flat=found.gain.round(5), dark=level, field=shape)
-        return replace(self, flat=1.0)
+    def _estimated(self, data: ChannelData, run: Run) -> "FlatField":
+        shape, cells = _thinned(data.after(()).map_tiles(_cells_of, run))
+        dark = None if self.dark is None else float(np.mean(self._dark_of(data, run)))
+        found = shading_in(_measured(cells, run), shape, dark)
+        run.notes.extend([found.note(self.key, dark is not None)])
+        if not found.measurement.corrects:
+            return replace(self, flat=1.0)
+        level = rounded(found.dark) if self.dark is None else self.dark
+        return replace(self, flat=found.gain.round(5), dark=level, field=shape)
 
-    def _step(self, recording: Recording, channel: int, run: Run) -> AnyStep:
+    def _step(self, data: ChannelData, run: Run) -> AnyStep:
         if isinstance(self.flat, float):
             return Unchanged(self)
-        shape = recording.shape[1:]
-        dark = _plane_of(self.dark or 0.0, "dark", recording, channel, run)
+        shape, dark = data.recording.shape[1:], self._dark_of(data, run)
         if self.field is None:
-            light = _plane_of(self.flat, "flat", recording, channel, run) - dark
-            if not light.mean() > 0:
-                raise InputError("The flat image is no brighter than the dark. Are they swapped?")
-            gain = light / light.mean()
-            fall = 1 - np.quantile(gain, 0.002) / np.quantile(gain, 0.998)
-            run.notes.tell(self.key, f"The light falls off by {fall:.0%}.")
-            if self.dark is None:
-                text = "No dark level was given, so the camera's offset was taken as 0."
-                run.notes.tell("no_dark", text)
+            gain = self._gain_of_flat(data, dark, run)
         elif self.field == shape and np.ndim(self.flat) == 2:
-            gain = stretched(np.array(self.flat, float), shape)
+            gain = stretched(np.array(self.flat, float), shape)[None]
         else:
             raise _other_size("estimated flat field", [int(n) for n in self.field], shape)
-        return Division(self, np.where(gain > DIMMEST, gain, 1), np.broadcast_to(dark, shape))
+        return Division(self, np.where(gain > DIMMEST, gain, 1), dark)
+
+    def _dark_of(self, data: ChannelData, run: Run) -> Array:
+        return np.asarray(_exposures(self.dark or 0.0, "dark", data, run).mean(axis=0))
+
+    def _gain_of_flat(self, data: ChannelData, dark: Array, run: Run) -> Array:
+        exposures = _exposures(self.flat, "flat", data, run)
+        light = exposures.mean(axis=0) - dark
+        is_lit = light.mean(axis=(1, 2)) > 0
+        if not is_lit.any():
+            raise InputError("The flat image is no brighter than the dark. Are they swapped?")
+        # A colour that the flat lacks is left as it is.
+        gain = np.stack([c / c.mean() if c.mean() > 0 else np.ones_like(c) for c in light])
+        run.notes.tell(self.key, f"Uneven by {unevenness(gain):.0%}, as the flat image shows.")
+        offset = 0.0
+        if self.dark is None:
+            text = "No dark level was given, so the camera's offset was taken as 0."
+            run.notes.tell("no_dark", text)
+            offset = data.after(()).samples.bulk()[0]  # the most that it can be
+        for colour in np.flatnonzero(is_lit):
+            for doubt in doubts_about(
+                exposures[:, colour % exposures.shape[1]], light[colour], offset
+            ):
+                run.notes.warn(self.key, doubt)
+        return gain
 
 
 @dataclass(frozen=True, eq=False)
 class Division(AnyStep):
-    """Holds the illumination and the dark level of one channel, at full size."""
+    """Holds the illumination and the dark level of one channel, as (colour, y, x)."""
 
     gain: Array
     offset: Array
 
     def apply(self, block: Block, run: Run) -> Restored:
         run.checkpoint()
-        dtype = block.data.dtype
-        gain, offset = (each[block.area].astype(dtype) for each in (self.gain, self.offset))
+        gain, offset = (
+            each[:, None, *block.area].astype(block.data.dtype) for each in (self.gain, self.offset)
+        )
         return Restored((block.data - offset) / gain + offset)
 
     @property
@@ -131,8 +148,28 @@ class Division(AnyStep):
         return Needs.by_planes()
 
 
-def _shrunk_planes(block: Block) -> tuple[tuple[int, ...], Array]:
-    return block.data.shape[2:], shrunk(block.data.mean(axis=0))
+def _cells_of(block: Block) -> tuple[tuple[int, ...], Array]:
+    planes = block.data[0] if len(block.data) == 1 else block.data.mean(axis=0)
+    if block.missing is not None or block.unmeasured is not None:
+        planes = np.where(block.measured.all(axis=0), planes, planes.dtype.type(np.nan))
+    return planes.shape[1:], summed_up(planes)
+
+
+def _measured(cells: Array, run: Run) -> Array:
+    """Leave out blank fields and a field stop, which only show among all the images of a folder."""
+
+    def block(channel: int, field: int) -> Block:
+        plane = cells[None, field, :1]
+        return Block(np.nan_to_num(plane), np.isnan(plane))
+
+    fields = Recording(block, 1, len(cells), (1, *cells.shape[2:]), "Q")
+    masked = MaskedFrames.of(fields, 0, run.checkpoint)
+    if masked.outside is not None and is_shading(cells[:, 0].mean(axis=0), masked.outside):
+        masked = replace(masked, outside=None)
+    kept = cells[masked.usable]
+    for field, number in zip(kept, masked.usable, strict=True):
+        field[:, np.isnan(masked.read(number)[0])] = np.nan
+    return kept
 
 
 def _thinned(summaries: Iterable[tuple[tuple[int, ...], Array]]) -> tuple[tuple[int, ...], Array]:
@@ -149,17 +186,23 @@ def _thinned(summaries: Iterable[tuple[tuple[int, ...], Array]]) -> tuple[tuple[
     return first, np.array(kept)
 
 
-def _plane_of(given: Any, name: str, recording: Recording, channel: int, run: Run) -> Array:
-    values, shape = np.asarray(given), recording.shape[1:]
-    if values.ndim and values.shape[-2:] != shape:
-        raise _other_size(f"{name} image", values.shape, shape)
-    if values.ndim < 3:
-        return values
-    is_by_channel = len(values) == recording.channels
+def _exposures(given: Any, name: str, data: ChannelData, run: Run) -> Array:
+    """Return this channel's part of a flat or dark image, as (exposure, colour, y, x)."""
+    values, shape = np.asarray(given), data.recording.shape[1:]
+    if values.ndim == 0:
+        return np.broadcast_to(values, (1, 1, *shape))
+    if values.shape[-2:] != shape:
+        if values.shape[:-1] != shape or values.shape[-1] not in COLOURS:
+            raise _other_size(f"{name} image", values.shape, shape)
+        colours = np.moveaxis(values, -1, 0)[None, :3]
+        is_colour = len(data.after(()).samples.blocks[0].data) == colours.shape[1]
+        return colours if is_colour else colours.mean(axis=1, keepdims=True)
+    values = values.reshape(-1, 1, *shape)
+    is_by_channel = len(values) == data.recording.channels
     if len(values) > 1:
         use = "serve one channel each" if is_by_channel else "were averaged, as repeated exposures"
         run.notes.tell(f"{name}_planes", f"The {name} image's {len(values)} planes {use}.")
-    return np.asarray(values[channel] if is_by_channel else values.mean(axis=0))
+    return values[data.index][None] if is_by_channel else values
 
 
 def _other_size(what: str, own: Iterable[int], shape: Iterable[int]) -> InputError:
