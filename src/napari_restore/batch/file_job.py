@@ -1,7 +1,7 @@
 """Restoring one file into another."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -10,8 +10,9 @@ import numpy as np
 
 from ..analysis.validation.findings import Validation
 from ..analysis.validation.validate import check
+from ..core.errors import InputError
 from ..core.memory import free_memory
-from ..core.notes import Caution
+from ..core.notes import Caution, Note
 from ..core.progress import Callback, Monitor
 from ..core.settings import Settings, choice, setting
 from ..files.image_file import IN_MEMORY, ImageFile
@@ -89,6 +90,9 @@ class FileJob:
     options: Options = Options()
     mask: Any = None
     inputs: Inputs = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()  # of what was measured over all the files
+    # For each image among the settings whose file names its channels, their number.
+    channels: Mapping[str, int] = field(default_factory=dict)
 
     def run(
         self,
@@ -98,10 +102,12 @@ class FileJob:
         executor: Executor,
         callback: Callback | None,
         last_check: Callable[[], None],
+        keep: Callable[[dict[str, Any]], None] = lambda row: None,
     ) -> dict[str, Any]:
         """Write the output, and give its row of the report.
 
         ``origin`` goes into the file. If ``last_check`` raises, the finished file is dropped.
+        ``keep`` gets the row before the output takes its name.
         """
         image, run = self._with_axes(image), Run(Monitor(callback))
         source, dtype = self.source(image), self._output_dtype(image.data.dtype)
@@ -112,6 +118,7 @@ class FileJob:
             (found,) = executor.map(check, [plan], replace(run, stage="Checking"), at_once=1)
         sides = zip(source.layout.axes, job.tasks[0].tile.write, strict=True)
         chunks = tuple(at.stop - at.start if axis in JOINT else 1 for axis, at in sides)
+        origin = origin | ({"tables": list(plan.tables)} if plan.tables else {})
         document, clipped = to_document(plan.recipe) | {"source": origin}, []
         plain_zarr = self.options.format == "zarr"  # the input's stem may end in .ome
         with writer(output, image, dtype, chunks, document, plain_zarr) as write:
@@ -124,15 +131,24 @@ class FileJob:
             execute(job, store, run, executor)
             replace(run, stage="Writing", share=(1.0, 1.0)).checkpoint()
             last_check()
-        for name, columns in plan.tables.items():
-            write_columns(output.with_suffix(f".{name}.csv"), columns)
-        notes = (*image.notes, *run.notes, *found.notes, *output_notes(output, image, dtype))
-        return {
-            "converged": run.record.converged,
-            "clipped": sum(clipped),
-            "notes": " ".join(notes),
-            "warnings": "\n".join(note for note in notes if isinstance(note, Caution)),
-        } | figures_of(found)
+            # A finished output is not done again, so all that belongs to it is stored first.
+            _write_tables(plan, output)
+            notes = (*image.notes, *self.notes, *run.notes, *found.notes)
+            notes += tuple(output_notes(output, image, dtype))
+            row = {
+                "converged": run.record.converged,
+                "clipped": sum(clipped),
+                "notes": " ".join(notes),
+                "warnings": "\n".join(note for note in notes if isinstance(note, Caution)),
+            } | figures_of(found)
+            keep(row)
+        return row
+
+    def write_tables_again(
+        self, image: ImageFile, output: Path, executor: Executor, callback: Callback | None
+    ) -> None:
+        """Measure an image whose output is there, but not its tables."""
+        _write_tables(self._planned(self.source(image), Run(Monitor(callback)), executor), output)
 
     def _planned(self, source: Source, run: Run, executor: Executor) -> Plan:
         """Plan a small image on a worker, or a folder of them would wait for this machine."""
@@ -159,4 +175,21 @@ class FileJob:
             "named" if self.options.axes and self.options.depth == "auto" else self.options.depth
         )
         acquisition = self._with_axes(image).acquisition
-        return open_source(image.data, acquisition, self.recipe, mask=self.mask, depth=depth)
+        source = open_source(image.data, acquisition, self.recipe, mask=self.mask, depth=depth)
+        for name, count in self.channels.items():
+            if count != (own := source.layout.length("C")):
+                raise InputError(
+                    f"The {name} image has {count} channels, but this image has {own}. Give one "
+                    "with the image's channels, in the same order."
+                )
+        return source
+
+
+def table_path(output: Path, name: str) -> Path:
+    """Return the file that holds one of an output's tables."""
+    return output.with_suffix(f".{name}.csv")
+
+
+def _write_tables(plan: Plan, output: Path) -> None:
+    for name, columns in plan.tables.items():
+        write_columns(table_path(output, name), columns)

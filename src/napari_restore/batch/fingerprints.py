@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..files.image_file import ImageFile
 from ..files.recipes import read_document
 from ..psf.measured import PsfImage
 from ..psf.microscope import Microscope
@@ -40,6 +41,12 @@ def carries_recipe(path: Path) -> bool:
 def origin_of(output: Path) -> dict[str, Any]:
     """Give the name and the fingerprints that an output carries."""
     return dict(document_of(output).get("source", {}))
+
+
+def files_of(path: Path, images: Sequence[ImageFile]) -> list[Path]:
+    """List an input, then the other files of its set."""
+    members = {member.resolve(): member for image in images for member in image.members}
+    return [path.absolute(), *(members[key] for key in sorted(members.keys() - {path.resolve()}))]
 
 
 def fingerprint_of_input(paths: Sequence[Path], checkpoint: Callable[[], None]) -> str:

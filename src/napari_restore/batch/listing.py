@@ -88,7 +88,7 @@ class Listing:
                 self._add_folder(path, results / path.name)
 
     def _is_housekeeping(self, path: Path) -> bool:
-        is_report = path.name in (REPORT, CONTACT_SHEET, FOLDER_VALUES)
+        is_report = path.name in (REPORT, CONTACT_SHEET) or path.match(FOLDER_VALUES.format("*"))
         ours = is_report or DRAFT.fullmatch(path.name) or is_same_file(path, self._results)
         return bool(ours) or is_system_file(path)
 

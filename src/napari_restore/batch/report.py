@@ -1,6 +1,9 @@
 """What a batch did: a summary for the screen, and a table beside the results."""
 
+import hashlib
+import os
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,7 +13,8 @@ from .figures import FIGURES, STANDS_OUT, with_outliers
 
 REPORT = "napari-restore-report.csv"
 CONTACT_SHEET = "napari-restore-report.html"
-FOLDER_VALUES = "napari-restore-folder-recipe.json"
+FOLDER_VALUES = "napari-restore-folder-recipe{}.json"  # with -2 for a second folder of inputs
+SET_ASIDE = ".napari-restore-row-{}.csv"  # a row that the table does not have yet
 DONE, ALREADY, FAILED, PASSED_OVER = "done", "already done", "failed", "passed over"
 COLUMNS = (
     "input",
@@ -42,6 +46,7 @@ class Report:
     unsaved: str = ""  # why the table could not be written
     contact_sheet: Path | None = None  # the page of thumbnails, if one was asked for
     sheet_unsaved: str = ""  # why that could not be written
+    cautions: list[str] = field(default_factory=list)  # about all the images together
 
     @property
     def failures(self) -> list[str]:
@@ -77,13 +82,41 @@ class Report:
         """Write the table. A full disk, or a spreadsheet that holds it, must not end the batch."""
         try:
             if self.rows:
+                waiting = self._waiting()
                 write_table(self.path, with_outliers(_merged(self._table(), self.rows)))
+                for path in waiting:
+                    path.unlink(missing_ok=True)
             self.unsaved = ""
         except OSError as error:
             self.unsaved = error.strerror or str(error)
 
+    def set_aside(self, row: Row) -> None:
+        """Store a row before its output takes its name, so that a killed run loses no warning."""
+        with suppress(OSError):  # the table may still be written
+            write_table(self._place_of(row), [row])
+
+    def take_back(self, row: Row) -> None:
+        """Forget the row of an output that did not take its name."""
+        with suppress(OSError):
+            self._place_of(row).unlink()
+
+    def _place_of(self, row: Row) -> Path:
+        key = hashlib.sha256(os.fsencode(row["output"])).hexdigest()[:16]
+        return self.path.with_name(SET_ASIDE.format(key))
+
+    def _waiting(self) -> dict[Path, Row]:
+        """Read the rows that were set aside, for the outputs that are there."""
+        folder, rows = self.path.parent, {}
+        for path in folder.glob(SET_ASIDE.format("*")):
+            with suppress(OSError, KeyError, ValueError):  # another run has taken it
+                (row,) = read_table(path)
+                if (folder / row["output"]).exists():
+                    rows[path] = row
+        return rows
+
     def _table(self) -> list[Row]:
-        rows = read_table(self.path)
+        waiting = self._waiting()
+        rows = [*read_table(self.path), *waiting.values()]
         return [{"warnings": UNMARKED} | row if row.get("status") == DONE else row for row in rows]
 
     def __str__(self) -> str:
@@ -99,6 +132,7 @@ class Report:
         text += f"; {clipped:,} values were clipped" if clipped else ""
         if odd := [label(row) for row in with_outliers(self.rows) if row[STANDS_OUT]]:
             text += f"; unlike the rest: {first_few(odd)}"
+        text += "".join(f". {caution.removesuffix('.')}" for caution in self.cautions)
         if self.unsaved:
             return (
                 f"{text}. The report {self.path} could not be written ({self.unsaved}). Make "

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..core.errors import InputError
+from ..core.notes import Caution
 from ..core.progress import Callback, Monitor, Progress, Stopped
 from ..core.threads import in_order
 from ..pipeline.executor import Executor
@@ -20,7 +21,7 @@ from .clock import Clock
 from .cluster import Cluster, executor_at
 from .contact_sheet import write_contact_sheet
 from .file_job import FileJob
-from .fingerprints import fingerprint_of_input, fingerprint_of_settings, sizes_and_dates
+from .fingerprints import files_of, fingerprint_of_input, fingerprint_of_settings, sizes_and_dates
 from .folder_values import with_folder_values
 from .helpers import Helpers
 from .listing import Listing
@@ -29,7 +30,7 @@ from .report import CONTACT_SHEET, DONE, FAILED, PASSED_OVER, REPORT, Report, Ro
 from .scene_task import SceneTask
 
 SMALL_IMAGE = 2**22  # values; such images go side by side, and a larger one gets all the threads
-SAVE_SECONDS = 5.0  # between savings of the report, so that a killed run leaves its notes
+SAVE_SECONDS = 5.0  # between savings of the report
 
 
 def run_batch(
@@ -50,7 +51,7 @@ def run_batch(
         ) from None
     with executor_at(job.options.scheduler, clock.checkpoint) as executor:
         run = Run(Monitor(lambda progress: clock.checkpoint(progress.stage)))
-        job = with_folder_values(job, listing, folder, executor, run)
+        job = with_folder_values(job, listing, names, folder, executor, run)
         batch = _Batch(listing, names, folder, job, clock, finished)
         try:
             if isinstance(executor, Cluster):
@@ -87,6 +88,7 @@ class _Batch:
         self.report = Report(
             folder / REPORT, [_passed_over(*p) for p in listing.passed_over.items()]
         )
+        self.report.cautions = [note for note in job.notes if isinstance(note, Caution)]
 
     def calls(self) -> Iterator[_Call]:
         """Give a call for each scene. A file is opened only once its turn has come."""
@@ -137,10 +139,11 @@ class _Batch:
         given = path.absolute()  # a worker has a current folder of its own
         before = sizes_and_dates([given])
         images = self._listing.read(path)
-        members = {member.resolve(): member for image in images for member in image.members}
-        files = [given, *(members[key] for key in sorted(members.keys() - {path.resolve()}))]
+        files = files_of(path, images)
         self._names.protect(files)
-        self._opened_with |= dict.fromkeys(members, path)
+        self._opened_with |= {
+            member.resolve(): path for image in images for member in image.members
+        }
         state = sizes_and_dates(files) if len(files) > 1 else before
         content = fingerprint_of_input(files, checkpoint)
         origin = {"name": path.name, "content": content, "settings": self._settings}
@@ -159,11 +162,12 @@ class _Batch:
             raise Stopped
         try:
             self._names.check(task.output)
-            outcome = task.run(executor, callback)
+            outcome = task.run(executor, callback, lambda own: self.report.set_aside(row | own))
         except Stopped:
             raise
         except Exception as error:  # a broken chunk, a full disk, a lost cluster: the rest go on
             outcome = _failure(error)
+            self.report.take_back(row)
         self._record(row | outcome, share)
 
     def _row(self, path: Path, output: Path) -> Row:

@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,8 @@ from ..files.atomic import clear_abandoned_drafts
 from ..files.image_file import ImageFile
 from ..pipeline.executor import Executor
 from . import early_outputs
-from .file_job import FileJob
-from .fingerprints import document_of, sizes_and_dates
+from .file_job import FileJob, table_path
+from .fingerprints import document_of, origin_of, sizes_and_dates
 from .report import ALREADY, DONE, Row
 
 
@@ -28,16 +29,23 @@ class SceneTask:
     origin: dict[str, Any]  # goes into the output
     output: Path
 
-    def run(self, executor: Executor, callback: Callback) -> Row:
-        """Write the output unless it is there, and give its part of the report's row."""
+    def run(self, executor: Executor, callback: Callback, keep: Callable[[Row], None]) -> Row:
+        """Write the output unless it is there, and return its part of the report's row.
+
+        ``keep`` gets that part just before the output takes its name.
+        """
         if (already := self._already_done()) is not None:
+            tables = origin_of(self.output).get("tables", ())
+            if not all(table_path(self.output, name).exists() for name in tables):
+                self.job.write_tables_again(self.image, self.output, executor, callback)
             return already
         started = time.perf_counter()
         self.output.parent.mkdir(parents=True, exist_ok=True)
         clear_abandoned_drafts(self.output.parent)  # before the room on the disk is measured
         details = self.job.run(
-            self.image, self.output, self.origin, executor, callback, self._check_again
-        )
+            self.image, self.output, self.origin, executor, callback, self._check_again,
+            lambda own: keep({"status": DONE, **own}),
+        )  # fmt: skip
         return {"status": DONE, "seconds": round(time.perf_counter() - started, 2), **details}
 
     def _already_done(self) -> Row | None:
@@ -45,7 +53,7 @@ class SceneTask:
         if self.job.options.overwrite or not os.path.lexists(self.output):
             return None
         document = document_of(self.output)
-        if document.get("source") == self.origin:
+        if {k: v for k, v in document.get("source", {}).items() if k != "tables"} == self.origin:
             return {"status": ALREADY}
         if (
             early_outputs.is_early(document)

@@ -41,9 +41,10 @@ def run(arguments: Sequence[str]) -> int:
     """Restore files, and give 0 if none failed."""
     given = _parser().parse_intermixed_args(arguments)
     options = Options(**{name: getattr(given, name) for name in specs(Options)})
-    recipe, inputs = _for_channels(_recipe(given), given.channels), _psf_inputs(given.psf)
+    asked, channels = _recipe(given)
+    recipe, inputs = _for_channels(asked, given.channels), _psf_inputs(given.psf)
     mask = None if given.mask is None else _grey_values(_open(given.mask, "mask"))
-    job = FileJob(recipe, options, mask, inputs)
+    job = FileJob(recipe, options, mask, inputs, channels=channels)
     for note in unused_inputs(recipe, inputs):
         print(note, flush=True)
     shown = time.monotonic()
@@ -70,7 +71,8 @@ def run(arguments: Sequence[str]) -> int:
     return 0 if report.succeeded else 1
 
 
-def _recipe(given: argparse.Namespace) -> Recipe:
+def _recipe(given: argparse.Namespace) -> tuple[Recipe, dict[str, int]]:
+    """Read the recipe, and count the channels of the images among its options."""
     texts = {
         name: getattr(given, name) for name in sorted(FIELDS) if getattr(given, name) is not None
     }
@@ -79,7 +81,7 @@ def _recipe(given: argparse.Namespace) -> Recipe:
             raise InputError(
                 "A recipe already names its methods and values. Give it alone, or edit it."
             )
-        return load_recipe(given.recipe, anew=given.anew)
+        return load_recipe(given.recipe, anew=given.anew), {}
     kind = METHODS[given.method or "auto"]
     known = specs(kind)
     for name in texts:
@@ -93,16 +95,26 @@ def _recipe(given: argparse.Namespace) -> Recipe:
         raise InputError(
             "Deblurring needs the blur's point-spread function. Give it with --psf FILE."
         )
-    return Recipe([kind(**{name: _value(known[name], name, text) for name, text in texts.items()})])
+    # An option that takes an image or a number is an image if it is not a number.
+    images = {
+        name: _open(Path(text), f"{name} image")
+        for name, text in texts.items()
+        if known[name].kind == "image" and not re.fullmatch(r"[-+]?[\d.,]+", text)
+    }
+    values = {
+        name: _averaged(images[name]) if name in images else known[name].parse(name, text)
+        for name, text in texts.items()
+    }
+    counts = {n: i.data.shape[i.axes.index("C")] for n, i in images.items() if "C" in i.axes}
+    return Recipe([kind(**values)]), {name: count for name, count in counts.items() if count > 1}
 
 
-def _value(spec: Spec, name: str, text: str) -> Any:
-    """Read an option. One that takes an image or a number is an image if it is not a number."""
-    if spec.kind == "image" and not re.fullmatch(r"[-+]?[\d.,]+", text):
-        image = _open(Path(text), f"{name} image")
-        values, axes = _grey_values(image), image.axes.removesuffix("S")
-        return values.mean(axis=tuple(k for k, axis in enumerate(axes) if axis not in "CYX"))
-    return spec.parse(name, text)
+def _averaged(image: ImageFile) -> Any:
+    """Average an image's exposures. It keeps its channels, or else its colours."""
+    values, axes = _grey_values(image), image.axes.removesuffix("S")
+    if image.axes.endswith("S") and "C" not in axes and image.data.shape[-1] - image.alpha == 3:
+        values = image.data[..., :3]
+    return values.mean(axis=tuple(k for k, axis in enumerate(axes) if axis not in "CYX"))
 
 
 def _for_channels(recipe: Recipe, typed: str | None) -> Recipe:

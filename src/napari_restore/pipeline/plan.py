@@ -114,12 +114,17 @@ def measured_over(
             continue
         for channel in (c for c in sorted(first) if method.channel in (None, c)):
             told = replace(run, stage=f"Measuring for {method.title}", notes=Notes())
+            cache = Cache(first[channel])
+            # Each image's fill and lettering are taken to have the values of the first one's.
+            has_values = bool(cache.samples(channel, method.sampling).blocks)
+            regions = cache.unmeasured(channel, method.sampling) if has_values else Unmeasured()
             data = SourceChannel(
-                Cache(first[channel]), channel, [method], method, told, executor, {}, run.notes,
-                folder=sources,
+                cache, channel, [_leaving_alone(regions, method)], method, told, executor, {},
+                run.notes, folder=sources,
             )  # fmt: skip
             label = channel if len(first) > 1 else None
-            entries += (replace(step.method, channel=label) for step in method.prepare(data, told))
+            filled = (_leaving_alone(regions, step.method) for step in method.prepare(data, told))
+            entries += (replace(each, channel=label) for each in filled)
             run.notes.absorb(told.notes, label)
     return Recipe(entries, recipe.request, recipe.axes, recipe.spacing, recipe.made_on)
 
