@@ -56,7 +56,7 @@ def unevenness(light, valid):
 
 
 def factor_applied(result, shape, axes):
-    """What an object's light is multiplied by, found by replaying the recipe on two known frames."""
+    """What an object's light is multiplied by, found by replaying the recipe on two frames."""
     texture = np.random.default_rng(0).random(shape)  # a constant plane would be left as it is
     probe = np.stack([1000 + texture, 2000 + texture])
     dim, bright = nr.restore(probe, list(result.recipe), axes=axes).image
