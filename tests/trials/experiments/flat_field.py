@@ -51,6 +51,8 @@ def unevenness(light, valid):
     """How far the worst corner or edge is from the middle. Each is a fifth of the side wide."""
     rows, columns = ([np.array_split(np.arange(n), 5)[k] for k in (2, 0, 4)] for n in light.shape)
     areas = [np.ix_(down, across) for down in rows for across in columns]
+    if sum(valid[at].mean() > 0.25 for at in areas) < 2:  # saturated nearly all over
+        valid = np.ones_like(valid)
     middle, *others = (light[at][valid[at]].mean() for at in areas if valid[at].mean() > 0.25)
     return max(abs(other / middle - 1) for other in others)
 
