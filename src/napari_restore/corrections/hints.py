@@ -1,10 +1,9 @@
-"""A glance at a few frames, for faults that are clear enough to offer a correction for."""
+"""A glance at a few frames, by the corrections' own estimators, to offer those that work."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from ..core.arrays import Array
 from ..core.notes import Offer
 from ..core.recording import Recording
 from .bleaching import measure_fading
@@ -27,29 +26,31 @@ def hints(recording: Recording) -> Iterator[Offer]:
         return
     count = min(FRAMES, recording.frames) if recording.series != "Z" else 1
     places = np.linspace(0, recording.frames - 1, count + 2 * (count == 1)).round().astype(int)
-    frames = [recording.read(0, int(at)) for at in (places[1:2] if count == 1 else places)]
     _, lines = measure_offset([MaskedFrames.of(recording, 0, frames=places[1::5].tolist() or [0])])
     if lines.corrects and lines.size > CLEAR_OFFSET:
         text = f"Every second scan line is shifted by {lines.size:.1f} px. {OFFER}"
         yield Offer(text, "align_lines")
     if count > 2:
-        planes = np.stack([frame.mean(axis=0) for frame in frames])
         masked = MaskedFrames.of(recording, 0, frames=places.tolist())
-        yield from _in_series(planes, masked, recording.series == "T")
+        yield from _in_series(masked, recording.series == "T")
 
 
-def _in_series(planes: Array, masked: MaskedFrames, is_time: bool) -> Iterator[Offer]:
+def _in_series(masked: MaskedFrames, is_time: bool) -> Iterator[Offer]:
     drift = measure_drift(masked, side=SIDE)
-    if len(drift.unmatched) > len(planes) / 4 or drift.correlation < SAME_FIELD:
+    if len(drift.unmatched) > len(masked.frames) / 4 or drift.correlation < SAME_FIELD:
         shading = shading_of(masked).measurement
         if shading.corrects and shading.size > CLEAR_FALL:
             yield Offer(f"There is shading: the illumination is uneven. {OFFER}", "flat_field")
         return
-    extent = float(np.linalg.norm(drift.moves[:, 1:3], axis=1).max())
-    if is_time and extent > max(CLEAR_DRIFT, 5 * drift.measurement.error):
-        yield Offer(f"The specimen drifts by about {extent:.0f} px. {OFFER}", "stabilize")
-    if is_time:
-        fading = measure_fading(masked)
-        if fading.measurement.corrects and fading.fade > CLEAR_FADE:
-            text = f"The light fades by about {fading.fade:.0%}, as by bleaching. {OFFER}"
-            yield Offer(text, "unbleach")
+    if not is_time:
+        return
+    found, moves = drift.measurement, None
+    if found.corrects and found.size > CLEAR_DRIFT and not drift.breaks:
+        yield Offer(f"The specimen drifts by about {found.size:.0f} px. {OFFER}", "stabilize")
+        # The two are offered together, so bleaching is measured on registered frames.
+        every = np.arange(masked.recording.frames)
+        moves = np.column_stack([np.interp(every, masked.frames, own) for own in drift.moves.T])
+    fading = measure_fading(masked, moves=moves)
+    if fading.measurement.corrects and fading.fade > CLEAR_FADE:
+        text = f"The light fades by about {fading.fade:.0%}, as by bleaching. {OFFER}"
+        yield Offer(text, "unbleach")

@@ -1,6 +1,8 @@
 import pytest
+import tifffile
 
 import napari_restore as nr
+from tests.images import shared
 from tests.instruments import read
 
 
@@ -19,3 +21,8 @@ from tests.instruments import read
 )
 def test_the_diagnosis_offers_what_is_clearly_needed(name, axes, offers):
     assert nr.diagnose(read(name), axes=axes).corrections == offers
+
+
+def test_an_embryos_own_flow_is_not_offered_as_drift():
+    embryo = tifffile.imread(shared("live/embryo.tif"))
+    assert "stabilize" not in nr.diagnose(embryo, axes="TYX").corrections
