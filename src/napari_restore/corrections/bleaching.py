@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
+from .binning import BinnedFrames
 from .brightness import Brightness, measure_brightness
 from .decay import DecayFit
 from .findings import COVERAGE, SIGNIFICANCE, Measurement, error_from_halves
@@ -40,11 +41,12 @@ def measure_fading(
     ``moves`` are the specimen's, in every frame of the recording. The curve follows the objects'
     light over their local background. The second look is at the contrast of their detail.
     """
-    frames, usable = np.array(masked.frames), np.array(masked.usable)
+    binned = BinnedFrames(masked, moves)
+    frames, usable = np.array(masked.frames), np.array(shown := binned.usable(report))
     unknown = Fading(UNKNOWN, np.full(len(frames), np.nan), np.ones(len(frames)))
     # A patch with no light divides by zero. The NaN that results leaves the fading not measured.
     with np.errstate(divide="ignore", invalid="ignore"):
-        if len(usable) < 2 or (seen := measure_brightness(masked, moves, report)) is None:
+        if (seen := measure_brightness(binned.read, shown, masked.checkpoint)) is None:
             return unknown
         times, (levels, halves) = (usable - usable[0]) / np.ptp(usable), seen.light
         noise = error_from_halves(halves) / np.median(levels)

@@ -1,6 +1,6 @@
 """The specimen's light in each frame: the course that most patches of the field share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +8,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.blocks import spread
 from ..core.threads import in_order
-from .binning import binning_reader
 from .consensus import Course, shared_course
-from .masking import MaskedFrames
 from .patches import Patches
 
 SURVEYED = 48  # frames show where the objects lie, and so many are held at once
@@ -29,13 +27,13 @@ class Brightness(NamedTuple):
 
 
 def measure_brightness(
-    masked: MaskedFrames, moves: Array | None, report: Callable[[float], None]
+    read: Callable[[int], Array], frames: Sequence[int], checkpoint: Callable[[], None]
 ) -> Brightness | None:
     """Measure the usable frames, a few at a time. Return None if they share no detail."""
-    frames, read = masked.usable, binning_reader(masked, moves)
+    if len(frames) < 2:
+        return None
     surveyed = sorted({frames[0], *spread(frames, SURVEYED), frames[-1]})
-    kept = dict(zip(surveyed, in_order(read, surveyed, 2, masked.checkpoint), strict=True))
-    survey = np.stack(list(kept.values()))
+    survey = np.stack(list(in_order(read, surveyed, 2, checkpoint)))
     known = np.isnan(survey).any(axis=1).mean(axis=0) <= MAX_LOST
     if known.sum() < MIN_BINS:
         return None
@@ -54,11 +52,9 @@ def measure_brightness(
     sums = np.empty((2, len(frames), len(patches.places)), np.float32)
     means = np.empty((2, len(frames)))
     for start in range(0, len(frames), SURVEYED):
-        masked.checkpoint()
-        report(start / len(frames))
+        checkpoint()
         piece = slice(start, start + SURVEYED)
-        binned = in_order(lambda k: kept[k] if k in kept else read(k), frames[piece], 2)
-        values = filled(np.stack(list(binned)))
+        values = filled(np.stack(list(in_order(read, frames[piece], 2))))
         sums[:, piece] = patches.sums(values)[:, 0]
         planes = values.mean(axis=1)
         means[:, piece] = (

@@ -70,11 +70,18 @@ class MaskedFrames:
     @cached_property
     def usable(self) -> list[int]:
         """The frames that show something: not dark, not empty and not flooded with light."""
-        found = in_order(lambda k: _statistics(self.read(k)), self.frames, 2, self.checkpoint)
-        statistics, shown = np.array(list(found)), np.arange(len(self.frames))
-        for is_blank in (_is_empty, _is_dark, _is_flooded):
-            shown = shown[~is_blank(*statistics[shown].T)] if len(shown) else shown
-        return [self.frames[k] for k in shown.tolist()]
+        found = in_order(
+            lambda k: frame_statistics(projected(self.read(k))), self.frames, 2, self.checkpoint
+        )
+        return not_blank(self.frames, list(found))
+
+
+def not_blank(frames: Sequence[int], statistics: Sequence[tuple[float, float, float]]) -> list[int]:
+    """List the frames that show something, from the `frame_statistics` of each."""
+    table, shown = np.array(statistics), np.arange(len(frames))
+    for is_blank in (_is_empty, _is_dark, _is_flooded):
+        shown = shown[~is_blank(*table[shown].T)] if len(shown) else shown
+    return [frames[k] for k in shown.tolist()]
 
 
 def projected(volume: Array) -> Array:
@@ -169,12 +176,11 @@ def _spike_height(planes: Sequence[Array]) -> float:
     return SPIKE * float(np.median(unequal)) if unequal.size else 0.0
 
 
-def _statistics(volume: Array) -> tuple[float, float, float]:
+def frame_statistics(plane: Array) -> tuple[float, float, float]:
     """Estimate a frame's mean, the specimen's variance and its error. NaN if it is constant.
 
     Even and odd rows share the specimen but not their noise, so their covariance is its variance.
     """
-    plane = projected(volume)
     known = plane[np.isfinite(plane)]
     if not known.size or known.min() == known.max():
         return np.nan, np.nan, np.nan
