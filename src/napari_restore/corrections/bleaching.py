@@ -9,6 +9,7 @@ import numpy as np
 from ..core.arrays import Array
 from .binning import BinnedFrames
 from .brightness import Brightness, measure_brightness
+from .consensus import Course
 from .decay import DecayFit
 from .findings import COVERAGE, SIGNIFICANCE, Measurement, error_from_halves
 from .masking import MaskedFrames
@@ -16,6 +17,8 @@ from .masking import MaskedFrames
 TOLERANCE, NEGLIGIBLE = 0.1, 0.01  # shares of the light
 FAINTEST = 0.02  # of the first frame; a darker one would be amplified beyond use
 PARTS = 5  # of the series, over each of which the result must be level
+AGREEMENT = 1.5  # standard errors, within which two courses are the same
+FEW_STRIPS = 1.5  # Student's t over the normal deviate, for an error from four strips of the field
 UNKNOWN = Measurement(size=math.nan, error=math.inf, left=math.nan, tolerance=TOLERANCE)
 
 
@@ -39,7 +42,7 @@ def measure_fading(
     """Estimate the bleaching curve, or with ``flickers`` a factor for each frame.
 
     ``moves`` are the specimen's, in every frame of the recording. The curve follows the objects'
-    light over their local background. The second look is at the contrast of their detail.
+    light over their background. The second look is at the contrast of their detail.
     """
     binned = BinnedFrames(masked, moves)
     frames, usable = np.array(masked.frames), np.array(shown := binned.usable(report))
@@ -48,21 +51,24 @@ def measure_fading(
     with np.errstate(divide="ignore", invalid="ignore"):
         if (seen := measure_brightness(binned.read, shown, masked.checkpoint)) is None:
             return unknown
-        times, (levels, halves) = (usable - usable[0]) / np.ptp(usable), seen.light
+        course, left = _surest(seen)
+        times, (levels, halves) = (usable - usable[0]) / np.ptp(usable), course
         noise = error_from_halves(halves) / np.median(levels)
         if not np.isfinite(noise):
             return unknown
         fit = DecayFit(times, levels, noise)
         curve = smooth = fit.decay.curve(times)
-        expected, left = fit.decay.course(times), _disagreement(seen)
-        if flickers and (rough := _with_flicker(seen, expected, times)) is not None:
+        expected = fit.decay.course(times)
+        if flickers and (rough := _with_flicker(course, seen.excess, expected, times)) is not None:
             curve = rough
         else:
             halves = np.array([[fit.again(half).curve(times) for half in pair] for pair in halves])
             left = max(left, _misfit(levels / expected))
         if not (curve[0] > 0 and smooth[0] > 0):
             return unknown
-        size, error = float(np.abs(curve / curve[0] - 1).max()), float(_errors(halves).max())
+        size = float(np.abs(curve / curve[0] - 1).max())
+        # Fits cannot rise, so those of halves that do would agree on a level line.
+        error = float(np.max([FEW_STRIPS * _errors(halves), _errors(course.halves)]))
     light = unknown.light.copy()
     light[np.isin(frames, usable)] = levels / curve[0]
     return Fading(
@@ -99,25 +105,34 @@ def _misfit(ratios: Array) -> float:
     return float(np.abs(np.clip(1, low, high) - 1).max())
 
 
-def _disagreement(seen: Brightness) -> float:
-    """Return how far the contrast's course departs from the light's, beyond its own error."""
-    gaps = np.abs(_change(seen.contrast.levels) - _change(seen.light.levels))
-    return float((gaps - COVERAGE * _errors(seen.contrast.halves)).max())
+def _surest(seen: Brightness) -> tuple[Course, float]:
+    """Choose a course of the light. Return it with what the second look finds.
+
+    One level of background gives less noise than a local one, but haze and shading mislead it.
+    """
+    local, broad = seen.light, seen.broad or seen.light
+    gap = float(np.abs(_change(broad.levels) - _change(local.levels)).max())
+    error = _errors(local.halves).max()
+    chosen = broad if gap <= AGREEMENT * error and _errors(broad.halves).max() < error else local
+    gaps = np.abs(_change(seen.contrast.levels) - _change(chosen.levels))
+    left = float((gaps - COVERAGE * _errors(seen.contrast.halves)).max())
+    # Contrast also changes when cells divide or blur, so it only decides between the two.
+    return chosen, min(left, gap) if seen.broad else left
 
 
-def _with_flicker(seen: Brightness, expected: Array, times: Array) -> Array | None:
+def _with_flicker(light: Course, excess: Array, expected: Array, times: Array) -> Array | None:
     """Return each frame's light with its noise shrunk, unless noise explains all of the flicker."""
-    departures = seen.light.levels - expected
-    error = error_from_halves(seen.light.halves)
+    departures = light.levels - expected
+    error = error_from_halves(light.halves)
     if np.abs(departures).max() < max((SIGNIFICANCE + 1) * error, NEGLIGIBLE * expected[0]):
         return None
     # A lamp's flicker shows in the background too, where it is measured with far less noise.
-    scaled = (seen.excess - seen.excess.mean()) / (seen.excess.std() or 1)
+    scaled = (excess - excess.mean()) / (excess.std() or 1)
     design = np.column_stack([scaled, expected, np.vander(times, 4)])
     explained = design @ np.linalg.lstsq(design, departures)[0]
     rest = departures - explained
     power = np.maximum(np.mean(rest**2), (rest / SIGNIFICANCE) ** 2)
-    own = [error_from_halves(pairs) for pairs in np.moveaxis(seen.light.halves, -1, 0)]
+    own = [error_from_halves(pairs) for pairs in np.moveaxis(light.halves, -1, 0)]
     return np.asarray(
         expected + explained + rest * (1 - np.maximum(error, own) ** 2 / power).clip(0)
     )

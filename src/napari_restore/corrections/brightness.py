@@ -22,6 +22,7 @@ class Brightness(NamedTuple):
 
     light: Course  # of the objects, over their local background
     contrast: Course  # of their detail, which is proportional to it while they keep their shape
+    broad: Course | None  # of the objects, over the background's mean
     excess: Array  # the median by which a frame is brighter than usual
     dark: Array  # the mean where the series is darkest
 
@@ -46,24 +47,24 @@ def measure_brightness(
         return np.where(np.isnan(binned), usual, binned)
 
     patches = Patches(filled(survey), known)
-    noises = (
-        np.median(np.diff(patches.sums(filled(survey))[:, 1], axis=1) ** 2, axis=1) / MEDIAN_STEP
-    )
-    sums = np.empty((2, len(frames), len(patches.places)), np.float32)
+    sums, steps = np.empty((3, len(frames), len(patches.places)), np.float32), []
     means = np.empty((2, len(frames)))
     for start in range(0, len(frames), SURVEYED):
         checkpoint()
         piece = slice(start, start + SURVEYED)
         values = filled(np.stack(list(in_order(read, frames[piece], 2))))
-        sums[:, piece] = patches.sums(values)[:, 0]
+        sums[:, piece], noise = patches.sums(values).swapaxes(0, 1)
+        if len(values) > 1:
+            steps.append(np.median(np.diff(noise, axis=1) ** 2, axis=1).astype(np.float32))
         planes = values.mean(axis=1)
         means[:, piece] = (
             np.median((planes - shown)[:, known], axis=1),
             planes[:, darkest].mean(axis=1),
         )
-    light, contrast = (
+    noises = np.mean(steps, axis=0, dtype=float) / MEDIAN_STEP
+    light, contrast, broad = (
         shared_course(*each, patches.places) for each in zip(sums, noises, strict=True)
     )
     if light is None or contrast is None:
         return None
-    return Brightness(light, Course(*map(np.sqrt, contrast)), *means)
+    return Brightness(light, Course(*map(np.sqrt, contrast)), broad, *means)

@@ -47,17 +47,26 @@ class Patches:
         self.places = np.indices((len(self._down), len(self._across))).reshape(2, -1).T
 
     def sums(self, frames: Array) -> Array:
-        """Return (statistic, 2, frame, patch): the light and the variance of the detail.
+        """Return (statistic, 2, frame, patch): the light over the local background, the variance of
+        the detail, and the light over the background's mean.
 
         Each comes with a sample of its noise, from the difference between even and odd rows.
         """
-        flat, known = self._flattened(frames) / self._unit, self._known
-        even, odd = (self._over_background(flat) * (known & ~self._background)).swapaxes(0, 1)
-        light = [(even + odd) / 2, (even - odd) / 2]
+        known, background = self._known, self._background
+        level = (frames * background).sum(axis=(2, 3)) / background.sum(axis=(1, 2))
+        frames = (frames - level[..., None, None]) / self._unit
+        flat = self._flattened(frames).astype(np.float32)
         fine, coarse = (_smooth(flat, known, width) for width in DETAIL)
         even, odd = ((fine - coarse) * known).swapaxes(0, 1)
-        planes = np.array([light, [even * odd, (even**2 - odd**2) / 2]])
-        return np.asarray(self._down @ planes @ self._across.T).reshape(2, 2, len(frames), -1)
+        contrast = self._summed(even * odd, (even**2 - odd**2) / 2)
+        lights = []
+        for light in (self._over_background(flat), self._sign * frames):
+            even, odd = (light * (known & ~background)).swapaxes(0, 1)
+            lights.append(self._summed(even + odd, even - odd))
+        return np.array([lights[0], contrast, lights[1]])
+
+    def _summed(self, *planes: Array) -> list[Array]:
+        return [(self._down @ each @ self._across.T).reshape(len(each), -1) for each in planes]
 
     def _choose_background(self, background: Array) -> None:
         self._background = background
@@ -79,7 +88,9 @@ def _smooth(planes: Array, where: Array, width: float) -> Array:
     """Average with Gaussian weights, over these bins only."""
     distances = (np.subtract.outer(np.arange(n), np.arange(n)) for n in where.shape[-2:])
     down, across = (np.exp(-0.5 * (each / width) ** 2) + 1e-12 for each in distances)
-    return np.asarray(down @ (planes * where) @ across / (down @ where @ across))
+    total = (down @ where @ across).astype(planes.dtype)
+    down, across = down.astype(planes.dtype), across.astype(planes.dtype)
+    return np.asarray(down @ (planes * where) @ across / total)
 
 
 def _tents(length: int) -> Array:
