@@ -101,8 +101,13 @@ def _add_to_bins(
         if 0 <= x <= width - side:
             for y in range(max(first, 0), min(first + side, height)):
                 total, count = 0.0, 0
-                for value in plane[y, x : x + side]:
-                    total += value if value == value else 0
-                    count += value == value
+                for k in range(side // 2):
+                    total += plane[y, np.uint64(x + 2 * k)] + plane[y, np.uint64(x + 2 * k + 1)]
+                    count += 2
+                if total != total:  # which is rare, and slower
+                    total, count = 0.0, 0
+                    for value in plane[y, x : x + side]:
+                        total += value if value == value else 0
+                        count += value == value
                 sums[y % 2, row, column] += total
                 counts[y % 2, row, column] += count

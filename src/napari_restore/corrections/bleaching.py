@@ -84,19 +84,22 @@ def measure_fading(
 
 
 def _parts(values: Array) -> list[Array]:
-    return np.array_split(values, min(PARTS, len(values)))
+    return np.array_split(values, min(PARTS, values.shape[-1]), axis=-1)
 
 
 def _change(course: Array) -> Array:
     """Return the log of each part of a series over its first part."""
-    means = np.array([part.mean() for part in _parts(course)])
-    return np.asarray(np.log(means / means[0]))
+    means = np.stack([part.mean(axis=-1) for part in _parts(course)], axis=-1)
+    return np.asarray(np.log(means / means[..., :1]))
 
 
 def _errors(halves: Array) -> Array:
     """Return the standard error of each part's change."""
-    changes = np.array([[_change(half) for half in pair] for pair in halves])
-    return np.array([error_from_halves(pairs) for pairs in np.moveaxis(changes, -1, 0)])
+    return _each_error(_change(halves))
+
+
+def _each_error(halves: Array) -> Array:
+    return np.array([error_from_halves([pairs]) for pairs in halves.transpose(2, 1, 0)])
 
 
 def _misfit(ratios: Array) -> float:
@@ -132,7 +135,7 @@ def _with_flicker(light: Course, excess: Array, expected: Array, times: Array) -
     explained = design @ np.linalg.lstsq(design, departures)[0]
     rest = departures - explained
     power = np.maximum(np.mean(rest**2), (rest / SIGNIFICANCE) ** 2)
-    own = [error_from_halves(pairs) for pairs in np.moveaxis(light.halves, -1, 0)]
+    own = _each_error(light.halves)
     return np.asarray(
         expected + explained + rest * (1 - np.maximum(error, own) ** 2 / power).clip(0)
     )

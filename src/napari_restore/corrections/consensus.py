@@ -44,7 +44,7 @@ def shared_course(values: Array, noise: Array, places: Array) -> Course | None:
     of_means = noise * len(groups) / len(values)
     pair = _Ratios(means[first], means[second], of_means, of_means, reliance)
     ratios = pair.medians()
-    for _ in range(5):
+    for _ in range(3):
         weights = pair.weights(ratios)
         scale = 1 / np.sqrt(pair.variance(ratios, weights))
         solver = np.linalg.pinv(design * scale[:, None]) * scale
@@ -58,7 +58,7 @@ def shared_course(values: Array, noise: Array, places: Array) -> Course | None:
     for group, mean, level in zip(groups, means, levels.T, strict=True):
         own = _Ratios(mean[None], group / unit, 0 * noise, noise, reliance)
         ratios = own.medians()
-        for _ in range(3):
+        for _ in range(2):
             ratios = own.ratios(weights := own.weights(ratios))
         frames.append(level[:, None] * own.ratios(weights, parts))
     found = np.concatenate(frames, axis=1)
@@ -106,10 +106,9 @@ class _Ratios(NamedTuple):
 
 
 def _weighted_quantile(values: Array, weights: Array, share: float) -> Array:
-    order = np.argsort(values, axis=-1)
-    sums = np.take_along_axis(weights, order, -1).cumsum(axis=-1)
-    rank = (sums < share * sums[..., -1:]).sum(axis=-1, keepdims=True)
-    return np.take_along_axis(values, np.take_along_axis(order, rank, -1), -1)[..., 0]
+    order, rows = np.argsort(values), np.arange(len(values))
+    sums = weights.take(order + values.shape[1] * rows[:, None]).cumsum(axis=1)
+    return np.asarray(values[rows, order[rows, (sums < share * sums[:, -1:]).sum(axis=1)]])
 
 
 def _halves(places: Array, weights: Array) -> Iterator[tuple[Array, Array]]:

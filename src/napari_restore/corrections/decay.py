@@ -54,7 +54,7 @@ class DecayFit:
         # The median of a second difference is 1.65 standard deviations.
         self._scatter = max(float(np.median(bends)) / 1.65 if len(bends) else 0, error, MIN_SCATTER)
         self.decay, self._weights, loss = self._robust(Decay(np.zeros(0)), 12)
-        if len(self._times) > 5:
+        if len(self._times) > 5 and loss > MIN_IMPROVEMENT:
             decay, weights, lesser = self._robust(self._likeliest_response(), 12)
             is_clean = lesser < max(MAX_SHARE_LEFT * loss, LOSS_OF_NOISE * len(self._times))
             if is_clean and loss - lesser > MIN_IMPROVEMENT and decay.response > MIN_RESPONSE:

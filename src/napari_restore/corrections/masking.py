@@ -181,16 +181,17 @@ def frame_statistics(plane: Array) -> tuple[float, float, float]:
 
     Even and odd rows share the specimen but not their noise, so their covariance is its variance.
     """
-    known = plane[np.isfinite(plane)]
+    is_known = np.isfinite(plane)
+    known = plane if is_known.all() else plane[is_known]
     if not known.size or known.min() == known.max():
         return np.nan, np.nan, np.nan
     level = float(known.mean())
-    plane = np.where(np.isfinite(plane), plane - level, 0)
+    plane = plane - level if known is plane else np.where(is_known, plane - level, 0)
     side = 2 * max(min(plane.shape) // (2 * CELLS), 1)
     rows, columns = (length // side for length in plane.shape)
     if rows * columns < CELLS:
         return level, float(plane.var()), 0.0
     cells = plane[: rows * side, : columns * side].reshape(rows, side // 2, 2, columns, side)
-    even, odd = cells.sum(axis=1).sum(axis=-1, dtype=np.float64).swapaxes(0, 1) / (side**2 / 2)
+    even, odd = (cells.sum(axis=1) @ np.full(side, 2 / side**2)).swapaxes(0, 1)
     noise = float(np.mean((even - odd) ** 2)) / 2
     return level, float(np.mean(even * odd)), noise / even.size**0.5

@@ -69,6 +69,22 @@ def test_cells_that_bleach_in_a_steady_medium_are_restored_and_the_medium_is_not
     np.testing.assert_allclose(result[:, SPOTS == 0].mean(axis=1), 180, rtol=0.01)
 
 
+def test_a_faint_smooth_specimen_gets_its_true_curve():
+    fade = 0.95 ** np.arange(16)
+    light = np.multiply.outer(fade, 5 + faults.scene(200, "cell", 128)[48:-48, 48:-48])
+    for seed in range(3):
+        result = unbleached(movies.counted(100 + light, seed))
+        np.testing.assert_allclose(result.tables["unbleach"]["curve"], fade, rtol=0.04)
+
+
+def test_hot_pixels_and_cosmic_rays_do_not_hold_the_curve_up():
+    movie, random = recorded(SPOTS / 5 * FADE + 5), np.random.default_rng(0)
+    movie[:, random.random(SPOTS.shape) < 0.003] += 3000
+    movie[random.random(movie.shape) < 3e-4] = 60000
+    curve = unbleached(movie).tables["unbleach"]["curve"]
+    np.testing.assert_allclose(curve, FADE.ravel(), rtol=0.05)
+
+
 def test_two_spots_in_a_large_field_are_enough():
     spots = np.pad(300 * faults.spots((40, 40), 2, 2), 80)
     spots[spots < 1] = 0

@@ -133,10 +133,9 @@ class Rescaling(AnyStep):
     def apply(self, block: Block, run: Run) -> Restored:
         run.checkpoint()
         data, number = block.data, block.data.dtype.type
-        gain = 1 / self.curve[block.origin[self.series]] - 1
-        image = data - number(self.background)
-        image *= number(gain)
-        image += data
+        gain = 1 / self.curve[block.origin[self.series]]
+        image = data * number(gain)
+        image += number(self.background * (1 - gain))
         for value in self.fill:
             np.copyto(image, data, where=data == value)
         return Restored(image)
