@@ -40,7 +40,8 @@ class BinnedFrames:
 
     def usable(self, report: Callable[[float], None]) -> list[int]:
         """List the frames that are not blank."""
-        frames, checkpoint, found = self._masked.frames, self._masked.checkpoint, []
+        frames, checkpoint = self._masked.frames, self._masked.checkpoint
+        found: list[tuple[float, float, float]] = []
         for binned in in_order(self.read, frames, 2, checkpoint):
             checkpoint()
             report(len(found) / len(frames))
