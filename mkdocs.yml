@@ -66,6 +66,7 @@ nav:
       - measurements.md
       - measurements/papers.md
       - measurements/quality.md
+      - measurements/trials.md
       - measurements/speed.md
   - Programming:
       - python.md

@@ -1,1 +1,1 @@
-"""Measuring shifts, flat fields, bleaching curves and grounds, and moving pixels."""
+"""Measuring shifts, flat fields, bleaching curves and backgrounds, and moving pixels."""
