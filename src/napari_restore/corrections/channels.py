@@ -21,7 +21,8 @@ FRAMES = 8  # of a movie, that are averaged
 SLAB, SLAB_SIDE = 48, 192  # the planes, and their binned side, in which Z is measured
 WIDTHS = (4, 2, 1)  # pixels, of the detail: a coarse match brings the finer one within reach
 CELL, BLOCK, BLOCKS = 8, 24, 12  # pixels at least, and the most blocks along a side
-ROUNDS, SETTLED, HALVINGS = 5, 0.03, 32
+ROUNDS, SETTLED, HALVINGS = 6, 0.03, 32
+STRIDE = 0.5  # of the detail's width: the longest step, RMS
 RICHER = 1.5  # of its errors, by which a richer model must differ
 TOLERANCE, NEGLIGIBLE = 0.5, 0.05  # pixels RMS, or planes
 UNKNOWN = Measurement(size=math.nan, error=math.inf, left=math.nan, tolerance=TOLERANCE, unit="px")
@@ -218,7 +219,8 @@ def _matched(level: Sequence[Array], width: int, placing: Array, model: str) -> 
         change = _rms(solution.moves - moves)
         if not change + error < 2 * width:
             return None
-        placing = solution.map
+        # The stiffness falls with the displacement, so a long step overshoots.
+        placing = placing + (solution.map - placing) * min(STRIDE * width / (change or 1), 1)
         if change < max(SETTLED, error / 3):
             break
     return Match(solution, error, max(misfit, change), (moved, reference), width)
