@@ -128,7 +128,8 @@ def shading_in(cells: Array, shape: Sequence[int], dark: float | None) -> Shadin
     candidates.sort(key=_ERROR)
     lefts = list(_second_look([each.gain for each in candidates], objects, known, contrast))
     best, left = min(
-        zip(candidates, lefts, strict=True), key=lambda pair: max(COVERAGE * pair[0].error, pair[1])
+        zip(candidates, np.maximum(lefts, _dissent(candidates, known)).tolist(), strict=True),
+        key=lambda pair: max(COVERAGE * pair[0].error, pair[1]),
     )
     gain = np.maximum(best.gain / best.gain[known].mean(), DIMMEST)
     size = float(np.abs(against_middle(gain, known)).max())
@@ -333,6 +334,21 @@ def _above_offset(
     spread = chances @ (np.mean((ratios - chances @ ratios) ** 2, axis=1) + errors**2)
     gain = np.tensordot(chances, gains, 1)
     return _Candidate(gain, WORST_CORNER * float(spread) ** 0.5, float(chances @ offsets.levels))
+
+
+def _dissent(candidates: Sequence[_Candidate], known: Array) -> Array:
+    """Give how far beyond chance each gain lies from most of the others, weighed by precision.
+
+    Halves do not show a bias, such as stray light that only empty fields hold.
+    """
+    shapes = np.array([against_middle(each.gain, known) for each in candidates])
+    errors = np.array([each.error for each in candidates]) + 1e-6
+    excess = np.abs(shapes[:, None] - shapes).max(axis=2)
+    excess -= BEYOND_CHANCE * np.hypot(errors[:, None], errors)
+    weights = (1 - np.eye(len(errors))) / errors
+    order = excess.argsort(axis=1)
+    shares = np.take_along_axis(weights, order, 1).cumsum(axis=1) / weights.sum(axis=1)[:, None]
+    return np.asarray(np.sort(excess)[np.arange(len(errors)), (shares < 0.5).sum(axis=1)])
 
 
 def _second_look(

@@ -12,6 +12,7 @@ from napari_restore.corrections.channels import measure_overlay
 from napari_restore.corrections.masking import MaskedFrames
 from tests import faults, movies
 from tests.images import rms
+from tests.instruments import read
 
 BEADS = 50 + 900 * faults.spots((192, 192), 150)
 
@@ -86,3 +87,10 @@ def test_measuring_a_deeper_stack_takes_no_more_memory():
 
     counted = movies.counted(BEADS).astype(np.float32)
     assert peak(240) < peak(60) + 5e6
+
+
+def test_real_beads_align_another_field_of_a_split_view():
+    first, second = (read(f"corrections/split_view_beads_{k}") for k in (1, 2))
+    made = nr.restore(first, nr.AlignChannels(), axes="CYX")
+    assert not warned(made)
+    assert faults.bead_distance(nr.restore(second, made.recipe, axes="CYX").image) < 0.1

@@ -8,6 +8,7 @@ import napari_restore as nr
 from napari_restore.core.notes import Caution
 from tests import faults, movies
 from tests.images import noisy
+from tests.instruments import read
 
 PICTURE = faults.scene(40, "tissue", 96, 32)
 
@@ -150,3 +151,8 @@ def test_a_flat_that_cannot_be_trusted_gets_a_warning(flat, dark, cause):
     result = nr.restore(100 + FIELDS[0] * LIGHT, nr.FlatField(flat=flat, dark=dark))
     cautions = [note for note in result.notes if isinstance(note, Caution)]
     assert [cause in note for note in cautions] == [True] * bool(cause)
+
+
+def test_real_tiles_agree_where_they_overlap_although_the_empty_ones_hold_stray_light():
+    result = nr.restore(read("corrections/brain_tiles"), nr.FlatField(), axes="TYX")
+    assert faults.overlap_disagreement(result.image) < 0.06
