@@ -60,8 +60,8 @@ class Mosaic:
             np.minimum(start + self._shape[-2:], self._sums.shape[-2:]),
         )
         if (low < high).all():
-            inside = (..., *map(slice, low - start, high - start))
-            window[inside] = self._sums[(..., *map(slice, low, high))]
+            rows, columns = map(slice, low - start, high - start)
+            window[..., rows, columns] = self._sums[..., low[0] : high[0], low[1] : high[1]]
         return window
 
 

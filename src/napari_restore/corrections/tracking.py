@@ -84,9 +84,10 @@ class Tracker:
 
     def _onward(self, frames: Sequence[int]) -> tuple[Track, dict[int, Array], Mosaic | None]:
         """Make the first pass. It also returns every frame's pose, sure or not, and their mean."""
-        track, starts, pose = Track(), {}, np.zeros(3)
+        track, starts, pose = Track(), dict[int, Array](), np.zeros(3)
         shape = placed(self.features(frames[0]), pose).shape
-        running, whole, carried = Mosaic(shape), Mosaic(shape), 0.0
+        running, whole = Mosaic(shape), Mosaic(shape)
+        carried: Array | float = 0.0
         for number, plane in enumerate(in_order(self.features, frames)):
             self.report(0.6 * number / len(frames))
             frame, (corner, offset) = frames[number], window_of(pose)
