@@ -84,7 +84,8 @@ def test_the_saved_recipe_and_the_batch_dock_hold_every_step(viewer, dock, press
         "destripe",
         "framelet",
     ]
-    assert framelet.result_panel.steps.text() == f"Steps: {batch.steps.text()}"
+    listed = [entry.method.title for entry in framelet.result_panel.steps.steps.entries]
+    assert " \N{RIGHTWARDS ARROW} ".join(listed) == batch.steps.text()
 
 
 def test_a_result_too_large_for_memory_is_browsed_from_disk(
@@ -97,14 +98,14 @@ def test_a_result_too_large_for_memory_is_browsed_from_disk(
     np.testing.assert_array_equal(result.data, nr.restore(layer.data, nr.FrameletDenoise()).image)
 
 
-def test_a_dropped_file_is_shown_alone_and_chosen(viewer, layer, dock, wait, file):
+def test_a_dropped_file_is_chosen_and_her_own_layer_left_alone(viewer, layer, dock, wait, file):
     restore, dropped = dock(RestoreDock), QMimeData()
     dropped.setUrls([QUrl.fromLocalFile(str(file))])
     buttons, keys = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
     event = QDropEvent(QPointF(9, 9), Qt.DropAction.CopyAction, dropped, buttons, keys)
     restore.opener.eventFilter(restore, event)
     wait(lambda: restore.job is None)
-    assert [each.visible for each in viewer.layers] == [False, True, True]
+    assert [each.visible for each in viewer.layers] == [True, True, True]
     assert restore.image.layer.name == "cells channel 1"
     wait(lambda: "2 channels" in restore.forecast.text())
 
@@ -154,7 +155,8 @@ def test_a_narrow_picker_still_shows_the_channel(viewer, dock, settle):
 
 @pytest.mark.parametrize("tool", ["curtain", "trace"])
 def test_opening_a_file_puts_away_what_belonged_to_the_last(viewer, dock, press, wait, file, tool):
-    viewer.add_image(MOVIE)
+    tifffile.imwrite(file.with_name("first.tif"), MOVIE, imagej=True, metadata={"axes": "TYX"})
+    viewer.open(file.with_name("first.tif"), plugin="napari-restore")
     framelet = dock(FrameletDock)
     press(framelet)
     getattr(framelet.result_panel, tool).button.click()

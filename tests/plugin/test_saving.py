@@ -78,7 +78,7 @@ def test_the_saved_recipe_replays_a_chain_of_runs(
         assert [step.key for step in find_dock(viewer, BatchDock)._recipe()] == ["destripe", "auto"]
 
 
-@pytest.mark.parametrize("obstacle", ["edit", "other axes", "mask"])
+@pytest.mark.parametrize("obstacle", ["edit", "other axes"])
 def test_a_chain_that_cannot_be_replayed_says_where_the_recipe_starts(
     viewer, dock, press, destriped, save, tmp_path, obstacle
 ):
@@ -87,10 +87,8 @@ def test_a_chain_that_cannot_be_replayed_says_where_the_recipe_starts(
     framelet.image.choose(between)
     if obstacle == "edit":
         between.data[0, 3, 4] = 0
-    elif obstacle == "other axes":
-        framelet.scope.value = "every"
     else:
-        framelet.mask.choose(viewer.add_labels(np.eye(64, dtype=np.uint8)))
+        framelet.scope.value = "every"
     press(framelet)
     assert f'starts from "{between.name}"' in save(framelet, tmp_path / "out.tif")
     assert [step.key for step in nr.load_recipe(tmp_path / "out.tif")] == ["framelet"]

@@ -153,7 +153,8 @@ def test_adjusting_changes_one_channel(viewer, dock, press, file, as_layers):
     restore = dock(RestoreDock)
     press(restore)
     first = channels()
-    restore.step_buttons.itemAt(0).widget().click()
+    step = restore.result_panel.steps.steps.entries[0].methods[0]
+    restore.open_step(type(step), step)
     adjusting = list(viewer.window.dock_widgets.values())[-1]
     adjusting.form.fill({"strength": 3})
     assert press(adjusting).startswith("Done")

@@ -67,13 +67,14 @@ def prepare(
         def steps_of(methods: Sequence[Method]) -> list[AnyStep]:
             methods = [_leaving_alone(regions, method) for method in methods]
             steps: list[AnyStep] = []
-            for method in methods:
+            for number, method in enumerate(methods):
                 data = SourceChannel(
                     cache, channel, methods, method, told, executor or Executor(), inputs,
                     part.notes, tuple(steps), regions,
                 )  # fmt: skip
                 stage = f"Measuring for {method.title}" if method.corrects else told.stage
-                steps += method.prepare(data, replace(told, stage=stage))
+                share = part.section(number, len(methods)).share
+                steps += method.prepare(data, replace(told, stage=stage, share=share))
             return [replace(step, method=_leaving_alone(regions, step.method)) for step in steps]
 
         with naming(_channel_name(source, channel)):
@@ -198,8 +199,7 @@ def unused_inputs(recipe: Recipe, inputs: Inputs) -> list[Note]:
 
 def _channel_name(source: Source, channel: int) -> str:
     name = source.acquisition.channel(channel).name
-    several = source.layout.length("C") > 1
-    return (f"Channel {channel}" + (f" ({name})" if name else "")) * several
+    return (name or f"Channel {channel}") * (source.layout.length("C") > 1)
 
 
 def _check_channels(source: Source, recipe: Recipe) -> None:

@@ -4,7 +4,7 @@ import math
 import shutil
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from tempfile import TemporaryFile, gettempdir
 from typing import Any
 
@@ -129,9 +129,11 @@ def restore_source(
         run.notes.tell("on_disk", text)
     plan = None
     with suppress(Stopped):
-        plan = prepare(source, recipe, inputs, run)
+        # Following every frame takes about as long as changing them.
+        measuring = 0.5 * any(method.follows_frames for method in recipe)
+        plan = prepare(source, recipe, inputs, replace(run, share=(0.0, measuring)))
         job = schedule(plan, memory)
-        done = execute(job, output.write, run, executor)
+        done = execute(job, output.write, replace(run, share=(measuring, 1.0)), executor)
         unfinished = [task.tile.write for task in job.tasks[done:]]
     for index in unfinished:
         output.image[index] = source.image[index]

@@ -52,7 +52,7 @@ def execute(job: Schedule, write: Write, run: Run, executor: Executor) -> int:
     def deliver(task: Task, outcome: Outcome) -> None:
         fader.write(task.tile, outcome)
 
-    run, done = replace(run, share=(0.0, 1.0)), 0
+    run, done = replace(run, share=(run.share[0], 1.0)), 0
     with suppress(Stopped):
         for _ in executor.map(
             partial(_carry_out, job.plan.source), job.tasks, run, job.at_once, deliver

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.acquisition import Acquisition, Channel, Optics
 from ...core.arrays import Array
+from ...core.notes import Caution
 from ..image_file import ImageFile, cut_short, in_order
 from ..vendor import hyperstack_axes, mean_interval, positive, vendor_image
 from .layout import DELTAVISION_AT, HEADER_BYTES, sections
@@ -15,7 +16,10 @@ from .layout import DELTAVISION_AT, HEADER_BYTES, sections
 # The header names the objective, and so the kind of immersion but not its exact index.
 IMMERSIONS = {"air": 1.0, "water": 1.333, "glycerol": 1.47, "oil": 1.518}
 TIME, EXCITATION = 1, 10  # among the floats that the extended header has for each section
-DECONVOLVED = "Its header says that it was already deconvolved. For a raw image, open the R3D file."
+DECONVOLVED = Caution(
+    "Its header says that it was already deconvolved. For a raw image, open the R3D file.",
+    "already_deconvolved",
+)
 
 
 def read_deltavision(path: Path) -> list[ImageFile]:

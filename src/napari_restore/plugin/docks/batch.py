@@ -17,7 +17,6 @@ from ...core.errors import InputError
 from ...files.recipes import load_recipe
 from ...pipeline.recipe import Recipe, as_recipe
 from ...psf.microscope import Microscope
-from ..viewer.chains import replayable_recipe
 from ..viewer.deliverables import steps_text
 from ..widgets.form import Form, Rows
 from ..widgets.frame import WorkDock, plain_label, row, set_message
@@ -110,13 +109,13 @@ class BatchDock(WorkDock):
         if self.recipe_file.value.strip():
             return load_recipe(_path(self.recipe_file.value), anew=self.anew.value)
         layer = self.result.layer
-        recipe = self._handed or (as_recipe(None) if layer is None else replayable_recipe(layer))
+        recipe = self._handed or (as_recipe(None) if layer is None else layer.metadata["recipe"])
         return recipe.anew() if self.anew.value else recipe
 
     def _prefer_own_optics(self) -> None:
         """A layer is one channel, whose wavelength would not suit the files' other channels."""
         layer = self.result.layer
-        if layer and any(isinstance(s, Microscope) for s in replayable_recipe(layer)):
+        if layer and any(isinstance(s, Microscope) for s in layer.metadata["recipe"]):
             self.anew.value = True
 
     def _finish(self, report: Report) -> None:

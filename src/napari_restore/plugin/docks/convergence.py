@@ -21,8 +21,9 @@ from qtpy.QtWidgets import (
 from ...files.tables import write_table
 from ...solvers.iterates import CHANGE, ENERGY, ERROR_BOUND, RESIDUAL
 from ..viewer.histories import PSNR, RunHistory, histories_of
-from ..widgets.frame import Dock, find_dock, open_dock, plain_label, row
+from ..widgets.frame import Dock, find_dock, plain_label, row
 from ..widgets.plot import Plot, swatch
+from ..widgets.plots_dock import open_under_canvas, spare_side_docks
 
 TITLE = "Convergence"
 STOPPING_RULE = "best"
@@ -95,7 +96,7 @@ class ConvergenceDock(Dock):
         frame, window = self.parent(), self.window()
         if isinstance(frame, QDockWidget) and isinstance(window, QMainWindow):
             window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, frame)
-            _spare_side_docks(window)
+            spare_side_docks(window)
 
     def release(self) -> None:
         self._timer.stop()
@@ -171,15 +172,5 @@ def is_worth_plotting(history: RunHistory) -> bool:
 
 def show_convergence(viewer: napari.Viewer) -> None:
     """Open the shared dock under the canvas, keeping in view what was in view."""
-    if find_dock(viewer, ConvergenceDock) is not None:
-        return
-    height = viewer.canvas.size[0]
-    _spare_side_docks(open_dock(viewer, ConvergenceDock, TITLE, "bottom").window())
-    viewer.scene.camera.zoom *= min(max(viewer.canvas.size[0] / max(height, 1), 0.5), 1.0)
-
-
-def _spare_side_docks(window: QMainWindow) -> None:
-    """Leave them their full height, which a small screen cannot spare."""
-    window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
-    window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
-    window.layout().activate()
+    if find_dock(viewer, ConvergenceDock) is None:
+        open_under_canvas(viewer, ConvergenceDock, TITLE)

@@ -69,3 +69,16 @@ class CorrectionPlan(Method):
         """Give the steps that are ticked."""
         every = [Auto(strength=self.strength), Deconvolve(), *self.corrections(flat, dark)]
         return [step for step in every if getattr(self, step.key)]
+
+
+def options_of(step: Method) -> dict[str, Any]:
+    """Return the values of a plan's controls that would ask for this step."""
+    options = {
+        Stabilize.key: {"motion": "model", "reference_channel": "reference_channel"},
+        AlignChannels.key: {"displacement": "model", "reference_channel": "reference_channel"},
+        AlignLines.key: {"offset": "offset"},
+        Unbleach.key: {"fading": "model", "background": "background"},
+        SubtractBackground.key: {"radius": "radius"},
+        Auto.key: {"strength": "strength"},
+    }
+    return {name: getattr(step, own) for name, own in options.get(step.key, {}).items()}

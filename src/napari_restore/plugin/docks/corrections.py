@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -15,10 +16,11 @@ from ...core.errors import InputError
 from ...core.notes import Caution, Note
 from ...core.progress import Callback, Monitor
 from ...core.settings import specs
-from ...methods import Auto, SubtractBackground, Unbleach
+from ...methods import Auto, Deconvolve, Method, SubtractBackground, Unbleach
 from ...pipeline.plan import Plan, prepare
 from ...pipeline.recipe import Recipe
 from ...solvers.driver import Run
+from ..model.steps import Entry, Steps
 from ..viewer.channels import channel_layers
 from ..viewer.layers import full_data
 from ..viewer.restoration import Outcome, Request
@@ -27,7 +29,7 @@ from ..viewer.together import joined
 from ..widgets.frame import row
 from ..widgets.measurements import Measurements
 from ..widgets.pickers import LayerPicker, is_image
-from .correction_plan import KINDS, CorrectionPlan
+from .correction_plan import KINDS, CorrectionPlan, options_of
 from .method import MethodDock
 
 FLAT_HELP = "An image of an even specimen. Without one, the stack must hold many different fields."
@@ -37,14 +39,17 @@ FINDING_WIDTH = 155  # pixels beside a tick box; the whole sentence is its toolt
 
 
 class CorrectionsDock(MethodDock):
-    """All channels are corrected in one run, so that one of them can lead."""
+    """Its ticks show and edit the chosen image's steps."""
 
     method = CorrectionPlan
+    also_sets = KINDS
     rehearsed = Auto
 
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         self.measurements: Measurements | None = None
         self._is_measuring = False
+        self._listed: object = None  # the steps that the ticks were last set from
+        self._as_listed: dict[str, Method] = {}  # what the controls asked for then
         super().__init__(napari_viewer)
         self.flat = LayerPicker(self, "flat", is_image, "from the stack")
         self.dark, self.dark_level = LayerPicker(self, "dark", is_image, "none"), LineEdit()
@@ -57,25 +62,64 @@ class CorrectionsDock(MethodDock):
             control.changed.connect(self.recipes.forget)
         self.measure_button = self.button("Measure only", MEASURE_HELP, self._measure)
         self.measurements = Measurements(self)
-        for widget in (self.measure_button, self.measurements):
-            self.body.insertWidget(self.body.indexOf(self.findings), widget)
+        self.body.addWidget(self.measure_button)
         self.preview.switch.hide()  # a correction needs the whole recording
         self.clear_findings()
+        self.result_panel.refreshed.connect(self._follow_history)
+        self.result_panel.refresh()
 
     def tick(self, keys: Iterable[str]) -> None:
         """Tick these methods, and no others."""
         wanted = set(keys)
         self.form.fill({key: key in wanted for key in ("auto", *(kind.key for kind in KINDS))})
 
-    def recipe(self) -> Recipe:
-        if self.recipes.loaded is not None:
-            return self.recipes.loaded
+    def is_own(self, entry: Entry) -> bool:
+        return _tick_of(entry) is not None
+
+    def edited(self, steps: Steps) -> Steps:
+        """Keep a listed step, with its values, unless its tick or its options have changed."""
         plan: CorrectionPlan = self.form.settings()
         images = self._flat_and_dark() if plan.flat_field or self._is_measuring else ()
-        steps = plan.corrections(*images) if self._is_measuring else plan.steps(*images)
-        if not any(step.corrects for step in steps):
+        if self._is_measuring:
+            return Steps.of(Recipe(plan.corrections(*images)))
+        wanted = {method.key: method for method in plan.steps(*images)}
+        if not any(method.corrects for method in wanted.values()):
             raise InputError("Tick what to correct. Measure only shows what the image needs.")
-        return Recipe(steps)
+        steps = steps.without(lambda e: e.is_on and _tick_of(e) not in (None, *wanted))
+        listed = {_tick_of(entry) for entry in steps.entries if entry.is_on}
+        for key, method in wanted.items():
+            if key not in listed or method != self._as_listed.get(key):
+                steps = steps.with_method(method)
+        return steps
+
+    def show_steps(self, steps: Steps) -> None:
+        entries = [entry for entry in steps.entries if entry.is_on]
+        for entry in entries:
+            self.show_step(entry.asked[0])
+        self.tick(filter(None, map(_tick_of, entries)))
+        with suppress(InputError):  # a control holds what Run will refuse
+            asked = self.form.settings().steps(*self._flat_and_dark() if self.measurements else ())
+            self._as_listed = {method.key: method for method in asked}
+
+    def show_step(self, step: Method) -> None:
+        self.form.fill(options_of(step))
+
+    def offer_step(self, kind: type[Method]) -> None:
+        self.form.fill({kind.key: True})
+        super().offer_step(kind)
+
+    def _follow_history(self) -> None:
+        dataset, before = self.result_panel.dataset, self._listed
+        if dataset is None or self.recipes.loaded is not None:
+            return
+        steps = dataset.history.steps
+        self._listed = (id(dataset), steps)
+        # On a new image without steps, her ticks stay.
+        is_undone = isinstance(before, tuple) and before[0] == id(dataset)
+        if self._listed != before and (steps or is_undone):
+            last = self.recipes.last
+            self.show_steps(steps)
+            self.recipes.last = last
 
     def clear_findings(self) -> None:
         super().clear_findings()
@@ -83,19 +127,19 @@ class CorrectionsDock(MethodDock):
         if self.measurements is not None:
             self.measurements.show_found({}, [])
 
-    def finish(self, sources: list[Image], added: list[Image], outcomes: list[Outcome]) -> None:
-        super().finish(sources, added, outcomes)
-        assert self.measurements is not None
+    def show_outcomes(self, outcomes: Sequence[Outcome]) -> None:
         self._show_found([note for each in outcomes for note in each.result.notes])
-        self.measurements.show_found(outcomes[0].result.tables, outcomes[0].result.recipe)
+        if self.measurements is not None and self.isVisible():
+            names, result = [f.channel for e in outcomes for f in e.findings], outcomes[0].result
+            self.measurements.show_found(result.tables, result.recipe, names)
+
+    def finish(self, added: list[Image], outcomes: list[Outcome]) -> None:
+        super().finish(added, outcomes)
         if any(isinstance(step, SubtractBackground) for step in outcomes[0].result.recipe):
             for restored in added:  # the ground is now at zero
                 restored.contrast_limits = 0, float(np.ptp(restored.contrast_limits))
                 if origin := origin_of(restored):
                     origin.shares_look = False
-
-    def tag_of(self, recipe: Recipe) -> str:
-        return self.method.key
 
     def _flat_and_dark(self) -> tuple[Any, Any]:
         flat, dark = (self._planes(picker.layer) for picker in (self.flat, self.dark))
@@ -137,6 +181,13 @@ class CorrectionsDock(MethodDock):
             fitted = box.native.fontMetrics().elidedText
             box.text = fitted(_in_brief(own), Qt.TextElideMode.ElideRight, FINDING_WIDTH)
             box.native.setToolTip("\n".join(dict.fromkeys(own)) or kind.summary)
+
+
+def _tick_of(entry: Entry) -> str | None:
+    """Return the key of the box that stands for a line of the steps, if there is one."""
+    if entry.method.corrects or isinstance(entry.method, Deconvolve):
+        return entry.method.key
+    return Auto.key if entry.does_the_job_of(Auto()) else None
 
 
 def _in_brief(notes: Sequence[Note]) -> str:

@@ -15,7 +15,7 @@ from napari.layers import Image
 from ...core.acquisition import Acquisition
 from ...core.errors import InputError
 from ...core.settings import specs
-from ...methods import Deconvolve
+from ...methods import Deconvolve, Method
 from ...methods.deconvolve.optics_fields import (
     known_optics,
     recorded_optics,
@@ -28,7 +28,7 @@ from ...psf.microscope import Microscope, assumptions, completed, lacking
 from ...psf.optics import psf_widths, sampled_psf
 from ..viewer.acquisitions import UNNAMED, VOXEL_SIZE, acquisition_of, axis_letters
 from ..viewer.channels import channel_layers
-from ..viewer.description import correct_axes
+from ..viewer.description import correct_axes, set_voxel_size
 from ..viewer.layers import Selection, full_data, shown_axes
 from ..viewer.opening import add_beads
 from ..viewer.restoration import InputsReader, Outcome, Request
@@ -117,13 +117,14 @@ class DeconvolveDock(MethodDock):
             return lambda: {"psf": PsfImage(np.asarray(data)[..., :3].mean(axis=-1), record)}
         return lambda: {"psf": PsfImage(np.asarray(data), record)}
 
-    def recipe_for(self, layer: Image) -> Recipe:
-        """Give each channel the wavelengths that were typed for it, or else its recorded ones."""
-        if layer is self.image.layer or self.recipes.loaded is not None:
-            return super().recipe_for(layer)
+    def method_for(self, layer: Image | None) -> Method:
+        """Each channel has the wavelengths that were typed for it, or else its recorded ones."""
+        method = super().method_for(layer)
+        if layer is None or layer is self.image.layer:
+            return method
         typed = self._typed.get(layer.unique_id, {})
         own = {name: OPTICS[name].parse(name, typed.get(name, "")) for name in WAVELENGTHS}
-        return Recipe([replace(self.form.settings(), **own)])
+        return replace(method, **own)
 
     def request(self, scope: str | None = None, layer: Image | None = None) -> Request:
         layer = self.image.required() if layer is None else layer
@@ -138,9 +139,9 @@ class DeconvolveDock(MethodDock):
             return Recipe([step])
         return Recipe([replace(step, psf=prepared_psf(given["psf"], self._voxel_steps())[0])])
 
-    def finish(self, sources: list[Image], added: list[Image], outcomes: list[Outcome]) -> None:
+    def finish(self, added: list[Image], outcomes: list[Outcome]) -> None:
         """Widen the contrast: the gathered light would saturate the input's display range."""
-        super().finish(sources, added, outcomes)
+        super().finish(added, outcomes)
         for restored in added:
             values = restored.data.flat[:: restored.data.size // SHOWN_VALUES | 1]
             peak = float(np.nanpercentile(values, SHOWN_PERCENTILE))
@@ -172,9 +173,9 @@ class DeconvolveDock(MethodDock):
                 named = letters[:at] + ("Z" if is_volume else "T") + letters[at + 1 :]
                 with suppress(InputError):  # it has further axes that only she can name
                     correct_axes(channel, named)
-            if steps:
-                known = channel.metadata.get(VOXEL_SIZE, {})
-                channel.metadata[VOXEL_SIZE] = known | dict(zip("XYZ", steps[::-1], strict=False))
+        if steps:
+            typed = layer.metadata.get(VOXEL_SIZE, {}) | dict(zip("XYZ", steps[::-1], strict=False))
+            self.reading.calibrate(lambda each: set_voxel_size(each, typed))
         self.reading.refresh()
 
     def _swap_typed(self, layer: Image) -> None:
@@ -226,7 +227,7 @@ class DeconvolveDock(MethodDock):
         self.psf_view.compute(lambda: _measured(stored or read()["psf"], steps))
 
     def _show_computed(self) -> None:
-        record, recipe = self._record(), self.recipe()
+        record, recipe = self._record(), self.recipes.loaded or [self.form.settings()]
         channels = []
         for index in range(max(len(record.channels), 1)):
             steps = (step for step in steps_for(recipe, index) if isinstance(step, Microscope))

@@ -28,10 +28,8 @@ from ..widgets.frame import WorkDock, plain_label
 from ..widgets.pickers import ImagePicker
 from ..widgets.plot import Plot
 from .deblur import DeblurDock
-from .restore import RestoreDock
-from .steps import STEP_DOCKS
+from .method import dock_for
 
-DOCKS = STEP_DOCKS | {RestoreDock.method: RestoreDock}
 KERNEL_FIELDS = {"size": "PSF size", "angle": "PSF angle"}  # of the PSF that Deblur's dock builds
 PSNR, ESTIMATED_ERROR, RMS_CHANGE = "PSNR (dB)", "estimated error", "RMS change"
 MERIT_SIGN = {PSNR: 1, ESTIMATED_ERROR: -1, RMS_CHANGE: 0}  # a change is neither good nor bad
@@ -81,7 +79,7 @@ class SweepDock(WorkDock):
         super().__init__(napari_viewer)
         self.image, rows = ImagePicker(self), Rows()
         self.method = ComboBox(
-            choices=[(kind.title, kind) for kind in METHODS.values() if kind in DOCKS],
+            choices=[(kind.title, kind) for kind in METHODS.values() if not kind.corrects],
             name="method",
         )
         self.field = ComboBox(choices=self._fields, name="parameter")
@@ -116,7 +114,7 @@ class SweepDock(WorkDock):
 
     def run(self) -> None:
         layer, kind, field = self.image.required(), self.method.value, self.field.value
-        dock = DOCKS[kind].open(self.viewer)
+        dock = dock_for(kind).open(self.viewer)
         if self.parent() is not None:
             self.parent().raise_()
         dock.image.choose(layer)
@@ -184,7 +182,7 @@ class SweepDock(WorkDock):
 
     def _adopt(self) -> None:
         assert self.swept is not None
-        dock = DOCKS[self.swept.method].open(self.viewer)
+        dock = dock_for(self.swept.method).open(self.viewer)
         dock.image.choose(self._source)
         of_kernel = isinstance(dock, DeblurDock) and self.swept.field in KERNEL_FIELDS
         (dock.builder if of_kernel else dock.form).fill({self.swept.field: self.shown})

@@ -4,10 +4,39 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+from napari.layers import Image
+
 from ...methods import Method
 from ...pipeline.recipe import MadeOn, Recipe, steps_for
+from .channels import source_channel
 
 Item = TypeVar("Item")
+
+
+def recipe_of(channels: Sequence[Image | None], axis: int | None = None) -> Recipe:
+    """Join the recipes of an image's channels, numbered as in their file. None has no steps."""
+    layers = {number: layer for number, layer in enumerate(channels) if layer is not None}
+    recipes = [layer.metadata["recipe"] for layer in layers.values()]
+    if len(channels) == 1 or "C" in (recipes[0].axes or ""):  # the latter covers all channels
+        first: Recipe = recipes[0]
+        return first
+    numbers, count = list(layers), len(channels)
+    if axis is None:
+        axis = (recipes[0].axes or "YX").index("Y")  # where a hyperstack has its channels
+    sources = [source for layer in layers.values() if (source := source_channel(layer))]
+    if len(sources) == len(layers):
+        numbers, count = [source.index for source in sources], sources[0].count
+        axis = axis if sources[0].axis is None else sources[0].axis
+    return merged(dict(zip(numbers, recipes, strict=True)), count, axis)
+
+
+def part_for(recipe: Recipe, channel: int, count: int) -> Recipe | None:
+    """Return one channel's part of a recipe, or None if it has no step for that channel."""
+    own = split(recipe, count)[channel]
+    if own is None or all(method.channel is None for method in own):
+        return own
+    steps, request = (steps_for(each, channel) for each in (own, own.request))
+    return Recipe(steps, request or None, own.axes, own.spacing, own.made_on) or None
 
 
 def merged(recipes: Mapping[int, Recipe], count: int, axis: int) -> Recipe:

@@ -1,6 +1,7 @@
 """Which layers are the channels of one image."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -25,6 +26,10 @@ class SourceChannel:
     layer_name: str
     offset: Mapping[str, float]  # the part of the origin that the layer's position leaves out
     open_files: tuple[Path, ...]  # those that the viewer goes on reading, plane by plane
+    title: str = ""  # of its image, in the list of data sets
+    file: Path | None = None
+    scene: int = 0
+    opened: float = 0.0  # when, which orders that list
 
 
 def source_channel(layer: Image) -> SourceChannel | None:
@@ -94,3 +99,14 @@ def _of_another_reader(layer: Image, alike: list[Image]) -> list[Image]:
 def channel_name(layer: Image) -> str:
     """Give the name of the channel that a layer shows, or was made from."""
     return stored_record(layer).channel(0).name or str(layer.name)
+
+
+def short_name(name: str) -> str:
+    """Drop the file's name from that of a channel which has none of its own."""
+    return re.sub(r"^.+ channel (\d+)$", r"Channel \1", name)
+
+
+def channel_number(layer: Image, channels: Sequence[Image]) -> tuple[int, int]:
+    """Return a channel's index in its file, and how many the file has."""
+    source = source_channel(layer)
+    return (source.index, source.count) if source else (channels.index(layer), len(channels))

@@ -5,31 +5,23 @@ from collections.abc import Callable
 from napari.layers import Image
 
 from ...analysis.validation.findings import Validation, joined
-from ...analysis.validation.validate import CURVE, check, check_channel, plan_without_corrections
+from ...analysis.validation.validate import CURVE, check_channel
 from ...core.progress import Callback, Monitor
 from ...solvers.driver import Run
-from .chains import replayable_recipe, runs_before
 from .results import origin_of
 
 VALIDATION = "validation"  # its key in `layer.metadata`
 
 
 def check_of(result: Image) -> Callable[[Callback], Validation]:
-    """Give the work for a thread. It tries the whole chain of runs, while their layers last."""
-    first = last = origin_of(result)
-    assert last is not None
-    for _ in range(runs_before(result)):
-        first = first and origin_of(first.source())
-    outcome, recipe = last.outcome, replayable_recipe(result)
-    raw = first.outcome.request if first is not None and first is not last else None
-
-    def work(report: Callback) -> Validation:
-        run = Run(Monitor(report))
-        if raw is not None:
-            return check(plan_without_corrections(raw.source(), recipe, {}, run), run, CURVE)
-        return joined([check_channel(outcome.plan, c, run, CURVE) for c in outcome.channels])
-
-    return work
+    """Return the work for a thread. A result from a file has only the check that it came with."""
+    origin = origin_of(result)
+    if origin is None or (plan := origin.outcome.plan) is None:
+        return lambda _: Validation()
+    channels = origin.outcome.channels
+    return lambda report: joined(
+        [check_channel(plan, channel, Run(Monitor(report)), CURVE) for channel in channels]
+    )
 
 
 def validation_of(result: Image) -> Validation:

@@ -13,27 +13,32 @@ from ... import __version__
 from ...analysis.methods_text import methods_text
 from ...analysis.report import ChannelReport, report_html
 from ...methods import Method
-from ...pipeline.recipe import Recipe, steps_for
-from .chains import replayable_recipe, whole_recipe
-from .channel_recipes import merged
-from .channels import channel_layers, channel_name, same_grid, source_channel
+from ...pipeline.recipe import steps_for
+from .acquisitions import acquisition_of, axis_letters
+from .chains import whole_recipe
+from .channels import (
+    channel_layers,
+    channel_name,
+    channel_number,
+    same_grid,
+    short_name,
+)
 from .checks import validation_of
 from .layers import FILE, full_data
-from .restoration import Outcome
-from .results import all_results_of, first_source, origin_of
+from .restoration import Outcome, names_in
+from .results import first_source, lacks_raw, origin_of
 
 
 def all_channels(viewer: napari.Viewer, results: Sequence[Image]) -> list[Image]:
-    """Complete results with the image's other channels: their last result, or else as they are."""
+    """Complete results with the image's other channels, as they are."""
     by_source = {first_source(viewer, result): result for result in results}
     sources = channel_layers(next(iter(by_source)), viewer.layers)
+    if any(lacks_raw(result) for result in results):
+        return sources
     if any(source in results or source not in sources for source in by_source):
         return list(results)  # a source was deleted
-    channels = []
-    for source in sources:
-        versions = (by_source.get(source), *reversed(all_results_of(viewer, source)), source)
-        channels += [v for v in versions if v is not None and same_grid(v, results[0])][:1]
-    return channels
+    channels = (by_source.get(source, source) for source in sources)
+    return [layer for layer in channels if same_grid(layer, results[0])]
 
 
 def outcomes_of(layers: Sequence[Image]) -> list[Outcome]:
@@ -63,17 +68,17 @@ def steps_text(recipe: Sequence[Method]) -> str:
     return "; ".join(dict.fromkeys(lists))
 
 
-def recipe_of(results: Sequence[Image]) -> Recipe:
-    """Give one recipe for the file that the results' channels came from."""
-    recipes = [replayable_recipe(result) for result in results]
-    if len(recipes) == 1:
-        return recipes[0]
-    sources = [source for result in results if (source := source_channel(result))]
-    axis = (recipes[0].axes or "YX").index("Y")  # where a hyperstack has its channels
-    if len(sources) < len(results):
-        return merged(dict(enumerate(recipes)), len(recipes), axis)
-    numbered = {source.index: recipe for source, recipe in zip(sources, recipes, strict=True)}
-    return merged(numbered, sources[0].count, axis if sources[0].axis is None else sources[0].axis)
+def dataset_channel_names(channels: Sequence[Image]) -> list[str]:
+    """Name an image's channels, in the order of its file."""
+    if not channels:
+        return []
+    if "C" in (letters := axis_letters(channels[0])):
+        return names_in(
+            acquisition_of(channels[0]), full_data(channels[0]).shape[letters.index("C")]
+        )
+    numbers = [channel_number(layer, channels) for layer in channels]
+    named = {k: short_name(channel_name(e)) for (k, _), e in zip(numbers, channels, strict=True)}
+    return [named.get(index, f"Channel {index + 1}") for index in range(numbers[0][1])]
 
 
 def file_of(viewer: napari.Viewer, result: Image) -> Path | None:
@@ -85,8 +90,8 @@ def file_of(viewer: napari.Viewer, result: Image) -> Path | None:
 
 def paragraph_for(results: Sequence[Image]) -> str:
     """Give the methods text, with every run that led to each result."""
-    recipes = {channel_name(result): whole_recipe(result) for result in results}
-    checks = {channel_name(result): validation_of(result) for result in results}
+    recipes = {short_name(channel_name(result)): whole_recipe(result) for result in results}
+    checks = {short_name(channel_name(result)): validation_of(result) for result in results}
     return methods_text(recipes, __version__, checks)
 
 

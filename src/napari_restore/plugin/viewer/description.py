@@ -2,10 +2,13 @@
 
 import math
 import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import napari
-from napari.layers import Image
+import numpy as np
+from napari.layers import Image, Layer
 
 from ...core.acquisition import MICROMETRE
 from ...core.errors import InputError
@@ -20,6 +23,7 @@ from .acquisitions import (
 )
 from .layers import full_data, shown_axes
 
+OWN_GRID = "restore_own_grid"  # in `layer.metadata`: its scale and units before any were typed
 COUNTED = {"T": "time points", "Z": "slices", UNNAMED: "planes of unknown kind"}
 
 
@@ -95,4 +99,35 @@ def correct_voxel_size(layer: Image, typed: str) -> None:
             f"The voxel size needs a number above zero for each of {', '.join(spatial)}, in "
             f"micrometres, such as {', '.join(['0.3', '0.1', '0.1'][-len(spatial) :])}."
         )
-    layer.metadata[VOXEL_SIZE] = dict(zip(spatial[::-1], steps[::-1], strict=False))
+    set_voxel_size(layer, dict(zip(spatial[::-1], steps[::-1], strict=False)))
+
+
+def set_voxel_size(layer: Image, steps: Mapping[str, float]) -> None:
+    """Keep steps in micrometres, by letter, and show the layer in those proportions."""
+    scale, units = map(list, layer.metadata.setdefault(OWN_GRID, (layer.scale, layer.units)))
+    layer.metadata[VOXEL_SIZE] = dict(steps)
+    for axis, letter in enumerate(axis_letters(layer)):
+        if letter in steps:
+            scale[axis], units[axis] = math.copysign(steps[letter], scale[axis]), MICROMETRE
+    regrid(layer, scale, units)
+
+
+def regrid(layer: Layer, scale: Sequence[float], units: Sequence[object]) -> None:
+    """Change a layer's steps. Its corner stays on the same pixel of its image."""
+    scale, units = scale[-layer.ndim :], units[-layer.ndim :]
+    layer.translate = np.divide(layer.translate, layer.scale) * scale
+    layer.scale, layer.units = scale, units
+
+
+@contextmanager
+def keeping_overlays(viewer: napari.Viewer, image: Image) -> Iterator[None]:
+    """Move what was drawn on an image's grid with it, if the grid changes."""
+    scale, units = tuple(image.scale), image.units
+    yield
+    for layer in viewer.layers:
+        was_alike = (tuple(layer.scale), layer.units) == (
+            scale[-layer.ndim :],
+            units[-layer.ndim :],
+        )
+        if was_alike and not isinstance(layer, Image):
+            regrid(layer, list(image.scale), image.units)

@@ -15,6 +15,15 @@ RAMPS: dict[Colour, str] = {
     (255, 0, 255): "magenta", (0, 255, 0): "green", (0, 255, 255): "cyan",
     (255, 255, 0): "yellow", (255, 0, 0): "red", (0, 0, 255): "blue", (255, 255, 255): "gray",
 }  # fmt: skip
+# The colour of a dye that emits below each wavelength, in nanometres. Far red is shown as magenta.
+DYE_COLOURS = {
+    475: "blue",
+    500: "cyan",
+    560: "green",
+    590: "yellow",
+    650: "red",
+    math.inf: "magenta",
+}
 SAMPLED_PLANES = (0.25, 0.5, 0.75)  # of the way along every axis but Y and X
 SAMPLED_WIDTH = 2048  # pixels, from the middle of a plane
 SATURATED = 0.02  # percent at either end, so that hot pixels do not darken the picture
@@ -22,6 +31,8 @@ SATURATED = 0.02  # percent at either end, so that hot pixels do not darken the 
 
 def colormap_of(channel: Channel, index: int, count: int) -> str | Colormap:
     """Give the file's lookup table, under napari's name for it if there is one."""
+    if not channel.colours and count > 1 and (emission := channel.optics.emission):
+        return next(colour for limit, colour in DYE_COLOURS.items() if emission < limit)
     if not channel.colours:
         return "gray" if count == 1 else list(RAMPS.values())[index % len(RAMPS)]
     table, bright = np.array(channel.colours), channel.colours[-1]

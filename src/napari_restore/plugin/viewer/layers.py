@@ -26,6 +26,8 @@ from .coordinates import pixels_at
 ROLE = "restore_role"  # restored, difference, damaged, psf, mask, sweep or temporary
 REFERENCE = "reference"  # the true image, where it is known
 FILE = "restore_file"  # that a dock opened; napari records those that it opens itself
+SAVED = "restore_saved_run"  # the notes and the check that a saved result came with
+RAW = "restore_raw"  # and what it says of its raw file
 TRUE_MASK = "true_mask"
 
 SCOPES = {"every": "every slice", "slice": "this slice", "volume": "as a volume"}
@@ -137,6 +139,12 @@ class Selection:
         depth = axis_letters(layer).find("Z")
         sliced = depth if scope == "every" and axes[depth] == "Q" and "Z" not in axes else -1
         return cls(data, tuple(index), axes, as_read, as_named, placed, outside, sliced)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it covers all of its layer."""
+        sides = zip(self.index, self.data.shape, strict=False)
+        return self.outside is None and all(len(range(n)[part]) == n for part, n in sides)
 
     def cut(self, array: Any) -> Any:
         """Take the selected part of the layer's data, or of an array that goes with it."""

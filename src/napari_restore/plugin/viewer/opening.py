@@ -6,28 +6,46 @@ from pathlib import Path
 import napari
 from napari.layers import Image
 
+from .channels import source_channel
 from .layers import FILE, ROLE, undisturbed
 from .reader import LayerData
 from .results import results_of
+from .workspace import workspace_of
 
 
 def show_alone(viewer: napari.Viewer, path: Path, layers: Sequence[LayerData]) -> list[Image]:
-    """Add a file's layers, hide those that were there, and bring the new ones into view."""
-    if set(layers[0][1]["units"]) != {"pixel"}:
-        _drop_unused_samples(viewer)
-    added = _added(viewer, path, layers)  # first, since a curtain that closes shows layers again
-    for layer in viewer.layers:
-        layer.visible &= layer in added
-    shown = [layer for layer in added if layer.visible] or added
+    """Add a file's layers in place of the images that were opened before, and return its first."""
+    for layer in list(viewer.layers):
+        if (layer.source.sample or ("",))[0] == "napari-restore":
+            layer.visible = False
+            if not results_of(viewer, layer):
+                viewer.layers.remove(layer)
+    workspace_of(viewer).switch_to("")  # first, or napari would warn of the two images' units
+    first = source_channel(add_layers(viewer, path, layers)[0])
+    return bring_into_view(viewer, first.image if first else "")
+
+
+def bring_into_view(viewer: napari.Viewer, image: str) -> list[Image]:
+    """Switch to an image, centre the view and the sliders on it, and return its raw channels."""
+    raw = workspace_of(viewer).switch_to(image)
+    shown = [layer for layer in raw if layer.visible] or raw
+    if not shown:
+        return []
     viewer.layers.selection.active = shown[0]
     extent = viewer.layers.get_extent(shown).world
     stack = range(viewer.dims.ndim - shown[0].ndim, viewer.dims.ndim - 2)
     for axis, (first, last) in zip(stack, extent.T[-shown[0].ndim :], strict=False):
         viewer.dims.set_point(axis, (first + last) / 2)
-    sides = (extent[1] - extent[0] + shown[0].extent.step[-1])[-2:]
+    fit_view(viewer, shown)
+    return shown
+
+
+def fit_view(viewer: napari.Viewer, layers: Sequence[Image]) -> None:
+    """Fill the canvas with these layers, whatever else is open."""
+    extent = viewer.layers.get_extent(layers).world
+    sides = (extent[1] - extent[0] + layers[0].extent.step[-1])[-2:]
     viewer.scene.camera.center = tuple(extent.mean(axis=0)[-2:])
     viewer.scene.camera.zoom = 0.95 * float(min(viewer.canvas.size / sides))
-    return shown
 
 
 def add_beads(viewer: napari.Viewer, path: Path, layers: Sequence[LayerData]) -> list[Image]:
@@ -35,18 +53,11 @@ def add_beads(viewer: napari.Viewer, path: Path, layers: Sequence[LayerData]) ->
     for _, details, _ in layers:
         details["visible"], details["metadata"][ROLE] = False, "psf"
     with undisturbed(viewer):
-        return _added(viewer, path, layers)
+        return add_layers(viewer, path, layers)
 
 
-def _drop_unused_samples(viewer: napari.Viewer) -> None:
-    """Beside a layer with other units, even a hidden one, napari warns at every new layer."""
-    for layer in list(viewer.layers):
-        is_ours = (layer.source.sample or ("",))[0] == "napari-restore"
-        if is_ours and not results_of(viewer, layer):
-            viewer.layers.remove(layer)
-
-
-def _added(viewer: napari.Viewer, path: Path, layers: Sequence[LayerData]) -> list[Image]:
+def add_layers(viewer: napari.Viewer, path: Path, layers: Sequence[LayerData]) -> list[Image]:
+    """Add what our reader gave for a file."""
     for _, details, _ in layers:
         details["metadata"][FILE] = path
     return [viewer.add_image(data, **details) for data, details, _ in layers]

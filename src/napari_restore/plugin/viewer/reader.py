@@ -1,5 +1,6 @@
 """napari's reader for our formats: a layer for each channel of each scene."""
 
+import time
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -15,13 +16,15 @@ from ...core.acquisition import MICROMETRE, SPATIAL, Acquisition, Channel
 from ...core.errors import InputError
 from ...files.image_file import ImageFile
 from ...files.reading import is_image_file, read_images
-from ...files.recipes import load_recipe
+from ...files.recipes import from_document, read_document
 from ...files.zarr_store import is_zarr
 from ...pipeline.recipe import Recipe
+from ..model.saved_run import ChannelRun, SavedRun
 from .acquisitions import ACQUISITION
 from .channel_recipes import split
 from .channels import SOURCE, SourceChannel
 from .display import colormap_of, contrast_limits_of
+from .layers import RAW, SAVED
 
 LayerData = tuple[Any, dict[str, Any], str]
 TILE = 2048  # pixels along Y and X that are read at once
@@ -38,13 +41,13 @@ def get_reader(path: str | Sequence[str]) -> Callable[..., list[LayerData]] | No
 def read_layers(path: Path, tell: Callable[[str], object] | None = None) -> list[LayerData]:
     """Give a file's layers, and tell the user what its reader noted."""
     try:
-        scenes, recipe = read_images(path), _stored_recipe(path)
+        scenes, stored = read_images(path), _stored_run(path)
         layers = []
         for number, scene in enumerate(scenes, 1):
             name = scene.acquisition.name or f"{_stem(path)} {number}"
             title = name if len(scenes) > 1 else None
             title = title and (title if _stem(path) in title else f"{_stem(path)} {title}")
-            for data, details, kind in _scene_layers(scene, path, title, recipe):
+            for data, details, kind in _scene_layers(scene, number - 1, path, title, stored):
                 details["visible"] &= number == 1  # scenes would be summed where they overlap
                 layers.append((data, details, kind))
     except InputError as error:
@@ -72,19 +75,22 @@ def _stem(path: Path) -> str:
     return path.stem.removesuffix(".ome")
 
 
-def _stored_recipe(path: Path) -> Recipe | None:
+def _stored_run(path: Path) -> tuple[Recipe, SavedRun] | None:
     if is_zarr(path) or path.suffix.lower() in (".tif", ".tiff"):
-        with suppress(InputError):  # most files have none
-            return load_recipe(path)
+        with suppress(InputError, OSError):  # most files have none
+            document = read_document(path)
+            return from_document(document), SavedRun.in_document(document)
     return None
 
 
 def _scene_layers(
-    scene: ImageFile, path: Path, title: str | None, recipe: Recipe | None
-) -> list[LayerData]:
+    scene: ImageFile, number: int, path: Path, title: str | None,
+    stored: tuple[Recipe, SavedRun] | None,
+) -> list[LayerData]:  # fmt: skip
     channels, record, channel_axis = _channels_first(scene)
     count, image = len(channels), uuid.uuid4().hex
-    recipes = [None] * count if recipe is None else split(recipe, count)
+    recipes = split(stored[0], count) if stored else [None] * count
+    listed = (title or _stem(path), path, number, time.monotonic())
     letters, rgb = str(record.axes)[1:].removesuffix("S"), "S" in str(record.axes)
     opacity = count - 1 if scene.alpha and not rgb else None  # as in a grey PNG
     offset: Mapping[str, float] = {}
@@ -96,11 +102,13 @@ def _scene_layers(
     for index in range(count):
         data, channel = channels[index], record.channel(index)
         name = _layer_name(channel, index, count, _stem(path), title)
-        source = SourceChannel(image, index, count, channel_axis, name, offset, open_files)
+        source = SourceChannel(image, index, count, channel_axis, name, offset, open_files, *listed)
         own = replace(record.only_channel(index), extras={**record.extras, SOURCE: source})
         metadata = {"axes": letters, ACQUISITION: own, "notes": scene.notes}
-        if recipes[index] is not None:
-            metadata["recipe"] = recipes[index]
+        if stored and recipes[index] is not None:
+            runs = stored[1].channels
+            own_run = runs[index] if len(runs) == count else ChannelRun()
+            metadata |= {"recipe": recipes[index], SAVED: own_run, RAW: stored[1]}
         colours = count - (opacity is not None)
         details = _placement(record, letters) | {
             "name": name,

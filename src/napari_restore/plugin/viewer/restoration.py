@@ -1,7 +1,6 @@
 """A dock's run, apart from any widget: the work for the thread, and what it gives."""
 
 import math
-import re
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +10,8 @@ import numpy as np
 from napari.layers import Image
 
 from ...analysis.metrics import psnr, ssim
-from ...core.errors import InputError, naming
+from ...core.acquisition import Acquisition
+from ...core.errors import InputError
 from ...core.notes import number_text
 from ...core.progress import Callback, Progress, Stopped
 from ...noise.diagnosis import Diagnosis
@@ -23,6 +23,7 @@ from ...pipeline.recipe import Recipe
 from ...pipeline.restore import Result, restore_source
 from ...pipeline.source import Source
 from . import layers
+from .channels import short_name
 from .differences import difference_of
 from .histories import RunHistory
 from .layers import REFERENCE, Selection
@@ -79,7 +80,7 @@ class Outcome:
     seconds: float
     quality: str  # against the true image, where that is known
     findings: tuple[Finding, ...]
-    plan: Plan
+    plan: Plan | None  # None for a result that was opened from a file
     channels: range  # those of the plan that the layer holds
 
 
@@ -89,26 +90,23 @@ def reference_of(layer: Image) -> Any:
     return reference if getattr(reference, "shape", None) == layers.full_data(layer).shape else None
 
 
-def carry_out(
-    requests: Sequence[Request], histories: Sequence[RunHistory], report: Callback
-) -> list[Outcome]:
-    """Restore each layer with its own values."""
-    outcomes = []
-    if len(requests) > 1 and any(step.corrects for step in requests[0].recipe):
-        started, sources = time.perf_counter(), [request.source() for request in requests]
-        recipes, inputs = [each.recipe for each in requests], requests[0].read_inputs()
-        callback = _recording(histories[0], None, report)
-        results, plan = restore_together(sources, recipes, inputs, callback)
-        seconds = (time.perf_counter() - started) / len(requests)
-        return [
-            _outcome(requests[channel], result, plan, channel, seconds, report)
-            for channel, result in enumerate(results)
-        ]
-    for number, (request, history) in enumerate(zip(requests, histories, strict=True)):
-        name = channel_names(request.selection)[0] if len(requests) > 1 else ""
-        with naming(name):
-            share = _share_of(report, number, len(requests), name)
-            outcomes.append(_restore(request, history, share))
+def carry_out(requests: Sequence[Request], history: RunHistory, report: Callback) -> list[Outcome]:
+    """Restore the layers as the channels of one source."""
+    first, started = requests[0], time.perf_counter()
+    # The first channel's iterations stand for the run.
+    reference = first.selection.cut(first.reference) if len(requests) == 1 else None
+
+    def callback(progress: Progress) -> object:
+        history.record(progress, reference)
+        return report(progress)
+
+    sources, recipes = [each.source() for each in requests], [each.recipe for each in requests]
+    results, plan = restore_together(sources, recipes, first.read_inputs(), callback)
+    seconds = (time.perf_counter() - started) / len(requests)
+    outcomes = [
+        _outcome(requests[channel], result, plan, channel, seconds, report)
+        for channel, result in enumerate(results)
+    ]
     if all(map(_had_nothing_to_fill, outcomes)):
         raise InputError(
             "There is nothing to fill, so no layer was added. Paint over the damage, and choose "
@@ -133,9 +131,12 @@ def channel_names(part: Selection) -> list[str]:
     if "C" in part.axes:
         axis = part.axes.index("C")
         count = len(range(part.data.shape[axis])[part.index[axis]])
-    names = [part.acquisition.channel(k).name or f"Channel {k}" for k in range(count)]
-    # A channel without a name of its own is called after its file, which says nothing here.
-    return [re.sub(r"^.+ channel (\d+)$", r"Channel \1", name) for name in names]
+    return names_in(part.acquisition, count)
+
+
+def names_in(record: Acquisition, count: int) -> list[str]:
+    """Name a record's channels. Those without a name count from 1, as their layers do."""
+    return [short_name(record.channel(k).name or f"Channel {k + 1}") for k in range(count)]
 
 
 def summary_of(outcomes: Sequence[Outcome]) -> str:
@@ -148,30 +149,6 @@ def summary_of(outcomes: Sequence[Outcome]) -> str:
         if each.quality
     ]
     return " ".join([f"{ending} in {took} s.", *scores])
-
-
-def _share_of(report: Callback, number: int, count: int, name: str) -> Callback:
-    """Report one channel's progress as its part of the whole."""
-    prefix = f"{name}: " if count > 1 else ""
-    return lambda progress: report(
-        replace(
-            progress, stage=prefix + progress.stage, fraction=(number + progress.fraction) / count
-        )
-    )
-
-
-def _recording(history: RunHistory, reference: Any, report: Callback) -> Callback:
-    def callback(progress: Progress) -> object:
-        history.record(progress, reference)
-        return report(progress)
-
-    return callback
-
-
-def _restore(request: Request, history: RunHistory, report: Callback) -> Outcome:
-    reference, started = request.selection.cut(request.reference), time.perf_counter()
-    result, plan = request.restore(_recording(history, reference, report))
-    return _outcome(request, result, plan, 0, time.perf_counter() - started, report)
 
 
 def _outcome(

@@ -2,8 +2,9 @@
 
 import weakref
 import zlib
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 import napari
@@ -11,9 +12,10 @@ import numpy as np
 from napari.layers import Image, Layer
 
 from ... import __version__
+from ..model.steps import Steps
 from . import layers
 from .acquisitions import ACQUISITION
-from .chains import CHAIN, chain_after, replay_together
+from .chains import CHAIN, chain_after
 from .channels import channel_layers
 from .display import signed_colormap
 from .layers import REFERENCE, ROLE
@@ -30,13 +32,14 @@ CHECKED_VALUES = 2**24  # of a result, to tell whether it was edited; the window
 class Origin:
     """How a restored layer came about. It keeps no layer alive."""
 
-    source: weakref.ref[Image]
-    difference: weakref.ref[Image]
+    source: Callable[[], Image | None]
+    difference: Callable[[], Image | None]
     outcome: Outcome
     tag: str  # the method, as it stands in the layer's name
     name: str  # the last that we gave it
     fingerprint: object
     shares_look: bool = True  # with its source
+    steps: Steps = field(default_factory=Steps)  # as its history lists them; none for a trial
 
 
 _ORIGINS: weakref.WeakKeyDictionary[Layer, Origin] = weakref.WeakKeyDictionary()
@@ -89,6 +92,72 @@ def result_beside(viewer: napari.Viewer, difference: Layer | None) -> Image | No
     return None if difference is None else next(found, None)
 
 
+def difference_of_result(restored: Layer) -> Image | None:
+    """Return the layer that shows what a run removed, while it exists."""
+    return origin.difference() if (origin := origin_of(restored)) else None
+
+
+def note_steps(restored: Image, steps: Steps) -> None:
+    """Keep with a result the list of steps that made it."""
+    _ORIGINS[restored].steps = steps
+
+
+@contextmanager
+def note_geometry(layer: Image) -> Iterator[None]:
+    """Change a layer's grid without that counting as an edit of the result."""
+    was_unedited = layer in _ORIGINS and is_unedited(layer)
+    yield
+    if was_unedited:
+        _ORIGINS[layer].fingerprint = _fingerprint(layer)
+
+
+def adopt(saved: Image, outcome: Outcome, steps: Steps) -> None:
+    """Take a layer for a result whose raw data is not open."""
+    _ORIGINS[saved] = Origin(_nothing, _nothing, outcome, steps.tag, "", None, steps=steps)
+
+
+def lacks_raw(restored: Image) -> bool:
+    """Say whether a result came from a file, and has not been given its raw data."""
+    return _ORIGINS[restored].source is _nothing
+
+
+def _nothing() -> None:
+    return None
+
+
+def attach(viewer: napari.Viewer, saved: Image, source: Image, outcome: Outcome) -> None:
+    """Put an adopted result over its raw channel. No later run removes it."""
+    difference = _add_difference(viewer, source, outcome, saved.name)
+    viewer.layers.append(saved)
+    links = weakref.ref(source), weakref.ref(difference)
+    _ORIGINS[saved] = Origin(*links, outcome, _ORIGINS[saved].tag, "", _fingerprint(saved), False)
+
+
+def withdraw(viewer: napari.Viewer, restored: Sequence[Image]) -> None:
+    """Take results off the layer list, unless she has made them her own."""
+    for layer in (
+        each for each in restored if each in viewer.layers and not _is_hers(viewer, each)
+    ):
+        if (source := source_of(viewer, layer)) is not None and layer.visible:
+            _pass_look(layer, layer, source)
+        was_on = any(each.visible for each in _versions(viewer, source or layer))
+        for each in (_present(viewer, _ORIGINS[layer].difference), layer):
+            if each is not None:
+                viewer.layers.remove(each)
+        if source is not None and was_on:
+            source.visible = not any(e.visible for e in _versions(viewer, source)[1:])
+
+
+def show_only(viewer: napari.Viewer, channels: Sequence[Image], shown: Sequence[Image]) -> None:
+    """Show these results, and the raw data of the channels that have none among them."""
+    by_source = {source_of(viewer, result): result for result in shown}
+    for channel in channels:
+        if (result := by_source.get(channel)) is not None and channel.visible:
+            _pass_look(result, channel, result)
+        for layer in _versions(viewer, channel):
+            layer.visible = layer is by_source.get(channel, channel)
+
+
 def add_results(
     viewer: napari.Viewer, made: Sequence[tuple[Image, Outcome]], tag: str, keep: bool
 ) -> list[Image]:
@@ -100,10 +169,8 @@ def add_results(
                 _pass_look(earlier, earlier, source)
         last = [each for each in results_of(viewer, source) if _ORIGINS[each].tag == tag][-1:]
         was_on = any(layer.visible for layer in _versions(viewer, source))
-        if last and not keep and _may_replace(viewer, last[0], outcome):
-            for layer in (_present(viewer, _ORIGINS[last[0]].difference), last[0]):
-                if layer is not None:
-                    viewer.layers.remove(layer)
+        if last and not keep and _size(_ORIGINS[last[0]].outcome) <= _size(outcome):
+            withdraw(viewer, last)
         added.append(_add(viewer, source, outcome, tag))
         added[-1].visible = was_on  # a channel that was switched off stays so
         _name_apart(viewer, source, tag)
@@ -163,21 +230,15 @@ def _add(viewer: napari.Viewer, source: Image, outcome: Outcome, tag: str) -> Im
         ROLE: "restored",
         ACQUISITION: request.selection.acquisition_as_named,
         "recipe": result.recipe,
-        CHAIN: chain_after(source, _continues(source, outcome)),
+        CHAIN: chain_after(source),
         "version": __version__,
         "notes": result.notes,
         "seconds": outcome.seconds,
     }
     if request.reference is not None:
         metadata[REFERENCE] = request.selection.cut(request.reference)
-    signed = layers.difference_appearance(outcome.limit)
+    difference = _add_difference(viewer, source, outcome, name)
     is_one_of_several = len(channel_layers(source, viewer.layers)) > 1
-    if is_one_of_several:  # each in its own colour, so that all are seen at once
-        signed |= {"colormap": signed_colormap(source.colormap), "blending": "additive"}
-    difference = viewer.add_image(
-        outcome.difference, name=f"{name} difference", visible=False, cache=False,
-        metadata={ROLE: "difference"}, **signed, **placed,
-    )  # fmt: skip
     look = layers.appearance(source)
     restored = viewer.add_image(result.image, name=name, metadata=metadata, **look, **placed)
     if is_one_of_several and source.blending != "additive":  # on top, it would cover the others
@@ -192,6 +253,17 @@ def _add(viewer: napari.Viewer, source: Image, outcome: Outcome, tag: str) -> Im
     return restored
 
 
+def _add_difference(viewer: napari.Viewer, source: Image, outcome: Outcome, name: str) -> Image:
+    signed = layers.difference_appearance(outcome.limit)
+    if len(channel_layers(source, viewer.layers)) > 1:  # each in its colour, to see all at once
+        signed |= {"colormap": signed_colormap(source.colormap), "blending": "additive"}
+    difference: Image = viewer.add_image(
+        outcome.difference, name=f"{name} difference", visible=False, cache=False,
+        metadata={ROLE: "difference"}, **signed, **outcome.request.selection.geometry,
+    )  # fmt: skip
+    return difference
+
+
 def _name_apart(viewer: napari.Viewer, source: Image, tag: str) -> None:
     alike = [each for each in results_of(viewer, source) if _ORIGINS[each].tag == tag]
     requests = [_ORIGINS[each].outcome.request for each in alike]
@@ -204,36 +276,27 @@ def _name_apart(viewer: napari.Viewer, source: Image, tag: str) -> None:
                 difference.name = f"{restored.name} difference"
 
 
-def _may_replace(viewer: napari.Viewer, restored: Image, outcome: Outcome) -> bool:
-    """Spare a result that is larger, or was renamed, edited, moved or restored further."""
-    origin = _ORIGINS[restored]
-    is_larger = _restored_values(origin.outcome) > _restored_values(outcome)
-    is_touched = restored.name != origin.name or not _is_unedited(restored)
-    return not (is_larger or is_touched or results_of(viewer, restored))
+def _is_hers(viewer: napari.Viewer, restored: Image) -> bool:
+    """Say whether a result was renamed, edited, moved or restored further."""
+    is_touched = restored.name != _ORIGINS[restored].name or not is_unedited(restored)
+    return is_touched or bool(results_of(viewer, restored))
 
 
-def _restored_values(outcome: Outcome) -> float:
+def _size(outcome: Outcome) -> float:
     outside = outcome.request.selection.outside
     return outcome.result.image.size * (1 if outside is None else 1 - float(outside.mean()))
 
 
-def _continues(source: Image, outcome: Outcome) -> bool:
-    """Say whether a run on a layer can be replayed in one recipe with the run that made it."""
-    origin = origin_of(source)
-    return (
-        origin is not None
-        and _is_unedited(source)
-        and replay_together(origin.outcome.request, outcome.request)
-    )
-
-
-def _is_unedited(restored: Image) -> bool:
+def is_unedited(restored: Image) -> bool:
+    """Say whether a result still has the pixels and the place that its run gave it."""
     origin = _ORIGINS[restored]
     is_same_array = restored.data is origin.outcome.result.image
     return is_same_array and _fingerprint(restored) == origin.fingerprint
 
 
 def _fingerprint(restored: Image) -> object:
+    if not isinstance(restored.data, np.ndarray):  # a file that is read as it is browsed
+        return None
     # An odd stride does not keep to the same few columns of an image of even width.
     values = restored.data.reshape(-1)[:: restored.data.size // CHECKED_VALUES | 1]
     if isinstance(values, np.memmap):  # that would read the whole file
@@ -258,6 +321,6 @@ def _versions(viewer: napari.Viewer, source: Image) -> list[Image]:
     return versions
 
 
-def _present(viewer: napari.Viewer, reference: weakref.ref[Image]) -> Any:
+def _present(viewer: napari.Viewer, reference: Callable[[], Image | None]) -> Any:
     layer = reference()
     return layer if layer is not None and layer in viewer.layers else None

@@ -1,4 +1,4 @@
-"""One run for all channel layers of an image, for steps in which one channel leads the others."""
+"""One run for all channel layers of an image."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -40,7 +40,13 @@ def joined(sources: Sequence[Source], recipes: Sequence[Recipe]) -> tuple[Source
     image = _Stacked([source.image for source in sources])
     sliced = first.sliced_axis + (first.sliced_axis >= 0)
     return Source(
-        image, record, mask=first.mask, spacing=first.spacing, notes=first.notes, sliced_axis=sliced
+        image,
+        record,
+        mask=first.mask,
+        masks_coefficients=first.masks_coefficients,
+        spacing=first.spacing,
+        notes=first.notes,
+        sliced_axis=sliced,
     ), recipe
 
 
@@ -49,6 +55,8 @@ def restore_together(
 ) -> tuple[list[Result], Plan | None]:
     """Give each channel its part of the result."""
     whole, plan = restore_source(*joined(sources, recipes), inputs, report, may_use_disk=True)
+    if len(sources) == 1:
+        return [whole], plan
     return [
         replace(
             whole,

@@ -14,20 +14,24 @@ from napari.layers import Image
 from napari.utils.notifications import show_warning
 from numpy.typing import DTypeLike
 
+from ...analysis.validation.findings import Validation
 from ...core.acquisition import Acquisition, Channel
 from ...core.arrays import Array
 from ...core.errors import InputError, size_text
+from ...core.notes import Note
 from ...core.progress import Callback, Progress, Stopped
 from ...files.atomic import is_same_file
 from ...files.image_file import ImageFile
 from ...files.recipes import to_document
 from ...files.writing import PICTURE_SUFFIXES, write_image
 from ...pipeline.recipe import Recipe
+from ..model.saved_run import ChannelRun, SavedRun
 from .acquisitions import UNNAMED, acquisition_of, axis_letters
-from .chains import chain_notes, replayable_recipe
-from .channel_recipes import merged
+from .chains import chain_notes
+from .channel_recipes import recipe_of
 from .channels import SOURCE, channel_name, same_grid, source_channel
-from .layers import ROLE, full_data
+from .checks import VALIDATION
+from .layers import RAW, ROLE, SAVED, full_data
 from .reader import LayerData, as_dask
 
 HYPERSTACK_ORDER = "TZCYXS"
@@ -80,12 +84,13 @@ def save_layers(
     letters, axis_notes = _named_axes(layers[0])
     image = _image_of(layers, letters)
     recipe, recipe_notes = _recipe_of(layers, image.axes)
+    document = to_document(recipe) | _saved_run(layers).to_entry() if recipe else None
     kind = np.dtype(image.data.dtype if dtype is None else dtype).newbyteorder("=")
     kind = np.dtype(np.uint8) if kind.kind == "b" else kind
     if callback is not None:
         image = replace(image, data=_ReportingArray(image.data, callback))
     try:
-        notes = write_image(path, image, kind, None if recipe is None else to_document(recipe))
+        notes = write_image(path, image, kind, document)
     except OSError as error:
         raise InputError(
             f"{path} cannot be written ({error.strerror}). Choose another place."
@@ -183,27 +188,29 @@ def _channel_of(layer: Image, record: Acquisition) -> Channel:
 
 def _recipe_of(layers: Sequence[Image], axes: str) -> tuple[Recipe | None, list[str]]:
     """Give one recipe, whose channels are numbered as in the file that the layers came from."""
-    numbers, count, axis = list(range(len(layers))), len(layers), axes.find("C")
-    sources = [source for layer in layers if (source := source_channel(layer))]
-    if len(sources) == len(layers):
-        numbers, count = [source.index for source in sources], sources[0].count
-        axis = axis if sources[0].axis is None else sources[0].axis
-    recipes = {
-        number: replayable_recipe(layer)
-        for number, layer in zip(numbers, layers, strict=True)
-        if isinstance(layer.metadata.get("recipe"), Recipe)
-    }
-    if not recipes:
-        return None, []
-    first = next(iter(recipes.values()))
-    if len(layers) == 1 or "C" in (first.axes or ""):  # the latter covers all channels already
-        return first, chain_notes(layers)
-    if any(recipe.axes != first.axes for recipe in recipes.values()):
+    made = [e if isinstance(e.metadata.get("recipe"), Recipe) else None for e in layers]
+    read_as = {layer.metadata["recipe"].axes for layer in made if layer is not None}
+    if len(read_as) > 1:
         return None, [
             "The channels were restored along different axes, which one recipe cannot record, so "
             "the file has none. To keep the recipes, save the layers one by one."
         ]
-    return merged(recipes, count, axis), chain_notes(layers)
+    return (recipe_of(made, axes.find("C")), chain_notes(layers)) if read_as else (None, [])
+
+
+def _saved_run(layers: Sequence[Image]) -> SavedRun:
+    """Describe the runs behind the layers, with their raw file if the recipe starts from that."""
+    first, runs = layers[0].metadata, []
+    for layer in layers:
+        check, own = layer.metadata.get(VALIDATION), layer.metadata
+        notes = own[SAVED].notes if SAVED in own else own.get("notes", ()) if ROLE in own else ()
+        told = tuple(note for note in notes if isinstance(note, Note))
+        runs.append(ChannelRun(told, check if isinstance(check, Validation) else None))
+    source = source_channel(layers[0])
+    if RAW in first and ROLE not in first:  # a saved result that is saved again
+        return replace(first[RAW], channels=tuple(runs))
+    raw = None if source is None or chain_notes(layers) else source.file
+    return SavedRun(raw.name if raw else None, source.scene if source else 0, tuple(runs))
 
 
 def _geometry_notes(layer: Image) -> list[str]:

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from qtpy.QtWidgets import QLayout, QPushButton, QVBoxLayout, QWidget
 
 from ...analysis.headline import headline
-from ...core.notes import Caution, Note
+from ...core.notes import Caution, Note, listed
 from ..viewer.restoration import Finding
+from .brief import Brief, ClippedLabel
 from .frame import fold_title, plain_label
 
 # Dark on amber, with its own background, reads the same in either theme.
-CAUTION_STYLE = "background: #ffe2a8; color: #3d2800; border-radius: 3px; padding: 3px"
-MOST_LINES = 3
+CAUTION_STYLE = "background: #ffe2a8; color: #3d2800; border-radius: 3px"
 FOR_PROGRAMS = re.compile(r" \([^()]*(--|=|_)[^()]*\)")  # such as "(max_iterations)"
 
 LayerNotes = tuple[Sequence[Finding], Sequence[Note]]  # a layer's channels, and its run's notes
@@ -23,23 +23,22 @@ class Findings(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.headlines, self.cautions, self.kept, self.notes = (plain_label() for _ in range(4))
+        self.headlines, self.cautions, self.kept = (ClippedLabel() for _ in range(3))
+        self.notes = plain_label()
         self.cautions.setStyleSheet(CAUTION_STYLE)
-        self.more, self._folded, self.brief = QPushButton(), QWidget(), QWidget()
+        self.more, self._folded, self.brief = QPushButton(), QWidget(), Brief()
+        self._title = "Details"
         self.more.setObjectName("details")
         self.more.setCheckable(True)
         self.more.setStyleSheet("text-align: left; background: transparent")
         self.more.toggled.connect(self._unfold)
         self.offers, self.details = QVBoxLayout(), QVBoxLayout(self._folded)
-        lines, column = QVBoxLayout(self.brief), QVBoxLayout(self)
-        for layout in (self.details, lines, column):
+        column = QVBoxLayout(self)
+        for layout in (self.details, column):
             layout.setContentsMargins(0, 0, 0, 0)
             layout.setSpacing(4)
         self.details.addWidget(self.notes)
-        for label in (self.cautions, self.kept, self.headlines):
-            lines.addWidget(label)
-        lines.addLayout(self.offers)
-        column.addWidget(self.brief)
+        column.addLayout(self.offers)
         column.addWidget(self.more)
         column.addWidget(self._folded)
         self._unfold(False)
@@ -57,29 +56,21 @@ class Findings(QWidget):
         """
         found = [f"{name}: {headline(each)}" for own, _ in layers for name, each in own if each]
         notes = _by_channel(layers)
-        cautions = [
-            f"\N{WARNING SIGN} {FOR_PROGRAMS.sub('', note)}"
-            for note in notes
-            if isinstance(note, Caution)
-        ]
-        cautions[1:] = [re.sub(r"(?<=\.) [A-Z].*", "", each) for each in cautions[1:]]  # the cause
+        cautions = _cautions(layers)
         kept = [kept_in_all] if kept_in_all else [n for n in notes if n.code == "validation"]
-        room = max(MOST_LINES - len(cautions), 0)
-        for label, lines, most in (
-            (self.cautions, cautions, MOST_LINES),
-            (self.kept, kept, room),
-            (self.headlines, found, 0 if kept else room),
-        ):
-            more = f" ({len(lines) - most} more under Details)" if len(lines) > most else ""
-            label.setText("\n".join(lines[:most]) + more if most else "\n".join(lines))
-            label.setVisible(bool(lines[:most]))
+        self.cautions.setText("\n".join(cautions))
+        self.kept.setText("\n".join(kept))
+        self.headlines.setText("\n".join(found))
+        self.brief.show_labels(self.cautions, self.kept if kept else self.headlines)
+        self._title = "Details" + f", with {len(cautions)} warnings" * (len(cautions) > 1)
+        self._unfold(self.more.isChecked())
         self.notes.setText("\n".join([*found, *notes]))
         self.more.setVisible(bool(notes))
         for widget in (self.brief, self):
             widget.setVisible(bool(layers))
 
     def _unfold(self, is_open: bool) -> None:
-        self.more.setText(fold_title("Details", is_open))
+        self.more.setText(fold_title(self._title, is_open))
         self._folded.setVisible(is_open)
 
 
@@ -89,6 +80,22 @@ def empty(layout: QLayout) -> None:
         widget = layout.takeAt(0).widget()
         widget.hide()
         widget.deleteLater()
+
+
+def _cautions(layers: Sequence[LayerNotes]) -> list[str]:
+    """Word each kind of warning once, for all its channels. Of several, only the causes."""
+    kinds: dict[str, tuple[Note, dict[str, None]]] = {}
+    for findings, notes in layers:
+        for note in (note for note in notes if isinstance(note, Caution)):
+            names = [findings[note.channel]] if note.channel is not None else findings
+            kinds.setdefault(note.code, (note, {}))[1].update(dict.fromkeys(n for n, _ in names))
+    count, lines = sum(len(findings) for findings, _ in layers), list[str]()
+    for first, channels in kinds.values():
+        text = FOR_PROGRAMS.sub("", first.text)
+        text = re.sub(r"(?<=\.) [A-Z].*", "", text) if len(kinds) > 1 else text
+        where = f"{listed(list(channels))}: " * (len(channels) < count)
+        lines.append(f"\N{WARNING SIGN} {where}{text}")
+    return lines
 
 
 def _by_channel(layers: Sequence[LayerNotes]) -> list[Note]:

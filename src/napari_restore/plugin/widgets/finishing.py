@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from magicgui.widgets import CheckBox
 from napari.layers import Image
-from qtpy.QtWidgets import QApplication, QFileDialog, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QApplication, QFileDialog, QGridLayout, QPushButton, QVBoxLayout, QWidget
 
 from ...analysis.validation.findings import Validation
 from ...core.errors import InputError
@@ -17,9 +18,10 @@ from ...pipeline.recipe import Recipe
 from ..viewer import deliverables
 from ..viewer.acquisitions import stored_record
 from ..viewer.chains import chain_notes
+from ..viewer.channel_recipes import recipe_of
 from ..viewer.channels import channel_name
 from ..viewer.checks import VALIDATION, check_of, is_checked
-from ..viewer.results import origin_of
+from ..viewer.results import lacks_raw, origin_of
 from ..viewer.writer import save_layers
 from .frame import WorkDock, required, row
 
@@ -36,7 +38,21 @@ TYPE_HELP = (
 COPIED = "Copied. Paste it into your paper's methods."
 COPIED_UNCHECKED = "Copied, but what the result keeps is not measured yet. Copy again to add that."
 
-OpenBatch = Callable[[Recipe, Path | None, list[str]], None]  # recipe, folder and warnings
+PROMINENT_STYLE = (
+    "QPushButton { background: #1f6fc4; color: white; font-weight: bold; padding: 7px }"
+    "QPushButton:hover { background: #2f82da }"
+)
+QUIET_STYLE = (
+    "QPushButton { background: transparent; text-align: left; padding: 2px 4px }"
+    "QPushButton:hover { text-decoration: underline }"
+)
+
+
+class Handover(NamedTuple):
+    """What a dock does with a recipe for other images."""
+
+    to_batch: Callable[[Recipe, Path | None, list[str]], None]  # with its folder and warnings
+    to_file: Callable[[Recipe], None]
 
 
 class Finishing(QWidget):
@@ -46,10 +62,10 @@ class Finishing(QWidget):
         self,
         dock: WorkDock,
         shown: Callable[[], list[Image]],
-        open_batch: OpenBatch,
+        handover: Handover,
     ) -> None:
         super().__init__()
-        self._dock, self._shown, self._open_batch = dock, shown, open_batch
+        self._dock, self._shown, self._handover = dock, shown, handover
         self.input_type = CheckBox(text="In the input's type", name="input_type", tooltip=TYPE_HELP)
         self.save_button = dock.button(
             "Save result", "Save all channels in one calibrated file, with the recipe.", self._save
@@ -57,6 +73,10 @@ class Finishing(QWidget):
         self.folder_button = dock.button(
             "Apply to a folder", "Open Batch with this recipe.", self.apply_to_folder
         )
+        self.file_button = dock.button(
+            "Apply to another file", "Open a file, and run these steps with values chosen for it.",
+            lambda: handover.to_file(recipe_of(self._results())),
+        )  # fmt: skip
         self.text_button = dock.button(
             "Copy methods text", "Copy a paragraph for a paper, with references.", self.copy_text
         )
@@ -67,11 +87,20 @@ class Finishing(QWidget):
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(4)
         column.addWidget(row(self.save_button, self.input_type.native))
-        others = row(self.folder_button, self.text_button, self.report_button)
-        others.setStyleSheet("QPushButton { font-size: 8pt; padding: 4px 2px }")  # to fit one row
-        for button in (self.folder_button, self.text_button, self.report_button):
-            others.layout().setStretchFactor(button, len(button.text()))  # equal shares clip
+        others = QWidget()
+        others.setStyleSheet(QUIET_STYLE)
+        grid = QGridLayout(others)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setSpacing(0)
+        quiet = (self.file_button, self.folder_button, self.text_button, self.report_button)
+        for number, button in enumerate(quiet):
+            grid.addWidget(button, *divmod(number, 2))
         column.addWidget(others)
+
+    def set_stale(self, is_stale: bool, again: QPushButton) -> None:
+        """Make one button prominent: Save result, unless the steps must first be run again."""
+        self.save_button.setStyleSheet("" if is_stale else PROMINENT_STYLE)
+        again.setStyleSheet(PROMINENT_STYLE)
 
     def save_result(self, path: Path) -> None:
         """Write the image, in the background."""
@@ -126,9 +155,7 @@ class Finishing(QWidget):
     def apply_to_folder(self) -> None:
         """Hand the recipe to Batch."""
         file, results = self._file(), self._results()
-        self._open_batch(
-            deliverables.recipe_of(results), file and file.parent, chain_notes(results)
-        )
+        self._handover.to_batch(recipe_of(results), file and file.parent, chain_notes(results))
 
     def _check(self, results: list[Image], then: Callable[[], None]) -> None:
         """Measure what these layers keep now, since a report without its warnings would mislead."""
@@ -157,7 +184,8 @@ class Finishing(QWidget):
         return name.removesuffix(".ome")
 
     def _protect_raw_file(self, path: Path) -> None:
-        if (file := self._file()) and is_same_file(path, file):
+        is_raw = not lacks_raw(self._results()[0])
+        if is_raw and (file := self._file()) and is_same_file(path, file):
             raise InputError(f"{path.name} holds your raw data. Save under another name.")
 
     def _ask(self, caption: str, ending: str, kinds: dict[str, str]) -> Path | None:

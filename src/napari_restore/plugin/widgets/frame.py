@@ -2,13 +2,14 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import napari
 from magicgui.widgets import PushButton
 from napari.layers import Layer
 from napari.utils.events import Event, EventEmitter
-from qtpy.QtCore import QEvent, QObject, QSize, Qt, QTimer, Signal
+from qtpy.QtCore import QEvent, QObject, QSize, Qt, Signal
 from qtpy.QtWidgets import (
     QApplication,
     QFrame,
@@ -31,7 +32,6 @@ from .tabs import PLUGIN, Tab
 PREPARING = "Preparing\N{HORIZONTAL ELLIPSIS}"
 COMPILING = "Preparing. The first run after installing compiles the solver, which takes a while."
 PROBLEM_COLOUR = "#e2574c"  # a red that reads in either theme
-LAYOUT_TURNS = 12  # Qt sizes nested layouts one level for each turn of its event loop
 ESTIMATE_AFTER = 2.0  # seconds of progress; a shorter stretch says little about the pace
 
 SomeDock = TypeVar("SomeDock", bound="Dock")
@@ -72,6 +72,7 @@ class WorkDock(Dock):
     """Controls that scroll, above a status line, progress and a button that runs and cancels."""
 
     ended = Signal()  # the job has, in whatever way
+    released = Signal()
     action = "Run"
     estimates_time = False  # whether the status line adds the time that remains
 
@@ -87,25 +88,13 @@ class WorkDock(Dock):
         self.progress = QProgressBar()
         self.progress.hide()
         self.status = plain_label()
-        content, scroll = QWidget(), QScrollArea()
         self.body = QVBoxLayout()
         self.body.setSpacing(4)
-        column = QVBoxLayout(content)
-        column.setContentsMargins(0, 0, 4, 0)
-        column.addLayout(self.body)
-        column.addStretch()
-        scroll.setWidget(content)
-        scroll.setWidgetResizable(True)
-        scroll.setFrameShape(QFrame.Shape.NoFrame)
-        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self._scroll, self._revealed, self._turns_left = scroll, content, 0
-        self._next_turn = QTimer(self)
-        self._next_turn.setSingleShot(True)
-        self._next_turn.timeout.connect(self._scroll_to_revealed)
+        self.controls_page = scrolling(self.body)
         self.footer = QVBoxLayout(self)
         self.footer.setContentsMargins(6, 4, 6, 4)
         self.footer.setSpacing(4)
-        self.footer.addWidget(scroll, 1)
+        self.footer.addWidget(self.controls_page, 1)
         # The button comes last, so that it stays under the pointer when it turns into Cancel.
         for widget in (self.status, self.progress, self.run_button.native):
             self.footer.addWidget(widget)
@@ -163,20 +152,6 @@ class WorkDock(Dock):
         """Set the status line."""
         set_message(self.status, text, problem)
 
-    def reveal(self, widget: QWidget) -> None:
-        """Scroll to a widget that a small screen would leave out of sight."""
-        self._revealed, self._turns_left = widget, LAYOUT_TURNS
-        self._next_turn.start(0)
-
-    def _scroll_to_revealed(self) -> None:
-        self._turns_left -= 1
-        if self._turns_left:
-            self._next_turn.start(0)
-        elif self._revealed.isVisible():
-            box = self._revealed.geometry()
-            for y in (box.bottom(), box.top()):  # the top last, in case not all of it fits
-                self._scroll.ensureVisible(0, y, 0, 0)
-
     def attempt(self, action: Callable[[], object]) -> None:
         """Do something for the user, and put any failure in the status line."""
         try:
@@ -196,6 +171,7 @@ class WorkDock(Dock):
         if progress.fraction > 0:
             self.progress.setRange(0, 1000)
             self.progress.setValue(max(self.progress.value(), int(1000 * progress.fraction)))
+            progress = replace(progress, fraction=self.progress.value() / 1000)
             self.say(f"{progress.stage}{self._time_left(progress)}\N{HORIZONTAL ELLIPSIS}")
         elif self.status.text() != COMPILING:
             self.say(f"{progress.stage}\N{HORIZONTAL ELLIPSIS}")
@@ -215,6 +191,7 @@ class WorkDock(Dock):
 
     def release(self) -> None:
         self.cancel()
+        self.released.emit()
         super().release()
 
     def _pressed(self) -> None:
@@ -243,6 +220,27 @@ class WorkDock(Dock):
     def _layer_removed(self, event: Event) -> None:
         if any(event.value is layer for layer in self._inputs):
             self.cancel("Cancelled, because a layer that it used was deleted.")
+
+
+def scrolling(layout: QVBoxLayout) -> QScrollArea:
+    """Put a layout at the top of an area that scrolls when the screen is too small for it."""
+    content, scroll = QWidget(), QScrollArea()
+    column = QVBoxLayout(content)
+    column.setContentsMargins(0, 0, 4, 0)
+    column.addLayout(layout)
+    column.addStretch()
+    scroll.setWidget(content)
+    scroll.setWidgetResizable(True)
+    scroll.setFrameShape(QFrame.Shape.NoFrame)
+    scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    return scroll
+
+
+def require_all_idle(viewer: napari.Viewer) -> None:
+    """Refuse to put layers aside while a dock works, since that would cancel it."""
+    for dock in viewer.window.dock_widgets.values():
+        if isinstance(dock, WorkDock):
+            dock.require_idle()
 
 
 def plain_label(text: str = "") -> QLabel:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from qtpy.QtGui import QPixmap
-from qtpy.QtWidgets import QFileDialog, QLabel, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QFileDialog, QLabel
 
 from ...core.arrays import Array
 from ...core.stored_image import StoredImage
@@ -13,34 +13,35 @@ from ...files.tables import write_columns
 from ...methods import FlatField, Method
 from .frame import WorkDock, plain_label, row
 from .plot import Plot
+from .plots_dock import Pane
 from .psf_view import grey_image
 
 Tables = Mapping[str, Mapping[str, Array]]
 FLAT_SIDE = 96  # pixels of the screen
 
 
-class Measurements(QWidget):
+class Measurements:
     """Shows each part only while there is something in it."""
 
     def __init__(self, dock: WorkDock) -> None:
-        super().__init__()
         self._dock = dock
-        self.drift = Plot(dock, "frame", "drift (px)", height=120)
+        self.drift = Plot(dock, "frame", "drift (px)", height=100)
         self.drift.setToolTip("Where the specimen lies: across, down and, in volumes, along Z.")
-        self.light = Plot(dock, "frame", "light (%)", height=120)
+        self.light = Plot(dock, "frame", "light (%)", height=100)
         self.light.setToolTip("Dots are each channel's light; the line is what it is divided by.")
         self.flat = QLabel()
         self._flat_row = row(self.flat, plain_label("The illumination"))
         self.save_button = dock.button("Save CSV", "Save the shifts and the curves.", self._ask)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        for widget in (self.drift, self.light, self._flat_row, self.save_button):
-            column.addWidget(widget)
+        widgets = (self.drift, self.light, self._flat_row, self.save_button)
+        self.pane = Pane(dock, "Corrections", *widgets)
         self.show_found({}, [])
 
-    def show_found(self, tables: Tables, steps: Sequence[Method]) -> None:
+    def show_found(
+        self, tables: Tables, steps: Sequence[Method], names: Sequence[str] = ()
+    ) -> None:
         """Draw a run's tables, and the first flat field among its steps."""
-        self._tables, drift = tables, tables.get("stabilize")
+        self._tables = {_named(key, names): table for key, table in tables.items()}
+        drift = tables.get("stabilize")
         curves = [table for table in tables.values() if "curve" in table]
         for plot, is_used in ((self.drift, drift is not None), (self.light, bool(curves))):
             plot.clear()
@@ -60,6 +61,7 @@ class Measurements(QWidget):
             picture = QPixmap.fromImage(grey_image(flat / flat.max()))
             self.flat.setPixmap(picture.scaledToHeight(FLAT_SIDE))
         self.save_button.setVisible(bool(tables))
+        self.pane.set_shown(bool(tables or flats))
 
     def save(self, path: Path) -> None:
         """Write all tables side by side, with a row for each frame."""
@@ -75,3 +77,9 @@ class Measurements(QWidget):
         name, _ = QFileDialog.getSaveFileName(self, "Save the curves", "corrections.csv", "*.csv")
         if name:
             self.save(Path(name))
+
+
+def _named(key: str, names: Sequence[str]) -> str:
+    """Put the channel's name in place of its index, as in "unbleach_0"."""
+    method, _, index = key.rpartition("_")
+    return f"{method} {names[int(index)]}" if index.isdigit() and names else key

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Sequence
 
+import napari
 from magicgui.widgets import ComboBox
 from napari.layers import Image, Labels, Layer, Shapes
 from napari.utils.events import Event
@@ -17,6 +18,7 @@ from qtpy.QtWidgets import (
 )
 
 from ..viewer.layers import ROLE, full_data
+from ..viewer.results import result_beside, source_of
 from .frame import Dock, required
 from .plot import swatch
 
@@ -133,10 +135,7 @@ class ImagePicker(LayerPicker):
         # Runs until the event loop's next turn: till then, a dock is arranging its own layers.
         self._arranging = QTimer(dock)
         self._arranging.setSingleShot(True)
-        for layer in self._layers:
-            self._follow(layer)
-        if (active := self._layers.selection.active) is not None:
-            self._follow(active)
+        self._start_on_screen(dock.viewer)
         self.native.activated.connect(self._note_users_choice)
         dock.listen(self._layers.events.inserted, self._inserted)
         dock.listen(self._layers.events.removing, self._removing)
@@ -145,6 +144,16 @@ class ImagePicker(LayerPicker):
     def required(self) -> Image:
         """Give the chosen image, or say how to get one."""
         return required(self.layer, NO_IMAGE)
+
+    def _start_on_screen(self, viewer: napari.Viewer) -> None:
+        """Choose the image that is shown, be it raw or through a result. The selected one wins."""
+        active = self._layers.selection.active
+        for layer in sorted(self._layers, key=lambda each: each is active):
+            made = result_beside(viewer, layer) or layer
+            if layer.visible and (source := source_of(viewer, made)) is not None:
+                self.choose(source)
+            else:
+                self._follow(layer)
 
     def _note_users_choice(self) -> None:
         self._is_users_choice = True

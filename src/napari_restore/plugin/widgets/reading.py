@@ -1,5 +1,7 @@
 """The rows that say how an image is read, and choose its channels and region."""
 
+from collections.abc import Callable
+
 import napari
 from magicgui.widgets import ComboBox, LineEdit
 from napari.layers import Image, Shapes
@@ -9,9 +11,18 @@ from qtpy.QtWidgets import QHBoxLayout, QPushButton, QWidget
 from ...core.errors import InputError
 from ..viewer.acquisitions import acquisition_of, axis_letters
 from ..viewer.channels import channel_layers
-from ..viewer.description import correct_axes, correct_voxel_size, describe, rolled_note
-from ..viewer.layers import Region, Selection, geometry
+from ..viewer.description import (
+    correct_axes,
+    correct_voxel_size,
+    describe,
+    keeping_overlays,
+    regrid,
+    rolled_note,
+)
+from ..viewer.layers import ROLE, Region, Selection, geometry
+from ..viewer.opening import fit_view
 from ..viewer.regions import REGIONS, inside_shapes, visible_area
+from ..viewer.results import difference_of_result, note_geometry, versions_of
 from .form import Rows
 from .frame import plain_label, required, row
 from .pickers import ImagePicker, LayerPicker
@@ -82,7 +93,8 @@ class ReadingControls(QWidget):
     def layers(self) -> list[Image]:
         """Give the channel layers that a run covers."""
         layer = self._picker.required()
-        return self._siblings(layer) if self.channels.value == "all" else [layer]
+        is_all = self.channels.value == "all" and "C" not in axis_letters(layer)
+        return self._siblings(layer) if is_all else [layer]
 
     def selection(self, layer: Image, scope: str = "every") -> Selection:
         """Give what a run covers of one layer."""
@@ -104,6 +116,20 @@ class ReadingControls(QWidget):
             self._shown = axis_letters(layer), ", ".join(f"{step:.4g}" for step in steps)
         self.axes.value, self.voxel_size.value = self._shown
         self._show_rows()
+
+    def calibrate(self, set_steps: Callable[[Image], None]) -> None:
+        """Set the voxel size of the chosen image: its channels, its results and what is on it."""
+        viewer, chosen = self._viewer, self._picker.required()
+        before = tuple(chosen.scale)
+        versions = [v for channel in self._siblings(chosen) for v in versions_of(viewer, channel)]
+        with keeping_overlays(viewer, chosen):
+            for layer in (v for v in versions if v.metadata.get(ROLE) != "difference"):
+                with note_geometry(layer):
+                    set_steps(layer)
+                if (difference := difference_of_result(layer)) is not None:
+                    regrid(difference, list(layer.scale), layer.units)
+        if tuple(chosen.scale) != before:
+            fit_view(viewer, [chosen])
 
     def showEvent(self, event: object) -> None:  # noqa: N802
         self.refresh()  # another dock may have corrected the layer
@@ -145,11 +171,11 @@ class ReadingControls(QWidget):
         if chosen is None or (typed == self._shown and not self._problem):
             return
         try:
-            for layer in self._siblings(chosen):
-                if typed[0] != self._shown[0]:
+            if typed[0] != self._shown[0]:
+                for layer in self._siblings(chosen):
                     correct_axes(layer, typed[0])
-                if typed[1] != self._shown[1]:
-                    correct_voxel_size(layer, typed[1])
+            if typed[1] != self._shown[1]:
+                self.calibrate(lambda layer: correct_voxel_size(layer, typed[1]))
         except InputError as error:
             self._problem = str(error)
             self._show_rows()

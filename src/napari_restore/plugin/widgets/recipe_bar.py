@@ -33,9 +33,10 @@ def ask_for_recipe(parent: QWidget) -> Path | None:
 
 
 class RecipeBar(QObject):
-    """A loaded recipe is what Run runs, until a control is moved."""
+    """A loaded recipe is what Run runs. A control that moves then changes only its own step."""
 
     opened = Signal(object)  # a Recipe from a file, for the dock to show in its controls
+    was_reset = Signal()
     changed = Signal()  # `loaded` is another recipe now
 
     def __init__(
@@ -74,12 +75,15 @@ class RecipeBar(QObject):
     def load(self, path: Path) -> None:
         """Take a recipe from a file."""
         recipe = load_recipe(path)
+        self.use(recipe)
+        self._dock.say(f"Loaded {path.name}: {steps_text(recipe)}.")
+
+    def use(self, recipe: Recipe) -> None:
+        """Have Run do this, until a control changes its part of it."""
         self.opened.emit(recipe)  # first, since filling in the controls calls `forget`
         self._loaded, self.last = recipe, None
         self._form.basic.show_row(self.anew.native, True)
         self.changed.emit()
-        titles = ", then ".join(dict.fromkeys(step.title for step in recipe))
-        self._dock.say(f"Loaded {path.name}: {titles}. Run uses it until you move a control.")
 
     def save(self, path: Path) -> None:
         """Write the recipe."""
@@ -97,6 +101,7 @@ class RecipeBar(QObject):
 
     def _reset(self) -> None:
         self._form.show_settings(self._form.kind())
+        self.was_reset.emit()
 
     def _ask_save(self) -> None:
         name, _ = QFileDialog.getSaveFileName(

@@ -1,107 +1,175 @@
-"""The part of a method's dock that appears with a result, and keeps up with its layers."""
+"""The page of a method's dock that shows the chosen image's steps and result."""
 
-import weakref
-from collections.abc import Sequence
+from collections.abc import Callable
 
 from napari.layers import Image
 from napari.utils.events import Event
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import QTimer, Signal
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
+from ..model.dataset import Dataset
+from ..model.steps import Steps
 from ..viewer import results
-from ..viewer.chains import replayable_recipe
+from ..viewer.channel_recipes import recipe_of
 from ..viewer.channels import channel_layers
-from ..viewer.deliverables import all_channels, steps_text
+from ..viewer.deliverables import dataset_channel_names
+from ..viewer.reopening import recognize
+from ..viewer.workspace import workspace_of
 from .curtain import Curtain
-from .finishing import Finishing, OpenBatch
-from .frame import WorkDock, plain_label
+from .findings import Findings
+from .finishing import Finishing, Handover
+from .frame import WorkDock
 from .pickers import ImagePicker
+from .step_list import StepList
 from .trace import Trace, time_axis
 from .view_switch import CHOSEN_STYLE, ViewSwitch
 
+RAW_HELP = "With the raw file, Before works and a step can be changed."
+AGAIN_HELP = "The steps have changed. Run them from the raw data."
+UNDO_KEY, REDO_KEY = "Control-Z", "Control-Shift-Z"
+
 
 class ResultPanel(QWidget):
-    """The view switch and the finishing buttons, for the chosen image's last result."""
+    """It is the same in every dock, whichever of them made the result."""
 
-    def __init__(self, dock: WorkDock, image: ImagePicker, open_batch: OpenBatch) -> None:
+    refreshed = Signal()
+    run_asked, raw_asked = Signal(), Signal()
+
+    def __init__(
+        self, dock: WorkDock, image: ImagePicker, findings: Findings, handover: Handover
+    ) -> None:
         super().__init__()
-        self._viewer, self._image = dock.viewer, image
-        self._runs: list[list[weakref.ref[Image]]] = []
-        self.switch = ViewSwitch(dock, self.results)
-        self.finishing = Finishing(dock, self.results, open_batch)
+        self._dock, self._viewer, self._image = dock, dock.viewer, image
+        self._workspace = workspace_of(dock.viewer)
+        self.steps, self.switch = StepList(dock), ViewSwitch(dock, self.results)
+        self.finishing = Finishing(dock, self.results, handover)
         self.curtain, self.trace = Curtain(dock, self.chosen), Trace(dock, self.chosen)
-        self.steps = plain_label()
-        self.steps.setToolTip(
-            "What made this result. It is what is saved, and applied to a folder."
-        )
+        self.again_button = dock.button("Run again", AGAIN_HELP, self.run_asked.emit)
+        self.raw_button = dock.button("Find the raw file", RAW_HELP, self.raw_asked.emit)
         for extra in (self.curtain.button, self.trace.button):
             extra.setStyleSheet(CHOSEN_STYLE)
             self.switch.native.layout().addWidget(extra)
         self.switch.before_showing = self.curtain.close
-        dock.body.addWidget(self.trace.plot)
-        dock.body.addWidget(self.trace.save_button)
+        self.steps.edited.connect(lambda steps: self.revise(lambda d: d.history.edit(steps)))
+        self.steps.undone.connect(self.undo)
+        self.steps.redone.connect(self.redo)
+        self._keys = {UNDO_KEY: lambda _: self.undo(), REDO_KEY: lambda _: self.redo()}
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(4)
-        for widget in (self.steps, self.switch.native, self.curtain.slider, self.finishing):
+        column.setSpacing(6)
+        for widget in (
+            *(self.steps, self.again_button, self.raw_button, findings.brief, self.switch.native),
+            *(self.curtain.slider, self.finishing, findings),
+        ):
             column.addWidget(widget)
         self._after_deleting = QTimer(self)  # napari moves the selection after its event
         self._after_deleting.setSingleShot(True)
         self._after_deleting.timeout.connect(self._step_off_difference)
         dock.listen(self._viewer.layers.events.removed, self._layer_removed)
+        dock.listen(self._workspace.changed, self.refresh)
         image.box.changed.connect(self.refresh)
-        self.hide()
+
+    @property
+    def dataset(self) -> Dataset[Image] | None:
+        """The chosen image's."""
+        layer = self._image.layer
+        is_present = layer is not None and layer in self._viewer.layers
+        return self._workspace.dataset_showing(layer) if is_present else None
 
     def results(self) -> list[Image]:
-        """Give a result for each channel of the chosen image that has one."""
-        viewer, chosen = self._viewer, self._image.layer
-        if chosen is None or chosen not in viewer.layers:
+        """Return a result for each channel of the chosen image that has one."""
+        viewer, chosen, dataset = self._viewer, self._image.layer, self.dataset
+        if dataset is None:
             return []
-        channels = channel_layers(chosen, viewer.layers)
-        runs = [[r for ref in run if (r := ref()) and r in viewer.layers] for run in self._runs]
-        # This dock's own come first. Failing those, another dock's can be seen and saved here.
-        others = [each for channel in channels for each in results.results_of(viewer, channel)[-1:]]
-        for run in (*reversed(runs), others):
-            if any(r in channels or results.source_of(viewer, r) in channels for r in run):
-                return [layer for layer in all_channels(viewer, run) if results.origin_of(layer)]
-        return []
+        current = [layer for layer in dataset.results if layer in viewer.layers]
+        if current and (chosen in current or chosen in dataset.channels):
+            return current
+        # She has chosen an earlier result, or one whose raw data is not open.
+        return [each for each in channel_layers(chosen, viewer.layers) if results.origin_of(each)]
 
     def chosen(self) -> Image | None:
-        """Give the result of the chosen channel, or else of the first."""
+        """Return the result of the chosen channel, or else of the first."""
         shown, layer = self.results(), self._image.layer
         own = (r for r in shown if layer in results.versions_of(self._viewer, r))
         return next(own, shown[0] if shown else None)
+
+    def revise(self, change: Callable[[Dataset[Image]], None]) -> None:
+        """Change the history, and show what it then gives."""
+
+        def revised() -> None:
+            self._dock.require_idle()
+            if (dataset := self.dataset) is not None:
+                self.put_away()
+                self._image.choose(results.source_of(self._viewer, self._image.layer))
+                with self._workspace.revising(dataset):
+                    change(dataset)
+                self._dock.say("")
+
+        self._dock.attempt(revised)
+
+    def undo(self) -> None:
+        """Take back the last run or edit."""
+        self.revise(lambda dataset: None if dataset.trial else dataset.history.undo())
+
+    def redo(self) -> None:
+        """Bring it back."""
+        self.revise(lambda dataset: dataset.history.redo())
 
     def put_away(self) -> None:
         """Close the curtain and the trace."""
         self.curtain.close()
         self.trace.close()
 
+    def take_keys(self) -> None:
+        """Take the keys over from any other dock. A layer's own, as in Labels, come first."""
+        self.switch.take_keys()
+        for key, action in self._keys.items():
+            self._viewer.bind_key(key, action, overwrite=True)
+
     def release(self) -> None:
         """Let go of the viewer."""
         self.put_away()
         self.switch.release()
+        for key, action in self._keys.items():
+            if action in self._viewer.keymap.values():
+                self._viewer.bind_key(key, None, overwrite=True)
 
-    def present(self, added: Sequence[Image]) -> None:
-        """Put a run's results on screen."""
-        self._runs.append([weakref.ref(layer) for layer in added])
-        results.show(self._viewer, added, results.AFTER)
-        self.switch.show(results.AFTER)
-        self.refresh()
-
-    def refresh(self) -> None:
-        """Appear if there is a result."""
-        chosen = self.chosen()
-        self.setVisible(chosen is not None)
+    def refresh(self, *_: object) -> None:
+        """Show the steps, and the buttons that have something to act on."""
+        if (layer := self._image.layer) is not None and layer in self._viewer.layers:
+            recognize(self._viewer, layer)
+        dataset, shown, chosen = self.dataset, self.results(), self.chosen()
+        history = dataset.history if dataset else None
+        is_current = bool(dataset and not dataset.trial and tuple(shown) == dataset.results)
+        steps = history.steps if history and is_current else Steps()
+        if shown and not is_current:
+            steps = Steps.of(recipe_of(shown))
+        names = dataset_channel_names(dataset.channels if dataset else [])
+        self.steps.show_steps(steps, lambda k: names[k % len(names)], len(names), is_current)
+        self.steps.undo_button.setEnabled(
+            bool(dataset and (dataset.trial or dataset.history.can_undo))
+        )
+        self.steps.redo_button.setEnabled(bool(history and history.can_redo))
+        is_pending = bool(history and is_current and history.is_pending)
+        self.again_button.setVisible(is_pending)
+        self.finishing.set_stale(is_pending, self.again_button)
+        self.raw_button.setVisible(chosen is not None and results.lacks_raw(chosen))
+        for widget in (self.switch.native, self.finishing):
+            widget.setVisible(chosen is not None)
         if chosen is None:
             self.put_away()
         self.trace.button.setVisible(chosen is not None and time_axis(chosen) is not None)
-        if chosen is not None:
-            self.steps.setText(f"Steps: {steps_text(replayable_recipe(chosen))}")
         self.switch.refresh()
+        self.refreshed.emit()
+
+    @property
+    def has_content(self) -> bool:
+        """Whether there is a result, a step, or something to redo."""
+        return bool(self.results() or self.steps.steps or self.steps.redo_button.isEnabled())
 
     def _layer_removed(self, event: Event) -> None:
-        results.uncover_source(self._viewer, event.value)
+        if not self._workspace.is_arranging:
+            results.uncover_source(self._viewer, event.value)
         self._after_deleting.start(0)
 
     def _step_off_difference(self) -> None:

@@ -20,6 +20,7 @@ from ..viewer.regions import inside_shapes
 from ..viewer.results import source_of
 from .frame import WorkDock
 from .plot import Plot
+from .plots_dock import Pane
 
 REACH = 1  # pixels each way around the point
 HELP = (
@@ -40,15 +41,14 @@ class Trace:
 
     def __init__(self, dock: WorkDock, result: Callable[[], Image | None]) -> None:
         self._dock, self._viewer, self._result = dock, dock.viewer, result
-        self.button, self.plot = QPushButton("Trace"), Plot(dock, "frame", "brightness", 140)
+        self.button, self.plot = QPushButton("Trace"), Plot(dock, "frame", "brightness", 100)
         self.button.setObjectName("trace")
         self.button.setToolTip(HELP)
         self.button.setCheckable(True)
         self.button.toggled.connect(self._toggled)
         self.plot.setToolTip("Grey is before, and colour after.")
-        self.plot.hide()
         self.save_button = dock.button("Save trace", "Save the plotted values as CSV.", self._ask)
-        self.save_button.hide()
+        self.pane = Pane(dock, "Trace", self.plot, self.save_button)
         self._curves: list[Array] = []
         self.place: Points | Shapes | None = None
         self.job: Job | None = None
@@ -96,14 +96,13 @@ class Trace:
             place.events.data.disconnect(self._moved)
             if isinstance(place, Points) and place in viewer.layers:
                 viewer.layers.remove(place)
-        self.plot.setVisible(is_on)
-        self.save_button.hide()
+        self.pane.set_shown(is_on)
+        self.save_button.setEnabled(False)
         if is_on and after is not None:
             active = viewer.layers.selection.active
             self.place = active if isinstance(active, Shapes) else self._point_on(after)
             self.place.events.data.connect(self._moved)
             self._moved()
-            self._dock.reveal(self.plot)
 
     def _moved(self, *_: object) -> None:
         self._dock.attempt(self.update)
@@ -136,7 +135,7 @@ class Trace:
 
     def _draw(self, curves: list[Array]) -> None:
         self.job, self._curves = None, curves
-        self.save_button.show()
+        self.save_button.setEnabled(True)
         self.plot.clear()
         *before, after = curves
         for curve in before:

@@ -50,12 +50,16 @@ class ViewSwitch:
         return results.view_of(self._viewer, self._results())
 
     def show(self, view: str) -> None:
-        """Show a view, and take the keys over from any other dock."""
+        """Show a view."""
         self.before_showing()
         results.show(self._viewer, self._results(), view)
+        self.take_keys()
+        self.refresh()
+
+    def take_keys(self) -> None:
+        """Take the keys over from any other dock."""
         for key, action in self._keys.items():
             self._viewer.bind_key(key, action, overwrite=True)
-        self.refresh()
 
     def refresh(self) -> None:
         """Mark the button of what is on screen."""

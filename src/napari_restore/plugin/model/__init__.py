@@ -1,0 +1,1 @@
+"""Data sets and their histories. Nothing here imports napari or Qt."""

@@ -1,0 +1,89 @@
+"""What a saved result says of itself besides its recipe: its raw file, notes and check."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from ...analysis.validation.findings import Validation
+from ...core.notes import Caution, Detail, Note, Offer
+
+KEY = "result"  # in the document that holds the recipe
+KINDS = {kind.__name__.lower(): kind for kind in (Note, Caution, Detail, Offer)}
+
+
+@dataclass(frozen=True)
+class ChannelRun:
+    """One channel's notes, and its check if that had ended."""
+
+    notes: tuple[Note, ...] = ()
+    check: Validation | None = None
+
+
+@dataclass(frozen=True)
+class SavedRun:
+    """Of the raw file only the name is kept, so that their folder can move or be shared."""
+
+    raw: str | None = None
+    scene: int = 0
+    channels: tuple[ChannelRun, ...] = ()
+
+    def raw_beside(self, path: Path) -> Path | None:
+        """Find the raw file of the result at this path, in its folder or the one above."""
+        name = PurePosixPath(self.raw or "").name
+        places = (folder / name for folder in path.resolve().parents[:2]) if name else ()
+        return next((each for each in places if each.exists() and each != path.resolve()), None)
+
+    def to_entry(self) -> dict[str, Any]:
+        """Return it as plain data."""
+        channels = [
+            {"notes": _note_entries(own.notes), "check": own.check and _check_entry(own.check)}
+            for own in self.channels
+        ]
+        return {KEY: {"raw": self.raw, "scene": self.scene, "channels": channels}}
+
+    @classmethod
+    def in_document(cls, document: Mapping[str, Any]) -> "SavedRun":
+        """Read what there is. A batch's output names only its input, and an older file nothing."""
+        with suppress(KeyError, TypeError, ValueError, AttributeError):
+            entry = document[KEY]
+            channels = (
+                ChannelRun(_notes(own["notes"]), own["check"] and _check(own["check"]))
+                for own in entry["channels"]
+            )
+            return cls(entry["raw"] and str(entry["raw"]), int(entry["scene"]), tuple(channels))
+        with suppress(KeyError, TypeError, ValueError):
+            return cls(str(document["source"]["name"]), int(document["source"]["scene"]) - 1)
+        return cls()
+
+
+def _note_entries(notes: Sequence[Note]) -> list[list[Any]]:
+    return [[type(note).__name__.lower(), note.text, note.code, note.channel] for note in notes]
+
+
+def _notes(entries: Sequence[Sequence[Any]]) -> tuple[Note, ...]:
+    return tuple(KINDS[kind](str(text), str(code), at) for kind, text, code, at in entries)
+
+
+def _check_entry(check: Validation) -> dict[str, Any]:
+    return {
+        "kept": dict(check.kept),
+        "least": dict(check.least),
+        "noise_left": check.noise_left,
+        "notes": _note_entries(check.notes),
+        "widths": check.widths,
+        "curve": list(check.curve.items()),
+    }
+
+
+def _check(entry: Mapping[str, Any]) -> Validation:
+    kept, least = ({str(k): float(v) for k, v in entry[key].items()} for key in ("kept", "least"))
+    return Validation(
+        kept,
+        least,
+        float(entry["noise_left"]),
+        _notes(entry["notes"]),
+        entry["widths"] and tuple(map(float, entry["widths"])),
+        {float(ratio): float(share) for ratio, share in entry["curve"]},
+    )

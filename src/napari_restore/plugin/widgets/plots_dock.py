@@ -1,0 +1,73 @@
+"""The dock under the canvas, in which every other dock shows its plots."""
+
+import napari
+from qtpy.QtCore import QSize, Qt
+from qtpy.QtWidgets import QDockWidget, QHBoxLayout, QMainWindow, QTabWidget, QWidget
+
+from .frame import Dock, SomeDock, WorkDock, find_dock, open_dock
+
+BOTTOM = Qt.DockWidgetArea.BottomDockWidgetArea
+
+
+class PlotsDock(Dock):
+    """A tab for each `Pane`. It hides itself when there is none."""
+
+    def __init__(self, napari_viewer: napari.Viewer) -> None:
+        super().__init__(napari_viewer)
+        self.tabs = QTabWidget()
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.tabs)
+
+    def sizeHint(self) -> QSize:  # noqa: N802
+        return QSize(500, 190)
+
+
+class Pane(QWidget):
+    """Plots side by side, which a dock owns but shows under the canvas."""
+
+    def __init__(self, owner: WorkDock, title: str, *widgets: QWidget) -> None:
+        super().__init__(owner)
+        self._owner, self._title = owner, title
+        self._host: PlotsDock | None = None
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(2, 2, 2, 2)
+        for widget in widgets:
+            layout.addWidget(widget)
+        self.hide()
+        owner.released.connect(lambda: self.set_shown(False))
+
+    def set_shown(self, is_shown: bool) -> None:
+        """Add its tab and bring that forward, or take it away."""
+        if (host := self._host) is not None:
+            self.setParent(self._owner)
+            self._host = None
+            if not is_shown and not host.tabs.count() and host.parent() is not None:
+                host.parent().hide()
+        if is_shown:
+            self._host = open_under_canvas(self._owner.viewer, PlotsDock, "Plots")
+            self._host.tabs.setCurrentIndex(self._host.tabs.addTab(self, self._title))
+
+
+def open_under_canvas(viewer: napari.Viewer, kind: type[SomeDock], title: str) -> SomeDock:
+    """Open a dock as a tab under the canvas, keeping in view what was in view."""
+    height, is_new = viewer.canvas.size[0], find_dock(viewer, kind) is None
+    dock = open_dock(viewer, kind, title, "bottom")
+    window: QMainWindow = dock.window()
+    if not isinstance(window, QMainWindow):  # she has made it a window of its own
+        return dock
+    below = [each for each in window.findChildren(QDockWidget) if each is not dock.parent()]
+    below = [each for each in below if window.dockWidgetArea(each) == BOTTOM and each.isVisible()]
+    if is_new and below:
+        window.tabifyDockWidget(below[0], dock.parent())
+        dock.parent().raise_()
+    spare_side_docks(window)
+    viewer.scene.camera.zoom *= min(max(viewer.canvas.size[0] / max(height, 1), 0.5), 1.0)
+    return dock
+
+
+def spare_side_docks(window: QMainWindow) -> None:
+    """Leave them their full height, which a small screen cannot spare."""
+    window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
+    window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
+    window.layout().activate()
