@@ -56,6 +56,7 @@ nav:
       - methods/subtract_background.md
   - Reference:
       - docks.md
+      - history.md
       - optics.md
       - checking.md
       - comparing.md

@@ -25,7 +25,8 @@ def test_restore_explains_and_hands_its_steps_to_their_docks(viewer, dock, press
     press(restore)
     result = viewer.layers[-1]
     assert "Hot or dead pixels: 1" in restore.notes.text() and restore.plot.listDataItems()
-    restore.step_buttons.itemAt(1).widget().click()
+    restore.result_panel.steps.lines.setCurrentRow(1)
+    restore.result_panel.steps.change_button.click()
     denoiser = viewer.window.dock_widgets["Denoise (non-local) (napari-restore)"]
     assert denoiser.form.settings() == result.metadata["recipe"][1]
 

@@ -13,7 +13,7 @@ from skimage import data
 import napari_restore as nr
 from napari_restore.plugin.docks.damage import DamageDock
 from napari_restore.plugin.docks.rof import ROFDock
-from napari_restore.plugin.viewer import restoration
+from napari_restore.plugin.viewer import together
 from tests.images import camera, noisy
 
 pytestmark = pytest.mark.slow
@@ -149,7 +149,7 @@ def test_an_error_in_the_worker_is_shown_and_run_works_again(
 
     rof = dock(ROFDock)
     with monkeypatch.context() as patch:
-        patch.setattr(restoration, "restore_source", fail)
+        patch.setattr(together, "restore_source", fail)
         assert ("boom" if error.args else "out of memory") in press(rof)
     assert press(rof).startswith("Done")
 

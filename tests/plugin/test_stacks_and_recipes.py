@@ -11,7 +11,7 @@ from napari_restore.plugin.docks.framelet import FrameletDock
 from napari_restore.plugin.docks.restore import RestoreDock
 from napari_restore.plugin.docks.rof import ROFDock
 from napari_restore.plugin.docks.wavelet_inpaint import WaveletInpaintDock
-from napari_restore.plugin.viewer import restoration
+from napari_restore.plugin.viewer import together
 from napari_restore.plugin.widgets import preview
 from tests.images import camera, noisy
 
@@ -85,7 +85,7 @@ def test_a_loaded_recipe_reaches_the_run_and_the_preview_intact(
     layer, dock, press, wait, tmp_path, monkeypatch
 ):
     nr.save_recipe(nr.restore(layer.data, nr.ROF(strength=2)).recipe, tmp_path / "r.json")
-    run = spy_on_recipes(monkeypatch, restoration, "restore_source")
+    run = spy_on_recipes(monkeypatch, together, "restore_source")
     previewed = spy_on_recipes(monkeypatch, preview, "Previewer")
     rof = dock(ROFDock)
     rof.recipes.load(tmp_path / "r.json")

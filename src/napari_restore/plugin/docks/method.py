@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -326,7 +326,7 @@ class MethodDock(ControlsDock):
     def _return_to_raw(self, event: Event) -> None:
         """Stay on the raw data when she clicks on its current result: steps start there."""
         layer, dataset = self.image.layer, self.result_panel.dataset
-        if layer is not None and dataset is not None and layer in dataset.results:
+        if event.value is layer and dataset is not None and layer in dataset.results:
             is_trial = layer in dataset.trial
             if is_trial or self._past(layer).raw is not layer:
                 self.image.choose(results.source_of(self.viewer, layer))
@@ -358,7 +358,6 @@ class MethodDock(ControlsDock):
         self._loaded_steps = steps
 
 
-@cache
 def dock_for(kind: type[Method]) -> type[MethodDock]:
     """Find the dock in which a method is set. The docks import this module, so it names none."""
     manifest = PluginManifest.from_distribution(PLUGIN).contributions

@@ -9,7 +9,7 @@ from typing import Any
 from ...analysis.validation.findings import Validation
 from ...core.notes import Caution, Detail, Note, Offer
 
-KEY = "result"  # in the document that holds the recipe
+KEY = "source"  # in the recipe's document; earlier releases accept anything under it
 KINDS = {kind.__name__.lower(): kind for kind in (Note, Caution, Detail, Offer)}
 
 
@@ -41,7 +41,7 @@ class SavedRun:
             {"notes": _note_entries(own.notes), "check": own.check and _check_entry(own.check)}
             for own in self.channels
         ]
-        return {KEY: {"raw": self.raw, "scene": self.scene, "channels": channels}}
+        return {KEY: {"raw": self.raw, "scene": self.scene + 1, "channels": channels}}
 
     @classmethod
     def in_document(cls, document: Mapping[str, Any]) -> "SavedRun":
@@ -52,9 +52,10 @@ class SavedRun:
                 ChannelRun(_notes(own["notes"]), own["check"] and _check(own["check"]))
                 for own in entry["channels"]
             )
-            return cls(entry["raw"] and str(entry["raw"]), int(entry["scene"]), tuple(channels))
+            raw = entry["raw"] and str(entry["raw"])
+            return cls(raw, int(entry["scene"]) - 1, tuple(channels))
         with suppress(KeyError, TypeError, ValueError):
-            return cls(str(document["source"]["name"]), int(document["source"]["scene"]) - 1)
+            return cls(str(document[KEY]["name"]), int(document[KEY]["scene"]) - 1)
         return cls()
 
 
