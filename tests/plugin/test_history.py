@@ -12,7 +12,6 @@ import napari_restore as nr
 from napari_restore.files.recipes import read_document
 from napari_restore.plugin.docks.corrections import CorrectionsDock
 from napari_restore.plugin.docks.damage import DamageDock
-from napari_restore.plugin.docks.deconvolve import DeconvolveDock
 from napari_restore.plugin.docks.framelet import FrameletDock
 from napari_restore.plugin.docks.restore import RestoreDock
 from napari_restore.plugin.docks.rof import ROFDock
@@ -115,9 +114,7 @@ def saved(viewer, framelet, press, wait, idle, tmp_path):
     return said
 
 
-def test_a_saved_result_comes_back_with_its_raw_data(
-    viewer, framelet, saved, idle, press, tmp_path
-):
+def test_a_saved_result_comes_back_with_its_raw(viewer, framelet, saved, idle, press, tmp_path):
     assert str(tmp_path) not in str(read_document(tmp_path / "saved.tif"))
     framelet.opener.open(tmp_path / "saved.tif")
     idle()
@@ -149,9 +146,7 @@ def test_without_its_raw_file_a_result_is_not_denoised_again(
     assert restore.result_panel.switch.buttons["Before"].isEnabled()
 
 
-def test_the_steps_are_applied_to_another_file(
-    viewer, framelet, press, monkeypatch, idle, tmp_path
-):
+def test_the_steps_go_to_another_file(viewer, framelet, press, monkeypatch, idle, tmp_path):
     press(framelet)
     other = written(tmp_path / "other.tif", 3 * RAW)
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(other), ""))
@@ -197,14 +192,12 @@ def test_a_typed_voxel_size_is_shown_and_moves_what_was_drawn(viewer, dock):
     assert tuple(stack.scale) == (1, 1, 1)
 
 
-def test_a_green_dye_is_green_and_a_deconvolved_file_says_so_first(
-    viewer, dock, idle, press, settle
-):
-    opened = dock(DeconvolveDock)
+def test_green_is_green_and_a_deconvolved_file_says_so_first(viewer, dock, idle, press, settle):
+    opened = dock(FrameletDock)
     opened.opener.open(shared("formats/vendor/toxo.dv"))
     idle()
     assert [layer.colormap.name for layer in viewer.layers] == ["green", "red"]
-    opened.form.fill({"prior": "none", "iterations": 1})
+    opened.scope.value = "slice"
     press(opened)
     settle()
     findings = opened.findings

@@ -7,7 +7,6 @@ import napari
 from napari.layers import Image
 
 from ...core.errors import InputError
-from ...pipeline.recipe import Recipe
 from ...pipeline.restore import Result
 from ..model.dataset import Product
 from ..model.saved_run import ChannelRun
@@ -25,13 +24,12 @@ from .workspace import workspace_of
 
 def recognize(viewer: napari.Viewer, layer: Image) -> None:
     """Take a layer that our reader found a recipe for, and its channels, for results."""
-    if SAVED not in layer.metadata or results.origin_of(layer):
-        return
     for channel in channel_layers(layer, viewer.layers):
-        if isinstance(recipe := channel.metadata.get("recipe"), Recipe):
-            saved: ChannelRun = channel.metadata[SAVED]
-            results.adopt(channel, _outcome(viewer, channel, channel), Steps.of(recipe))
-            channel.metadata |= {VALIDATION: saved.check} if saved.check else {}
+        saved: ChannelRun | None = channel.metadata.get(SAVED)
+        if saved is not None and results.origin_of(channel) is None:
+            steps = Steps.of(channel.metadata["recipe"])
+            results.adopt(channel, _outcome(viewer, channel, channel), steps)
+            channel.metadata.update({VALIDATION: saved.check} if saved.check else {})
 
 
 def attach_raw(viewer: napari.Viewer, saved: Sequence[Image], raw: Sequence[Image]) -> None:

@@ -82,4 +82,4 @@ class Measurements:
 def _named(key: str, names: Sequence[str]) -> str:
     """Put the channel's name in place of its index, as in "unbleach_0"."""
     method, _, index = key.rpartition("_")
-    return f"{method} {names[int(index)]}" if index.isdigit() and names else key
+    return f"{method} {names[int(index)]}" if index.isdigit() and int(index) < len(names) else key

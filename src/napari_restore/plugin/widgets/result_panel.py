@@ -136,6 +136,8 @@ class ResultPanel(QWidget):
 
     def refresh(self, *_: object) -> None:
         """Show the steps, and the buttons that have something to act on."""
+        if self._workspace.is_arranging:  # it says so when it is done
+            return
         if (layer := self._image.layer) is not None and layer in self._viewer.layers:
             recognize(self._viewer, layer)
         dataset, shown, chosen = self.dataset, self.results(), self.chosen()
