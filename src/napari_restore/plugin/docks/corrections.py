@@ -1,6 +1,5 @@
 """One dock for the six corrections: a line for each, with what was found."""
 
-import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -13,7 +12,7 @@ from napari.layers import Image
 from qtpy.QtCore import Qt
 
 from ...core.errors import InputError
-from ...core.notes import Caution, Note
+from ...core.notes import Note
 from ...core.progress import Callback, Monitor
 from ...core.settings import specs
 from ...methods import Auto, Deconvolve, Method, SubtractBackground, Unbleach
@@ -26,6 +25,7 @@ from ..viewer.layers import full_data
 from ..viewer.restoration import Outcome, Request
 from ..viewer.results import origin_of
 from ..viewer.together import joined
+from ..widgets.findings import in_brief
 from ..widgets.frame import row
 from ..widgets.measurements import Measurements
 from ..widgets.pickers import LayerPicker, is_image
@@ -179,7 +179,7 @@ class CorrectionsDock(MethodDock):
             own = [note for note in notes if note.code == kind.key]
             box = self.form.controls[kind.key]
             fitted = box.native.fontMetrics().elidedText
-            box.text = fitted(_in_brief(own), Qt.TextElideMode.ElideRight, FINDING_WIDTH)
+            box.text = fitted(in_brief(own), Qt.TextElideMode.ElideRight, FINDING_WIDTH)
             box.native.setToolTip("\n".join(dict.fromkeys(own)) or kind.summary)
 
 
@@ -188,16 +188,6 @@ def _tick_of(entry: Entry) -> str | None:
     if entry.method.corrects or isinstance(entry.method, Deconvolve):
         return entry.method.key
     return Auto.key if entry.does_the_job_of(Auto()) else None
-
-
-def _in_brief(notes: Sequence[Note]) -> str:
-    """Give the opening words of the first finding."""
-    if not notes:
-        return ""
-    if all(isinstance(note, Caution) for note in notes):
-        return "Cannot be measured"
-    first = next(note for note in notes if not isinstance(note, Caution))
-    return re.split(r"[,.](?: |$)", first.text)[0]
 
 
 def _plane(layer: Image) -> Any:

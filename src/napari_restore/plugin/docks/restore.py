@@ -36,7 +36,7 @@ class RestoreDock(MethodDock):
         help = "Say what is wrong with the image, and change nothing."
         self.diagnose_button = self.button("Diagnose only", help, self._diagnose)
         self.body.addWidget(self.diagnose_button)
-        self.details_pane.layout().addWidget(self.plot)
+        self.details_pane.add(self.plot)
 
     def show_outcomes(self, outcomes: Sequence[Outcome]) -> None:
         done = [step for outcome in outcomes for step in outcome.result.recipe]

@@ -74,6 +74,16 @@ class Findings(QWidget):
         self._folded.setVisible(is_open)
 
 
+def in_brief(notes: Sequence[Note]) -> str:
+    """Return the opening words of the first finding."""
+    if not notes:
+        return ""
+    if all(isinstance(note, Caution) for note in notes):
+        return "Could not be measured"
+    first = next(note for note in notes if not isinstance(note, Caution))
+    return re.split(r"[,.](?: |$)", first.text)[0]
+
+
 def empty(layout: QLayout) -> None:
     """Delete a layout's widgets."""
     while layout.count():

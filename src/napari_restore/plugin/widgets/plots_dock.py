@@ -5,6 +5,7 @@ from qtpy.QtCore import QSize, Qt
 from qtpy.QtWidgets import QDockWidget, QHBoxLayout, QMainWindow, QTabWidget, QWidget
 
 from .frame import Dock, SomeDock, WorkDock, find_dock, open_dock
+from .plot import Plot
 
 BOTTOM = Qt.DockWidgetArea.BottomDockWidgetArea
 
@@ -33,9 +34,15 @@ class Pane(QWidget):
         layout = QHBoxLayout(self)
         layout.setContentsMargins(2, 2, 2, 2)
         for widget in widgets:
-            layout.addWidget(widget)
+            self.add(widget)
         self.hide()
         owner.released.connect(lambda: self.set_shown(False))
+
+    def add(self, widget: QWidget) -> None:
+        """Put a widget at the right. A plot takes all the room that there is."""
+        if isinstance(widget, Plot):
+            widget.setMaximumHeight(10_000)
+        self.layout().addWidget(widget, isinstance(widget, Plot))
 
     def set_shown(self, is_shown: bool) -> None:
         """Add its tab and bring that forward, or take it away."""

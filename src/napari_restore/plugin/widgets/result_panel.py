@@ -12,7 +12,7 @@ from ..model.steps import Steps
 from ..viewer import results
 from ..viewer.channel_recipes import recipe_of
 from ..viewer.channels import channel_layers
-from ..viewer.deliverables import dataset_channel_names
+from ..viewer.deliverables import dataset_channel_names, outcomes_of
 from ..viewer.reopening import recognize
 from ..viewer.workspace import workspace_of
 from .curtain import Curtain
@@ -153,6 +153,8 @@ class ResultPanel(QWidget):
         )
         self.steps.redo_button.setEnabled(bool(history and history.can_redo))
         is_pending = bool(history and is_current and history.is_pending)
+        if not is_pending:
+            self.steps.show_findings([n for each in outcomes_of(shown) for n in each.result.notes])
         self.again_button.setVisible(is_pending)
         self.finishing.set_stale(is_pending, self.again_button)
         self.raw_button.setVisible(chosen is not None and results.lacks_raw(chosen))

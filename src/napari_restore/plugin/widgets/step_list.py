@@ -1,13 +1,15 @@
 """The list of a data set's steps, with the buttons that edit it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QListWidget, QListWidgetItem, QMenu, QPushButton, QVBoxLayout, QWidget
 
+from ...core.notes import Note
 from ...methods import METHODS, Method
 from ..model.steps import Entry, Steps
+from .findings import in_brief
 from .frame import WorkDock, row
 
 ROW_HEIGHT, SHOWN_ROWS = 22, 4
@@ -63,6 +65,7 @@ class StepList(QWidget):
         for index, entry in enumerate(steps.entries):
             item = self.lines.item(index)
             item.setText(self._title(entry, count))
+            item.setToolTip("")
             item.setCheckState(Qt.CheckState.Checked if entry.is_on else Qt.CheckState.Unchecked)
             flags = Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsSelectable
             item.setFlags(flags | Qt.ItemFlag.ItemIsUserCheckable if is_editable else flags)
@@ -72,6 +75,16 @@ class StepList(QWidget):
         self.lines.blockSignals(False)
         for button in self._editing[1:]:
             button.setEnabled(is_editable and bool(steps))
+
+    def show_findings(self, notes: Sequence[Note]) -> None:
+        """Put what each correction found beside its name."""
+        self.lines.blockSignals(True)
+        for index, entry in enumerate(self.steps.entries):
+            if own := [n for n in notes if entry.method.corrects and n.code == entry.method.key]:
+                item = self.lines.item(index)
+                item.setText(f"{item.text()}: {in_brief(own)}")
+                item.setToolTip("\n".join(dict.fromkeys(own)))
+        self.lines.blockSignals(False)
 
     def _title(self, entry: Entry, count: int) -> str:
         channels = [method.channel for method in entry.methods if method.channel is not None]

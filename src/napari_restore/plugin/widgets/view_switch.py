@@ -16,7 +16,7 @@ VIEWS = {
     AFTER: f"The result. {FLIP_KEY} switches between Before and After.",
     REMOVED: f"Before minus After. It should look like noise, not like your sample. {REMOVED_KEY}.",
 }
-CHOSEN_STYLE = "QPushButton:checked { background: #1f6fc4; color: white; }"  # for either theme
+CHOSEN_STYLE = "QPushButton:checked { border-bottom: 3px solid #2f82da }"  # for either theme
 
 
 class ViewSwitch:
