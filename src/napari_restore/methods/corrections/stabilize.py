@@ -1,7 +1,7 @@
 """Drift and jitter."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
@@ -23,8 +23,6 @@ from .moving import Moving
 # the field that move on their own. These limits were chosen on the development trials.
 MAX_NOISE, MAX_DISAGREEMENT = 0.35, 0.9
 MIN_SUPPORT = 6  # cells of the field; halves of fewer are not independent
-# Planning has no part of the progress bar, which never falls. Later steps wait at this share.
-MEASURING_SHARE = 0.2
 MOST_NAMED = 5  # frames in a note
 
 
@@ -86,8 +84,6 @@ class Stabilize(Correction):
         if not self.series_of(data.recording, run):
             return None
         masked = masked_frames(data, self.reference_channel, run)
-        if run.share == (0.0, 0.0):
-            run = replace(run, share=(0.0, MEASURING_SHARE))
         drift = measure_drift(masked, self.model == "rigid", report=run.report)
         in_depth = drift.depth is not None and drift.depth.corrects
         moves: Array = drift.moves * np.repeat([in_depth, drift.measurement.corrects], [1, 3])

@@ -11,6 +11,7 @@ from magicgui.widgets import LineEdit
 from napari.layers import Image
 from qtpy.QtCore import Qt
 
+from ...core.arrays import few_values
 from ...core.errors import InputError
 from ...core.notes import Note
 from ...core.progress import Callback, Monitor
@@ -136,8 +137,10 @@ class CorrectionsDock(MethodDock):
     def finish(self, added: list[Image], outcomes: list[Outcome]) -> None:
         super().finish(added, outcomes)
         if any(isinstance(step, SubtractBackground) for step in outcomes[0].result.recipe):
-            for restored in added:  # the ground is now at zero
-                restored.contrast_limits = 0, float(np.ptp(restored.contrast_limits))
+            for restored in added:  # the background is now at zero, and dark objects below it
+                span, values = float(np.ptp(restored.contrast_limits)), few_values(restored.data)
+                is_dark = np.nanmean(values) < np.nanmedian(values)
+                restored.contrast_limits = (-span, span / 10) if is_dark else (0, span)
                 if origin := origin_of(restored):
                     origin.shares_look = False
 
