@@ -7,7 +7,7 @@ from npe2.manifest.utils import import_python_name
 
 from napari_restore.methods import METHODS
 from napari_restore.plugin.docks.correction_plan import KINDS
-from napari_restore.plugin.docks.sweep import DOCKS
+from napari_restore.plugin.docks.method import dock_for
 from napari_restore.plugin.launch import furnish
 
 PARTS = PluginManifest.from_file(Path(__file__).parents[2] / "napari.yaml").contributions
@@ -20,7 +20,7 @@ def test_every_method_has_a_dock_and_a_menu_entry():
     assert list(widgets)[:4] == ["Restore", "Deconvolve", "Corrections", "Batch"]
     assert set(widgets.values()) <= listed
     for method in (kind for kind in METHODS.values() if kind not in KINDS):
-        assert import_python_name(CODE[widgets[method.title]]) is DOCKS[method]
+        assert import_python_name(CODE[widgets[method.title]]) is dock_for(method)
         assert widgets[method.title] in listed
 
 
