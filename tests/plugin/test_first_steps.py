@@ -5,15 +5,12 @@ import logging
 import numpy as np
 import pytest
 
-from napari_restore.core.notes import Caution
 from napari_restore.plugin.docks.convergence import ConvergenceDock, is_worth_plotting
-from napari_restore.plugin.docks.deconvolve import DeconvolveDock
 from napari_restore.plugin.docks.restore import RestoreDock
 from napari_restore.plugin.docks.rof import ROFDock
 from napari_restore.plugin.docks.wavelet_inpaint import WaveletInpaintDock
 from napari_restore.plugin.preparation import prepare_in_background
 from napari_restore.plugin.viewer.histories import histories_of
-from napari_restore.plugin.viewer.restoration import Finding
 from napari_restore.plugin.widgets.frame import find_dock
 from tests.images import camera, noisy
 
@@ -53,9 +50,10 @@ def test_a_run_on_a_region_says_where_the_rest_went(layer, dock, press):
     assert "only the region" in press(rof)
 
 
-def test_a_warning_below_the_fold_is_scrolled_to(layer, dock, wait, settle):
-    deconvolve = dock(DeconvolveDock)
-    deconvolve.form.more.expand(animate=False)
+def test_a_warning_is_in_sight_however_long_the_controls_are(layer, dock, press, settle):
+    rof = dock(ROFDock)
+    rof.form.more.expand(animate=False)
+    rof.form.fill({"max_iterations": 1, "tolerance": 1e-6})
+    press(rof)
     settle()
-    deconvolve.describe([layer], [([Finding("cells", None)], [Caution("It is saturated.")])])
-    wait(lambda: not deconvolve.findings.cautions.visibleRegion().isEmpty())
+    assert not rof.findings.cautions.visibleRegion().isEmpty()

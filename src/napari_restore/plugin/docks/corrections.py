@@ -156,7 +156,7 @@ class CorrectionsDock(MethodDock):
         own = channel_layers(layer, self.viewer.layers)
         channels = channel_layers(self.image.required(), self.viewer.layers)
         if len(own) != len(channels) or len(own) == 1:
-            return _plane(layer)
+            return _plane(layer, keeps_colours=True)
         return np.stack([_plane(own[channels.index(each)]) for each in self.reading.layers()])
 
     def _measure(self) -> None:
@@ -193,11 +193,11 @@ def _tick_of(entry: Entry) -> str | None:
     return Auto.key if entry.does_the_job_of(Auto()) else None
 
 
-def _plane(layer: Image) -> Any:
-    """Give a layer as one plane: the mean, if it holds several exposures."""
+def _plane(layer: Image, keeps_colours: bool = False) -> Any:
+    """Return a layer as one plane: the mean, if it holds several exposures."""
     values = np.asarray(full_data(layer), np.float32)
-    values = values[..., :3].mean(axis=-1) if layer.rgb else values
-    return values.reshape(-1, *values.shape[-2:]).mean(axis=0)
+    plane = values.reshape(-1, *values.shape[layer.ndim - 2 :]).mean(axis=0)
+    return plane[..., :3].mean(axis=-1) if layer.rgb and not keeps_colours else plane
 
 
 def _measured(requests: Sequence[Request], report: Callback) -> tuple[Plan, list[Note]]:
