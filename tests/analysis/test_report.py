@@ -60,7 +60,7 @@ def test_the_paragraph_gives_each_channel_its_values_and_each_paper_once():
     assert "napari-restore 9.8.7" in text and text.count("Rudin") == 1 and "Chambolle" not in text
     assert re.search(r"In GFP and Cy5, [^.]*\(weight 18\) \[1\]\. In DAPI, .*weight 2\.5", text)
     whole = Recipe([nr.ROF(weight=3, channel=0), nr.Speckle(looks=4, channel=1)])
-    assert re.search(r"channel 0.*weight 3.*channel 1.*looks 4", methods_text({"a": whole}, "1"))
+    assert re.search(r"channel 1.*weight 3.*channel 2.*looks 4", methods_text({"a": whole}, "1"))
 
 
 def test_the_paragraph_says_which_steps_joined_the_slices():

@@ -163,7 +163,7 @@ def test_a_transmitted_or_unchosen_channel_passes_through(tmp_path, field, optio
 def test_sted_is_refused_by_name_and_by_channel(tmp_path, capsys):
     two_channels(tmp_path / "a.ome.tif", AcquisitionMode="STED")
     assert run_on(tmp_path / "a.ome.tif", tmp_path / "out", "--na", "1.2") == 1
-    assert "Channel 1: This is STED data" in capsys.readouterr().err
+    assert "Channel 2: This is STED data" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

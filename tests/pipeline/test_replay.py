@@ -94,12 +94,19 @@ def test_a_channel_that_the_recipe_lacks_is_chosen_anew():
     recipe = nr.restore(two, nr.ROF(), axes="CYX").recipe
     result = nr.restore(np.concatenate([two, noisy((1, 40, 40), 40)]), recipe)
     assert result.image[2].std() < 10
-    assert said(result, "Channel 2: The recipe has no step for this channel, so its values were")
+    assert said(result, "Channel 3: The recipe has no step for this channel, so its values were")
 
 
 def test_a_channel_without_any_step_is_named():
     result = nr.restore(noisy((2, 20, 20)), nr.ROF(channel=0), axes="CYX")
-    assert said(result, "Channel 1: The recipe has no step for this channel, so it was left")
+    assert said(result, "Channel 2: The recipe has no step for this channel, so it was left")
+
+
+def test_a_note_calls_a_channel_by_the_name_in_its_file(tmp_path):
+    names = {"axes": "CYX", "Channel": {"Name": ["DAPI", "GFP"]}}
+    tifffile.imwrite(tmp_path / "a.ome.tif", noisy((2, 20, 20)), metadata=names)
+    result = nr.restore(tmp_path / "a.ome.tif", nr.ROF(channel=0))
+    assert [note.channel for note in result.notes if note.startswith("GFP: The recipe")] == [1]
 
 
 def test_a_volume_recipe_keeps_colours_apart():

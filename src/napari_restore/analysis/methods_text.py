@@ -56,7 +56,7 @@ def _channels(recipes: Mapping[str, Recipe]) -> list[tuple[str, Sequence[Method]
             channels.append((name, recipe, _is_volume(recipe)))
             continue
         for index in indices:
-            label = f"channel {index}" + (f" of {name}" if len(recipes) > 1 else "")
+            label = f"channel {index + 1}" + (f" of {name}" if len(recipes) > 1 else "")
             channels.append((label, steps_for(recipe, index), _is_volume(recipe)))
     return channels
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..core.acquisition import Colour
+from ..core.acquisition import Colour, numbered_channel
 from ..core.notes import number_text
 from ..noise.diagnosis import Diagnosis
 from ..pipeline.axes import Layout
@@ -44,7 +44,7 @@ def _section(channel: ChannelReport) -> Markup:
     parts = [element("h2", heading), *markup.warnings(notes)]
     for index in range(layout.length("C")):
         if layout.length("C") > 1:
-            parts.append(element("h3", f"Channel {index}"))
+            parts.append(element("h3", numbered_channel(index)))
         parts += _pictures(channel, layout.axes, index)
     return element("section", *parts, *markup.remarks(notes))
 

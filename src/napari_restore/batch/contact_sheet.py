@@ -99,10 +99,8 @@ def _result(image: ImageFile, output: Path, axes: str, row: Row) -> list[Markup]
         after = Excerpt.of(restored.data, restored_axes, channel)
         colours = image.acquisition.channel(channel).colours
         pictures = Comparison.of(before.values, after.values, colours).whole(THUMBNAIL)
-        # The warnings give a channel by its number.
-        number = f"Channel {channel}" if count > 1 else ""
-        name = image.acquisition.channel(channel).name
-        caption = ", ".join(filter(None, [number, name, before.place]))
+        name = image.acquisition.channel_name(channel) * (count > 1)
+        caption = ", ".join(filter(None, [name, before.place]))
         strips.append(element("div", element("p", caption), markup.side_by_side(pictures)))
     if count > MOST_CHANNELS:
         strips.append(element("p", f"The first {MOST_CHANNELS} of {count} channels are shown."))
@@ -130,8 +128,8 @@ def _restored(output: Path, layout: Layout) -> tuple[ImageFile, str]:
 
 
 def _channel_names(image: ImageFile, count: int) -> list[str]:
-    names = [image.acquisition.channel(c).name or f"channel {c}" for c in range(count)]
-    return names if len(set(names)) == count else [f"{n} ({c})" for c, n in enumerate(names)]
+    names = [image.acquisition.channel_name(c) for c in range(count)]
+    return names if len(set(names)) == count else [f"{n} ({c})" for c, n in enumerate(names, 1)]
 
 
 def _methods(output: Path, names: list[str], found: Validation) -> str:

@@ -12,7 +12,7 @@ from ..analysis.validation.findings import Validation
 from ..analysis.validation.validate import check
 from ..core.errors import InputError
 from ..core.memory import free_memory
-from ..core.notes import Caution, Note
+from ..core.notes import Caution, Note, with_channel_names
 from ..core.progress import Callback, Monitor
 from ..core.settings import Settings, choice, setting
 from ..files.image_file import IN_MEMORY, ImageFile
@@ -133,7 +133,8 @@ class FileJob:
             last_check()
             # A finished output is not done again, so all that belongs to it is stored first.
             _write_tables(plan, output)
-            notes = (*image.notes, *self.notes, *run.notes, *found.notes)
+            said = (*self.notes, *run.notes, *found.notes)
+            notes = (*image.notes, *with_channel_names(said, image.acquisition))
             notes += tuple(output_notes(output, image, dtype))
             row = {
                 "converged": run.record.converged,

@@ -12,6 +12,11 @@ STED, STRUCTURED = "STED", "structured illumination"
 Colour = tuple[int, int, int]  # red, green and blue, from 0 to 255
 
 
+def numbered_channel(index: int) -> str:
+    """Name a channel that has no name of its own. What the user reads counts from 1."""
+    return f"Channel {index + 1}"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Optics:
     """How one channel was imaged. None means that it is not known."""
@@ -56,6 +61,10 @@ class Acquisition:
     def channel(self, index: int) -> Channel:
         """Give what is known about a channel, which may be nothing."""
         return self.channels[index] if index < len(self.channels) else Channel()
+
+    def channel_name(self, index: int) -> str:
+        """Give a channel's own name, or else its number."""
+        return self.channel(index).name or numbered_channel(index)
 
     def only_channel(self, index: int) -> "Acquisition":
         """Give the record of one index of the C axis, without that axis."""

@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Self
 
+from .acquisition import Acquisition, numbered_channel
+
 WRITTEN_OUT_BELOW = 1e7  # more digits than this are harder to read than an exponent
 
 
@@ -17,20 +19,22 @@ class Note(str):
     channel
         The index along C that it is about, or None if there is one channel or it holds for all.
     text
-        The sentence without the "Channel 1:" that it then starts with.
+        The sentence without the channel's name that it then starts with.
     """
 
     code: str
     channel: int | None
     text: str
+    _name: str
 
-    def __new__(cls, text: str, code: str = "", channel: int | None = None) -> Self:
-        note = super().__new__(cls, text if channel is None else f"Channel {channel}: {text}")
-        note.text, note.code, note.channel = text, code, channel
+    def __new__(cls, text: str, code: str = "", channel: int | None = None, name: str = "") -> Self:
+        start = "" if channel is None else f"{name or numbered_channel(channel)}: "
+        note = super().__new__(cls, start + text)
+        note.text, note.code, note.channel, note._name = text, code, channel, name
         return note
 
     def __getnewargs__(self) -> tuple[Any, ...]:
-        return self.text, self.code, self.channel
+        return self.text, self.code, self.channel, self._name
 
     def about(self, channel: int | None) -> Self:
         """Give the same note, of one channel."""
@@ -38,7 +42,7 @@ class Note(str):
 
     def reworded(self, text: str) -> Self:
         """Give the same note in other words."""
-        return type(self)(text, self.code, self.channel)
+        return type(self)(text, self.code, self.channel, self._name)
 
 
 class Caution(Note):
@@ -97,6 +101,16 @@ class Notes:
 
         self.extend(map(placed, other._said))
         self._counts.update({placed(note): number for note, number in other._counts.items()})
+
+
+def with_channel_names(notes: Iterable[Note], record: Acquisition) -> tuple[Note, ...]:
+    """Start each note about a channel with the name that the record gives it."""
+    return tuple(
+        note
+        if note.channel is None
+        else type(note)(note.text, note.code, note.channel, record.channel_name(note.channel))
+        for note in notes
+    )
 
 
 def number_text(value: float, digits: int = 3) -> str:

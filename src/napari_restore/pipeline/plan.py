@@ -198,8 +198,7 @@ def unused_inputs(recipe: Recipe, inputs: Inputs) -> list[Note]:
 
 
 def _channel_name(source: Source, channel: int) -> str:
-    name = source.acquisition.channel(channel).name
-    return (name or f"Channel {channel}") * (source.layout.length("C") > 1)
+    return source.acquisition.channel_name(channel) * (source.layout.length("C") > 1)
 
 
 def _check_channels(source: Source, recipe: Recipe) -> None:

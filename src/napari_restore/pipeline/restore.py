@@ -14,7 +14,7 @@ from ..core.acquisition import Acquisition
 from ..core.arrays import Array
 from ..core.errors import InputError, size_text
 from ..core.memory import free_memory
-from ..core.notes import Note
+from ..core.notes import Note, with_channel_names
 from ..core.progress import Callback, Monitor, Stopped
 from ..methods import Method
 from ..noise.diagnosis import Diagnosis
@@ -143,7 +143,8 @@ def restore_source(
     if source.masks_coefficients and source.mask is not None:
         damaged = np.asarray(source.mask) != 0
     record, converged = run.record, run.record.converged and not run.monitor.stopped
-    iterations, notes = math.ceil(record.iterations - 1e-6), tuple(run.notes)
+    iterations = math.ceil(record.iterations - 1e-6)
+    notes = with_channel_names(run.notes, source.acquisition)
     recipe, tables = (plan.recipe, plan.tables) if plan else (recipe, {})
     diagnoses = (plan.diagnoses if plan else Diagnoses(source)).detached()
     return Result(

@@ -78,7 +78,7 @@ class AlignChannels(Correction):
     @property
     def wording(self) -> Wording:
         action = "channels were registered by cross-correlation and least squares"
-        values: Values = {"model": self.model, "reference channel": self.reference_channel}
+        values: Values = {"model": self.model, "reference channel": self.reference_channel + 1}
         return Wording(action, values, depth="")
 
     def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:

@@ -42,7 +42,7 @@ def masked_frames(data: ChannelData, channel: int, run: Run) -> MaskedFrames:
 
 def reference_setting(help: str) -> Any:
     """Declare ``reference_channel``."""
-    text = f"{help} Channels count from 0."
+    text = f"{help} This is its index: 0 is Channel 1."
     return setting("integer", 0, "Reference channel", text, least=0)
 
 

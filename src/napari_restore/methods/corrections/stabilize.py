@@ -66,7 +66,8 @@ class Stabilize(Correction):
     @property
     def wording(self) -> Wording:
         action = "frames were registered to the first by cross-correlation and least squares"
-        values: Values = {"model": self.model, "reference channel": self.reference_channel or None}
+        number = self.reference_channel + 1 if self.reference_channel else None
+        values: Values = {"model": self.model, "reference channel": number}
         return Wording(action, values, depth="")
 
     def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:

@@ -12,6 +12,7 @@ from napari.layers import Image
 from ... import __version__
 from ...analysis.methods_text import methods_text
 from ...analysis.report import ChannelReport, report_html
+from ...core.acquisition import numbered_channel
 from ...methods import Method
 from ...pipeline.recipe import steps_for
 from .acquisitions import acquisition_of, axis_letters
@@ -78,7 +79,7 @@ def dataset_channel_names(channels: Sequence[Image]) -> list[str]:
         )
     numbers = [channel_number(layer, channels) for layer in channels]
     named = {k: short_name(channel_name(e)) for (k, _), e in zip(numbers, channels, strict=True)}
-    return [named.get(index, f"Channel {index + 1}") for index in range(numbers[0][1])]
+    return [named.get(index, numbered_channel(index)) for index in range(numbers[0][1])]
 
 
 def file_of(viewer: napari.Viewer, result: Image) -> Path | None:

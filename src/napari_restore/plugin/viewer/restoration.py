@@ -136,7 +136,7 @@ def channel_names(part: Selection) -> list[str]:
 
 def names_in(record: Acquisition, count: int) -> list[str]:
     """Name a record's channels. Those without a name count from 1, as their layers do."""
-    return [short_name(record.channel(k).name or f"Channel {k + 1}") for k in range(count)]
+    return [short_name(record.channel_name(k)) for k in range(count)]
 
 
 def summary_of(outcomes: Sequence[Outcome]) -> str:
