@@ -105,8 +105,11 @@ def test_a_channel_without_any_step_is_named():
 def test_a_note_calls_a_channel_by_the_name_in_its_file(tmp_path):
     names = {"axes": "CYX", "Channel": {"Name": ["DAPI", "GFP"]}}
     tifffile.imwrite(tmp_path / "a.ome.tif", noisy((2, 20, 20)), metadata=names)
-    result = nr.restore(tmp_path / "a.ome.tif", nr.ROF(channel=0))
-    assert [note.channel for note in result.notes if note.startswith("GFP: The recipe")] == [1]
+    nr.save_recipe(nr.ROF(channel=0), tmp_path / "recipe.json")
+    files = [tmp_path / "a.ome.tif", "-o", tmp_path / "out", "--recipe", tmp_path / "recipe.json"]
+    assert main(["run", *map(str, files)]) == 0
+    table = (tmp_path / "out/napari-restore-report.csv").read_text("utf-8-sig")
+    assert "GFP: The recipe has no step" in table
 
 
 def test_a_volume_recipe_keeps_colours_apart():
