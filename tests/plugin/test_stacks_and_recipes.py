@@ -77,7 +77,12 @@ def test_a_saved_recipe_loads_in_any_dock_and_can_be_copied(
 def spy_on_recipes(monkeypatch, module, name):
     """Note the recipe, which is the second argument, of each call."""
     recipes, real = [], getattr(module, name)
-    monkeypatch.setattr(module, name, lambda *given: recipes.append(given[1]) or real(*given))
+
+    def spy(*given, **named):
+        recipes.append(given[1])
+        return real(*given, **named)
+
+    monkeypatch.setattr(module, name, spy)
     return recipes
 
 
