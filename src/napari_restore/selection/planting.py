@@ -208,6 +208,12 @@ def kept_share(found: Sequence[Recovered], quantile: float = 0.5) -> float:
     return float(np.quantile([each.share for each in found], quantile))
 
 
+def typical_share(found: Sequence[Recovered]) -> float:
+    """Return the mean share of the middle half. A median jumps where some are kept and some not."""
+    shares, quarter = sorted(each.share for each in found), len(found) // 4
+    return float(np.mean(shares[quarter : len(shares) - quarter]))
+
+
 def _frame_weights(course: Array) -> Array:
     """Return weights that measure a course as 1: its peaks, less any resting level."""
     low, span = course.min(), np.ptp(course)

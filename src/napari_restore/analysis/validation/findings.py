@@ -15,10 +15,11 @@ from ...selection.planting import (
     Probe,
     Recovered,
     kept_share,
+    typical_share,
 )
 from .experiment import Evidence
 
-FAITHFUL = (0.5, 1.5)  # the share of its light that the median object may have
+FAITHFUL = (0.5, 1.5)  # the share of its light that a typical object may have
 LOST, FEWEST_IN_A_PLACE = 0.3, 3  # the median's share in one kind of place, and of how many
 REPEATED = 0.2  # of the noise's power
 GRAINY = 0.75  # of the noise, left by a denoiser
@@ -47,7 +48,7 @@ class Validation:
     Attributes
     ----------
     kept, least
-        The median and the tenth percentile of the share of light that is kept, for
+        The interquartile mean and the tenth percentile of the share of light that is kept, for
         ``"faint_spot"``, ``"bright_spot"``, ``"cell"`` and, in a movie, ``"brief_event"``. In a
         movie the cell fires, and its share is that of its transients' peaks. A kind for which the
         image has no room is left out.
@@ -58,7 +59,7 @@ class Validation:
     widths
         Where blur is undone: a point's width at half maximum before and after, in pixels.
     curve
-        The median share that a spot keeps, by its signal-to-noise ratio.
+        The typical share that a spot keeps, by its signal-to-noise ratio.
     channels
         One `Validation` for each channel, if there are several.
     """
@@ -82,7 +83,7 @@ def concluded(evidence: Evidence | None, steps: Sequence[Method]) -> Validation:
         return Validation(notes=(Detail(text, "not_validated"),))
     found = {kind: group for probe, kind in KINDS.items() if (group := evidence.found.get(probe))}
     spots = {probe.snr: own for probe, own in evidence.found.items() if probe == Probe(probe.snr)}
-    kept = {kind: kept_share(group) for kind, group in found.items()}
+    kept = {kind: typical_share(group) for kind, group in found.items()}
     said = sentence(kept, evidence.noise_left if evidence.is_noisy else None, evidence.widths)
     return Validation(
         kept,
@@ -90,7 +91,7 @@ def concluded(evidence: Evidence | None, steps: Sequence[Method]) -> Validation:
         evidence.noise_left,
         (*_cautions(evidence, found, steps), Note(said, "validation")),
         evidence.widths,
-        {ratio: kept_share(group) for ratio, group in sorted(spots.items())},
+        {ratio: typical_share(group) for ratio, group in sorted(spots.items())},
     )
 
 
@@ -158,7 +159,7 @@ def _cautions(
 ) -> Iterator[Caution]:
     blurs = evidence.widths is not None
     low, high = (
-        [OBJECTS[kind] for kind, group in found.items() if is_off(kept_share(group))]
+        [OBJECTS[kind] for kind, group in found.items() if is_off(typical_share(group))]
         for is_off in (lambda share: share < FAITHFUL[0], lambda share: share > FAITHFUL[1])
     )
     if low:
@@ -188,4 +189,4 @@ def for_methods(found: Validation) -> str:
     """Word the figures as a clause of a paper's methods."""
     shares = [f"{OBJECTS[kind]} kept {share:.0%}" for kind, share in found.kept.items()]
     left = f"{found.noise_left:.0%} of the noise's standard deviation remained"
-    return f"{listed(shares)} of their light (medians), and {left}"
+    return f"{listed(shares)} of their light (interquartile means), and {left}"
