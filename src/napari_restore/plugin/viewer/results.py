@@ -63,12 +63,6 @@ def first_source(viewer: napari.Viewer, layer: Image) -> Image:
     return layer
 
 
-def all_results_of(viewer: napari.Viewer, source: Image) -> list[Image]:
-    """Give a layer's results, their results and so on, oldest first."""
-    made = set(_versions(viewer, source)) - {source}
-    return [restored for restored in _ORIGINS if restored in made]
-
-
 def versions_of(viewer: napari.Viewer, layer: Image) -> list[Image]:
     """Give all layers that show a layer's channel: raw, restored or removed."""
     first = first_source(viewer, layer)
