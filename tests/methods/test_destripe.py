@@ -136,6 +136,21 @@ def test_stripes_as_wide_as_a_specimens_lines_bring_a_warning():
     assert warnings(SCENE + wide) == ["stripes_uncertain"]
 
 
+def test_a_specimens_line_among_a_cameras_offsets_brings_a_warning():
+    line = 26 * np.exp(-0.5 * ((np.arange(256) - 100) / 1.5) ** 2)
+    image = striped(noisy(np.full((256, 256), 100.0), 3), 6)
+    assert warnings(image) == []
+    assert warnings(image + line) == ["stripes_uncertain"]
+
+
+def test_a_faulty_column_does_not_hide_faint_lines():
+    lines = ndimage.gaussian_filter1d(np.random.default_rng(0).normal(0, 4, 128), 1)
+    image = noisy(np.full((128, 128), 100.0), 10, seed=1)
+    image[:, 60] += 100
+    assert warnings(image) == []
+    assert warnings(image + lines) == ["stripes_not_measured"]
+
+
 def test_stripes_on_which_the_halves_disagree_bring_a_warning():
     image = striped(SCENE, 8)
     image[128:] = striped(image, 8, seed=5)[128:]

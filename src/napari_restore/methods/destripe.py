@@ -165,6 +165,13 @@ class Destripe(Method):
                 "stripes_removed",
                 f"Found {found.description}. Check that what was removed is not specimen.",
             )
+            if found.faulty_columns and shows_lines(samples):
+                run.notes.warn(
+                    "stripes_not_measured",
+                    "There may be more stripes, but they cannot be told from the specimen, so "
+                    "they were left. If you see some, run Destripe on the result, and choose "
+                    "their direction.",
+                )
         elif self.direction != "auto" or self.amplitude is not None:
             run.notes.tell(
                 "stripes_unclear",

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ..core.arrays import Array
 from ..core.blocks import Samples
@@ -14,12 +14,16 @@ from ..noise.estimation.columns import THINNEST_BAND, clipped, contrast
 TRIED = (512, 256)  # pixels along the stripes, and across them
 # The limits were set on the development specimens of the random trials. The halves share the
 # solver's prior, so they understate the error: above this, half of the stripes were often left.
-MAX_ERROR = 0.22
+MAX_ERROR = 0.25
 # The steps between columns, over those of independent columns of the same variance. Smoother
 # stripes have their power where the specimen has its own.
 MIN_ROUGHNESS = 0.9
+# One line of the specimen's among narrow stripes shows as a band: its width in pixels, and its
+# height in standard deviations of independent columns that are smoothed as much.
+LINE_WIDTH, MAX_LINE_HEIGHT = 2, 3.4
 
 BAND, MIN_SIDE = 128, 32  # pixels: rows that are transformed together, and the least to judge by
+LOCAL = 5  # pixels: the side of the square in which a contrast's size is taken
 OFF_AXIS = slice(2, 8)  # the frequencies along a column with which its mean is compared
 # The share a / (a + b) of one squared normal value against the mean of six: its mean and its
 # standard deviation. Specimens without stripes seldom reach the third figure.
@@ -55,9 +59,18 @@ def doubt_about_removal(
     if (error := error_from_halves([(first, second)])) > MAX_ERROR * size > 0:
         share = f"{error / size:.0%}"
         return f"The stripes are uncertain by {share}: the image's halves disagree. {advice}"
-    if np.diff(profile).std() < MIN_ROUGHNESS * math.sqrt(2) * profile.std():
-        return f"The stripes are as wide as a specimen's own lines. {advice}"
+    if _has_wide_lines(profile):
+        return f"Some stripes are as wide as a specimen's own lines. {advice}"
     return None
+
+
+def _has_wide_lines(profile: Array) -> bool:
+    """Say whether the columns' offsets are smoother than independent ones, or hold a band."""
+    narrow = np.diff(profile).std() / math.sqrt(2)
+    bands = ndimage.gaussian_filter1d(profile - profile.mean(), LINE_WIDTH)
+    by_chance = narrow / math.sqrt(2 * math.sqrt(math.pi) * LINE_WIDTH)
+    is_smooth = narrow < MIN_ROUGHNESS * profile.std()
+    return bool(is_smooth or np.abs(bands).max() > MAX_LINE_HEIGHT * by_chance)
 
 
 def shows_lines(samples: Samples) -> bool:
@@ -72,7 +85,9 @@ def shows_lines(samples: Samples) -> bool:
 def _is_raised(plane: Array) -> bool:
     """Compare the power of each column's mean contrast with that of its slow variations."""
     contrasts = np.nan_to_num(contrast(plane, 2))
-    contrasts = contrasts.clip(*np.quantile(contrasts, [0.005, 0.995]))  # hot pixels
+    # Every part gets the same say: bright objects and hot pixels would drown the quiet parts.
+    local = ndimage.uniform_filter(contrasts**2, LOCAL)
+    contrasts /= np.sqrt(np.where(local > 0, local, np.inf))
     bands = np.array_split(contrasts, max(len(plane) // BAND, 1))
     power = np.hstack([fft.dct(band, axis=0, norm="ortho")[: OFF_AXIS.stop] ** 2 for band in bands])
     on_axis, beside = power[0], power[OFF_AXIS].mean(axis=0)
