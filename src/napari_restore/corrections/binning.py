@@ -58,7 +58,7 @@ class BinnedFrames:
         top, left = (int(each) for each in self._corner + np.round([down, across]))
         cleaned = np.empty(volume.shape[1:], volume.dtype)
         for plane in np.ascontiguousarray(volume):
-            _without_spikes(cleaned, plane, plane.dtype.type(self._spike))
+            without_spikes(cleaned, plane, plane.dtype.type(self._spike))
             _add_to_bins(sums, counts, cleaned, side, top, left, down, across, angle)
         is_known = counts >= (1 - MAX_UNKNOWN) * len(volume) * side**2 / 2
         binned = np.where(is_known, sums / counts.clip(1), np.nan).astype(volume.dtype)
@@ -68,7 +68,7 @@ class BinnedFrames:
 
 
 @kernel
-def _without_spikes(cleaned: Array, plane: Array, spike: float) -> None:
+def without_spikes(cleaned: Array, plane: Array, spike: float) -> None:
     """Lower hot pixels and cosmic rays to their neighbours. A real spot has shoulders."""
     height, width = plane.shape
     for y in range(height):

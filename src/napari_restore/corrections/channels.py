@@ -3,16 +3,18 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, sparse
 
 from ..core.arrays import Array
 from ..core.blocks import spread
 from .findings import SIGNIFICANCE, Conclusion, Measurement, error_from_halves
 from .masking import MaskedFrames
-from .matching import SMALLEST_SIDE, bin_size, depth_shift, detail
+from .matching import SMALLEST_SIDE, Misalignment, bin_size, depth_shift, detail
+from .smoothing import gaussian_planes
 from .surfaces import cell_means, cell_sums
 from .warping import TERMS, no_move, terms, warped
 
@@ -25,6 +27,7 @@ ROUNDS, SETTLED, HALVINGS = 6, 0.03, 32
 STRIDE = 0.5  # of the detail's width: the longest step, RMS
 RICHER = 1.5  # of its errors, by which a richer model must differ
 TOLERANCE, NEGLIGIBLE = 0.5, 0.05  # pixels RMS, or planes
+COVERAGE_2D = math.sqrt(-math.log(0.05))  # RMS errors, within which 95% of errors in a plane lie
 UNKNOWN = Measurement(size=math.nan, error=math.inf, left=math.nan, tolerance=TOLERANCE, unit="px")
 
 
@@ -157,10 +160,10 @@ def _in_plane(planes: Sequence[Array], model: str, binning: int) -> Overlay:
                 break
     if best is None:
         return Overlay(no_move(), model, UNKNOWN)
-    measurement = Measurement(
+    measurement = Misalignment(
         size=binning * _rms(best.solution.moves), error=binning * best.error,
         left=binning * best.misfit if _holds_in_both_halves(best) else math.inf,
-        tolerance=TOLERANCE, negligible=NEGLIGIBLE, unit="px",
+        tolerance=TOLERANCE, negligible=NEGLIGIBLE, unit="px", coverage=COVERAGE_2D,
     )  # fmt: skip
     return Overlay(best.solution.map, best.solution.model, measurement)
 
@@ -171,7 +174,7 @@ def _pixels_to_use(first: Array, second: Array) -> Sequence[Array]:
     twists = (np.sign(np.diff(np.diff(each, axis=0), axis=1)) for each in (first, second))
     agreement = np.nan_to_num(np.multiply(*twists))
     if agreement.sum() <= SIGNIFICANCE * math.sqrt(2 * np.abs(agreement).sum()):
-        return [np.ones(first.shape)] * 2
+        return [np.ones(first.shape, np.float32)] * 2
     white = 2.0 * (np.indices(first.shape).sum(axis=0) % 2)
     return white, 2 - white
 
@@ -181,11 +184,11 @@ def _details(plane: Array, weights: Array, widths: Sequence[int]) -> Iterator[Ar
     the border they are NaN, since those lie at the same place in both channels."""
     known = np.isfinite(plane)
     light = np.where(known, plane - np.quantile(plane[known][::7], 0.01), 0)
-    root = np.sqrt(np.maximum(light / (np.abs(light).mean() or 1), 0) + 1)
+    root = np.sqrt(np.maximum(light / (np.abs(light).mean() or 1), 0) + 1, dtype=np.float32)
     pair, done, finer = (np.stack([root * known, known]) * weights).astype(np.float32), 0, None
     for width in (*widths, 2 * widths[-1]):
         more = math.sqrt(width**2 - done**2)
-        pair = ndimage.gaussian_filter(pair, (0, more, more), mode="constant", truncate=3)
+        pair = gaussian_planes(pair, more, 3, mirrored=False)
         done, smooth = width, pair[0] / np.where(pair[1] > 0.75, pair[1], np.nan)
         if finer is not None:
             yield finer - smooth
@@ -214,7 +217,7 @@ def _matched(level: Sequence[Array], width: int, placing: Array, model: str) -> 
         stiffness, pull = _forces(moved, reference, cell // width)
         moves = placing @ basis
         pull = width * pull + np.einsum("abc,bc->ac", stiffness, moves)
-        solutions = [_solved(name, stiffness, pull, basis, blocks) for name in MODELS]
+        solutions = list(_solutions(stiffness, pull, basis, blocks))
         solution, error, misfit = _chosen(solutions, model)
         change = _rms(solution.moves - moves)
         if not change + error < 2 * width:
@@ -261,30 +264,50 @@ def _forces(moved: Array, reference: Array, cell: int) -> tuple[Array, Array]:
     return (weights * stiffness).reshape(2, 2, -1), (weights * pull).reshape(2, -1)
 
 
-def _solved(model: str, stiffness: Array, pull: Array, basis: Array, blocks: Array) -> Solution:
-    """Fit a model to all blocks, and to many random halves of them."""
-    count, basis = MODELS[model], basis[: MODELS[model]]
-    members = 1.0 * (np.arange(blocks.max() + 1)[:, None] == blocks)
-    products = stiffness[:, None, :, None] * (basis[:, None] * basis)[:, None]
-    normals = members @ products.reshape(4 * count**2, -1).T
-    sides = members @ (pull[:, None] * basis).reshape(2 * count, -1).T
-    deals = np.random.default_rng(0).permuted(
-        np.tile(np.arange(len(members)) % 2, (HALVINGS, 1)), axis=1
+def _solutions(stiffness: Array, pull: Array, basis: Array, blocks: Array) -> Iterator[Solution]:
+    """Fit each model to all blocks, and to many random halves of them."""
+    parts, cells = _parts(int(blocks.max()) + 1), np.arange(len(blocks))
+
+    def summed(weights: Array, values: Array) -> Array:
+        members = sparse.csc_array((weights, blocks, np.append(cells, len(cells))))
+        return np.asarray(parts @ (members @ values))
+
+    products = np.einsum("ic,jc->cij", basis, basis, order="C").reshape(len(cells), -1)
+    normals = np.block(
+        [[summed(each, products).reshape(-1, TERMS, TERMS) for each in row] for row in stiffness]
     )
-    parts = np.vstack([np.ones(len(members)), deals, 1 - deals])
-    matrices = (parts @ normals).reshape(-1, 2 * count, 2 * count)
-    vectors = (parts @ sides)[..., None]
-    # A half is steadied by the whole, since noise in its own stiffness would swell its error.
-    inverses = np.linalg.pinv(0.7 * matrices + 0.15 * matrices[0], 1e-10, hermitian=True)
-    whole = np.linalg.pinv(matrices[0], 1e-10, hermitian=True) @ vectors[0]
-    maps = (whole + inverses @ (vectors - matrices @ whole)).reshape(-1, 2, count)
-    moves = maps @ basis
-    # A half may happen to hold next to nothing, so the median counts. Both axes add their error.
-    errors = [error_from_halves([pair]) for pair in zip(*np.split(moves[1:], 2), strict=True)]
-    error = 1.1 * math.sqrt(2) * float(np.median(errors))
-    if np.linalg.eigvalsh(matrices[0]).min() <= 0:  # it is no peak
-        error = math.inf
-    return Solution(model, np.pad(maps[0], ((0, 0), (0, TERMS - count))), moves[0], error)
+    sides = np.hstack([summed(each, basis.T) for each in pull])
+    for model, used in _freedoms():
+        matrices = used @ normals @ used.T
+        vectors = used @ sides[..., None]
+        values = np.linalg.eigvalsh(matrices[0])
+        ridge = (1e-10 * np.abs(values).max() or 1) * np.eye(len(used))
+        whole = np.linalg.solve(matrices[0] + ridge, vectors[0])
+        # A half is steadied by the whole, since noise in its own stiffness would swell its error.
+        steadied = 0.7 * matrices[1:] + 0.15 * matrices[0] + ridge
+        halves = np.linalg.solve(steadied, vectors[1:] - matrices[1:] @ whole)
+        apart = ((halves[:HALVINGS] - halves[HALVINGS:])[..., 0] @ used).reshape(-1, 2, TERMS)
+        squares = np.sum(apart @ (basis @ basis.T) * apart, axis=(1, 2)) / len(blocks)
+        # A half may happen to hold next to nothing, so the median counts.
+        error = 1.1 * math.sqrt(np.median(squares)) / 2
+        placing, is_peak = (whole[:, 0] @ used).reshape(2, TERMS), values.min() > 0
+        yield Solution(model, placing, placing @ basis, error if is_peak else math.inf)
+
+
+def _freedoms() -> Iterator[tuple[str, Array]]:
+    """Yield each model, from the simplest, with the flattened maps of which it is a sum."""
+    down, across = np.eye(2 * TERMS).reshape(2, TERMS, -1)
+    for model, count in MODELS.items():
+        if model == "affine":  # lenses and cameras mostly magnify and turn, and seldom shear
+            yield model, np.array([down[0], across[0], down[1] + across[2], down[2] - across[1]])
+        yield model, np.vstack([down[:count], across[:count]])
+
+
+@lru_cache(maxsize=4)
+def _parts(count: int) -> Array:
+    """Mark all blocks, then random halves of them, and then the other halves."""
+    deals = np.random.default_rng(0).permuted(np.tile(np.arange(count) % 2, (HALVINGS, 1)), axis=1)
+    return np.vstack([np.ones(count), deals, 1 - deals])
 
 
 def _chosen(solutions: Sequence[Solution], model: str) -> tuple[Solution, float, float]:
@@ -296,7 +319,7 @@ def _chosen(solutions: Sequence[Solution], model: str) -> tuple[Solution, float,
             best = richer
     if model != "auto":
         return best, best.error, 0.0
-    richer_ones = solutions[list(MODELS).index(best.model) + 1 :]
+    richer_ones = solutions[[each is best for each in solutions].index(True) + 1 :]
     excess = (_rms(each.moves - best.moves) ** 2 - each.error**2 for each in richer_ones)
     # A shift serves the whole field only if magnification and rotation can be ruled out.
     return best, max(best.error, solutions[1].error / 2.5), math.sqrt(max([0, *excess]))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
@@ -11,11 +12,32 @@ from ..core.ranks import median, quantile
 from ..noise.impulses.filters import hot_and_dead
 from ..operators.averaging import local_mean
 from ..solvers.deconvolution.grids import binned
+from .findings import COVERAGE, Conclusion, Measurement
 from .warping import shifted_along
 
 STEP = 2  # pixels between the places that are compared; the detail is smooth enough for that
 MOST_ROUNDS = 12  # of least squares
 SMALLEST_SIDE = 16  # pixels
+
+
+@dataclass(frozen=True, kw_only=True)
+class Misalignment(Measurement):
+    """A displacement that is too small to be sure of, but may be too large to leave, is undone:
+    if the estimate is precise, the result is within the tolerance either way."""
+
+    coverage: float = COVERAGE  # the errors within which the truth lies
+
+    @property
+    def conclusion(self) -> Conclusion:
+        if not (self.coverage * self.error <= self.tolerance and self.left <= self.tolerance):
+            return Conclusion.NOT_MEASURED
+        if super().conclusion is Conclusion.CORRECT:
+            return Conclusion.CORRECT
+        is_ruled_out = self.size + self.coverage * self.error <= self.tolerance
+        if is_ruled_out or self.size < max(self.error, self.negligible):
+            return Conclusion.NOTHING_TO_CORRECT
+        # If there is no fault after all, the move itself must be within the tolerance.
+        return Conclusion.CORRECT if self.size <= self.tolerance else Conclusion.NOT_MEASURED
 
 
 def bin_size(shape: Sequence[int], most: int) -> int:
