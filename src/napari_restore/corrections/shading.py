@@ -28,14 +28,12 @@ from .field_cells import (
     smoothed,
     summed_up,
 )
-from .findings import COVERAGE, SIGNIFICANCE, Conclusion, Measurement, error_from_halves
+from .findings import COVERAGE, SIGNIFICANCE, Measurement, error_from_halves
 from .masking import MaskedFrames, projected
-from .vignetting import likeliest
 
 TOLERANCE, NEGLIGIBLE = 0.1, 0.02  # of the middle's light, in a corner or at an edge
 WORTHWHILE = 0.5  # of strong shading: if no more may be left, it is corrected under a warning
 WORST_CORNER = 1.35  # its error, over the RMS error of all corners and edges
-LUCK = 1.1  # the least of several errors is too small, by about this factor
 BEYOND_CHANCE = SIGNIFICANCE + 1  # standard errors, for the worst of eight areas
 DEEPEST = 0.85  # of the middle's light: a corner that lacks more is empty, not shaded
 FEWEST_FIELDS, FEWEST_CELLS = 8, 16  # the latter along a side
@@ -88,20 +86,9 @@ class Shading(NamedTuple):
         return note
 
 
-class _Expectation(Measurement):
-    """An estimate that is already cut down to what its noise supports, and needs no more proof."""
-
-    @property
-    def conclusion(self) -> Conclusion:
-        found = super().conclusion
-        is_close = COVERAGE * self.error <= self.tolerance and self.left <= self.tolerance
-        return Conclusion.CORRECT if is_close and found is Conclusion.NOT_MEASURED else found
-
-
 class _Candidate(NamedTuple):
     gain: Array
     error: float
-    noise: float  # the part of the error that is chance, and no doubt about the offset
     dark: float
 
 
@@ -145,15 +132,12 @@ def shading_in(cells: Array, shape: Sequence[int], dark: float | None) -> Shadin
         key=lambda pair: max(COVERAGE * pair[0].error, pair[1]),
     )
     gain = np.maximum(best.gain / best.gain[known].mean(), DIMMEST)
+    size = float(np.abs(against_middle(gain, known)).max())
     if lefts[0] > HOPELESS or against_middle(gain, known).min() < -DEEPEST:
         left = np.inf
-    gain, noise = likeliest(gain, known, LUCK * best.noise / WORST_CORNER)
-    gain = np.maximum(gain / gain[known].mean(), DIMMEST)
-    size = float(np.abs(against_middle(gain, known)).max())
-    error = (max(best.error**2 - best.noise**2, 0) * LUCK**2 + (WORST_CORNER * noise) ** 2) ** 0.5
     tolerance = max(TOLERANCE, WORTHWHILE * size)
-    measurement = _Expectation(
-        size=size, error=error, left=left, tolerance=tolerance, negligible=NEGLIGIBLE
+    measurement = Measurement(
+        size=size, error=best.error, left=left, tolerance=tolerance, negligible=NEGLIGIBLE
     )
     return Shading(gain, best.dark, measurement, Doubt.PLACED if left > tolerance else Doubt.SPARSE)
 
@@ -233,7 +217,7 @@ def _from_contrast(votes: Array, known: Array, halvings: Sequence[Array]) -> _Ca
     ratios = votes @ (areas[:, 1:] - areas[:, :1])
     error = error_from_halves((ratios[h].mean(axis=0), ratios[~h].mean(axis=0)) for h in halvings)
     logarithm = np.tensordot(votes.mean(axis=0), terms, 1).clip(-4, 4)
-    return _Candidate(np.exp(logarithm), WORST_CORNER * error, WORST_CORNER * error, 0.0)
+    return _Candidate(np.exp(logarithm), WORST_CORNER * error, 0.0)
 
 
 def _dark_under(gain: Array, background: Array) -> float:
@@ -349,8 +333,7 @@ def _above_offset(
     ratios = against_middle(gains, known)[:, 1:]
     spread = chances @ (np.mean((ratios - chances @ ratios) ** 2, axis=1) + errors**2)
     gain = np.tensordot(chances, gains, 1)
-    total, noise = WORST_CORNER * np.sqrt([spread, chances @ (is_lit * errors**2)])
-    return _Candidate(gain, float(total), float(noise), float(chances @ offsets.levels))
+    return _Candidate(gain, WORST_CORNER * float(spread) ** 0.5, float(chances @ offsets.levels))
 
 
 def _dissent(candidates: Sequence[_Candidate], known: Array) -> Array:
