@@ -5,8 +5,9 @@ import random
 import numpy as np
 import pytest
 import tifffile
+from app_model.types import KeyBinding
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QApplication, QFileDialog
+from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 
 import napari_restore as nr
 from napari_restore.files.recipes import read_document
@@ -71,6 +72,31 @@ def test_two_docks_make_one_list_in_the_right_order(viewer, framelet, dock, pres
     assert len(viewer.layers) == 6  # the result that was continued has given way
 
 
+def test_the_reference_channel_is_chosen_by_its_name(framelet, dock):
+    corrections = dock(CorrectionsDock)
+    corrections.tick(["stabilize"])
+    choice = corrections.reference
+    assert [choice.itemText(k) for k in range(choice.count())] == ["Channel 1", "Channel 2"]
+    choice.activated.emit(1)
+    assert corrections.recipe()[0].reference_channel == 1
+    corrections.show_step(nr.Stabilize(reference_channel=0))
+    assert choice.currentText() == "Channel 1"
+
+
+def test_measured_curves_are_named_and_saved(framelet, dock, idle, monkeypatch, tmp_path):
+    def answer(parent, *_):
+        assert isinstance(parent, QWidget)
+        return str(tmp_path / "curves.csv"), ""
+
+    corrections = dock(CorrectionsDock)
+    corrections.measure_button.click()
+    idle()
+    assert "Channel 2" in corrections.measurements.light.getPlotItem().titleLabel.text
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", answer)
+    corrections.measurements.save_button.click()
+    assert "unbleach Channel 2 curve" in (tmp_path / "curves.csv").read_text("utf-8-sig")
+
+
 def test_a_step_is_switched_off_and_undo_brings_each_result_back(
     viewer, framelet, dock, press, settle, qtbot
 ):
@@ -80,6 +106,7 @@ def test_a_step_is_switched_off_and_undo_brings_each_result_back(
     both, panel = on_screen(viewer), framelet.result_panel
     panel.steps.lines.item(0).setCheckState(Qt.CheckState.Unchecked)
     settle()
+    assert [step.key for step in panel.finishing._recipe()] == ["unbleach"]
     press(framelet, panel.again_button)
     np.testing.assert_array_equal(on_screen(viewer), expected(nr.Unbleach()))
     qtbot.keyClick(panel, Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier)
@@ -127,6 +154,15 @@ def test_a_saved_result_comes_back_with_its_raw(viewer, framelet, saved, idle, p
     framelet.form.fill({"strength": 2})
     press(framelet)
     np.testing.assert_array_equal(on_screen(viewer), expected(nr.FrameletDenoise(strength=2)))
+
+
+def test_the_raw_file_is_found_after_naparis_own_open(viewer, framelet, saved, wait, tmp_path):
+    framelet.result_panel.release()  # of the keys that the run took
+    viewer.open(str(tmp_path / "saved.tif"), plugin="napari-restore")
+    wait(framelet.result_panel.switch.buttons["Before"].isEnabled)
+    wait(lambda: len(viewer.layers) == 6)
+    viewer.keymap[KeyBinding.from_str("B")](viewer)
+    np.testing.assert_array_equal(on_screen(viewer), RAW)
 
 
 def test_without_its_raw_file_a_result_is_not_denoised_again(

@@ -45,6 +45,15 @@ def test_steps_end_in_one_order_however_they_were_added(methods):
     assert list(listed(*methods).recipe()) == IN_ORDER
 
 
+def test_a_step_of_restore_that_she_dropped_does_not_return_on_another_image():
+    switched_off = AFTER_RESTORE.switched(1, False)
+    removed = AFTER_RESTORE.without(lambda entry: entry.method == DENOISER)
+    replaced = AFTER_RESTORE.with_method(nr.ROF())
+    assert [step.key for step in switched_off.recipe().anew()] == ["tvl1"]
+    assert [step.key for step in removed.recipe().anew()] == ["tvl1"]
+    assert [step.key for step in replaced.recipe().anew()] == ["tvl1", "rof"]
+
+
 def test_a_second_denoiser_takes_the_place_of_the_first():
     assert list(AFTER_RESTORE.with_method(nr.ROF()).recipe()) == [REPAIR, nr.ROF()]
     assert list(AFTER_RESTORE.with_method(nr.Auto(strength=2)).recipe()) == [nr.Auto(strength=2)]

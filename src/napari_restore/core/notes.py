@@ -127,4 +127,4 @@ def listed(words: Sequence[str]) -> str:
 def time_left(seconds: float) -> str:
     """Give the words that follow the name of a stage."""
     span = f"{seconds:.0f} s" if seconds < 100 else f"{seconds / 60:.0f} min"
-    return f", about {span} left"
+    return f", about {span} left" if seconds >= 1 else ""

@@ -117,7 +117,8 @@ def in_all_channels(found: Sequence[Validation]) -> str:
     if len(tried) < 2:
         return ""
     worst = joined(tried)
-    return f"Worst of {len(tried)} channels: {sentence(worst.kept, worst.noise_left, worst.widths)}"
+    said = f"{sentence(worst.kept, None, worst.widths)} {_noise_text(worst.noise_left)}"
+    return f"Worst of {len(tried)} channels: {said}"
 
 
 def sentence(

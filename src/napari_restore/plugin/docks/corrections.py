@@ -22,10 +22,12 @@ from ...pipeline.recipe import Recipe
 from ...solvers.driver import Run
 from ..model.steps import Entry, Steps
 from ..viewer.channels import channel_layers
+from ..viewer.deliverables import dataset_channel_names
 from ..viewer.layers import full_data
-from ..viewer.restoration import Outcome, Request
+from ..viewer.restoration import Outcome, Request, channel_names
 from ..viewer.results import origin_of
 from ..viewer.together import joined
+from ..widgets.channel_choice import ChannelChoice
 from ..widgets.findings import in_brief
 from ..widgets.frame import row
 from ..widgets.measurements import Measurements
@@ -61,6 +63,10 @@ class CorrectionsDock(MethodDock):
         )
         for control in (self.flat.box, self.dark.box, self.dark_level):
             control.changed.connect(self.recipes.forget)
+        self.reference = ChannelChoice(self.form, "reference_channel")
+        self.image.box.changed.connect(self._offer_channels)
+        self.reading.corrected.connect(self._offer_channels)
+        self._offer_channels()
         self.measure_button = self.button("Measure only", MEASURE_HELP, self._measure)
         self.measurements = Measurements(self)
         self.body.addWidget(self.measure_button)
@@ -108,6 +114,11 @@ class CorrectionsDock(MethodDock):
     def offer_step(self, kind: type[Method]) -> None:
         self.form.fill({kind.key: True})
         super().offer_step(kind)
+
+    def _offer_channels(self, *_: object) -> None:
+        layer = self.image.layer
+        channels = [] if layer is None else channel_layers(layer, self.viewer.layers)
+        self.reference.offer(dataset_channel_names(channels))
 
     def _follow_history(self) -> None:
         dataset, before = self.result_panel.dataset, self._listed
@@ -172,7 +183,8 @@ class CorrectionsDock(MethodDock):
             assert self.measurements is not None
             self.describe(sources, [])
             self._show_found(measured[1])
-            self.measurements.show_found(measured[0].tables, measured[0].recipe)
+            names = [name for each in requests for name in channel_names(each.selection)]
+            self.measurements.show_found(measured[0].tables, measured[0].recipe, names)
             self.say("Measured. Tick what to correct, and press Run.")
 
         self.start(partial(_measured, requests), done, [*sources])

@@ -285,7 +285,7 @@ class MethodDock(ControlsDock):
             self.describe([first, *shown], [])
             said: list[LayerNotes] = [(e.findings, (*of_file, *e.result.notes)) for e in outcomes]
             self.findings.tell(said, in_all_channels(checks))
-            self.check.draw(checks)
+            self.check.draw(checks, [found.channel for each in outcomes for found in each.findings])
             self.show_outcomes(outcomes)
             self._told = told
         elif not shown and self._told:
@@ -298,6 +298,7 @@ class MethodDock(ControlsDock):
 
     def _show_if_saved(self) -> None:
         if any(SAVED in layer.metadata for layer in self.result_panel.results()):
+            self.result_panel.take_keys()
             self.pages.setCurrentIndex(RESULT)
 
     def _finished(

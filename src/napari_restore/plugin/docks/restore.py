@@ -71,13 +71,13 @@ class RestoreDock(MethodDock):
         if needed := [key for key in dict.fromkeys(offered) if key not in made]:
             text = f"Correct the {listed([FAULTS[key] for key in needed])} too"
             help = "Add those corrections to the steps, and run them from the raw data."
-            self.findings.offers.addWidget(self.button(text, help, partial(self._correct, needed)))
+            self.findings.offer(self.button(text, help, partial(self._correct, needed)))
         for kind, is_found in found.items():
             if is_found and not any(isinstance(step, kind) for step in done):
                 help = f"Open {kind.title} on this image."
                 text = OFFERS[kind] + "\N{HORIZONTAL ELLIPSIS}"
                 button = self.button(text, help, partial(self.open_step, kind, None))
-                self.findings.offers.addWidget(button)
+                self.findings.offer(button)
 
     def _draw(self, diagnoses: Sequence[Diagnosis]) -> None:
         if self.plot is None:

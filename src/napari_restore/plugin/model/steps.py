@@ -103,20 +103,25 @@ class Steps:
                     continue
                 entry = entry.without_channel(method.channel, channels)
             entries += [entry] * bool(entry.methods)
+        for gone in (e for e in self.entries if e.does_the_job_of(method) and e.is_on):
+            if not new.is_from_auto:
+                entries = list(_going_without(gone, entries))
         place = _place(method, entries)
         return replace(self, entries=(*entries[:place], new, *_stale(entries[place:], new)))
 
     def switched(self, index: int, is_on: bool) -> "Steps":
         """Switch one line on or off."""
         entry, later = replace(self.entries[index], is_on=is_on), self.entries[index + 1 :]
-        return replace(self, entries=(*self.entries[:index], entry, *_stale(later, entry)))
+        entries = (*self.entries[:index], entry, *_stale(later, entry))
+        return replace(self, entries=entries if is_on else _going_without(entry, entries))
 
     def without(self, is_unwanted: Callable[[Entry], bool]) -> "Steps":
         """Remove lines."""
         for index, entry in enumerate(self.entries):
             if is_unwanted(entry):
                 later = _stale(self.entries[index + 1 :], entry)
-                return replace(self, entries=(*self.entries[:index], *later)).without(is_unwanted)
+                rest = replace(self, entries=(*self.entries[:index], *later)).without(is_unwanted)
+                return replace(rest, entries=_going_without(entry, rest.entries))
         return self
 
     @property
@@ -144,6 +149,22 @@ def _rank(method: Method) -> float:
 def _place(method: Method, entries: Sequence[Entry]) -> int:
     later = (k for k, entry in enumerate(entries) if _rank(entry.method) > _rank(method))
     return next(later, len(entries))
+
+
+def _going_without(gone: Entry, entries: Sequence[Entry]) -> tuple[Entry, ...]:
+    """Ask for Restore's other steps by name, since Restore would choose the one that went again."""
+
+    def by_name(entry: Entry) -> Entry:
+        return replace(entry, asked=tuple(map(_with_open_values, entry.methods)))
+
+    if not gone.is_from_auto:
+        return tuple(entries)
+    return tuple(by_name(e) if e.is_from_auto and e.is_on else e for e in entries)
+
+
+def _with_open_values(method: Method) -> Method:
+    names = (*method.chosen, "fill_values", "ink_values", "saturation")
+    return replace(method, **{name: getattr(type(method)(), name) for name in names})
 
 
 def _stale(later: Iterable[Entry], changed: Entry) -> list[Entry]:

@@ -1,12 +1,13 @@
 """Three lines of text, whatever there is to say, so that nothing under them ever moves."""
 
+import math
 from bisect import bisect_left
 
-from qtpy.QtCore import QRect, Qt
+from qtpy.QtCore import QEvent, QRect, Qt
 from qtpy.QtGui import QPainter
 from qtpy.QtWidgets import QLabel, QWidget
 
-LINES, MARGIN = 3, 3
+LINES, MARGIN, ROOM = 3, 3, QRect(0, 0, 10_000, 10_000)
 WRAPPED = int(Qt.TextFlag.TextWordWrap.value) | int(Qt.AlignmentFlag.AlignLeft.value)
 
 
@@ -21,13 +22,13 @@ class ClippedLabel(QLabel):
         """Count the lines that a text takes in a label of this width."""
         metrics = self.fontMetrics()
         box = metrics.boundingRect(QRect(0, 0, width - 2 * MARGIN, 10_000), WRAPPED, text)
-        return round(box.height() / metrics.lineSpacing()) if text else 0
+        return round(box.height() / _line_height(self)) if text else 0
 
     def shown_text(self) -> str:
         """Return the words that fit, with an ellipsis if there are more."""
-        text, room = self.text(), self.height() // self.fontMetrics().lineSpacing()
+        text, room = self.text(), self.height() // _line_height(self)
         ends = [k for k, letter in enumerate(text) if letter.isspace()]
-        options = [*(f"{text[:end]}\N{HORIZONTAL ELLIPSIS}" for end in ends), text]
+        options = [*(text[:end].rstrip(".,") + "\N{HORIZONTAL ELLIPSIS}" for end in ends), text]
         fitting = bisect_left(options, True, key=lambda o: self.lines_for(o, self.width()) > room)
         return options[max(fitting - 1, 0)]
 
@@ -38,8 +39,8 @@ class ClippedLabel(QLabel):
         painter.end()
 
 
-class Brief(QWidget):
-    """Gives its lines to some labels in order, until none are left."""
+class Brief(QLabel):
+    """Shares its lines out among some labels, in order. As a label itself, it has their font."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -58,12 +59,25 @@ class Brief(QWidget):
     def resizeEvent(self, event: object) -> None:  # noqa: N802
         self._arrange()
 
+    def changeEvent(self, event: QEvent) -> None:  # noqa: N802
+        super().changeEvent(event)
+        if event.type() == QEvent.Type.FontChange:  # napari's theme comes after the dock is built
+            self._arrange()
+
     def _arrange(self) -> None:
-        step, used = self.fontMetrics().lineSpacing(), 0
+        step, used = _line_height(self), 0
         self.setFixedHeight(LINES * step + 2 * MARGIN)
         for label in self._labels:
+            label.ensurePolished()
             count = min(label.lines_for(label.text(), self.width()), LINES - used)
             top = used * step + MARGIN * (used > 0)
             label.setGeometry(0, top, self.width(), count * step + MARGIN)
             label.setVisible(count > 0)
             used += count
+
+
+def _line_height(widget: QWidget) -> int:
+    """Measure it, since Qt's painter rounds the font's line spacing up."""
+    return math.ceil(
+        widget.fontMetrics().boundingRect(ROOM, WRAPPED, "x\n" * 9 + "x").height() / 10
+    )

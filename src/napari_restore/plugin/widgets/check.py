@@ -49,9 +49,11 @@ class Check:
             self.job.cancel()
             self.job = None
 
-    def draw(self, found: Sequence[Validation]) -> None:
+    def draw(self, found: Sequence[Validation], names: Sequence[str] = ()) -> None:
         """Plot a curve for each channel."""
-        curves = [own.curve for each in found for own in each.channels or [each] if own.curve]
+        every = [own.curve for each in found for own in each.channels or [each]]
+        curves = [curve for curve in every if curve]
+        self.plot.name_curves([name for name, curve in zip(names, every, strict=False) if curve])
         self.plot.clear()
         self.plot.setVisible(bool(curves))
         for number, curve in enumerate(curves):

@@ -69,6 +69,11 @@ class Findings(QWidget):
         for widget in (self.brief, self):
             widget.setVisible(bool(layers))
 
+    def offer(self, button: QPushButton) -> None:
+        """Add a button at once. Left to Qt, it would come a moment later, and move the rest."""
+        self.offers.addWidget(button)
+        button.show()
+
     def _unfold(self, is_open: bool) -> None:
         self.more.setText(fold_title(self._title, is_open))
         self._folded.setVisible(is_open)
@@ -81,7 +86,8 @@ def in_brief(notes: Sequence[Note]) -> str:
     if all(isinstance(note, Caution) for note in notes):
         return "Could not be measured"
     first = next(note for note in notes if not isinstance(note, Caution))
-    return re.split(r"[,.](?: |$)", first.text)[0]
+    words = re.sub(r"^The \w+ ", "", re.split(r"[,.](?: |$)", first.text)[0])  # room for its figure
+    return words[:1].upper() + words[1:]
 
 
 def empty(layout: QLayout) -> None:

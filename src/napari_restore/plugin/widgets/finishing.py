@@ -62,10 +62,12 @@ class Finishing(QWidget):
         self,
         dock: WorkDock,
         shown: Callable[[], list[Image]],
+        listed: Callable[[], Recipe | None],
         handover: Handover,
     ) -> None:
         super().__init__()
         self._dock, self._shown, self._handover = dock, shown, handover
+        self._listed = listed  # the steps, if they were changed since the run
         self.input_type = CheckBox(text="In the input's type", name="input_type", tooltip=TYPE_HELP)
         self.save_button = dock.button(
             "Save result", "Save all channels in one calibrated file, with the recipe.", self._save
@@ -75,7 +77,7 @@ class Finishing(QWidget):
         )
         self.file_button = dock.button(
             "Apply to another file", "Open a file, and run these steps with values chosen for it.",
-            lambda: handover.to_file(recipe_of(self._results())),
+            lambda: handover.to_file(self._recipe()),
         )  # fmt: skip
         self.text_button = dock.button(
             "Copy methods text", "Copy a paragraph for a paper, with references.", self.copy_text
@@ -155,7 +157,7 @@ class Finishing(QWidget):
     def apply_to_folder(self) -> None:
         """Hand the recipe to Batch."""
         file, results = self._file(), self._results()
-        self._handover.to_batch(recipe_of(results), file and file.parent, chain_notes(results))
+        self._handover.to_batch(self._recipe(), file and file.parent, chain_notes(results))
 
     def _check(self, results: list[Image], then: Callable[[], None]) -> None:
         """Measure what these layers keep now, since a report without its warnings would mislead."""
@@ -167,6 +169,9 @@ class Finishing(QWidget):
             then()
 
         self._dock.start(lambda report: [check(report) for check in checks], done, [*results])
+
+    def _recipe(self) -> Recipe:
+        return self._listed() or recipe_of(self._results())
 
     def _channels(self) -> list[Image]:
         shown = required(self._shown() or None, "There is no result yet. Press Run first.")

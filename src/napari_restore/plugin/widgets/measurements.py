@@ -49,6 +49,9 @@ class Measurements:
         for number, axis in enumerate("xyz"):
             if drift is not None and (axis != "z" or drift[axis].any()):
                 self.drift.line(drift["frame"].tolist(), drift[axis].tolist(), number)
+        self.drift.name_curves(["across", "down", "along Z"][: len(self.drift.listDataItems())])
+        fitted = (key for key, table in self._tables.items() if "curve" in table)
+        self.light.name_curves([key.partition(" ")[2] for key in fitted])
         for number, table in enumerate(curves):
             frames, light, curve = (table[name] for name in ("frame", "light", "curve"))
             self.light.line(frames.tolist(), (100 * light).tolist(), number, True).setPen(None)
@@ -74,7 +77,9 @@ class Measurements:
         self._dock.say(f"Saved {path.name}.")
 
     def _ask(self) -> None:
-        name, _ = QFileDialog.getSaveFileName(self, "Save the curves", "corrections.csv", "*.csv")
+        name, _ = QFileDialog.getSaveFileName(
+            self._dock, "Save the curves", "corrections.csv", "*.csv"
+        )
         if name:
             self.save(Path(name))
 

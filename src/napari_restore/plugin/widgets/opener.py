@@ -1,9 +1,11 @@
 """The Open button, and files that are dropped on a dock."""
 
+import weakref
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from qtpy.QtCore import QEvent, QObject, Signal
+from napari.layers import Image
+from qtpy.QtCore import QEvent, QObject, QTimer, Signal
 from qtpy.QtWidgets import QFileDialog
 
 from ...core.errors import InputError
@@ -11,7 +13,7 @@ from ...files.reading import SUFFIXES
 from ..model.saved_run import SavedRun
 from ..viewer.acquisitions import ACQUISITION
 from ..viewer.channels import SOURCE, channel_layers
-from ..viewer.layers import RAW
+from ..viewer.layers import FILE, RAW, ROLE
 from ..viewer.opening import add_layers, show_alone
 from ..viewer.reader import LayerData, read_layers
 from ..viewer.reopening import attach_raw, check_raw
@@ -19,6 +21,8 @@ from .frame import WorkDock, require_all_idle
 from .pickers import ImagePicker
 
 OPEN_HELP = "Open a file with its channels and calibration. You can also drop one on this dock."
+
+_LOOKED_FOR: weakref.WeakSet[Image] = weakref.WeakSet()
 
 
 def ask_for_image(dock: WorkDock, caption: str) -> Path | None:
@@ -55,6 +59,12 @@ class Opener(QObject):
         self.button = dock.button("Open", OPEN_HELP, self._ask)
         dock.setAcceptDrops(True)
         dock.installEventFilter(self)
+        later = QTimer(self)  # napari's own Open adds a file's channels one by one
+        later.setSingleShot(True)
+        later.timeout.connect(self.look_for_raw)
+        picker.box.changed.connect(lambda: later.start(0))
+        dock.released.connect(later.stop)
+        later.start(0)
 
     def open(self, path: Path, then: Callable[[], object] = lambda: None) -> None:
         """Show a file, or a folder of numbered planes, in place of what was shown."""
@@ -64,13 +74,24 @@ class Opener(QObject):
             first = show_alone(self._dock.viewer, path, layers)[0]
             self._picker.choose(first)
             self.opened.emit()
-            saved: SavedRun | None = first.metadata.get(RAW)
-            if saved is not None and (raw := saved.raw_beside(path)):
-                self.open_raw(raw)
-            else:
+            if not self.look_for_raw():
                 then()
 
         read_in_background(self._dock, path, done)
+
+    def look_for_raw(self) -> bool:
+        """Open the chosen saved result's raw file, if it is beside it. Each is looked for once."""
+        layer, viewer = self._picker.layer, self._dock.viewer
+        if layer is None or layer in _LOOKED_FOR or ROLE in layer.metadata or self._dock.job:
+            return False
+        saved: SavedRun | None = layer.metadata.get(RAW)
+        path = layer.metadata.get(FILE) or layer.source.path
+        if saved is None or path is None:
+            return False
+        _LOOKED_FOR.update(channel_layers(layer, viewer.layers))
+        if raw := saved.raw_beside(Path(path)):
+            self.open_raw(raw)
+        return raw is not None
 
     def open_raw(self, path: Path) -> None:
         """Put this file under the chosen saved result, as its raw data."""

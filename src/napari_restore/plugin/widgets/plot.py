@@ -1,5 +1,6 @@
 """A small plot that follows napari's theme."""
 
+import html
 import math
 from collections.abc import Sequence
 
@@ -45,6 +46,7 @@ class Plot(pg.PlotWidget):
         self._viewer = dock.viewer
         for side in ("bottom", "left"):
             self.getAxis(side).enableAutoSIPrefix(False)
+        self.getPlotItem().layout.setContentsMargins(1, 1, 1, 5)  # for the label's descenders
         self.name_axes(x, y)
         if height:
             self.setFixedHeight(height)
@@ -67,6 +69,16 @@ class Plot(pg.PlotWidget):
         points = np.asarray(x, float), np.asarray(y, float)
         pen = pg.mkPen(colour, width=2)
         return self.plot(*points, pen=pen, connect="finite", **(marks if dots else {}))
+
+    def name_curves(self, names: Sequence[str]) -> None:
+        """Write each name above the plot in its curve's colour. A lone curve needs none."""
+        words = (
+            f'<span style="color: {COLOURS[number % len(COLOURS)]}">{html.escape(name)}</span>'
+            for number, name in enumerate(names)
+        )
+        self.setTitle(" &nbsp; ".join(words) if len(names) > 1 else None, size="9pt")
+        if len(names) > 1:  # pyqtgraph reserves 30 pixels, a fifth of a low plot
+            self.getPlotItem().layout.setRowFixedHeight(0, LABEL_HEIGHT)
 
     def _recolour(self, event: Event | None = None) -> None:
         theme = get_theme(self._viewer.theme)

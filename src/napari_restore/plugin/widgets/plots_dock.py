@@ -1,5 +1,8 @@
 """The dock under the canvas, in which every other dock shows its plots."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import napari
 from qtpy.QtCore import QSize, Qt
 from qtpy.QtWidgets import QDockWidget, QHBoxLayout, QMainWindow, QTabWidget, QWidget
@@ -50,7 +53,9 @@ class Pane(QWidget):
             self.setParent(self._owner)
             self._host = None
             if not is_shown and not host.tabs.count() and host.parent() is not None:
-                host.parent().hide()
+                with keeping_in_view(self._owner.viewer):
+                    host.parent().hide()
+                    host.window().layout().activate()
         if is_shown:
             self._host = open_under_canvas(self._owner.viewer, PlotsDock, "Plots")
             self._host.tabs.setCurrentIndex(self._host.tabs.addTab(self, self._title))
@@ -58,19 +63,27 @@ class Pane(QWidget):
 
 def open_under_canvas(viewer: napari.Viewer, kind: type[SomeDock], title: str) -> SomeDock:
     """Open a dock as a tab under the canvas, keeping in view what was in view."""
-    height, is_new = viewer.canvas.size[0], find_dock(viewer, kind) is None
-    dock = open_dock(viewer, kind, title, "bottom")
-    window: QMainWindow = dock.window()
-    if not isinstance(window, QMainWindow):  # she has made it a window of its own
-        return dock
-    below = [each for each in window.findChildren(QDockWidget) if each is not dock.parent()]
-    below = [each for each in below if window.dockWidgetArea(each) == BOTTOM and each.isVisible()]
-    if is_new and below:
-        window.tabifyDockWidget(below[0], dock.parent())
-        dock.parent().raise_()
-    spare_side_docks(window)
-    viewer.scene.camera.zoom *= min(max(viewer.canvas.size[0] / max(height, 1), 0.5), 1.0)
+    is_new = find_dock(viewer, kind) is None
+    with keeping_in_view(viewer):
+        dock = open_dock(viewer, kind, title, "bottom")
+        window: QMainWindow = dock.window()
+        if not isinstance(window, QMainWindow):  # she has made it a window of its own
+            return dock
+        others = [each for each in window.findChildren(QDockWidget) if each is not dock.parent()]
+        below = [e for e in others if window.dockWidgetArea(e) == BOTTOM and e.isVisible()]
+        if is_new and below:
+            window.tabifyDockWidget(below[0], dock.parent())
+            dock.parent().raise_()
+        spare_side_docks(window)
     return dock
+
+
+@contextmanager
+def keeping_in_view(viewer: napari.Viewer) -> Iterator[None]:
+    """Zoom as much as the canvas grows or shrinks."""
+    height = viewer.canvas.size[0]
+    yield
+    viewer.scene.camera.zoom *= min(max(viewer.canvas.size[0] / max(height, 1), 0.5), 2.0)
 
 
 def spare_side_docks(window: QMainWindow) -> None:

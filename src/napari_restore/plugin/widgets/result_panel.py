@@ -7,6 +7,7 @@ from napari.utils.events import Event
 from qtpy.QtCore import QTimer, Signal
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
+from ...pipeline.recipe import Recipe
 from ..model.dataset import Dataset
 from ..model.steps import Steps
 from ..viewer import results
@@ -42,7 +43,7 @@ class ResultPanel(QWidget):
         self._dock, self._viewer, self._image = dock, dock.viewer, image
         self._workspace = workspace_of(dock.viewer)
         self.steps, self.switch = StepList(dock), ViewSwitch(dock, self.results)
-        self.finishing = Finishing(dock, self.results, handover)
+        self.finishing = Finishing(dock, self.results, self._pending_recipe, handover)
         self.curtain, self.trace = Curtain(dock, self.chosen), Trace(dock, self.chosen)
         self.again_button = dock.button("Run again", AGAIN_HELP, self.run_asked.emit)
         self.raw_button = dock.button("Find the raw file", RAW_HELP, self.raw_asked.emit)
@@ -103,6 +104,7 @@ class ResultPanel(QWidget):
                 self._image.choose(results.source_of(self._viewer, self._image.layer))
                 with self._workspace.revising(dataset):
                     change(dataset)
+                self.take_keys()
                 self._dock.say("")
 
         self._dock.attempt(revised)
@@ -170,6 +172,9 @@ class ResultPanel(QWidget):
     def has_content(self) -> bool:
         """Whether there is a result, a step, or something to redo."""
         return bool(self.results() or self.steps.steps or self.steps.redo_button.isEnabled())
+
+    def _pending_recipe(self) -> Recipe | None:
+        return None if self.again_button.isHidden() else self.steps.steps.recipe()
 
     def _layer_removed(self, event: Event) -> None:
         if not self._workspace.is_arranging:

@@ -10,7 +10,7 @@ from ...core.notes import Note
 from ...methods import METHODS, Method
 from ..model.steps import Entry, Steps
 from .findings import in_brief
-from .frame import WorkDock, row
+from .frame import TICKS_STYLE, WorkDock, row
 
 ROW_HEIGHT, SHOWN_ROWS = 22, 4
 LIST_HELP = "From the raw data to the result. Untick a step to leave it out, or double-click it."
@@ -30,6 +30,7 @@ class StepList(QWidget):
         self._name_of: ChannelName = str
         self.lines = QListWidget()
         self.lines.setObjectName("steps")
+        self.lines.setStyleSheet(TICKS_STYLE)
         self.lines.setToolTip(LIST_HELP)
         self.lines.setFixedHeight(ROW_HEIGHT * SHOWN_ROWS + 6)
         self.lines.setStyleSheet(f"QListWidget::item {{ height: {ROW_HEIGHT}px; padding: 0 }}")

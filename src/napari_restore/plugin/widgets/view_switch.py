@@ -68,6 +68,7 @@ class ViewSwitch:
             button.setChecked(view == shown)
         sources = (results.source_of(self._viewer, result) for result in self._results())
         self.buttons[BEFORE].setEnabled(any(source is not None for source in sources))
+        self.buttons[REMOVED].setEnabled(any(map(results.difference_of_result, self._results())))
 
     def release(self) -> None:
         """Give the keys back, unless another dock has them."""
