@@ -219,10 +219,12 @@ def test_a_new_dock_starts_on_the_damaged_image_and_not_the_clean_one(viewer, la
 def test_a_typed_voxel_size_is_shown_and_moves_what_was_drawn(viewer, dock):
     stack = viewer.add_image(FADING, axis_labels=tuple("ZYX"))
     mask, rof = viewer.add_labels(np.zeros((48, 48), "u1")), dock(ROFDock)
+    viewer.dims.set_current_step(0, 5)
     rof.reading.voxel_size.value = "0.3, 0.13, 0.13"
     rof.reading.voxel_size.native.editingFinished.emit()
     assert (tuple(stack.scale), str(stack.units[0])) == ((0.3, 0.13, 0.13), "micrometer")
     assert tuple(mask.scale) == (0.13, 0.13)
+    assert viewer.dims.current_step[0] == 5
     rof.reading.voxel_size.value = ""
     rof.reading.voxel_size.native.editingFinished.emit()
     assert tuple(stack.scale) == (1, 1, 1)

@@ -12,7 +12,7 @@ from napari.layers import Image, Layer
 from napari.utils.events import Event
 from npe2 import PluginManifest
 from npe2.manifest.utils import import_python_name
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QVBoxLayout
 
 from ...analysis.validation.findings import in_all_channels
@@ -55,6 +55,7 @@ from .convergence import is_worth_plotting, show_convergence
 
 ONLY_REGION = " The result holds only the region. Before shows the whole image."
 LONG_RUN = 7.0  # seconds, from which the plane on screen is shown first
+TICK_TEXT_WIDTH = 290  # pixels, in a dock on a small screen
 KEEP_HELP = "Add each result beside the earlier ones. Otherwise a run replaces its last result."
 
 
@@ -144,7 +145,9 @@ class MethodDock(ControlsDock):
         )
         steps = self._past(layer).steps if layer is not None and is_raw else Steps()
         others = steps_text(steps.without(self.is_own).recipe())
-        self.follows.text = f"Keep the other steps: {others}"
+        self.follows.text = self.fontMetrics().elidedText(
+            f"Keep the other steps: {others}", Qt.TextElideMode.ElideRight, TICK_TEXT_WIDTH
+        )
         self.follows.native.setVisible(is_setting and bool(others))
         is_done = self.status.text().startswith(("Done", "Stopped"))
         if is_setting and is_done:

@@ -120,7 +120,7 @@ class ReadingControls(QWidget):
     def calibrate(self, set_steps: Callable[[Image], None]) -> None:
         """Set the voxel size of the chosen image: its channels, its results and what is on it."""
         viewer, chosen = self._viewer, self._picker.required()
-        before = tuple(chosen.scale)
+        before, slices = tuple(chosen.scale), viewer.dims.current_step
         versions = [v for channel in self._siblings(chosen) for v in versions_of(viewer, channel)]
         with keeping_overlays(viewer, chosen):
             for layer in (v for v in versions if v.metadata.get(ROLE) != "difference"):
@@ -129,6 +129,7 @@ class ReadingControls(QWidget):
                 if (difference := difference_of_result(layer)) is not None:
                     regrid(difference, list(layer.scale), layer.units)
         if tuple(chosen.scale) != before:
+            viewer.dims.current_step = slices  # napari keeps the place in the world, not the slice
             fit_view(viewer, [chosen])
 
     def showEvent(self, event: object) -> None:  # noqa: N802
