@@ -40,6 +40,8 @@ def source_channel(layer: Image) -> SourceChannel | None:
 
 def same_grid(first: Image, second: Image) -> bool:
     """Say whether two layers' pixels lie exactly over each other."""
+    if first is second:
+        return True
     if first.rgb != second.rgb or full_data(first).shape != full_data(second).shape:
         return False
     corners = [np.zeros(first.ndim), *np.diag(full_data(first).shape[: first.ndim])]
