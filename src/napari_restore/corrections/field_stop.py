@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
-from skimage.morphology import convex_hull_image
+from scipy.optimize import isotonic_regression
 
 from ..core.arrays import Array
+from .smoothing import gaussian_planes
 
 SIDE = 192  # pixels, to which larger planes are thinned; the lengths below are in these
 RIM = 4  # over which the edge dims the light, on either side of its middle
@@ -25,9 +26,9 @@ def outside_field_stop(planes: Sequence[Array]) -> Array | None:
     planes = [p[::step, ::step] for p in planes if np.isfinite(p[::step, ::step]).any()]
     if not planes or min(shape) < 8 * RIM:
         return None
-    filled = np.stack([np.where(np.isfinite(p), p, np.nanmedian(p[::3, ::3])) for p in planes])
-    smooth = ndimage.gaussian_filter(filled, (0, 1.5, 1.5))
-    typical = np.median(smooth, axis=0)
+    smooth = gaussian_planes(np.stack([_filled(plane) for plane in planes]), 1.5)
+    ordered = np.sort(smooth, axis=0) if len(smooth) > 2 else smooth
+    typical = (ordered[len(smooth) // 2] + ordered[(len(smooth) - 1) // 2]) / 2
     corners = [typical[y, x] for y in (np.s_[:6], np.s_[-6:]) for x in (np.s_[:6], np.s_[-6:])]
     corner = min(corners, key=np.median)
     dark = float(np.median(corner))
@@ -36,19 +37,52 @@ def outside_field_stop(planes: Sequence[Array]) -> Array | None:
     faint = max(6 * float(corner.std()), bright / 10)
     for height, outline in ((dim / 2, _symmetric_area), (faint, _round_area)):
         padded = np.pad(typical > dark + height, 2, "edge")
-        lit = ndimage.binary_opening(padded, iterations=2)[2:-2, 2:-2]
+        lit = _grown(~_grown(~padded, 2), 2)[2:-2, 2:-2]  # an opening
         area = outline(lit) if MIN_LIT / 2 < lit.mean() < 1 - MIN_DARK else None
         if area is not None and _is_stop(area, smooth - dark, typical - dark, height):
-            inside = ndimage.binary_erosion(area, iterations=RIM, border_value=1)
+            inside = ~_grown(~area, RIM)
             whole = inside.repeat(step, axis=0).repeat(step, axis=1)
             outside: Array = ~whole[: shape[0], : shape[1]]
             return outside
     return None
 
 
+def _filled(plane: Array) -> Array:
+    known = np.isfinite(plane)
+    return plane if known.all() else np.where(known, plane, np.nanmedian(plane[::3, ::3]))
+
+
+def _grown(marks: Array, steps: int) -> Array:
+    """Dilate by a cross. Slices do it ten times as fast as SciPy."""
+    for _ in range(steps):
+        before, marks = marks, marks.copy()
+        marks[1:] |= before[:-1]
+        marks[:-1] |= before[1:]
+        marks[:, 1:] |= before[:, :-1]
+        marks[:, :-1] |= before[:, 1:]
+    return marks
+
+
+def _convex_hull(marks: Array) -> Array:
+    """Mark the convex hull of the middles of the marked pixels' sides."""
+    rows, sides = np.flatnonzero(marks.any(axis=1)), []
+    for view in (marks, marks[:, ::-1]):
+        first = view[rows].argmax(axis=1)
+        ends = np.full(2 * len(marks) + 1, np.inf)  # at every half row
+        ends[2 * rows], ends[2 * rows + 1] = first, first - 0.5
+        ends[2 * rows + 2] = np.minimum(ends[2 * rows + 2], first)
+        at = np.flatnonzero(np.isfinite(ends))
+        # The slopes of a convex outline never fall.
+        slopes = isotonic_regression(np.diff(ends[at]) / np.diff(at), weights=np.diff(at)).x
+        outline = ends[at[0]] + np.append(0, np.cumsum(slopes * np.diff(at)))
+        starts = np.interp(2 * np.arange(len(marks)) + 1, at, outline, np.inf, np.inf)
+        sides.append(np.arange(marks.shape[1]) >= starts[:, None] - 1e-9)
+    return np.asarray(sides[0] & sides[1][:, ::-1])
+
+
 def _symmetric_area(lit: Array) -> Array | None:
     """Return a convex area that is lit all over and, unlike a large cell, is symmetric."""
-    hull: Array = convex_hull_image(lit)
+    hull = _convex_hull(lit)
     box = hull[ndimage.find_objects(hull.astype(np.uint8))[0]]
     is_symmetric = np.count_nonzero(box & box[::-1] & box[:, ::-1]) >= MIN_SYMMETRY * box.sum()
     return hull if is_symmetric and lit.sum() >= MIN_CONVEXITY * hull.sum() else None
@@ -56,8 +90,7 @@ def _symmetric_area(lit: Array) -> Array | None:
 
 def _round_area(lit: Array) -> Array | None:
     """Return the disc on whose edge the light ends, if there is one."""
-    near_hull = ~ndimage.binary_erosion(convex_hull_image(lit), iterations=2, border_value=1)
-    edge = np.argwhere(lit & ~ndimage.binary_erosion(lit, border_value=1) & near_hull)
+    edge = np.argwhere(lit & _grown(~lit, 1) & _grown(~_convex_hull(lit), 2))
     if len(edge) < min(lit.shape) / 2:
         return None
     design, weights = np.column_stack([2 * edge, np.ones(len(edge))]), np.ones(len(edge))
@@ -67,8 +100,8 @@ def _round_area(lit: Array) -> Array | None:
         radius = np.sqrt(max(rest + np.dot(centre, centre), 0))
         misfit = np.abs(np.linalg.norm(edge - centre, axis=1) - radius)
         weights = 1 / (1 + (misfit / ROUNDNESS) ** 2)
-    y, x = np.indices(lit.shape)
-    distance = np.hypot(y - centre[0], x - centre[1])
+    y, x = np.ogrid[: lit.shape[0], : lit.shape[1]]
+    distance = np.sqrt((y - centre[0]) ** 2 + (x - centre[1]) ** 2)
     arc = np.count_nonzero(np.abs(distance - radius) < 0.5)
     off_centre = np.abs(np.divide(centre, lit.shape) - 0.5).max()
     if np.count_nonzero(misfit < ROUNDNESS) < MIN_ARC * arc or off_centre > MAX_OFF_CENTRE:
@@ -79,7 +112,7 @@ def _round_area(lit: Array) -> Array | None:
 
 def _is_stop(area: Array, frames: Array, typical: Array, height: float) -> bool:
     """Tell a stop from shading, which goes on falling, and from a specimen, which drifts."""
-    beyond = ~ndimage.binary_dilation(area, iterations=RIM + 1)
+    beyond = ~_grown(area, RIM + 1)
     if area.mean() < MIN_LIT or beyond.mean() < MIN_DARK / 2:
         return False
     off_centre = np.abs(np.argwhere(area).mean(axis=0) / area.shape - 0.5).max()

@@ -23,6 +23,7 @@ BLANK = 0.15  # of the contrast of the frames around it, under which a frame sho
 FLOODED = 2.0  # times the noise variance of the frames around it, from light with no contrast
 ONE_PIECE, MOSTLY_STRAIGHT = 0.9, 0.7  # shares of the picture, and of the outline of fill
 MOST_INK = 0.2  # of a frame
+KEPT_BYTES = 2**22  # of masked frames, since small ones take longest to mask for their size
 SPIKE = 8.0  # typical differences between neighbours, by which a hot pixel stands out
 
 
@@ -54,7 +55,15 @@ class MaskedFrames:
 
     def read(self, frame: int) -> Array:
         """Return a frame as (z, y, x), with its colours averaged. It must not be written to."""
-        return self.of_block(self.recording.block(self.channel, frame))
+        if (volume := self._kept.get(frame)) is None:
+            volume = self.of_block(self.recording.block(self.channel, frame))
+            if (len(self._kept) + 1) * volume.nbytes <= KEPT_BYTES:
+                self._kept[frame] = volume
+        return volume
+
+    @cached_property
+    def _kept(self) -> dict[int, Array]:
+        return {}
 
     def of_block(self, block: Block) -> Array:
         """Mask whole planes of this channel, however they were read."""
@@ -165,7 +174,8 @@ def _still_maximum(blocks: Sequence[Block]) -> float | None:
 
 def _middle_plane(block: Block) -> Block:
     middle = block.data.shape[1] // 2
-    return block.part(np.s_[:, middle : middle + 1])
+    plane = block.part(np.s_[:, middle : middle + 1])
+    return replace(plane, data=plane.data.copy()) if middle else plane  # a view keeps the volume
 
 
 def _spike_height(planes: Sequence[Array]) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -62,7 +63,7 @@ class Moving(AnyStep):
         image[:, np.abs(from_middle) > len(frames) / 2] = outside
         return image
 
-    @property
+    @cached_property
     def needs(self) -> Needs:
         drift = np.zeros((1, 4)) if self.drift is None else self.drift
         down, across, angle = np.abs(drift[:, 1:]).max(axis=0)
