@@ -171,14 +171,18 @@ class Source:
             spare = int(max(lengths.get(axis, 1) - most, 0))
             box[axis] = slice(spare // 2, lengths.get(axis, 1) - (spare + 1) // 2)
 
-        def read(channel: int, frame: int) -> Block:
-            whole = next(layout.indices(channel, whole_series=True))
-            return self.read(layout.boxed(whole, box | {series: slice(frame, frame + 1)})).block
-
         shape = tuple(side.stop - side.start for side in box.values())
+
+        def read(channel: int, frame: int, part: Sequence[slice] = (slice(None),) * 3) -> Block:
+            whole, sides = next(layout.indices(channel, whole_series=True)), {}
+            for (axis, side), inner in zip(box.items(), part, strict=True):
+                places = range(side.start, side.stop)[inner]
+                sides[axis] = slice(places.start, places.stop)
+            return self.read(layout.boxed(whole, sides | {series: slice(frame, frame + 1)})).block
+
         is_single = len(list(islice(layout.indices(0, whole_series=True), 2))) == 1
         is_depth = series == "Z" or layout.position(series) == self.sliced_axis >= 0
-        return Recording(read, layout.length("C"), frames, shape, series, is_depth, is_single)
+        return Recording(read, layout.length("C"), frames, shape, series, is_depth, is_single, read)
 
     def _match_mask(self, shape: tuple[int, ...]) -> list[int]:
         """Find the image axes that the mask has. It is repeated along the others."""

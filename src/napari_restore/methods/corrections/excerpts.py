@@ -2,10 +2,13 @@
 
 import math
 from dataclasses import replace
+from functools import partial
+from itertools import product
 
 import numpy as np
 
 from ...core.blocks import Block
+from ...corrections.channels import SLAB
 from ...corrections.masking import MaskedFrames
 from ...solvers.deconvolution.grids import binned
 from ...solvers.driver import Run
@@ -14,6 +17,7 @@ from .base import masked_frames
 
 LARGEST_FRAME = 2**21  # voxels
 PLANES, SIDE = 4, 1024  # of the middle of a larger one
+BINNED_FRAME = 2**23  # voxels; of a deeper volume, the middle planes are binned
 
 
 def middle_frames(data: ChannelData, channel: int, run: Run) -> MaskedFrames:
@@ -23,26 +27,33 @@ def middle_frames(data: ChannelData, channel: int, run: Run) -> MaskedFrames:
         return masked_frames(data, channel, run)
     shape = tuple(map(min, recording.shape, (PLANES, SIDE, SIDE)))
     starts = ((whole - part) // 4 * 2 for whole, part in zip(recording.shape, shape, strict=True))
-    box = (slice(None), *(slice(at, at + n) for at, n in zip(starts, shape, strict=True)))
-
-    def block(channel: int, frame: int) -> Block:
-        part = recording.block(channel, frame).part(box)
-        return Block(part.data.copy(), part.missing)  # a view would keep the whole frame
-
-    return MaskedFrames.of(replace(recording, block=block, shape=shape), channel, run.checkpoint)
+    box = [slice(at, at + n) for at, n in zip(starts, shape, strict=True)]
+    middle = replace(recording, block=partial(recording.part, box=box), shape=shape, box=None)
+    return MaskedFrames.of(middle, channel, run.checkpoint)
 
 
 def binned_frames(data: ChannelData, channel: int, size: int, run: Run) -> MaskedFrames:
     """Mask a channel's frames in square bins. Pixels that fill no bin are left out."""
     recording = data.recording
-    if size == 1:
+    if size == 1 and math.prod(recording.shape) <= BINNED_FRAME:
         return masked_frames(data, channel, run)
-    shape = (recording.shape[0], *(n // size for n in recording.shape[1:]))
-    box, bins = np.s_[..., : shape[1] * size, : shape[2] * size], (1, 1, size, size)
+    height, width = (n // size for n in recording.shape[1:])
+    depth = min(recording.shape[0], max(BINNED_FRAME // (height * width), SLAB))
+    first, bins = (recording.shape[0] - depth) // 2, (1, 1, size, size)
+    rows = max(LARGEST_FRAME // (width * size**2), 1)  # of bins, that are read at once
 
     def block(channel: int, frame: int) -> Block:
-        whole = recording.block(channel, frame)
-        missing = None if whole.missing is None else binned(whole.missing[box], bins) > 0
-        return Block(np.ascontiguousarray(binned(whole.data[box], bins)), missing)
+        means = np.empty((1, depth, height, width), np.float32)
+        missing = np.zeros(means.shape, bool)
+        for z, top in product(range(depth), range(0, height, rows)):
+            run.checkpoint()
+            band, end = np.s_[0, z, top : top + rows], min(top + rows, height)
+            box = np.s_[first + z : first + z + 1, top * size : end * size, : width * size]
+            part = recording.part(channel, frame, box)
+            means[band] = binned(part.data, bins).mean(axis=(0, 1))
+            if part.missing is not None:
+                missing[band] = binned(part.missing, bins).any(axis=(0, 1))
+        return Block(means, missing if missing.any() else None)
 
-    return MaskedFrames.of(replace(recording, block=block, shape=shape), channel, run.checkpoint)
+    small = replace(recording, block=block, shape=(depth, height, width), box=None)
+    return MaskedFrames.of(small, channel, run.checkpoint)
