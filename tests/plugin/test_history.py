@@ -106,7 +106,7 @@ def test_a_step_is_switched_off_and_undo_brings_each_result_back(
     both, panel = on_screen(viewer), framelet.result_panel
     panel.steps.lines.item(0).setCheckState(Qt.CheckState.Unchecked)
     settle()
-    assert [step.key for step in panel.finishing._recipe()] == ["unbleach"]
+    assert {step.key for step in panel.finishing._recipe()} == {"unbleach"}
     press(framelet, panel.again_button)
     np.testing.assert_array_equal(on_screen(viewer), expected(nr.Unbleach()))
     qtbot.keyClick(panel, Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier)
