@@ -5,11 +5,16 @@ import pytest
 from scipy import ndimage
 
 import napari_restore as nr
+from napari_restore.core.acquisition import Acquisition
 from napari_restore.core.blocks import Block
 from napari_restore.core.notes import Caution
 from napari_restore.core.recording import Recording
 from napari_restore.corrections.channels import measure_overlay
 from napari_restore.corrections.masking import MaskedFrames
+from napari_restore.pipeline.opening import open_source
+from napari_restore.pipeline.plan import prepare
+from napari_restore.pipeline.recipe import as_recipe
+from napari_restore.solvers.driver import Run
 from tests import faults, movies
 from tests.images import rms
 from tests.instruments import read
@@ -94,3 +99,20 @@ def test_real_beads_align_another_field_of_a_split_view():
     made = nr.restore(first, nr.AlignChannels(), axes="CYX")
     assert not warned(made)
     assert faults.bead_distance(nr.restore(second, made.recipe, axes="CYX").image) < 0.1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", [nr.AlignChannels(), nr.AlignLines()], ids=lambda m: m.key)
+def test_a_large_plane_is_never_read_whole_to_be_measured(method):
+    class Tiled:
+        shape, dtype, ndim, largest = (2, 4096, 4096), np.dtype("f4"), 3, 0
+
+        def __getitem__(self, index):
+            _, rows, columns = (np.arange(n)[i] for n, i in zip(self.shape, index, strict=True))
+            Tiled.largest = max(Tiled.largest, len(rows) * len(columns))
+            return counted[np.ix_(rows % counted.shape[0], columns % counted.shape[1])][None]
+
+    counted = movies.counted(BEADS).astype(np.float32)
+    recipe = as_recipe(method)
+    prepare(open_source(Tiled(), Acquisition(axes="CYX"), recipe), recipe, {}, Run())
+    assert 0 < Tiled.largest <= 4096**2 / 2
