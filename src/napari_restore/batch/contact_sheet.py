@@ -14,7 +14,7 @@ from ..analysis import markup
 from ..analysis.markup import Markup, element
 from ..analysis.methods_text import methods_text
 from ..analysis.pictures import Comparison, Excerpt
-from ..analysis.validation.findings import Validation, for_methods
+from ..analysis.validation.findings import OBJECTS, Validation, for_methods
 from ..core.errors import InputError
 from ..core.notes import Caution
 from ..files.atomic import atomic
@@ -23,8 +23,9 @@ from ..files.reading import read_images
 from ..files.recipes import from_document, read_document
 from ..pipeline.axes import Layout
 from ..pipeline.recipe import Recipe, steps_for
-from .figures import STANDS_OUT, validation_in
-from .report import FAILED, PASSED_OVER, Report, Row, label
+from .figures import FIGURES, validation_in
+from .report import FAILED, PASSED_OVER, Report, Row, cautions_of, label
+from .subfolders import Group
 
 THUMBNAIL = 384  # pixels
 MOST_CHANNELS = 8  # a spectral image may have hundreds
@@ -33,7 +34,11 @@ LEGEND = (
     "was taken away and blue where it was added. "
     "In a colour image, mid-grey means no change. After denoising it should look like noise."
 )
-NO_RECORD = Caution("The notes of the run that made this result are lost, with any warnings.")
+TABLE_STYLE = Markup("th, td { text-align: left; padding: .1em 1.5em .1em 0 }")
+TABLE_LEGEND = (
+    "The light that planted objects keep, and the noise that is left: the mean and the standard "
+    "deviation over the images."
+)
 
 
 def write_contact_sheet(
@@ -55,7 +60,7 @@ def write_contact_sheet(
             reason = Caution(f"It was not restored. {row['notes']}")
             failed.append(element("section", element("h2", label(row)), *markup.warnings([reason])))
         elif row["status"] != PASSED_OVER:
-            cautions, output = _cautions(row), path.parent / row["output"]
+            cautions, output = cautions_of(row), path.parent / row["output"]
             try:
                 scene = int(row.get("scene", "1").split()[0]) - 1
                 shown = _result(scenes_of(Path(row["input"]))[scene], output, axes, row)
@@ -67,25 +72,44 @@ def write_contact_sheet(
             (warned if cautions else rest).append(section)
     counts = f"Failed: {len(failed)}. With warnings: {len(warned)}. Without: {len(rest)}."
     passed = [f"{label(row)}: {row['notes']}" for row in rows if row["status"] == PASSED_OVER]
-    opening = [element("p", counts), element("p", LEGEND, style="aside")]
+    opening = [element("p", counts), *_subfolders(report), element("p", LEGEND, style="aside")]
     opening += markup.folded(f"Passed over: {len(passed)}", passed)
     title = f"Restored images in {path.parent.resolve().name}, {time.strftime('%Y-%m-%d %H:%M')}"
     with atomic(path) as draft:
         draft.write_text(markup.page(title, [*opening, *failed, *warned, *rest]), encoding="utf-8")
 
 
-def _cautions(row: Row) -> list[Caution]:
-    """Give a row's warnings. Its values may be text, if they were read back from the table."""
-    if "converged" not in row:
-        return [NO_RECORD]
-    cautions = [Caution(line) for line in row.get("warnings", "").splitlines()]
-    if row[STANDS_OUT]:
-        cautions.append(Caution(row[STANDS_OUT]))
-    if str(row["converged"]).lower() == "false":
-        cautions.append(Caution("It reached the iteration limit before it had converged."))
-    if str(row.get("clipped", "")) not in ("", "0"):
-        cautions.append(Caution(f"Values clipped to fit the input's type: {row['clipped']}."))
-    return cautions
+def _subfolders(report: Report) -> list[Markup]:
+    """Set the folders' figures side by side, under what they mean for a comparison."""
+    if not report.groups:
+        return []
+    figures = [name for name in FIGURES if any(g.figure == name for g in report.groups)]
+    lines: dict[tuple[str, str], dict[str, Group]] = {}
+    for group in report.groups:
+        lines.setdefault((group.channel, group.folder), {})[group.figure] = group
+    headings = [
+        "Subfolder",
+        "Images",
+        *(OBJECTS.get(f, "noise left").capitalize() for f in figures),
+    ]
+    rows = [element("tr", *(element("th", heading) for heading in headings))]
+    for (channel, folder), own in lines.items():
+        cells = [", ".join(filter(None, (folder, channel)))]
+        cells.append(str(max(len(group.shares) for group in own.values())))
+        cells += (_share_text(own[name]) if name in own else "" for name in figures)
+        rows.append(element("tr", *(element("td", cell) for cell in cells)))
+    said = [*markup.warnings(report.verdicts), *markup.remarks(report.verdicts)]
+    table = [
+        element("style", TABLE_STYLE),
+        element("table", *rows),
+        element("p", TABLE_LEGEND, style="aside"),
+    ]
+    return [element("section", element("h2", "By subfolder"), *said, *table)]
+
+
+def _share_text(group: Group) -> str:
+    spread = "" if group.spread is None else f" \N{PLUS-MINUS SIGN} {100 * group.spread:.0f}"
+    return f"{100 * group.mean:.0f}{spread}%"
 
 
 def _result(image: ImageFile, output: Path, axes: str, row: Row) -> list[Markup]:

@@ -44,7 +44,7 @@ def judge_by_date(inputs: list[Path], output: Path) -> str:
     if max(map(last_change, inputs)) > last_change(output):
         raise InputError(
             f"It was edited or copied after an earlier version made {output.name}, which may "
-            "therefore be out of date. Delete that result, or ask to overwrite (--overwrite)."
+            "therefore be out of date. Delete that result, or tick Overwrite (--overwrite)."
         )
     return BY_DATE
 

@@ -1,23 +1,41 @@
 """What each result keeps, as columns of a batch's table, and which images differ from the rest."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from statistics import median
 from typing import Any
 
 from ..analysis.validation.findings import OBJECTS, Validation
+from ..core.acquisition import Acquisition, numbered_channel
 from ..core.notes import listed
 
 FIGURES = ("noise_left", *OBJECTS)
 STANDS_OUT = "stands_out"
 UNLIKE = 0.2  # from the median of the batch: twice what a figure can be trusted to
 FEWEST_IMAGES = 3
+OF_CHANNEL = re.compile(r"channel_(\d+)_\w+")  # such as channel_1_name and channel_1_faint_spot
 
 
-def figures_of(found: Validation) -> dict[str, float]:
-    """Return a row's figures, if anything was measured."""
+def figures_of(found: Validation, record: Acquisition) -> dict[str, Any]:
+    """Return a row's figures, if anything was measured, and then those of each channel."""
     figures = {"noise_left": found.noise_left, **found.kept} if found.kept else {}
-    return {name: round(value, 2) for name, value in figures.items()}
+    row: dict[str, Any] = {name: round(value, 2) for name, value in figures.items()}
+    for index, own in enumerate(found.channels):
+        if own.kept:
+            named = {"name": record.channel_name(index), **figures_of(own, record)}
+            row |= {f"channel_{index + 1}_{name}": value for name, value in named.items()}
+    return row
+
+
+def by_channel(row: Mapping[str, Any]) -> dict[int, tuple[str, dict[str, float]]]:
+    """Read the name and the figures of each channel that has some. A lone channel has no name."""
+    channels = {}
+    for number in sorted({int(found[1]) for key in row if (found := OF_CHANNEL.fullmatch(key))}):
+        if figures := _numbers(row, f"channel_{number}_"):
+            name = row.get(f"channel_{number}_name") or numbered_channel(number - 1)
+            channels[number] = (name, figures)
+    return channels or ({1: ("", _numbers(row))} if _numbers(row) else {})
 
 
 def validation_in(row: Mapping[str, Any]) -> Validation:
@@ -44,10 +62,10 @@ def with_outliers(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     return [row | {STANDS_OUT: remark(own)} for row, own in zip(rows, numbers, strict=True)]
 
 
-def _numbers(row: Mapping[str, Any]) -> dict[str, float]:
+def _numbers(row: Mapping[str, Any], prefix: str = "") -> dict[str, float]:
     """Read a row's figures, which are text or blank if it came from the table."""
     numbers = {}
     for name in FIGURES:
         with suppress(KeyError, TypeError, ValueError):
-            numbers[name] = float(row[name])
+            numbers[name] = float(row[prefix + name])
     return numbers

@@ -24,6 +24,7 @@ from ..pipeline.channel_data import Inputs
 from ..pipeline.executor import Executor
 from ..pipeline.opening import open_source
 from ..pipeline.plan import Plan, prepare
+from ..pipeline.pool import Traits, check_traits, traits_of
 from ..pipeline.recipe import Recipe
 from ..pipeline.schedule import execute, schedule
 from ..pipeline.source import Source
@@ -64,6 +65,10 @@ class Options(Settings):
         "flag", False, "Skip the check", "Do not measure what each result keeps. That saves a few "
         "seconds for each image.",
     )  # fmt: skip
+    pooled: bool = setting(
+        "flag", False, "Pooled values", "Choose one set of values from samples of all the inputs, "
+        "for images that will be compared.", hidden=True,
+    )  # fmt: skip
     depth: str = choice(
         "Stacks", "How a Z axis is restored. Automatic: as the recipe was made, or else as a "
         "volume.",
@@ -93,6 +98,7 @@ class FileJob:
     notes: tuple[Note, ...] = ()  # of what was measured over all the files
     # For each image among the settings whose file names its channels, their number.
     channels: Mapping[str, int] = field(default_factory=dict)
+    traits: Traits = ()  # of the images from which the values were pooled
 
     def run(
         self,
@@ -133,7 +139,7 @@ class FileJob:
             last_check()
             # A finished output is not done again, so all that belongs to it is stored first.
             _write_tables(plan, output)
-            said = (*self.notes, *run.notes, *found.notes)
+            said = dict.fromkeys((*self.notes, *run.notes, *found.notes))
             notes = (*image.notes, *with_channel_names(said, image.acquisition))
             notes += tuple(output_notes(output, image, dtype))
             row = {
@@ -141,7 +147,7 @@ class FileJob:
                 "clipped": sum(clipped),
                 "notes": " ".join(notes),
                 "warnings": "\n".join(note for note in notes if isinstance(note, Caution)),
-            } | figures_of(found)
+            } | figures_of(found, image.acquisition)
             keep(row)
         return row
 
@@ -183,6 +189,8 @@ class FileJob:
                     f"The {name} image has {count} channels, but this image has {own}. Give one "
                     "with the image's channels, in the same order."
                 )
+        if self.traits:
+            check_traits(traits_of(source, self.recipe), self.traits)
         return source
 
 

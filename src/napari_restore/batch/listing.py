@@ -11,7 +11,7 @@ from ..files.reading import SUFFIXES, is_single_image, read_images
 from ..files.series import Series, read_series, series_among
 from ..files.zarr_store import is_zarr
 from .fingerprints import carries_recipe, is_system_file, origin_of
-from .report import CONTACT_SHEET, FOLDER_VALUES, REPORT, first_few
+from .report import CONTACT_SHEET, FOLDER_VALUES, REPORT, SUBFOLDERS, first_few
 
 SUBFOLDER = "It is a subfolder. Tick Include subfolders (--recursive) to restore what it holds."
 HIDDEN = "It is hidden: its name begins with a dot."
@@ -88,7 +88,8 @@ class Listing:
                 self._add_folder(path, results / path.name)
 
     def _is_housekeeping(self, path: Path) -> bool:
-        is_report = path.name in (REPORT, CONTACT_SHEET) or path.match(FOLDER_VALUES.format("*"))
+        is_report = path.name in (REPORT, CONTACT_SHEET, SUBFOLDERS)
+        is_report |= path.match(FOLDER_VALUES.format("*"))
         ours = is_report or DRAFT.fullmatch(path.name) or is_same_file(path, self._results)
         return bool(ours) or is_system_file(path)
 

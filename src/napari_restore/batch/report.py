@@ -8,11 +8,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ..core.notes import Caution, Note
 from ..files.tables import read_table, write_table
-from .figures import FIGURES, STANDS_OUT, with_outliers
+from .figures import FIGURES, OF_CHANNEL, STANDS_OUT, with_outliers
+from .subfolders import Group, groups_in, verdicts
 
 REPORT = "napari-restore-report.csv"
 CONTACT_SHEET = "napari-restore-report.html"
+SUBFOLDERS = "napari-restore-subfolders.csv"
 FOLDER_VALUES = "napari-restore-folder-recipe{}.json"  # with -2 for a second folder of inputs
 SET_ASIDE = ".napari-restore-row-{}.csv"  # a row that the table does not have yet
 DONE, ALREADY, FAILED, PASSED_OVER = "done", "already done", "failed", "passed over"
@@ -32,6 +35,7 @@ COLUMNS = (
 # What is known only to the run that did the work.
 OUTCOME = ("converged", "clipped", "notes", "warnings", *FIGURES)
 UNMARKED = "An earlier version made this result, and did not mark its warnings. Read its notes."
+NO_RECORD = Caution("The notes of the run that made this result are lost, with any warnings.")
 NAMED_IN_SUMMARY = 5  # of what was passed over; the table names all
 
 Row = dict[str, Any]
@@ -47,6 +51,11 @@ class Report:
     contact_sheet: Path | None = None  # the page of thumbnails, if one was asked for
     sheet_unsaved: str = ""  # why that could not be written
     cautions: list[str] = field(default_factory=list)  # about all the images together
+    pooled_recipe: Path | None = None
+    # What `sum_up` found, also of the images that were already done.
+    warned: list[Row] = field(default_factory=list)
+    groups: list[Group] = field(default_factory=list)
+    verdicts: list[Note] = field(default_factory=list)  # on those groups
 
     @property
     def failures(self) -> list[str]:
@@ -68,7 +77,7 @@ class Report:
         """Give the rows, with what the table says of the images that were already done."""
         # By output, since the same input may have been given by another path.
         earlier = {
-            row.get("output"): {key: row[key] for key in OUTCOME if key in row}
+            row.get("output"): {k: v for k, v in row.items() if k in OUTCOME or OF_CHANNEL.match(k)}
             for row in self._table()
             if row.get("status") == DONE
         }
@@ -87,6 +96,22 @@ class Report:
                 for path in waiting:
                     path.unlink(missing_ok=True)
             self.unsaved = ""
+        except OSError as error:
+            self.unsaved = error.strerror or str(error)
+
+    def sum_up(self) -> None:
+        """Save the table, find the images with warnings, and compare the subfolders."""
+        self.save()
+        try:
+            rows = [row for row in self.with_earlier_notes() if row["status"] in (DONE, ALREADY)]
+            self.warned = [row for row in rows if cautions_of(row)]
+            self.groups = groups_in(rows)
+            self.verdicts = verdicts(self.groups)
+            path = self.path.with_name(SUBFOLDERS)
+            if self.groups:
+                write_table(path, [group.row() for group in self.groups])
+            else:
+                path.unlink(missing_ok=True)  # it would describe another run
         except OSError as error:
             self.unsaved = error.strerror or str(error)
 
@@ -120,6 +145,12 @@ class Report:
         return [{"warnings": UNMARKED} | row if row.get("status") == DONE else row for row in rows]
 
     def __str__(self) -> str:
+        said = [f"Warning: {n}" if isinstance(n, Caution) else n for n in self.verdicts]
+        said += [f"The pooled values are in {self.pooled_recipe}."] * bool(self.pooled_recipe)
+        return "\n".join([self.summary(), *said])
+
+    def summary(self) -> str:
+        """Count the outcomes and the warnings, and say where the reports are."""
         counts = Counter(row["status"] for row in self.rows)
         text = ", ".join(
             f"{counts[status]} {status}"
@@ -128,6 +159,7 @@ class Report:
         )
         passed = [label(row) for row in self.rows if row["status"] == PASSED_OVER]
         text += f" ({first_few(passed)})" if passed else ""
+        text += f"; {len(self.warned)} with warnings" if self.warned else ""
         clipped = sum(row.get("clipped", 0) for row in self.rows)
         text += f"; {clipped:,} values were clipped" if clipped else ""
         if odd := [label(row) for row in with_outliers(self.rows) if row[STANDS_OUT]]:
@@ -145,6 +177,20 @@ class Report:
                 "room for it, and run again."
             )
         return f"{text} For pictures, open {self.contact_sheet}." if self.contact_sheet else text
+
+
+def cautions_of(row: Row) -> list[Caution]:
+    """List a row's warnings. Its values may be text, if they were read back from the table."""
+    if "converged" not in row:
+        return [NO_RECORD]
+    cautions = [Caution(line) for line in row.get("warnings", "").splitlines()]
+    if row[STANDS_OUT]:
+        cautions.append(Caution(row[STANDS_OUT]))
+    if str(row["converged"]).lower() == "false":
+        cautions.append(Caution("It reached the iteration limit before it had converged."))
+    if str(row.get("clipped", "")) not in ("", "0"):
+        cautions.append(Caution(f"Values clipped to fit the input's type: {row['clipped']}."))
+    return cautions
 
 
 def label(row: Row) -> str:

@@ -51,8 +51,9 @@ def run_batch(
         ) from None
     with executor_at(job.options.scheduler, clock.checkpoint) as executor:
         run = Run(Monitor(lambda progress: clock.checkpoint(progress.stage)))
-        job = with_folder_values(job, listing, names, folder, executor, run)
+        job, saved = with_folder_values(job, listing, names, folder, executor, run)
         batch = _Batch(listing, names, folder, job, clock, finished)
+        batch.report.pooled_recipe = saved if job.traits else None
         try:
             if isinstance(executor, Cluster):
                 _keep_busy(batch.calls(), executor)
@@ -117,7 +118,7 @@ class _Batch:
 
     def write_contact_sheet(self) -> None:
         """Write the page of thumbnails."""
-        self.report.save()  # so that being killed now loses no notes
+        self.report.sum_up()  # first, so that being killed now loses no notes
         path = self.report.contact_sheet = self._folder / CONTACT_SHEET
         try:
             write_contact_sheet(
@@ -130,7 +131,7 @@ class _Batch:
         """Stop what still runs, and write the report."""
         self.clock.stopped = True
         with self._recording:
-            self.report.save()
+            self.report.sum_up()
 
     def _open(self, path: Path, checkpoint: Callable[[], None]) -> list[SceneTask]:
         checkpoint()

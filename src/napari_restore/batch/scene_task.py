@@ -64,7 +64,7 @@ class SceneTask:
             return {"status": ALREADY, "notes": note}
         raise InputError(
             f"{self.output.name} already exists, and was not made from this file as it is now, "
-            "with these settings. Choose another folder, or ask to overwrite (--overwrite)."
+            "with these settings. Choose another folder, or tick Overwrite (--overwrite)."
         )
 
     def _check_again(self) -> None:

@@ -16,6 +16,7 @@ from .cache import Cache, Diagnoses
 from .channel_data import Inputs, SourceChannel
 from .executor import Executor
 from .order import in_right_order, is_open
+from .pool import Pool
 from .recipe import ChannelSummary, MadeOn, Recipe, steps_for
 from .replay import mismatch, summarize
 from .source import Source
@@ -128,6 +129,20 @@ def measured_over(
             entries += (replace(each, channel=label) for each in filled)
             run.notes.absorb(told.notes, label)
     return Recipe(entries, recipe.request, recipe.axes, recipe.spacing, recipe.made_on)
+
+
+def pooled_over(recipe: Recipe, pool: Pool, inputs: Inputs, executor: Executor, run: Run) -> Recipe:
+    """Choose one set of values from many images. Corrections are left to be measured in each."""
+    source, corrections = pool.source, [method for method in recipe if method.corrects]
+    asked, told = Recipe(method for method in recipe if not method.corrects), run.trial()
+    chosen = prepare(source, asked, inputs, told, executor, pool).recipe
+    run.notes.extend(n for n in told.notes if n not in source.notes and n.code != "new_channel")
+    steps = in_right_order([*corrections, *chosen]) if corrections else chosen
+    request = [_holding_inputs(method, chosen, inputs) for method in recipe.request]
+    axes = source.layout.axes if source.sliced_axis >= 0 else recipe.axes
+    # It was made on no one image, so each keeps its own voxel size, and none is unlike it.
+    spacing = None if source.acquisition.steps_along("YX") else recipe.spacing
+    return Recipe(steps, request, axes, spacing)
 
 
 def _recipe_of(

@@ -1,31 +1,40 @@
 """The dock that restores files and folders."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import napari
-from magicgui.widgets import LineEdit
+from magicgui.widgets import ComboBox, LineEdit
 from qtpy.QtCore import QUrl
 from qtpy.QtGui import QDesktopServices
 from qtpy.QtWidgets import QFileDialog
 
 from ...batch.file_job import FileJob, Options
 from ...batch.listing import SUBFOLDER
-from ...batch.report import Report
+from ...batch.report import Report, cautions_of, label
 from ...batch.runner import run_batch
 from ...core.errors import InputError
+from ...core.notes import Caution
 from ...files.recipes import load_recipe
 from ...pipeline.recipe import Recipe, as_recipe
 from ...psf.microscope import Microscope
+from ..model.wording import for_docks
 from ..viewer.deliverables import steps_text
+from ..widgets.findings import CAUTION_STYLE
 from ..widgets.form import Form, Rows
 from ..widgets.frame import WorkDock, plain_label, row, set_message
 from ..widgets.pickers import LayerPicker
-from ..widgets.recipe_bar import VALUES_HELP, ask_for_recipe, values_choice
+from ..widgets.recipe_bar import ANEW, SAME, ask_for_recipe
 
 SEPARATOR = " | "  # between several inputs; Windows allows it in no name
 SUBFOLDERS_LEFT = "Subfolders were left out. Tick Include subfolders and press Run to add them."
 REPORT_HELP = "Show the picture report in your browser, or else the table of what was done."
+POOLED = "pooled"
+VALUES_HELP = (
+    "Pooled: one set of values is chosen from all the images, as a comparison between them needs. "
+    "Anew: each image gets its own. The same: the recipe's numbers are replayed exactly."
+)
 SHOWN_LINES = 8
 RESULTS_FOLDER = "restored"  # suggested, inside the inputs' folder
 
@@ -41,7 +50,8 @@ class BatchDock(WorkDock):
         self.result = LayerPicker(
             self, "result", lambda layer: "recipe" in layer.metadata, "Restore (automatic)"
         )
-        self.anew, self._rows = values_choice(), Rows()
+        choices = [(SAME, False), (ANEW, True), ("values pooled from all images", POOLED)]
+        self.anew, self._rows = ComboBox(choices=choices, name="anew"), Rows()
         self.recipe_file.native.setPlaceholderText("none")
         folder = self.button("Folder", "", lambda: self._ask_folder(self.inputs))
         inputs = row(self.inputs.native, folder, self.button("Files", "", self._ask_files))
@@ -69,9 +79,11 @@ class BatchDock(WorkDock):
         summary = plain_label("Restores many files, of any size. If it is stopped, Run resumes.")
         self._report_file: Path | None = None
         self.open_report = self.button("Open report", REPORT_HELP, self._open_report)
-        for widget in (summary, self.form, self.open_report, self.notes):
+        self.cautions = plain_label()
+        self.cautions.setStyleSheet(f"{CAUTION_STYLE}; padding: 3px")
+        for widget in (summary, self.form, self.cautions, self.open_report, self.notes):
             self.body.addWidget(widget)
-        self.open_report.hide()
+        self._forget_report()
         for control in (self.result.box, self.recipe_file, self.anew):
             control.changed.connect(self._refresh)
         self.result.box.changed.connect(self._prefer_own_optics)
@@ -84,11 +96,12 @@ class BatchDock(WorkDock):
         self.recipe_file.value = ""
         self._handed = as_recipe(recipe)
         # Values chosen on one image, or one of its channels, need not suit a whole folder.
-        self.anew.value = True
+        self.anew.value = self.anew.value or True
         if folder is not None:
             self.inputs.value = str(folder)
             self.output.value = str(Path(folder) / RESULTS_FOLDER)
         self._refresh()
+        self._forget_report()
         self.notes.setText("\n".join(warnings))
         self.say("Check the folders (From and To), and press Run.")
 
@@ -100,14 +113,19 @@ class BatchDock(WorkDock):
         inputs = [_path(text) for text in self.inputs.value.split(SEPARATOR) if text.strip()]
         if not inputs or not self.output.value.strip():
             raise InputError("Choose the images (From) and a folder for the results (To).")
-        folder, job = _path(self.output.value), FileJob(self._recipe(), self.form.settings())
-        self.notes.clear()
-        self.open_report.hide()
+        options = replace(self.form.settings(), pooled=self.anew.value == POOLED)
+        folder, job = _path(self.output.value), FileJob(self._recipe(), options)
+        self._forget_report()
         self.start(lambda report: run_batch(inputs, folder, job, report), self._finish, [])
+
+    def _forget_report(self) -> None:
+        self.notes.clear()
+        self.cautions.hide()
+        self.open_report.hide()
 
     def _recipe(self) -> Recipe:
         if self.recipe_file.value.strip():
-            return load_recipe(_path(self.recipe_file.value), anew=self.anew.value)
+            return load_recipe(_path(self.recipe_file.value), anew=bool(self.anew.value))
         layer = self.result.layer
         recipe = self._handed or (as_recipe(None) if layer is None else layer.metadata["recipe"])
         return recipe.anew() if self.anew.value else recipe
@@ -116,14 +134,19 @@ class BatchDock(WorkDock):
         """A layer is one channel, whose wavelength would not suit the files' other channels."""
         layer = self.result.layer
         if layer and any(isinstance(s, Microscope) for s in layer.metadata["recipe"]):
-            self.anew.value = True
+            self.anew.value = self.anew.value or True
 
     def _finish(self, report: Report) -> None:
-        self.say(str(report), problem=not report.succeeded)
+        self.say(report.summary(), problem=not report.succeeded)
+        biases = [note for note in report.verdicts if isinstance(note, Caution)]
+        self.cautions.setText("\n".join(f"\N{WARNING SIGN} {note}" for note in biases))
+        self.cautions.setVisible(bool(biases))
         lines = report.failures + (report.notes if report.unsaved else [])
+        lines += [note for note in report.verdicts if note not in biases]
+        lines += [f"{label(each)}: {cautions_of(each)[0]}" for each in report.warned]
         if any(each.get("notes") == SUBFOLDER for each in report.rows):
             lines = [SUBFOLDERS_LEFT, *lines]
-        self.notes.setText("\n".join(lines[:SHOWN_LINES]))
+        self.notes.setText(for_docks("\n".join(lines[:SHOWN_LINES])))
         sheet = None if report.sheet_unsaved else report.contact_sheet
         self._report_file = sheet or (None if report.unsaved else report.path)
         self.open_report.setVisible(self._report_file is not None)
@@ -142,7 +165,9 @@ class BatchDock(WorkDock):
         self._rows.show_row(self._handed_row, is_handed)
         self._rows.show_row(self.result.native, not is_handed)
         has_values = from_file or is_handed or self.result.layer is not None
-        self._rows.show_row(self.anew.native, has_values)
+        # Without a recipe there are no values to repeat, so the first two choices are one.
+        self.anew.native.setItemText(0, SAME if has_values else ANEW)
+        self.anew.native.view().setRowHidden(1, not has_values)
         self._rows.show_row(self.steps, has_values and (from_file or not is_handed))
         try:
             set_message(self.steps, steps_text(self._recipe()), problem=False)

@@ -7,13 +7,13 @@ from qtpy.QtWidgets import QLayout, QPushButton, QVBoxLayout, QWidget
 
 from ...analysis.headline import headline
 from ...core.notes import Caution, Note, listed
+from ..model.wording import for_docks
 from ..viewer.restoration import Finding
 from .brief import Brief, ClippedLabel
 from .frame import fold_title, plain_label
 
 # Dark on amber, with its own background, reads the same in either theme.
 CAUTION_STYLE = "background: #ffe2a8; color: #3d2800; border-radius: 3px"
-FOR_PROGRAMS = re.compile(r" \([^()]*(--|=|_)[^()]*\)")  # such as "(max_iterations)"
 
 LayerNotes = tuple[Sequence[Finding], Sequence[Note]]  # a layer's channels, and its run's notes
 
@@ -64,7 +64,7 @@ class Findings(QWidget):
         self.brief.show_labels(self.cautions, self.kept if kept else self.headlines)
         self._title = "Details" + f", with {len(cautions)} warnings" * (len(cautions) > 1)
         self._unfold(self.more.isChecked())
-        self.notes.setText("\n".join([*found, *notes]))
+        self.notes.setText(for_docks("\n".join([*found, *notes])))
         self.more.setVisible(bool(notes))
         for widget in (self.brief, self):
             widget.setVisible(bool(layers))
@@ -107,7 +107,7 @@ def _cautions(layers: Sequence[LayerNotes]) -> list[str]:
             kinds.setdefault(note.code, (note, {}))[1].update(dict.fromkeys(n for n, _ in names))
     count, lines = sum(len(findings) for findings, _ in layers), list[str]()
     for first, channels in kinds.values():
-        text = FOR_PROGRAMS.sub("", first.text)
+        text = for_docks(first.text)
         text = re.sub(r"(?<=\.) [A-Z].*", "", text) if len(kinds) > 1 else text
         where = f"{listed(list(channels))}: " * (len(channels) < count)
         lines.append(f"\N{WARNING SIGN} {where}{text}")

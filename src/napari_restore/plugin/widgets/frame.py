@@ -25,6 +25,7 @@ from qtpy.QtWidgets import (
 from ...core.errors import InputError
 from ...core.notes import time_left
 from ...core.progress import Progress
+from ..model.wording import for_docks
 from ..viewer.guards import guard_viewer
 from ..viewer.jobs import Job, Work, explain
 from .tabs import PLUGIN, Tab
@@ -257,7 +258,7 @@ def plain_label(text: str = "") -> QLabel:
 
 def set_message(label: QLabel, text: str, problem: bool) -> None:
     """Put words in a label, in red if they tell of a problem."""
-    label.setText(text)
+    label.setText(for_docks(text))
     label.setStyleSheet(f"color: {PROBLEM_COLOUR}" if problem else "")
 
 

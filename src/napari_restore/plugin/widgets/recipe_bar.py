@@ -14,6 +14,7 @@ from .form import Form
 from .frame import WorkDock, row
 from .pickers import LayerPicker
 
+SAME, ANEW = "the same values", "values chosen anew"
 VALUES_HELP = (
     "Replay the recipe's numbers exactly, or have the automatic ones chosen for each image."
 )
@@ -22,7 +23,7 @@ RECIPE_FILES = "Recipes and results (*.json *.tif *.tiff *.TIF);;All files (*)"
 
 def values_choice() -> ComboBox:
     """Make the choice between a recipe's own values (False) and new ones (True)."""
-    return ComboBox(choices=[("the same values", False), ("values chosen anew", True)], name="anew")
+    return ComboBox(choices=[(SAME, False), (ANEW, True)], name="anew")
 
 
 def ask_for_recipe(parent: QWidget) -> Path | None:
