@@ -7,23 +7,27 @@ from typing import Any
 import napari
 from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Image
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFileDialog, QHeaderView, QSlider, QTableWidget, QTableWidgetItem
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QFileDialog, QHeaderView, QTableWidget, QTableWidgetItem
 
 from ...analysis.scoring import scores
 from ...core.errors import InputError, size_text
 from ...core.progress import Callback, Progress, Stopped
 from ...files.tables import write_table
 from ..viewer import layers
-from ..viewer.comparison import ComparisonView
+from ..viewer.channels import channel_layers
+from ..viewer.comparison import ComparisonView, cells_of
 from ..viewer.differences import difference_of
 from ..viewer.layers import ROLE, Selection
 from ..viewer.restoration import reference_of
 from ..viewer.results import source_of
+from ..widgets.canvas_marks import CanvasMarks, Marks
+from ..widgets.curtain import Curtain
 from ..widgets.form import Rows
 from ..widgets.frame import WorkDock, required, row
 from ..widgets.pickers import LayerChecklist, LayerPicker, is_image
 from ..widgets.profile import Profile
+from ..widgets.result_views import LIMITS
 
 VIEWS = {
     "off": "as it was",
@@ -32,6 +36,7 @@ VIEWS = {
     "flicker": "flicker (F key)",
 }
 FLICKER_KEY = "F"
+EQUAL_HELP = "Versions of one channel share their contrast. Different dyes never do."
 
 
 class CompareDock(WorkDock):
@@ -47,8 +52,11 @@ class CompareDock(WorkDock):
             LayerPicker(self, name, is_image) for name in ("first", "second")
         )
         self.reference = LayerPicker(self, "reference", is_image, "the true image, if known")
-        self.slider = QSlider(Qt.Orientation.Horizontal)
-        self.slider.setValue(50)
+        self.curtain = Curtain(self._mark)
+        self.slider, self.marks = self.curtain.slider, CanvasMarks(self, self.curtain.drag_to)
+        self.equal_limits = CheckBox(
+            value=True, text="equal limits", name="equal_limits", tooltip=EQUAL_HELP
+        )
         self.show_profile = CheckBox(
             text="Line profile", tooltip="Drag the ends of the yellow line."
         )
@@ -61,11 +69,22 @@ class CompareDock(WorkDock):
         first = source_of(self.viewer, last) or next(iter(chosen), None)
         for picker, layer in ((self.first, first), (self.second, last)):
             picker.choose(layer)
-        for widget in (self.view, self.first.box, self.second.box):
+        for widget in (self.view, self.first.box, self.second.box, self.equal_limits):
             widget.changed.connect(self._change_view)
         self.layers.changed.connect(self._change_view)
         self.layers.changed.connect(self.profile.update)
-        self.slider.valueChanged.connect(lambda: self.attempt(self._draw_curtain))
+        self._is_arranging, self._later = False, QTimer(self)
+        self._later.setSingleShot(True)
+        self._later.timeout.connect(self._check_view)
+        listed, dims = self.viewer.layers.events, self.viewer.dims.events
+        for emitter in (
+            listed.inserted,
+            listed.removed,
+            listed.reordered,
+            dims.order,
+            dims.ndisplay,
+        ):
+            self.listen(emitter, self._check_soon)
         self.show_profile.changed.connect(lambda: self.attempt(self._toggle_profile))
 
     def _lay_out(self) -> None:
@@ -74,6 +93,7 @@ class CompareDock(WorkDock):
         rows.add("A", "The left of the curtain, and the first of a difference.", self.first.native)
         rows.add("B", "The right of the curtain; taken from A in a difference.", self.second.native)
         rows.add("Curtain", "Where A ends and B begins.", self.slider)
+        rows.add("Contrast", EQUAL_HELP, self.equal_limits.native)
         rows.add("Truth", "What Measure scores against. Without one it gives the noise left, the "
                  "steepness of edges and the mean.", self.reference.native)  # fmt: skip
         rows.show_row(self.slider, False)
@@ -126,6 +146,7 @@ class CompareDock(WorkDock):
         write_table(path, self.rows)
 
     def release(self) -> None:
+        self._is_arranging = True
         self.profile.hide()
         self._leave()
         super().release()
@@ -154,40 +175,89 @@ class CompareDock(WorkDock):
             raise InputError("Choose two different layers as A and B.")
         return self.first.layer, self.second.layer
 
+    def _sides(self) -> tuple[list[Image], list[Image]]:
+        """Return A and B with their other ticked channels, unless they are of one image."""
+        (first, second), ticked = self._pair(), self.layers.chosen()
+        left, right = (
+            [e for e in channel_layers(layer, self.viewer.layers) if e is layer or e in ticked]
+            for layer in (first, second)
+        )
+        return ([first], [second]) if set(left) & set(right) else (left, right)
+
     def _leave(self) -> None:
         view, self._view = self._view, None
+        self.curtain.forget()
+        self.marks.show(Marks())
         if view is not None:
             self.viewer.bind_key(FLICKER_KEY, None, overwrite=True)
             view.leave()
 
     def _change_view(self) -> None:
-        self._leave()
-        self._inputs_rows.show_row(self.slider, self.view.value == "curtain")
-        if self.view.value != "off":
-            self.say("")
-            self.attempt(self._arrange)
+        if self._is_arranging:  # the pickers follow the layer list
+            return
+        if self._view is not None and not self._view.is_intact:
+            self._check_soon()
+            return
+        self._rearrange()
+
+    def _rearrange(self) -> None:
+        self._is_arranging = True
+        try:
+            self._leave()
+            self._inputs_rows.show_row(self.slider, self.view.value == "curtain")
+            if self.view.value != "off":
+                self.say("")
+                self.attempt(self._arrange)
+        finally:
+            self._is_arranging = False
+
+    def _check_soon(self) -> None:
+        if self._view is not None and not self._is_arranging:
+            self._later.start(0)
+
+    def _check_view(self) -> None:
+        if self._view is None or self._view.is_intact:
+            self.curtain.redraw()
+        else:
+            self._switch_off()
+
+    def _switch_off(self) -> None:
+        with self.view.changed.blocked():
+            self.view.value = "off"
+        self._rearrange()
 
     def _arrange(self) -> None:
         self.show_profile.value = False
-        view = self._view = ComparisonView(self.viewer)
+        view = self._view = ComparisonView(self.viewer, self._switch_off)
         if self.view.value == "grid":
-            view.side_by_side(required(self.layers.chosen() or None, "Tick the layers to show."))
-        elif self.view.value == "curtain":
-            self._draw_curtain()
+            shown = required(self.layers.chosen() or None, "Tick the layers to show.")
+            view.side_by_side(cells_of(shown))
         else:
-            view.flicker(*self._pair())
-            self.viewer.bind_key(FLICKER_KEY, lambda _: self.attempt(self.flick), overwrite=True)
-            self.say(f"Click the image, then press {FLICKER_KEY} to switch between A and B.")
+            left, right = self._sides()
+            shown = left + right
+            if self.view.value == "curtain":
+                view.show_only(right)
+                self.curtain.draw(view, left)
+            else:
+                view.flicker(left, right)
+                self.viewer.bind_key(
+                    FLICKER_KEY, lambda _: self.attempt(self.flick), overwrite=True
+                )
+                self.say(f"Click the image, then press {FLICKER_KEY} to switch between A and B.")
+        if self.equal_limits.value:
+            view.share_contrast(shown)
+        self._mark()
 
     def flick(self) -> None:
         """Show the other of the two layers."""
-        first, second = self._pair()
+        left, right = self._sides()
         if self._view is not None:
-            self._view.flicker(*((second, first) if first.visible else (first, second)))
+            self._view.flicker(*((right, left) if left[0].visible else (left, right)))
 
-    def _draw_curtain(self) -> None:
-        if self._view is not None and self.view.value == "curtain":
-            self._view.curtain(*self._pair(), self.slider.value() / self.slider.maximum())
+    def _mark(self) -> None:
+        divider = self._view.divider() if self._view else None
+        titles = [layer.name for layer in self._pair()] if divider else ()
+        self.marks.show(Marks(titles, LIMITS[self.equal_limits.value], divider))
 
     def _toggle_profile(self) -> None:
         if not self.show_profile.value:

@@ -26,10 +26,10 @@ from ...pipeline.recipe import Recipe, steps_for
 from ...psf.measured import PsfImage, prepared_psf
 from ...psf.microscope import Microscope, assumptions, completed, lacking
 from ...psf.optics import psf_widths, sampled_psf
-from ..viewer.acquisitions import UNNAMED, VOXEL_SIZE, acquisition_of, axis_letters
+from ..viewer.acquisitions import UNNAMED, VOXEL_SIZE, acquisition_of, axis_letters, cropped
 from ..viewer.channels import channel_layers
 from ..viewer.description import correct_axes, set_voxel_size
-from ..viewer.layers import Selection, full_data, shown_axes
+from ..viewer.layers import Selection, full_data
 from ..viewer.opening import add_beads
 from ..viewer.restoration import InputsReader, Outcome, Request
 from ..viewer.results import origin_of
@@ -128,10 +128,18 @@ class DeconvolveDock(MethodDock):
 
     def request(self, scope: str | None = None, layer: Image | None = None) -> Request:
         layer = self.image.required() if layer is None else layer
-        shown = {axis_letters(layer)[axis] for axis in shown_axes(self.viewer, layer)}
-        if shown != {"Y", "X"}:
-            raise InputError("The viewer shows the stack from the side. Turn it back to Y and X.")
-        return super().request(scope, layer)
+        request, scope = super().request(scope, layer), self._scope(layer, scope)
+        # The optics blur along the microscope's axes, whichever of them are on screen.
+        part, raw = request.selection, self._start(layer, scope).raw
+        upright = Selection.of(self.viewer, raw, scope, upright=True)
+        if upright.axes == part.axes:
+            return request
+        if scope != "slice":  # keep the region
+            record = cropped(upright.acquisition, part.index)
+            upright = replace(
+                part, axes=upright.axes, acquisition=record, sliced_axis=upright.sliced_axis
+            )
+        return replace(request, selection=upright)
 
     def self_contained(self) -> Recipe:
         step, given = self.form.settings(), self.inputs_reader()()
@@ -148,6 +156,7 @@ class DeconvolveDock(MethodDock):
             if peak > restored.contrast_limits[1] and (origin := origin_of(restored)):
                 restored.contrast_limits = (restored.contrast_limits[0], peak)
                 origin.shares_look = False
+        self.result_panel.refresh()  # to offer the choice of limits
 
     def release(self) -> None:
         self.psf_view.cancel()
@@ -198,7 +207,7 @@ class DeconvolveDock(MethodDock):
     def _record(self) -> Acquisition:
         layer = self.image.required()
         scope = self.scope.value if layer.ndim > 2 else "every"
-        return Selection.of(self.viewer, layer, scope).acquisition
+        return Selection.of(self.viewer, layer, scope, upright=True).acquisition
 
     def _voxel_steps(self) -> tuple[float | None, ...]:
         record = self._record()

@@ -29,6 +29,7 @@ FILE = "restore_file"  # that a dock opened; napari records those that it opens 
 SAVED = "restore_saved_run"  # the notes and the check that a saved result came with
 RAW = "restore_raw"  # and what it says of its raw file
 TRUE_MASK = "true_mask"
+COPY = "restore_copy"  # a temporary layer that only shows another in some arrangement
 
 SCOPES = {"every": "every slice", "slice": "this slice", "volume": "as a volume"}
 SHOWN_PERCENTILE = 99.5  # of the sizes of a difference, for its contrast limit
@@ -86,6 +87,20 @@ def shown_axes(viewer: napari.Viewer, layer: Image) -> list[int]:
     return shown if len(shown) == 2 else [layer.ndim - 2, layer.ndim - 1]
 
 
+def restored_axes(viewer: napari.Viewer, layer: Image, scope: str = "every") -> list[int]:
+    """Return the two axes that a run reads as Y and X.
+
+    They are those on screen, unless that would mix channels, lose the time axis or turn a volume.
+    """
+    shown, named = shown_axes(viewer, layer), axis_letters(layer)
+    kept = {"slice": "C", "every": "CT", "volume": "CTZ"}[scope]
+    return _own_plane(layer) if any(named[axis] in kept for axis in shown) else shown
+
+
+def _own_plane(layer: Image) -> list[int]:
+    return sorted(axis_letters(layer).index(letter) for letter in "YX")
+
+
 def position(viewer: napari.Viewer, layer: Image) -> list[int]:
     """Give the index that the sliders point at. `dims.current_step` is on another grid."""
     point = np.round(pixels_at(viewer, layer, viewer.dims.point)).astype(int)
@@ -108,7 +123,7 @@ class Selection:
 
     data: Any  # the whole layer
     index: tuple[slice, ...]  # one per axis of the layer; keeps every axis
-    axes: str  # as the run reads them: the plane on screen is YX, and Z only in a volume
+    axes: str  # as the run reads them: `restored_axes` are YX, and Z only in a volume
     acquisition: Acquisition  # with those axes
     acquisition_as_named: Acquisition  # with the layer's own axes, which a result keeps
     geometry: dict[str, Any]
@@ -117,15 +132,24 @@ class Selection:
 
     @classmethod
     def of(
-        cls, viewer: napari.Viewer, layer: Image, scope: str = "every", region: Region | None = None
+        cls,
+        viewer: napari.Viewer,
+        layer: Image,
+        scope: str = "every",
+        region: Region | None = None,
+        upright: bool = False,
     ) -> "Selection":
-        """Describe a layer, or a region of it, under one of `SCOPES`."""
+        """Describe a layer, or a region of it, under one of `SCOPES`.
+
+        With ``upright``, its own Y and X are read as such however the axes are rolled.
+        """
         shown, data = shown_axes(viewer, layer), full_data(layer)
-        letters = _letters_as_read(layer, shown, scope == "volume")
+        plane = _own_plane(layer) if upright else restored_axes(viewer, layer, scope)
+        letters = _letters_as_read(layer, plane, scope == "volume")
         axes, index, outside = letters + "S" * layer.rgb, [slice(None)] * layer.ndim, None
         if scope == "slice":
             index = [
-                slice(None) if k in shown else slice(at, at + 1)
+                slice(None) if k in plane else slice(at, at + 1)
                 for k, at in enumerate(position(viewer, layer))
             ]
         if region is not None:
@@ -168,16 +192,11 @@ def moved_to(layer: Image, corner: list[int]) -> dict[str, Any]:
     return geometry(layer) | {"translate": moved}
 
 
-def _letters_as_read(layer: Image, shown: list[int], as_volume: bool) -> str:
+def _letters_as_read(layer: Image, plane: list[int], as_volume: bool) -> str:
     named = axis_letters(layer)
     letters = ["T" if letter == "T" else "Q" for letter in named]
-    letters[shown[0]], letters[shown[1]] = "Y", "X"
+    letters[plane[0]], letters[plane[1]] = "Y", "X"
     if "C" in named:
-        if named.index("C") in shown:
-            raise InputError(
-                f'The channels of "{layer.name}" lie along the screen, and would be mixed. Roll '
-                "the axes until the image's own plane is shown."
-            )
         letters[named.index("C")] = "C"
     if as_volume:
         others = [k for k, letter in enumerate(letters) if letter in "TQ"]

@@ -18,7 +18,7 @@ from .acquisitions import ACQUISITION
 from .chains import CHAIN, chain_after
 from .channels import channel_layers
 from .display import signed_colormap
-from .layers import REFERENCE, ROLE
+from .layers import COPY, REFERENCE, ROLE
 from .restoration import Outcome
 from .result_names import distinctions
 from .thumbnails import keep_thumbnail_true
@@ -40,6 +40,7 @@ class Origin:
     fingerprint: object
     shares_look: bool = True  # with its source
     steps: Steps = field(default_factory=Steps)  # as its history lists them; none for a trial
+    own_limits: tuple[Any, Any] | None = None  # the source's and its own, while they are made equal
 
 
 _ORIGINS: weakref.WeakKeyDictionary[Layer, Origin] = weakref.WeakKeyDictionary()
@@ -91,6 +92,31 @@ def difference_of_result(restored: Layer) -> Image | None:
     return origin.difference() if (origin := origin_of(restored)) else None
 
 
+def shares_look(restored: Image) -> bool:
+    """Say whether a result and its source are shown with the same contrast."""
+    return _ORIGINS[restored].shares_look
+
+
+def has_choice_of_limits(restored: Image) -> bool:
+    """Say whether a result came with contrast limits of its own, as a deconvolved one does."""
+    return not shares_look(restored) or _ORIGINS[restored].own_limits is not None
+
+
+def set_equal_limits(viewer: napari.Viewer, restored: Image, is_equal: bool) -> None:
+    """Show such a result and its source with limits that hold both, or each with its own again."""
+    origin, source = _ORIGINS[restored], source_of(viewer, restored)
+    if source is None:
+        return
+    if is_equal and not origin.shares_look:
+        origin.own_limits = source.contrast_limits, restored.contrast_limits
+        dark, bright = zip(*origin.own_limits, strict=True)
+        source.contrast_limits = restored.contrast_limits = min(dark), max(bright)
+        source.gamma, origin.shares_look = restored.gamma, True
+    elif not is_equal and origin.own_limits is not None:
+        source.contrast_limits, restored.contrast_limits = origin.own_limits
+        origin.shares_look, origin.own_limits = False, None
+
+
 def note_steps(restored: Image, steps: Steps) -> None:
     """Keep with a result the list of steps that made it."""
     _ORIGINS[restored].steps = steps
@@ -132,6 +158,7 @@ def withdraw(viewer: napari.Viewer, restored: Sequence[Image]) -> None:
     for layer in (
         each for each in restored if each in viewer.layers and not _is_hers(viewer, each)
     ):
+        set_equal_limits(viewer, layer, False)
         if (source := source_of(viewer, layer)) is not None and layer.visible:
             _pass_look(layer, layer, source)
         was_on = any(each.visible for each in _versions(viewer, source or layer))
@@ -159,6 +186,7 @@ def add_results(
     added = []
     for source, outcome in made:
         for earlier in results_of(viewer, source):
+            set_equal_limits(viewer, earlier, False)
             if earlier.visible and not source.visible:
                 _pass_look(earlier, earlier, source)
         last = [each for each in results_of(viewer, source) if _ORIGINS[each].tag == tag][-1:]
@@ -198,11 +226,17 @@ def _uncover(viewer: napari.Viewer, result: Image) -> None:
             layer.visible = False
 
 
+def is_previewed(viewer: napari.Viewer) -> bool:
+    """Say whether a preview stands in for a layer."""
+    images = (layer.metadata for layer in viewer.layers if isinstance(layer, Image))
+    return any(each.get(ROLE) == "temporary" and COPY not in each for each in images)
+
+
 def view_of(viewer: napari.Viewer, results: Sequence[Image]) -> str | None:
     """Give the view that is on screen, or None if it is none of the three."""
     shown = set()
-    if any(isinstance(e, Image) and e.metadata.get(ROLE) == "temporary" for e in viewer.layers):
-        return None  # a preview or a curtain
+    if is_previewed(viewer):
+        return None
     for result in results:
         views = {source_of(viewer, result): BEFORE, result: AFTER}
         views[_present(viewer, _ORIGINS[result].difference)] = REMOVED

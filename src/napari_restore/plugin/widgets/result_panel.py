@@ -16,11 +16,11 @@ from ..viewer.channels import channel_layers
 from ..viewer.deliverables import dataset_channel_names, outcomes_of
 from ..viewer.reopening import recognize
 from ..viewer.workspace import workspace_of
-from .curtain import Curtain
 from .findings import Findings
 from .finishing import Finishing, Handover
-from .frame import WorkDock
+from .frame import WorkDock, row
 from .pickers import ImagePicker
+from .result_views import ResultViews
 from .step_list import StepList
 from .trace import Trace, time_axis
 from .view_switch import CHOSEN_STYLE, ViewSwitch
@@ -41,16 +41,19 @@ class ResultPanel(QWidget):
     ) -> None:
         super().__init__()
         self._dock, self._viewer, self._image = dock, dock.viewer, image
-        self._workspace = workspace_of(dock.viewer)
+        self._workspace, self._is_deleting = workspace_of(dock.viewer), False
         self.steps, self.switch = StepList(dock), ViewSwitch(dock, self.results)
         self.finishing = Finishing(dock, self.results, self._pending_recipe, handover)
-        self.curtain, self.trace = Curtain(dock, self.chosen), Trace(dock, self.chosen)
+        self.views, self.trace = ResultViews(dock, self.results), Trace(dock, self.chosen)
+        self.curtain = self.views.curtain
+        self._pairings = row(self.views.side_by_side, self.curtain.button, self.trace.button)
         self.again_button = dock.button("Run again", AGAIN_HELP, self.run_asked.emit)
         self.raw_button = dock.button("Find the raw file", RAW_HELP, self.raw_asked.emit)
-        for extra in (self.curtain.button, self.trace.button):
+        for extra in (*self.views.buttons, self.trace.button):
             extra.setStyleSheet(CHOSEN_STYLE)
-            self.switch.native.layout().addWidget(extra)
-        self.switch.before_showing = self.curtain.close
+        self.switch.before_showing = self.views.unpair
+        self.switch.is_overlaid = lambda: self.views.is_paired
+        self.views.changed = self.switch.refresh
         self.steps.edited.connect(lambda steps: self.revise(lambda d: d.history.edit(steps)))
         self.steps.undone.connect(self.undo)
         self.steps.redone.connect(self.redo)
@@ -60,12 +63,14 @@ class ResultPanel(QWidget):
         column.setSpacing(6)
         for widget in (
             *(self.steps, self.again_button, self.raw_button, findings.brief, self.switch.native),
-            *(self.curtain.slider, self.finishing, findings),
+            *(self._pairings, self.views.volume_row, self.views.limits_row),
+            *(self.finishing, findings),
         ):
             column.addWidget(widget)
         self._after_deleting = QTimer(self)  # napari moves the selection after its event
         self._after_deleting.setSingleShot(True)
         self._after_deleting.timeout.connect(self._step_off_difference)
+        dock.listen(self._viewer.layers.events.removing, self._layer_removing)
         dock.listen(self._viewer.layers.events.removed, self._layer_removed)
         dock.listen(self._workspace.changed, self.refresh)
         image.box.changed.connect(self.refresh)
@@ -118,8 +123,8 @@ class ResultPanel(QWidget):
         self.revise(lambda dataset: dataset.history.redo())
 
     def put_away(self) -> None:
-        """Close the curtain and the trace."""
-        self.curtain.close()
+        """Close the views and the trace."""
+        self.views.close()
         self.trace.close()
 
     def take_keys(self) -> None:
@@ -160,10 +165,13 @@ class ResultPanel(QWidget):
         self.again_button.setVisible(is_pending)
         self.finishing.set_stale(is_pending, self.again_button)
         self.raw_button.setVisible(chosen is not None and results.lacks_raw(chosen))
-        for widget in (self.switch.native, self.finishing):
+        for widget in (self.switch.native, self._pairings, self.finishing):
             widget.setVisible(chosen is not None)
         if chosen is None:
-            self.put_away()
+            self.trace.close()
+            if not self._is_deleting:  # napari may be about to delete the views' copies too
+                self.views.close()
+        self.views.refresh()
         self.trace.button.setVisible(chosen is not None and time_axis(chosen) is not None)
         self.switch.refresh()
         self.refreshed.emit()
@@ -176,12 +184,16 @@ class ResultPanel(QWidget):
     def _pending_recipe(self) -> Recipe | None:
         return None if self.again_button.isHidden() else self.steps.steps.recipe()
 
+    def _layer_removing(self) -> None:
+        self._is_deleting = not self._workspace.is_arranging
+
     def _layer_removed(self, event: Event) -> None:
         if not self._workspace.is_arranging:
             results.uncover_source(self._viewer, event.value)
         self._after_deleting.start(0)
 
     def _step_off_difference(self) -> None:
+        self._is_deleting = False
         viewer, active = self._viewer, self._viewer.layers.selection.active
         if (result := results.result_beside(viewer, active)) and not active.visible:
             source = results.source_of(viewer, result)

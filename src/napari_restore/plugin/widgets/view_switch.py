@@ -25,6 +25,7 @@ class ViewSwitch:
     def __init__(self, dock: WorkDock, shown: Callable[[], list[Image]]) -> None:
         self._viewer, self._results = dock.viewer, shown
         self.before_showing: Callable[[], None] = lambda: None
+        self.is_overlaid: Callable[[], bool] = lambda: False  # by a view of Before and After
         self.buttons: dict[str, QPushButton] = {}
         for view, help in VIEWS.items():
             text = f"{view} ({FLIP_KEY})" if view == BEFORE else view
@@ -47,7 +48,7 @@ class ViewSwitch:
     @property
     def view(self) -> str | None:
         """What is on screen."""
-        return results.view_of(self._viewer, self._results())
+        return None if self.is_overlaid() else results.view_of(self._viewer, self._results())
 
     def show(self, view: str) -> None:
         """Show a view."""
