@@ -11,13 +11,14 @@ from pathlib import Path
 
 import napari
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image
 from qtpy.QtWidgets import QApplication, QWidget
 from skimage import data
 
+from napari_restore.plugin.viewer.figures import legend_beside
+
 FOLDER = Path(__file__).resolve().parent.parent / "docs" / "pictures"
 FACE, CELL, COINS = np.s_[60:280, 130:350], np.s_[265:485, 320:540], np.s_[20:240, 20:240]
-PANEL = 512  # pixels across each half of the stack's picture
 # For each page: its dock, the clean image, and what the Add damage dock does to it.
 PAGES = {
     "auto": ("Restore", data.cell()[CELL], {"noise": "poisson_gaussian"}),
@@ -84,23 +85,14 @@ def photograph(viewer: napari.Viewer, name: str) -> None:
     picture.save(FOLDER / f"{name}.jpg", quality=80, optimize=True)
 
 
-def captioned(viewer: napari.Viewer, caption: str) -> Image.Image:
-    """Give what the canvas shows, cut to the image, with a word in its corner."""
-    picture = Image.fromarray(viewer.export_figure(flash=False)).convert("RGB")
-    picture = picture.resize((PANEL, PANEL), Image.Resampling.NEAREST)
-    font = ImageFont.load_default(PANEL // 20)
-    ImageDraw.Draw(picture).text((12, 8), caption, font=font, stroke_width=2, stroke_fill="black")
-    return picture
-
-
 def stack(viewer: napari.Viewer) -> None:
-    """Show a two-channel stack in the window after a run, and one plane before and after."""
+    """Show a two-channel stack in the window after a run, and as Save figure draws it."""
     viewer.open_sample("napari-restore", "widefield_cell")
-    settle()
-    before = captioned(viewer, "Before")
-    run(viewer, "Deconvolve")
-    pair = np.hstack([before, np.full((PANEL, 6, 3), 255, np.uint8), captioned(viewer, "After")])
-    Image.fromarray(pair).save(FOLDER / "before_after.jpg", quality=88)
+    dock, figure = run(viewer, "Deconvolve"), FOLDER / "before_after.png"
+    dock.result_panel.finishing.save_figure(figure)
+    settle(dock)
+    legend_beside(figure).unlink()
+    dock.say("")
     photograph(viewer, "screenshot")
     clear(viewer)
 

@@ -1,4 +1,4 @@
-"""The buttons that end the job: save, apply to a folder, methods text and report."""
+"""The buttons that end the job: save, apply to a folder, figure, methods text and report."""
 
 from collections.abc import Callable
 from functools import partial
@@ -15,7 +15,7 @@ from ...core.progress import Callback, Progress, Stopped
 from ...files.atomic import atomic, is_same_file
 from ...files.portable_names import portable
 from ...pipeline.recipe import Recipe
-from ..viewer import deliverables
+from ..viewer import deliverables, figures
 from ..viewer.acquisitions import stored_record
 from ..viewer.chains import chain_notes
 from ..viewer.channel_recipes import recipe_of
@@ -23,6 +23,7 @@ from ..viewer.channels import channel_name
 from ..viewer.checks import VALIDATION, check_of, is_checked
 from ..viewer.results import lacks_raw, origin_of
 from ..viewer.writer import save_layers
+from .figure_options import FigureOptions
 from .frame import WorkDock, required, row
 
 IMAGE_FILES = {
@@ -31,6 +32,16 @@ IMAGE_FILES = {
     "OME-Zarr (*.ome.zarr)": ".ome.zarr",
     "PNG (*.png)": ".png",
 }
+FIGURE_FILES = {
+    "PNG (*.png)": ".png",
+    "PDF, with editable text (*.pdf)": ".pdf",
+    "SVG, with editable text (*.svg)": ".svg",
+}
+ANIMATION_FILES = {
+    "Animation, for slides (*.gif)": ".gif",
+    "Animation with every frame, for Fiji (*.tif)": ".tif",
+}
+FIGURE_HELP = "Save what is on screen, before and after, with a scale bar and a legend."
 TYPE_HELP = (
     "Round to the raw image's type, such as 16-bit, for a smaller file. Otherwise the exact "
     "values are saved, as floating-point numbers."
@@ -85,6 +96,14 @@ class Finishing(QWidget):
         self.report_button = dock.button(
             "Save report", "Save a web page with before, after and removed.", self._report
         )
+        self.figure_button = dock.button("Save figure", FIGURE_HELP, self._figure)
+        self.options_button = dock.button(
+            "Figure options \N{BLACK DOWN-POINTING SMALL TRIANGLE}",
+            "Choose the figure's panels, or save a movie as an animation.", self._show_options,
+        )  # fmt: skip
+        self.figure_options = FigureOptions(
+            self, lambda: dock.attempt(self._figure), lambda: dock.attempt(self._animation)
+        )
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(4)
@@ -94,7 +113,10 @@ class Finishing(QWidget):
         grid = QGridLayout(others)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setSpacing(0)
-        quiet = (self.file_button, self.folder_button, self.text_button, self.report_button)
+        quiet = (
+            *(self.figure_button, self.options_button, self.file_button, self.folder_button),
+            *(self.text_button, self.report_button),
+        )
         for number, button in enumerate(quiet):
             grid.addWidget(button, *divmod(number, 2))
         column.addWidget(others)
@@ -148,6 +170,17 @@ class Finishing(QWidget):
         )
         self._dock.say("Saving\N{HORIZONTAL ELLIPSIS}")
 
+    def save_figure(self, path: Path) -> None:
+        """Write a figure or an animation of what is on screen, in the background."""
+        self._dock.require_idle()
+        subject = self._screen().subject(self.figure_options.changed)
+        self._protect_raw_file(path)
+        said = f"Saved {path.name}, with its legend beside it."
+        if not all(channel.before for channel in subject.channels):
+            said += " To add Before, press Find the raw file."
+        work = partial(figures.save_figure, path, subject)
+        self._dock.start(work, lambda _: self._dock.say(said), [*self._channels()])
+
     def copy_text(self) -> None:
         """Put the methods paragraph on the clipboard."""
         results = self._results()
@@ -176,6 +209,9 @@ class Finishing(QWidget):
     def _channels(self) -> list[Image]:
         shown = required(self._shown() or None, "There is no result yet. Press Run first.")
         return deliverables.all_channels(self._dock.viewer, shown)
+
+    def _screen(self) -> figures.Screen:
+        return figures.Screen(self._dock.viewer, self._channels(), self._title())
 
     def _results(self) -> list[Image]:
         return [layer for layer in self._channels() if origin_of(layer)]
@@ -217,3 +253,18 @@ class Finishing(QWidget):
     def _report(self) -> None:
         if path := self._ask("Save the report", "report.html", {"Web page (*.html)": ".html"}):
             self.save_report(path)
+
+    def _figure(self) -> None:
+        is_movie = self._screen().plain.time is not None
+        kinds = FIGURE_FILES | (ANIMATION_FILES if is_movie else {})
+        if path := self._ask("Save the figure", "figure.png", kinds):
+            self.save_figure(path)
+
+    def _animation(self) -> None:
+        if path := self._ask("Save the animation", "animation.gif", ANIMATION_FILES):
+            self.save_figure(path)
+
+    def _show_options(self) -> None:
+        self.figure_options.follow(self._screen())
+        button = self.options_button
+        self.figure_options.popup(button.mapToGlobal(button.rect().bottomLeft()))
