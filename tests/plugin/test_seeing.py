@@ -145,6 +145,10 @@ def test_side_views_and_the_projection_follow_the_point_and_the_frame(
     np.testing.assert_array_equal(read().image, SERIES[1].max(1))
     expected = restored.results()[1].data[1].max(0)
     np.testing.assert_array_equal(viewer.layers[-1].data[1, 0], expected)
+    views.side_by_side.click()
+    restored.switch.buttons["Before"].click()
+    read()
+    np.testing.assert_array_equal(viewer.layers[-2].data[1, 0], SERIES[1].max(0))
     restored.release()
     assert list(viewer.layers) == listed
     assert picked_view(viewer) == PickedView()
@@ -161,6 +165,10 @@ def test_compare_takes_the_canvas_over_and_deleting_everything_ends_it(
     assert not restored.views.is_paired
     restored.views.side_by_side.click()
     assert compare.view.value == "off"
+    restored.undo()
+    assert [(layer, layer.visible) for layer in viewer.layers] == [(each, True) for each in raw]
+    restored.redo()
+    restored.views.side_by_side.click()
     viewer.layers.select_all()
     viewer.layers.remove_selected()
     settle()

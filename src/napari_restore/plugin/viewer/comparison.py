@@ -80,7 +80,7 @@ class ComparisonView:
         self._pixels: Mapping[Image, Array] = {}
         self._curtain: list[Image] = []
         self._gridded: list[Layer] = []
-        self._shrunk = 1.0  # how much the zoom was reduced, to fit a cell
+        self._extent: Array | None = None  # of what the grid shows, down and across
         self.share = 0.5  # of the width, that the curtain covers
         grid.enabled = False
 
@@ -113,13 +113,13 @@ class ComparisonView:
             while len(own) < stride:
                 own.append(spare.pop() if spare else self._copy(own[0], "spacer", visible=False))
         order = [layer for cell in filled for layer in cell]
-        self._reorder(order + spare if stride > 1 else order)
-        size = np.maximum(np.ptp(viewer.layers.get_extent(shown).world, axis=0), 1e-12)
-        size, whole = size[list(viewer.dims.displayed[-2:])], np.array(viewer.canvas.size)
+        below = len(spare) // stride * stride  # whole cells of them can go to the bottom
+        self._reorder(spare[:below] + order + spare[below:] if stride > 1 else order)
+        extent = np.ptp(viewer.layers.get_extent(shown).world, axis=0)
+        self._extent = np.maximum(extent[list(viewer.dims.displayed[-2:])], 1e-12)
         viewer.canvas.grid.update({"shape": (-1, -1), "stride": stride, "spacing": CELL_GAP})
         viewer.canvas.grid.enabled = True
-        self._shrunk = min(viewer.canvas.viewbox_size(viewer.layers) / size) / min(whole / size)
-        viewer.scene.camera.zoom *= self._shrunk
+        viewer.scene.camera.zoom *= self._shrinkage()
         self._gridded = list(viewer.layers)
 
     def flicker(self, shown: Sequence[Image], hidden: Sequence[Image]) -> None:
@@ -207,7 +207,7 @@ class ComparisonView:
             for layer, key in ((layer, key) for layer in versions for key in keys):
                 getattr(layer.events, key).disconnect(self._follow)
         selected = [self._copies.get(layer, layer) for layer in viewer.layers.selection]
-        viewer.canvas.grid.enabled = False
+        shrinkage, viewer.canvas.grid.enabled = self._shrinkage(), False
         for copy in (each for each in self._copies if each in viewer.layers):
             viewer.layers.remove(copy)
         if self._gridded:
@@ -221,8 +221,16 @@ class ComparisonView:
             viewer.scene.camera.update(self._camera)
             selected = self._selected
         else:
-            viewer.scene.camera.zoom /= self._shrunk
+            viewer.scene.camera.zoom /= shrinkage
         viewer.layers.selection = [layer for layer in selected if layer in viewer.layers]
+
+    def _shrinkage(self) -> float:
+        """Return the factor on the zoom at which a cell shows as much as the whole canvas."""
+        if self._extent is None:
+            return 1.0
+        canvas = self._viewer.canvas
+        cell, whole = np.maximum([canvas.viewbox_size(self._viewer.layers), canvas.size], 1)
+        return float(min(cell / self._extent) / min(whole / self._extent))
 
     def _copy(self, layer: Image, name: str, **changes: Any) -> Image:
         """Add a layer that shares another's pixels and follows its look."""

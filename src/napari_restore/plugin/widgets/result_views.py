@@ -1,6 +1,7 @@
 """The ways of seeing a result together with its raw data."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from magicgui.widgets import ComboBox
@@ -25,7 +26,7 @@ LIMITS_HELP = (
     "Equal limits show how much brighter the peaks have become. With its own limits, each is "
     "easier to judge for sharpness."
 )
-LIMITS = {True: "Equal limits for each channel", False: "Each picture has its own limits"}
+LIMITS = {True: "Equal contrast limits", False: "Each has its own contrast limits"}
 # The events of a layer that can change what is to be shown.
 WATCHED = {"inserted", "removed", "reordered", "visible", "data", "scale", "translate"}
 WATCHED |= set(results.LOOK)
@@ -87,9 +88,11 @@ class ResultViews:
         return any(button.isChecked() for button in self._pairings)
 
     def unpair(self) -> None:
-        """Go back to one picture."""
-        for button in self._pairings:
-            button.setChecked(False)
+        """Go back to one picture. A projection follows once it is known which that is."""
+        if self.is_paired:
+            self._quietly(self.curtain.close, partial(self.side_by_side.setChecked, False))
+            self._quietly(self._leave, self._mark)
+            self._soon()
 
     def close(self) -> None:
         """Put everything away."""
@@ -137,6 +140,8 @@ class ResultViews:
             self._quietly(lambda: other.setChecked(False), self._leave)
             results.show(self._viewer, self._results(), AFTER)
         self.update()
+        if is_on and button is self.curtain.button:  # in sight, however far she has zoomed in
+            self.curtain.drag_to(self._viewer.scene.camera.center[-1])
 
     def _limits_chosen(self, is_equal: bool) -> None:
         self._quietly(self._leave)  # its links would carry one's limits to the other
