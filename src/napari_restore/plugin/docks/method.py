@@ -37,6 +37,7 @@ from ..viewer.histories import RunHistory, histories_of
 from ..viewer.jobs import Work
 from ..viewer.layers import ROLE, SAVED, Selection
 from ..viewer.restoration import Outcome, Request, carry_out, reference_of, summary_of
+from ..viewer.traces import time_axis
 from ..widgets.check import Check
 from ..widgets.dataset_picker import DatasetPicker
 from ..widgets.findings import Findings, LayerNotes
@@ -49,6 +50,7 @@ from ..widgets.plots_dock import Pane
 from ..widgets.preview import Preview
 from ..widgets.result_panel import ResultPanel
 from ..widgets.tabs import PLUGIN
+from ..widgets.view_switch import CHOSEN_STYLE
 from .batch import BatchDock
 from .controls import ControlsDock
 from .convergence import is_worth_plotting, show_convergence
@@ -82,6 +84,7 @@ class MethodDock(ControlsDock):
         self.keep = CheckBox(text="Keep results", name="keep", tooltip=KEEP_HELP)
         self._options = row(self.preview.switch.native, self.keep.native)
         self._add_result_page()
+        self._offer_trace()
         for widget in (self.follows.native, self._options):
             self.footer.insertWidget(self.footer.count() - 1, widget)
         self.preview.switch.changed.connect(self._make_way_for_preview)
@@ -114,6 +117,21 @@ class MethodDock(ControlsDock):
         panel.raw_asked.connect(lambda: self.attempt(self.opener.ask_for_raw))
         panel.steps.edited.connect(self._forget_loaded)
         panel.steps.opened.connect(lambda *step: self.attempt(lambda: self.open_step(*step)))
+
+    def _offer_trace(self) -> None:
+        trace = self.trace = self.result_panel.trace
+        trace.chosen = lambda: self.image.layer
+        trace.raw_button.setStyleSheet(CHOSEN_STYLE)
+        self._options.layout().addWidget(trace.raw_button)
+        for signal in (self.result_panel.refreshed, self.reading.corrected):
+            signal.connect(self._follow_with_trace)
+
+    def _follow_with_trace(self) -> None:
+        """A movie that has a result is traced from the second page."""
+        layer = self.image.layer
+        is_movie = layer is not None and time_axis(layer) is not None
+        self.trace.raw_button.setVisible(is_movie and not self.trace.has_result)
+        self.trace.follow()
 
     def _add_forecast(self) -> None:
         self.forecast, self._forecasting = plain_label(), QTimer(self)

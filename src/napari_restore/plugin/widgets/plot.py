@@ -14,6 +14,7 @@ from .frame import Dock
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, without its black and yellow.
 COLOURS = ("#56B4E9", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#0072B2")
+PALE = "90"  # an opacity, in hexadecimal
 LABEL_HEIGHT = 18  # pixels of the screen
 FINE_TICKS = (1, 2, 5)  # within a decade that has room for their labels
 
@@ -61,20 +62,25 @@ class Plot(pg.PlotWidget):
         self.setLabel("left", y)
 
     def line(
-        self, x: Sequence[float], y: Sequence[float], number: int, dots: bool = False
+        self,
+        x: Sequence[float],
+        y: Sequence[float],
+        number: int,
+        dots: bool = False,
+        pale: bool = False,
     ) -> pg.PlotDataItem:
         """Draw a curve in the colour of this number."""
         colour = COLOURS[number % len(COLOURS)]
         marks = {"symbol": "o", "symbolSize": 5, "symbolBrush": colour, "symbolPen": None}
         points = np.asarray(x, float), np.asarray(y, float)
-        pen = pg.mkPen(colour, width=2)
+        pen = pg.mkPen(colour + PALE, width=1) if pale else pg.mkPen(colour, width=2)
         return self.plot(*points, pen=pen, connect="finite", **(marks if dots else {}))
 
-    def name_curves(self, names: Sequence[str]) -> None:
+    def name_curves(self, names: Sequence[str], numbers: Sequence[int] = ()) -> None:
         """Write each name above the plot in its curve's colour. A lone curve needs none."""
         words = (
             f'<span style="color: {COLOURS[number % len(COLOURS)]}">{html.escape(name)}</span>'
-            for number, name in enumerate(names)
+            for number, name in zip(numbers or range(len(names)), names, strict=True)
         )
         self.setTitle(" &nbsp; ".join(words) if len(names) > 1 else None, size="9pt")
         if len(names) > 1:  # pyqtgraph reserves 30 pixels, a fifth of a low plot

@@ -24,7 +24,7 @@ class PlotsDock(Dock):
         layout.addWidget(self.tabs)
 
     def sizeHint(self) -> QSize:  # noqa: N802
-        return QSize(500, 190)
+        return QSize(500, 210)
 
 
 class Pane(QWidget):
