@@ -111,6 +111,9 @@ def test_a_run_adds_its_curve_without_the_uncovered_border(viewer, dock, press, 
     np.testing.assert_allclose(column(saved(trace, "shape 1"), "after"), expected, rtol=1e-5)
     assert trace.button.isChecked()
     trace.close()
+    settle()
     trace.button.click()  # in front of the drift, which has its own button to save
+    corrections.clear_findings()  # the drift is drawn again when the check ends
+    corrections.result_panel.refresh()
     settle()
     assert trace.save_button.visibleRegion().boundingRect() == trace.save_button.rect()

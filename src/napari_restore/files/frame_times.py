@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import tifffile
@@ -74,7 +75,7 @@ def _of_nd2(path: Path, scene: int) -> Sequence[float]:
         for number, place in enumerate(file.loop_indices):
             if place.get("P", 0) == scene:
                 firsts.setdefault(place.get("T", 0), number)
-        described = (file.frame_metadata(number) for number in firsts.values())
+        described: list[Any] = [file.frame_metadata(number) for number in firsts.values()]
         return [each.channels[0].time.relativeTimeMs / 1000 for each in described]
 
 

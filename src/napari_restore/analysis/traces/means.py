@@ -120,5 +120,4 @@ def _gathered(movie: Movie, regions: Footprints, numbers: list[int]) -> tuple[Ar
 
 
 def _within(pixels: Array, shape: Sequence[int]) -> Array:
-    inside: Array = ((pixels >= 0) & (pixels < np.array(shape)[:, None])).all(axis=0)
-    return inside
+    return np.asarray(((pixels >= 0) & (pixels < np.array(shape)[:, None])).all(axis=0))

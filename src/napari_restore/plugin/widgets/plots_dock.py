@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import napari
-from qtpy.QtCore import QSize, Qt
+from qtpy.QtCore import QSize, Qt, QTimer
 from qtpy.QtWidgets import QDockWidget, QHBoxLayout, QMainWindow, QTabWidget, QWidget
 
 from .frame import Dock, SomeDock, WorkDock, find_dock, open_dock
@@ -34,6 +34,8 @@ class Pane(QWidget):
         super().__init__(owner)
         self._owner, self._title = owner, title
         self._host: PlotsDock | None = None
+        self._was_behind = QTimer(self)  # runs until the event loop's next turn
+        self._was_behind.setSingleShot(True)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(2, 2, 2, 2)
         for widget in widgets:
@@ -48,8 +50,13 @@ class Pane(QWidget):
         self.layout().addWidget(widget, isinstance(widget, Plot))
 
     def set_shown(self, is_shown: bool) -> None:
-        """Add its tab and bring that forward, or take it away."""
+        """Add its tab and bring that forward, or take it away.
+
+        A pane that is only drawn afresh stays behind the one that she is looking at.
+        """
         if (host := self._host) is not None:
+            if host.tabs.currentWidget() is not self:
+                self._was_behind.start(0)
             self.setParent(self._owner)
             self._host = None
             if not is_shown and not host.tabs.count() and host.parent() is not None:
@@ -58,7 +65,9 @@ class Pane(QWidget):
                     host.window().layout().activate()
         if is_shown:
             self._host = open_under_canvas(self._owner.viewer, PlotsDock, "Plots")
-            self._host.tabs.setCurrentIndex(self._host.tabs.addTab(self, self._title))
+            index = self._host.tabs.addTab(self, self._title)
+            if not self._was_behind.isActive():
+                self._host.tabs.setCurrentIndex(index)
 
 
 def open_under_canvas(viewer: napari.Viewer, kind: type[SomeDock], title: str) -> SomeDock:
