@@ -16,7 +16,7 @@ from napari_restore.files.tables import read_table
 from napari_restore.pipeline import pool
 from napari_restore.pipeline.recipe import Recipe
 from napari_restore.pipeline.source import Source
-from tests import movies
+from tests import faults, movies
 
 GAIN, SAVED = 2.0, FOLDER_VALUES.format("")
 
@@ -133,6 +133,35 @@ def test_each_movie_keeps_its_own_drift():
     a, b = ([float(row["x"]) for row in read_table(Path(f"out/{n}.stabilize.csv"))] for n in "ab")
     assert a[-1] == pytest.approx(-b[-1], abs=0.5)
     assert abs(a[-1]) > 1
+
+
+@pytest.mark.slow
+def test_a_flat_field_and_pooled_values_share_one_recipe():
+    tilt = np.tile(np.linspace(0.6, 1.4, 48), (48, 1))
+    for k in range(10):
+        scene = tilt * (300 + 200 * faults.spots(tilt.shape, 12, seed=k))
+        tifffile.imwrite(f"{k}.tif", 100 + movies.counted(scene, k))
+    nr.save_recipe([nr.FlatField(dark=100), nr.FrameletDenoise()], "asked.json")
+    assert run(".", how=("--recipe", "asked.json", "--pooled", "--unchecked")) == 0
+    assert [step.key for step in steps(f"out/{SAVED}")] == ["framelet", "flat_field"]
+    light = tifffile.imread("out/0.tif") - 100.0
+    assert np.median(light[:, -8:]) / np.median(light[:, :8]) == pytest.approx(1, abs=0.05)
+
+
+def test_a_correction_says_that_it_was_not_pooled(folder):
+    run("in", how=("--method", "align_lines", "--pooled"))
+    assert ["not pooled" in notes for notes in column("notes")] == [True] * 4
+
+
+@pytest.mark.slow
+def test_stacks_of_unequal_size_are_pooled_with_their_fixed_pattern():
+    random = np.random.default_rng(0)
+    columns = random.normal(0, 20, 96)
+    for k, shape in enumerate([(8, 72, 96), (9, 90, 70)]):
+        movie = np.float32(random.normal(500, 5, shape) + columns[: shape[-1]])
+        tifffile.imwrite(f"{k}.tif", movie, imagej=True, metadata={"axes": "TYX"})
+    assert run("0.tif", "1.tif", how=("--pooled", "--effort", "fast", "--unchecked")) == 0
+    assert tifffile.imread("out/1.tif").std() < 5
 
 
 @pytest.mark.slow

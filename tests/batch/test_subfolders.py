@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import ttest_ind
 
+from napari_restore.batch.figures import STANDS_OUT, with_outliers
 from napari_restore.batch.subfolders import groups_in, verdicts
 
 
@@ -42,6 +43,11 @@ def test_many_folders_that_are_alike_seldom_draw_a_warning():
     batches = np.random.default_rng(0).normal(0.8, 0.1, (200, 6, 4))
     found = [codes(**dict(zip("abcdef", batch, strict=True))) for batch in batches]
     assert found.count(["unequal_treatment"]) / len(batches) < 0.07
+
+
+def test_an_image_stands_out_only_from_its_own_condition():
+    rows = with_outliers(rows_of(control=[0.95, 0.95, 0.95, 0.5], treated=[0.5] * 4))
+    assert [row["input"] for row in rows if row[STANDS_OUT]] == ["raw/control/3.tif"]
 
 
 def test_one_folder_is_compared_with_nothing():

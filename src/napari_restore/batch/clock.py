@@ -17,6 +17,10 @@ class Clock:
         self._latest = Progress("Starting", 0.0)
         self.stopped = False
 
+    def restart(self) -> None:
+        """Leave the time so far out of the pace."""
+        self._started = time.perf_counter()
+
     def advance(self, share: float, worked: bool) -> None:
         """Count an image as ended. One that needed no work says nothing about the pace."""
         self._ended, self._worked = self._ended + share, self._worked + share * worked

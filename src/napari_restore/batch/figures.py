@@ -1,8 +1,10 @@
 """What each result keeps, as columns of a batch's table, and which images differ from the rest."""
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from pathlib import Path
 from statistics import median
 from typing import Any
 
@@ -12,7 +14,7 @@ from ..core.notes import listed
 
 FIGURES = ("noise_left", *OBJECTS)
 STANDS_OUT = "stands_out"
-UNLIKE = 0.2  # from the median of the batch: twice what a figure can be trusted to
+UNLIKE = 0.2  # from the median: twice what a figure can be trusted to
 FEWEST_IMAGES = 3
 OF_CHANNEL = re.compile(r"channel_(\d+)_\w+")  # such as channel_1_name and channel_1_faint_spot
 
@@ -46,20 +48,31 @@ def validation_in(row: Mapping[str, Any]) -> Validation:
 
 
 def with_outliers(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Say in each row which of its figures are far from the batch's."""
-    numbers = [_numbers(row) for row in rows]
-    columns = {name: [own[name] for own in numbers if name in own] for name in FIGURES}
-    usual = {name: median(own) for name, own in columns.items() if len(own) >= FEWEST_IMAGES}
+    """Say in each row which of its figures are far from those of the images beside it.
 
-    def remark(own: Mapping[str, float]) -> str:
+    Folders are often conditions, so the whole batch is the standard only for very small ones.
+    """
+    numbers = [(Path(row.get("input", "")).parent, _numbers(row)) for row in rows]
+    folders = defaultdict(list)
+    for folder, own in numbers:
+        folders[folder].append(own)
+    of_batch = _medians([own for _, own in numbers])
+    usual = {folder: of_batch | _medians(images) for folder, images in folders.items()}
+
+    def remark(folder: Path, own: Mapping[str, float]) -> str:
         unlike = [
             f"{OBJECTS.get(name, 'noise left')} {own[name]:.0%} (usually {share:.0%})"
-            for name, share in usual.items()
+            for name, share in usual[folder].items()
             if abs(own.get(name, share) - share) > UNLIKE * max(share, 1)
         ]
         return f"Unlike the other images: {listed(unlike)}." if unlike else ""
 
-    return [row | {STANDS_OUT: remark(own)} for row, own in zip(rows, numbers, strict=True)]
+    return [row | {STANDS_OUT: remark(*own)} for row, own in zip(rows, numbers, strict=True)]
+
+
+def _medians(images: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    columns = {name: [own[name] for own in images if name in own] for name in FIGURES}
+    return {name: median(own) for name, own in columns.items() if len(own) >= FEWEST_IMAGES}
 
 
 def _numbers(row: Mapping[str, Any], prefix: str = "") -> dict[str, float]:

@@ -45,6 +45,11 @@ def with_folder_values(
     """Fill in those values, with their notes, and save them so that the rest is treated alike."""
     if job.options.pooled:
         job = replace(job, recipe=job.recipe.anew())
+        if own := dict.fromkeys(
+            s.title for s in job.recipe if s.corrects and not s.measures_folder
+        ):
+            run.notes.tell("not_pooled", f"Measured in each image, not pooled: {listed([*own])}.")
+            job = replace(job, notes=tuple(run.notes))
     pools = job.options.pooled and not all(step.corrects for step in job.recipe)
     if not (pools or any(s.measures_folder and s.has_automatic_values for s in job.recipe)):
         return job, None
@@ -85,8 +90,6 @@ def _flat(job: FileJob, listing: Listing, executor: Executor, run: Run) -> FileJ
 
 def _pooled(job: FileJob, members: list[Member], executor: Executor, run: Run) -> FileJob:
     text = f"The values were pooled from {len(members)} image{'s' * (len(members) > 1)}."
-    own = [s.title for s in job.recipe if s.corrects and not s.measures_folder]
-    text += f" Measured in each image: {listed(list(dict.fromkeys(own)))}." if own else ""
     run.notes.tell("pooled", text)
     recipe = job.recipe
     if any(step.measures_folder and step.has_automatic_values for step in recipe):

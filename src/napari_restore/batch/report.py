@@ -149,8 +149,8 @@ class Report:
         said += [f"The pooled values are in {self.pooled_recipe}."] * bool(self.pooled_recipe)
         return "\n".join([self.summary(), *said])
 
-    def summary(self) -> str:
-        """Count the outcomes and the warnings, and say where the reports are."""
+    def summary(self, with_paths: bool = True) -> str:
+        """Count the outcomes and the warnings, and say what became of the reports."""
         counts = Counter(row["status"] for row in self.rows)
         text = ", ".join(
             f"{counts[status]} {status}"
@@ -160,6 +160,8 @@ class Report:
         passed = [label(row) for row in self.rows if row["status"] == PASSED_OVER]
         text += f" ({first_few(passed)})" if passed else ""
         text += f"; {len(self.warned)} with warnings" if self.warned else ""
+        if any(isinstance(note, Caution) for note in self.verdicts):
+            text += "; a warning about the subfolders"
         clipped = sum(row.get("clipped", 0) for row in self.rows)
         text += f"; {clipped:,} values were clipped" if clipped else ""
         if odd := [label(row) for row in with_outliers(self.rows) if row[STANDS_OUT]]:
@@ -170,13 +172,14 @@ class Report:
                 f"{text}. The report {self.path} could not be written ({self.unsaved}). Make "
                 "room on the disk, or close the program that has it open."
             )
-        text += f". The report is {self.path}."
+        text += f". The report is {self.path}." if with_paths else "."
         if self.sheet_unsaved:
             return (
                 f"{text} {self.contact_sheet} could not be written ({self.sheet_unsaved}). Make "
                 "room for it, and run again."
             )
-        return f"{text} For pictures, open {self.contact_sheet}." if self.contact_sheet else text
+        shows_sheet = with_paths and self.contact_sheet
+        return f"{text} For pictures, open {self.contact_sheet}." if shows_sheet else text
 
 
 def cautions_of(row: Row) -> list[Caution]:

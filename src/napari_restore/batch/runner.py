@@ -52,6 +52,7 @@ def run_batch(
     with executor_at(job.options.scheduler, clock.checkpoint) as executor:
         run = Run(Monitor(lambda progress: clock.checkpoint(progress.stage)))
         job, saved = with_folder_values(job, listing, names, folder, executor, run)
+        clock.restart()
         batch = _Batch(listing, names, folder, job, clock, finished)
         batch.report.pooled_recipe = saved if job.traits else None
         try:

@@ -19,7 +19,9 @@ from .figures import FIGURES, by_channel
 FALSE_ALARMS = 0.05  # the chance of a warning, in a batch whose folders are treated alike
 MIN_BIAS = 0.05  # of the light; a smaller difference may be certain, but matters little
 MIN_SPREAD = 0.01  # the figures are rounded to that
-REMEDY = "Measure their brightness in the raw images, or lower Strength."
+BIASED = "That would bias a comparison. Measure brightness in the raw images, or lower Strength."
+UNCLEAR = "With so few images, or such varied ones, that may be chance."
+ALIKE = f"On average, objects keep the same light in each subfolder, to within {MIN_BIAS:.0%}."
 
 
 @dataclass(frozen=True)
@@ -76,27 +78,20 @@ def verdicts(groups: Sequence[Group]) -> list[Note]:
     Bonferroni's correction allows for the number of comparisons.
     """
     pairs = list(_compared(groups))
-    notes: list[Note] = []
+    biased, unclear = list[str](), list[str]()
     for channel in dict.fromkeys(low.channel for low, _, _ in pairs):
         large = [p for p in pairs if p[0].channel == channel and p[1].mean - p[0].mean >= MIN_BIAS]
         certain = [pair for pair in large if pair[2] * len(pairs) < FALSE_ALARMS]
-        if not large:
-            continue
-        low, high, _ = max(certain or large, key=lambda pair: pair[1].mean - pair[0].mean)
-        text = (
-            f"{channel}{': ' * bool(channel)}{OBJECTS[low.figure].capitalize()} keep "
-            f"{high.mean:.0%} of their light in {high.folder}, but {low.mean:.0%} in {low.folder}."
-        )
-        if certain:
-            text += f" That would bias a comparison. {REMEDY}"
-            notes.append(Caution(text, "unequal_treatment"))
-        else:
-            text += " With so few images, or such varied ones, that may be chance."
-            notes.append(Note(text, "treatment_unclear"))
-    if pairs and not notes:
-        text = f"The subfolders keep the same share of the light, to within {MIN_BIAS:.0%}."
-        notes.append(Note(text, "equal_treatment"))
-    return notes
+        if large:
+            low, high, _ = max(certain or large, key=lambda pair: pair[1].mean - pair[0].mean)
+            (biased if certain else unclear).append(
+                f"{channel}{': ' * bool(channel)}{OBJECTS[low.figure].capitalize()} keep "
+                f"{high.mean:.0%} of their light in {high.folder}, but {low.mean:.0%} in "
+                f"{low.folder}."
+            )
+    notes: list[Note] = [Caution(" ".join([*biased, BIASED]), "unequal_treatment")] * bool(biased)
+    notes += [Note(" ".join([*unclear, UNCLEAR]), "treatment_unclear")] * bool(unclear)
+    return notes or [Note(ALIKE, "equal_treatment")] * bool(pairs)
 
 
 def _compared(groups: Sequence[Group]) -> Iterator[tuple[Group, Group, float]]:

@@ -50,7 +50,7 @@ class BatchDock(WorkDock):
         self.result = LayerPicker(
             self, "result", lambda layer: "recipe" in layer.metadata, "Restore (automatic)"
         )
-        choices = [(SAME, False), (ANEW, True), ("values pooled from all images", POOLED)]
+        choices = [(SAME, False), (ANEW, True), ("pooled values", POOLED)]
         self.anew, self._rows = ComboBox(choices=choices, name="anew"), Rows()
         self.recipe_file.native.setPlaceholderText("none")
         folder = self.button("Folder", "", lambda: self._ask_folder(self.inputs))
@@ -137,13 +137,15 @@ class BatchDock(WorkDock):
             self.anew.value = self.anew.value or True
 
     def _finish(self, report: Report) -> None:
-        self.say(report.summary(), problem=not report.succeeded)
+        self.say(report.summary(with_paths=False), problem=not report.succeeded)
         biases = [note for note in report.verdicts if isinstance(note, Caution)]
         self.cautions.setText("\n".join(f"\N{WARNING SIGN} {note}" for note in biases))
         self.cautions.setVisible(bool(biases))
         lines = report.failures + (report.notes if report.unsaved else [])
         lines += [note for note in report.verdicts if note not in biases]
         lines += [f"{label(each)}: {cautions_of(each)[0]}" for each in report.warned]
+        if report.pooled_recipe:
+            lines.append(f"The pooled values are saved as {report.pooled_recipe.name}.")
         if any(each.get("notes") == SUBFOLDER for each in report.rows):
             lines = [SUBFOLDERS_LEFT, *lines]
         self.notes.setText(for_docks("\n".join(lines[:SHOWN_LINES])))
