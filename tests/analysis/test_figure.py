@@ -119,6 +119,12 @@ def test_a_projection_is_the_maximum_along_each_line_of_sight():
     np.testing.assert_array_equal(views[2], merged(volume.max(axis=3)).swapaxes(0, 1))
 
 
+@pytest.mark.parametrize("letter", "QI")
+def test_an_unnamed_axis_can_be_projected(letter):
+    subject = replace(CELL, record=Acquisition(axes=f"T{letter}YX"), is_projection=True)
+    np.testing.assert_array_equal(pictures(subject)[0], merged(DATA[0, :, 2].max(axis=1)))
+
+
 def test_rolled_and_transposed_axes_are_drawn_as_on_screen():
     expected = merged(DATA[0, :, 2, :, 7]).swapaxes(0, 1)
     np.testing.assert_array_equal(pictures(replace(CELL, plane=(3, 1)))[0], expected)

@@ -50,6 +50,7 @@ def test_the_figure_follows_the_screen(viewer, dock, press, monkeypatch, tmp_pat
 
     corners = np.array([[9.5, 19.5], [19.5, 99]]) / 2  # it reaches beyond the image
     viewer.add_shapes([corners], shape_type="rectangle", units=("um", "um"))
+    panel.views.side_by_side.click()  # which hides the rectangle
     assert subject().inset == {2: range(10, 20), 3: range(20, 64)}
 
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda _, __, start, ___: (start, ""))
@@ -58,3 +59,30 @@ def test_the_figure_follows_the_screen(viewer, dock, press, monkeypatch, tmp_pat
     assert "frame 2 of 2, t = 30 s, slice 3 of 3" in legend
     with pytest.raises(InputError, match="raw data"):
         finishing.save_figure(tmp_path / "raw.tif")
+
+
+def test_a_trial_and_a_result_without_its_raw_file(viewer, dock, press, wait, tmp_path):
+    viewer.add_image(RAW[0, :, 0], name="stack")
+    viewer.dims.set_point(0, 2)
+    framelet = dock(FrameletDock)
+    finishing = framelet.result_panel.finishing
+
+    def legend():
+        finishing.save_figure(tmp_path / "a.svg")
+        wait(lambda: framelet.job is None)
+        return (tmp_path / "a.svg.legend.txt").read_text("utf-8")
+
+    framelet.scope.value = "slice"
+    press(framelet)
+    viewer.dims.set_point(0, 0)
+    assert "plane 3 of 3" in legend()
+
+    viewer.scene.camera.zoom *= 4
+    finishing.figure_options.changed[figures.CROPPED] = True
+    assert "Cropped to rows" in legend()
+
+    finishing.save_result(tmp_path / "saved.tif")
+    wait(lambda: framelet.job is None)
+    viewer.layers.clear()
+    framelet.image.choose(viewer.open(tmp_path / "saved.tif", plugin=PLUGIN)[0])
+    assert "saved, after restoration" in legend()

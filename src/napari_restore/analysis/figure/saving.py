@@ -21,7 +21,7 @@ STILLS, ANIMATIONS = (".png", ".pdf", ".svg"), (".gif", ".tif", ".tiff")
 STILL_SIDE, ANIMATION_SIDE = 600, 320  # pixels; a smaller image is enlarged to at least this
 GIF_FRAMES = 200  # at most, since a GIF is held in memory and hardly compresses noise
 FRAMES_PER_SECOND = 10
-BYTES_PER_PIXEL = 64  # of the page, while it is drawn
+BYTES_PER_PIXEL = 80  # of the pictures, while a PNG is drawn; measured, with a margin
 
 
 def write_figure(

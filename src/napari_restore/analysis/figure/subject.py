@@ -61,13 +61,14 @@ class Subject:
 
     @property
     def letters(self) -> str:
-        """A letter for each axis."""
-        return (self.record.axes or "").removesuffix("S")
+        """A letter for each axis. Files have several for an unknown one, which here is Q."""
+        named = (self.record.axes or "").removesuffix("S")
+        return "".join(letter if letter in "TCZYX" else "Q" for letter in named)
 
     @property
     def is_rgb(self) -> bool:
         """Whether the pixels are colours."""
-        return self.letters != self.record.axes
+        return (self.record.axes or "").endswith("S")
 
     @property
     def depth(self) -> int | None:

@@ -113,17 +113,22 @@ class Screen:
         return ShownChannel(name, before, after, removed, steps)
 
     def _rectangles(self, subject: Subject) -> list[tuple[bool, Box]]:
-        """Find the visible rectangles on the image, and whether each is selected. The best is last.
+        """Find the rectangles on the image, and whether each is selected. The best is last.
 
-        One counts as selected if its layer is, and no other shape there.
+        One counts as selected if its layer is, and no other shape there. The layer may be hidden,
+        as it is while Before and After are side by side.
         """
         viewer, found = self._viewer, []
-        for shapes in (e for e in viewer.layers if isinstance(e, Shapes) and e.visible):
+        for shapes in (e for e in viewer.layers if isinstance(e, Shapes)):
             to_image = between(shapes, self._result, viewer)
             columns = [axis - self._result.ndim for axis in subject.plane]
             if -min(columns) >= len(to_image):  # the shapes lack an axis that is on screen
                 continue
-            is_active = shapes in viewer.layers.selection and not shapes.selected_data
+            is_active, selected = shapes in viewer.layers.selection, set(shapes.selected_data)
+            if is_active and not selected:
+                selected = set(range(shapes.nshapes))
+            elif not is_active and not shapes.visible:
+                selected = set()
             for number, kind in enumerate(shapes.shape_type):
                 box = {}
                 corners = mapped(to_image, shapes.data[number])[:, columns]
@@ -134,7 +139,7 @@ class Screen:
                         max(start + first, part.start), min(start + last + 1, part.stop)
                     )
                 if kind == "rectangle" and min(map(len, box.values())) > 1:
-                    found.append((is_active or number in shapes.selected_data, box))
+                    found.append((number in selected, box))
         return sorted(found, key=lambda pair: pair[0])
 
 

@@ -24,6 +24,7 @@ class FigureOptions(QMenu):
         self, parent: QWidget, save_figure: Callable[[], None], save_animation: Callable[[], None]
     ) -> None:
         super().__init__(parent)
+        self.setStyleSheet("QMenu { border: 1px solid #8a929b }")  # it has the dock's own colour
         self.changed: dict[str, bool] = {}
         self._defaults: dict[str, bool] = {}
         self.boxes: dict[str, QCheckBox] = {}
