@@ -69,7 +69,8 @@ class ComparisonView:
             other._displaced()
             other.leave()
         _CURRENT[id(viewer)] = self
-        self._viewer, self._displaced, self._keeps = viewer, displaced, keeps_adjustments
+        self._viewer, self._keeps = viewer, keeps_adjustments
+        self._displaced: Callable[[], None] = displaced
         grid, camera = viewer.canvas.grid, viewer.scene.camera
         self._grid = {key: getattr(grid, key) for key in ("enabled", "shape", "stride", "spacing")}
         self._camera = {"center": camera.center, "zoom": camera.zoom}

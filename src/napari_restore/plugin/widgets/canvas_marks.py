@@ -42,7 +42,7 @@ class CanvasMarks:
         """Draw these in place of the last."""
         self.marks = marks
         if marks == Marks():
-            for widget in filter(None, (self._sheet, self.handle)):
+            for widget in (each for each in (self._sheet, self.handle) if each is not None):
                 widget.hide()
                 widget.deleteLater()
             self._sheet = self.handle = None
@@ -149,9 +149,10 @@ class _Sheet(QWidget):
             return
         down, across = (np.take(point, dims.displayed) - centre) * _zooms(self._viewer)
         if cell.contains(at := cell.center() + QPointF(across, down)):
-            painter.setPen(QPen(QColor(CROSS_COLOUR), 1.5))
-            for way in (QPointF(1, 0), QPointF(-1, 0), QPointF(0, 1), QPointF(0, -1)):
-                painter.drawLine(at + way * 5, at + way * 14)  # the point itself stays in view
+            for pen in (QPen(SHADE, 3.5), QPen(QColor(CROSS_COLOUR), 1.5)):  # shows on white too
+                painter.setPen(pen)
+                for way in (QPointF(1, 0), QPointF(-1, 0), QPointF(0, 1), QPointF(0, -1)):
+                    painter.drawLine(at + way * 5, at + way * 14)  # the point stays in view
 
     def _write(self, painter: QPainter, text: str, x: float, top: float, way: int = 0) -> None:
         """Write on a dark plate to the left of, around or to the right of x."""

@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
 from ...core.arrays import Array
 from ..viewer.coordinates import between, mapped
 from ..viewer.sections import X, Y, Z, volume_axes
-from .canvas_marks import CROSS_COLOUR
+from .canvas_marks import CROSS_COLOUR, SHADE
 
 PLANES = {Y: ("XZ", X), X: ("YZ", Y)}  # by the axis looked along: its name, and the axis across
 LEAST_HEIGHT = 190  # pixels of the screen
@@ -67,7 +67,8 @@ class SidePictures(QWidget):
                 item.setRect(QRectF(corner[across], corner[Z], *extent))
                 box.addItem(item)
             place = [(at[across] + 0.5) * steps[across]], [(at[Z] + 0.5) * steps[Z]]
-            box.addItem(pg.ScatterPlotItem(*place, size=12, pen=CROSS_COLOUR, brush=None))
+            for pen in (pg.mkPen(SHADE, width=3), pg.mkPen(CROSS_COLOUR)):
+                box.addItem(pg.ScatterPlotItem(*place, size=12, pen=pen, brush=None))
         frame = whole.unique_id, tuple(size), tuple(versions)
         for (_, along), box in self.boxes.items() if frame != self._frame else ():
             box.setRange(QRectF(0, 0, size[PLANES[along][1]], size[Z]), padding=0.01)
