@@ -35,12 +35,6 @@ def test_grain_that_was_left_is_measured():
     assert examined(image, 0.9 * image + 2 * SPOTS).grain_kept == pytest.approx(0.9, abs=0.03)
 
 
-def test_a_cosmic_ray_is_not_grain():
-    image, denoised = noisy(20 * SPOTS, 5), 20 * SPOTS
-    image[60, 60] = denoised[60, 60] = 60_000
-    assert examined(image, denoised).grain_kept < 0.2
-
-
 def test_a_pictures_own_detail_is_not_grain():
     assert examined(400 * SPOTS, 400 * SPOTS).grain_kept == 0
 

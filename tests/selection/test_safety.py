@@ -9,7 +9,7 @@ from napari_restore.core.blocks import Block, Samples
 from napari_restore.core.notes import Caution
 from napari_restore.methods import auto, policy
 from napari_restore.noise.model import Noise, VarianceModel
-from napari_restore.selection.safety import Outcome, safe_factor, try_on
+from napari_restore.selection.safety import safe_factor, try_on
 from napari_restore.solvers.driver import Run
 from tests.images import camera, noisy, psnr
 
@@ -41,14 +41,6 @@ def test_a_harmful_step_is_weakened_until_it_is_harmless(clean, true_sigma, sigm
     assert harmed < psnr(clean, image) - 1
     assert spared > psnr(clean, image) - 0.3
     assert isinstance(note, Caution)
-
-
-@pytest.mark.parametrize(("harmless", "is_warned"), [(0.85, False), (0.5, True)])
-def test_only_a_deep_cut_is_a_warning(harmless, is_warned):
-    run = Run()
-    safe_factor(lambda factor: Outcome(float(factor <= harmless), 1.0, 0.0), run)
-    (note,) = run.notes
-    assert isinstance(note, Caution) == is_warned
 
 
 def test_there_is_no_factor_if_every_strength_harms():

@@ -13,12 +13,11 @@ from ..core.notes import Caution
 from ..noise.model import Noise
 
 # The limits were set on the development specimens of the random trials.
-MAX_CONTRAST_LOST = 0.074  # above it, objects mostly lost over a tenth of their intensity
+MAX_CONTRAST_LOST = 0.06  # above it, objects mostly lost over a tenth of their intensity
 BACKGROUND_WIDTH = 16  # pixels: broader shapes, such as haze or a field stop, are not objects
 FAINT = 0.5  # of the noise: brighter objects count for no more than this
 MAX_GRAIN_KEPT = 0.7
 STRONG_GRAIN = 0.05  # of the range
-SPIKES = 0.01  # of the differences: cosmic rays would outweigh all the grain
 FINEST, COARSER = (1, -2, 1), (1, 0, -2, 0, 1)
 WHITE = 1.2  # the most by which the coarser exceeds the finest in grain: 1 for white noise
 # Noise that is correlated as much as this along both axes has the spectrum of blurred texture. If
@@ -89,20 +88,11 @@ def _contrast_lost(before: Array, after: Array, known: Array) -> float:
         return means
 
     # Hot pixels and bright debris are kept whole, and would outweigh the faint objects.
-    median = ndimage.median_filter(after, (1, 1, 3, 3))
-    objects, removed = smoothed(median, 1), smoothed(before - after, 1)
+    objects = ndimage.median_filter(after, (1, 1, 3, 3))
+    contrast = smoothed(objects, 1) - smoothed(objects, BACKGROUND_WIDTH)
     most = FAINT * (before - after)[known].std()
-
-    def lost_over(background: Array) -> float:
-        contrast = objects - background
-        weights = contrast.clip(-most, most)
-        weights -= weights.mean()
-        return abs(float(removed @ weights / (contrast @ weights or math.inf)))
-
-    # Over their surroundings alone, leftover noise and the texture of large objects count too
-    # much. Over the whole crop alone, haze hides what small objects lose.
-    lost = (lost_over(smoothed(median, BACKGROUND_WIDTH)) + lost_over(np.median(objects))) / 2
-    return lost / (1 + lost)  # of the contrast that there was, not of what is left
+    weights = contrast.clip(-most, most)
+    return abs(float(smoothed(before - after, 1) @ weights / (contrast @ weights or math.inf)))
 
 
 def _grain_kept(before: Array, after: Array, known: Array, axis: int) -> float:
@@ -113,9 +103,7 @@ def _grain_kept(before: Array, after: Array, known: Array, axis: int) -> float:
 
     def roughness(values: Array, stencil: tuple[int, ...]) -> float:
         differences = np.delete(ndimage.convolve1d(values, stencil, axis), [0, 1, -2, -1], axis)
-        sizes = np.abs(differences[inner])
-        sizes = np.minimum(sizes, np.quantile(sizes, 1 - SPIKES))
-        return float(np.sqrt(np.mean(sizes**2)) / np.linalg.norm(stencil))
+        return float(differences[inner].std() / np.linalg.norm(stencil))
 
     given, left = roughness(before, FINEST), roughness(after, FINEST)
     is_grain = given > STRONG_GRAIN and roughness(after, COARSER) < WHITE * left

@@ -14,7 +14,6 @@ from .scores import Candidate
 
 SIDE, MOVIE_SIDE = 110, 80  # pixels, which hold 25 objects of one kind, or of two
 FACTORS = (0.85, 0.7, 0.5, 0.35, 0.25, 0.12)  # on the strength, in the order tried
-SLIGHT_CUT = 0.7  # this much of the strength still removes most of the noise
 MIN_SPOT_KEPT = 0.5  # as in `validate`
 # A transient's height is what a calcium movie is recorded for, so it gets a stricter limit.
 MIN_TRANSIENT_KEPT, GOOD_TRANSIENT_KEPT = 2 / 3, 0.9
@@ -70,7 +69,7 @@ def safe_factor(outcome_at: Callable[[float], Outcome], run: Run) -> float:
     finding = f"In a trial, the automatic strength {harm}"
     if factor:
         text = f"{finding}, so it was cut to {factor:.0%}. Some noise may be left."
-        (run.notes.tell if factor >= SLIGHT_CUT else run.notes.warn)("backed_off", text)
+        run.notes.warn("backed_off", text)
     else:
         text = f"{finding}, and so did every weaker one. At Strength 1 the image is not denoised."
         run.notes.warn("not_denoised", text)
