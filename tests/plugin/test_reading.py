@@ -96,6 +96,7 @@ def test_a_shape_drawn_from_the_side_marks_its_own_plane():
     expected[2:8, 5, 3:10] = True
     np.testing.assert_array_equal(mask_reader(shapes, image)(), expected)
     assert "ZX planes" in rolled_note(viewer, image)
+    assert not rolled_note(viewer, image, "volume")
 
 
 def test_a_dock_follows_the_selection_but_not_what_docks_add(viewer, layer, dock, settle):

@@ -187,11 +187,19 @@ class Samples:
         return (values if values.size else self.blocks[0].data.ravel()).astype(np.float64)
 
     def bulk(self) -> tuple[float, float]:
-        """Give the range of the values, leaving out a few extreme pixels."""
-        values = np.sort(self.values(5_000))
+        """Return the range of the values, leaving out a few extreme pixels and blank frames."""
+        values = np.sort(self._without_blank_planes().values(5_000))
         spare = values.size // 200
         low, high = float(values[spare]), float(values[-1 - spare])
         return (low, high) if high > low else self.extremes()
+
+    def _without_blank_planes(self) -> "Samples":
+        def blank(data: Array) -> Array:
+            return np.asarray(np.ptp(data, axis=(0, 2, 3), keepdims=True) == 0)
+
+        if not any(blank(block.data[..., ::8, ::8]).any() for block in self.blocks):
+            return self
+        return self.hiding([np.broadcast_to(blank(b.data), b.data.shape) for b in self.blocks])
 
     def extremes(self) -> tuple[float, float]:
         """Give the lowest and the highest known value."""

@@ -49,6 +49,7 @@ class ControlsDock(WorkDock):
     method: ClassVar[type[Method]]
     no_mask: ClassVar[str] = "none"  # what happens without a mask
     depth_letters: ClassVar[str] = "Z"  # a stack along one of these starts as a volume
+    follows_rolled_axes: ClassVar[bool] = True  # it restores the planes that are on screen
     opens_convergence: ClassVar[bool] = False  # by itself, as the five papers' docks do
 
     def __init__(self, napari_viewer: napari.Viewer) -> None:
@@ -69,6 +70,8 @@ class ControlsDock(WorkDock):
         self._scope_set_for: object = None
         self.mask = LayerPicker(self, "mask", is_mask, self.no_mask)
         self.scope = ComboBox(choices=[(words, key) for key, words in SCOPES.items()], name="scope")
+        self.scope.changed.connect(self._tell_scope)
+        self._tell_scope()
         self.inputs.add("Slices", SCOPE_HELP, self.scope.native)
         if self.method.repairs:
             self.inputs.add("Damaged pixels", MASK_HELP, self.mask.native)
@@ -137,6 +140,9 @@ class ControlsDock(WorkDock):
     def recipe(self, scope: str | None = None) -> Recipe:
         """Return a loaded recipe as it is, or else the recipe of the steps."""
         return self.recipes.loaded or self.steps(scope).recipe()
+
+    def _tell_scope(self, *_: object) -> None:
+        self.reading.follow_scope(self.scope.value if self.follows_rolled_axes else None)
 
     def _past(self, layer: Image) -> Past:
         return past_of(self.workspace, layer)

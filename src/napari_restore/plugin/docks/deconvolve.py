@@ -63,6 +63,7 @@ class DeconvolveDock(MethodDock):
     """Deconvolution. What a layer records shows in grey, and never becomes a typed value."""
 
     method = Deconvolve
+    follows_rolled_axes = False
     depth_letters = "Z" + UNNAMED_LETTERS
 
     def __init__(self, napari_viewer: napari.Viewer) -> None:

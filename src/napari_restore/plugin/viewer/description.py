@@ -21,7 +21,7 @@ from .acquisitions import (
     axis_letters,
     stored_record,
 )
-from .layers import full_data, shown_axes
+from .layers import full_data, restored_axes
 
 OWN_GRID = "restore_own_grid"  # in `layer.metadata`: its scale and units before any were typed
 COUNTED = {"T": "time points", "Z": "slices", UNNAMED: "planes of unknown kind"}
@@ -53,10 +53,10 @@ def describe(layer: Image, channel_layers: int = 1) -> str:
     return line[0].upper() + line[1:]
 
 
-def rolled_note(viewer: napari.Viewer, layer: Image) -> str:
-    """Say which planes are restored, if they are not the image's own."""
+def rolled_note(viewer: napari.Viewer, layer: Image, scope: str | None = "every") -> str:
+    """Say which planes are restored, if they are not the image's own. Without a scope they are."""
     letters = axis_letters(layer)
-    shown = "".join(letters[axis] for axis in shown_axes(viewer, layer))
+    shown = "".join(letters[k] for k in restored_axes(viewer, layer, scope)) if scope else "YX"
     if set(shown) == {"Y", "X"}:
         return ""
     planes = "side views" if UNNAMED in shown else f"{shown} planes"

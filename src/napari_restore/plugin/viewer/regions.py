@@ -17,7 +17,8 @@ def visible_area(viewer: napari.Viewer, layer: Image) -> Region:
     if viewer.dims.ndisplay == 3:
         return Region({axis: slice(0, _length(layer, axis)) for axis in shown_axes(viewer, layer)})
     camera = viewer.scene.camera
-    half = np.array(viewer.canvas.size) / (2 * camera.zoom)
+    cells = viewer.canvas.grid.actual_shape(viewer.layers)  # side by side, each shows its share
+    half = np.divide(viewer.canvas.size, cells) / (2 * camera.zoom)
     places = np.add(camera.center[-2:], half * [(-1, -1), (-1, 1), (1, -1), (1, 1)])
     corners = np.round(pixels_at(viewer, layer, on_screen(viewer, places))).astype(int)
     box = {}

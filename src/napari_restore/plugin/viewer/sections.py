@@ -21,7 +21,7 @@ SLAB_VALUES = 2**24  # read at a time, so that a large volume need not fit in me
 def volume_axes(layer: Image) -> tuple[int, ...] | None:
     """Return a layer's Z, Y and X axes, if it has a depth. An unnamed axis counts as one."""
     letters = axis_letters(layer)
-    depth = letters.find("Z") if "Z" in letters else letters.rfind(UNNAMED)
+    depth = letters.find("Z") if "Z" in letters else max(map(letters.rfind, (UNNAMED, "I")))
     return None if depth < 0 else (depth, letters.index("Y"), letters.index("X"))
 
 

@@ -50,6 +50,7 @@ class ReadingControls(QWidget):
     ) -> None:
         super().__init__()
         self._viewer, self._picker, dock = viewer, picker, picker.dock
+        self._scope: str | None = "every"
         self._rows, self._has_regions = rows, has_regions
         self.line, self.note = plain_label(), plain_label()
         self.line.setObjectName("reading")
@@ -117,6 +118,11 @@ class ReadingControls(QWidget):
         self.axes.value, self.voxel_size.value = self._shown
         self._show_rows()
 
+    def follow_scope(self, scope: str | None) -> None:
+        """Say what rolled axes mean for this scope. With None, the dock ignores them."""
+        self._scope = scope
+        self._show_rows()
+
     def calibrate(self, set_steps: Callable[[Image], None]) -> None:
         """Set the voxel size of the chosen image: its channels, its results and what is on it."""
         viewer, chosen = self._viewer, self._picker.required()
@@ -153,7 +159,7 @@ class ReadingControls(QWidget):
         count = 0 if layer is None else len(self._siblings(layer))
         self.line.setText("" if layer is None else describe(layer, count))
         self.note.setText(
-            "" if layer is None else self._problem or rolled_note(self._viewer, layer)
+            "" if layer is None else self._problem or rolled_note(self._viewer, layer, self._scope)
         )
         self.note.setVisible(bool(self.note.text()))
         self.correct_button.setVisible(layer is not None)
