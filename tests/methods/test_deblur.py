@@ -181,3 +181,32 @@ def test_an_unusable_psf_is_refused(psf, words):
 def test_the_nonlocal_limit_is_enforced():
     with pytest.raises(nr.InputError, match="2048 x 2048"):
         nr.restore(np.zeros((2100, 2100), "u1"), nr.Deblur(regularizer="nonlocal"), psf=SKEWED)
+
+
+def small_nonlocal(**fields):
+    image = photographed(camera(42), PAPER_KERNEL, "random_valued", 0.2)[0]
+    usual = {"noise": "random_valued", "regularizer": "nonlocal", "guide": "filtered"}
+    usual |= {"pursuit": False, "fidelity": 20, "max_iterations": 30}
+    return nr.restore(image, nr.Deblur(**usual | fields), psf=PAPER_KERNEL)
+
+
+def test_the_nonlocal_factor_multiplies_the_fidelity():
+    hidden = small_nonlocal()
+    plain = small_nonlocal(fidelity=20 * hidden.recipe[0].nonlocal_factor, nonlocal_factor=1)
+    np.testing.assert_allclose(plain.image, hidden.image, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    "control", [{"patch_distance": 0.02}, {"look_alikes": 2}, {"adjacent": 0}, {"primal_step": 1}]
+)
+def test_each_of_the_papers_controls_reaches_the_solver(control):
+    usual, changed = (small_nonlocal(solver="primal_dual", **each) for each in ({}, control))
+    assert rms(changed.image - usual.image) > 0.01
+
+
+def test_the_filtered_image_is_the_blurred_one_without_its_impulses():
+    image = photographed(camera(), PAPER_KERNEL, share=0.4, sigma=0)[0]
+    blurred = photographed(camera(), PAPER_KERNEL, sigma=0)[0]
+    filtered = nr.restore(image, nr.Deblur(stop_after="filtering"), psf=PAPER_KERNEL).image
+    assert psnr(blurred, filtered) > 38
+    np.testing.assert_array_equal(filtered[image == blurred], image[image == blurred])

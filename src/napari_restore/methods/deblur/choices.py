@@ -71,6 +71,7 @@ def measured(asked: Fields, samples: Samples, run: Run) -> Fields:
         chosen = replace(chosen, checks_psf=True)
         if asked.sigma is None and noise != "random_valued":
             chosen = with_noise_model(chosen, trusted, rounded(sigma), high - low)
+    chosen = _with_solver_values(chosen)
     if _is_padded_fluorescence(chosen):
         tolerance = asked.tolerance or VOLUME_TOLERANCE
         chosen = replace(chosen, penalty_share=VOLUME_PENALTY_SHARE, tolerance=tolerance)
@@ -109,6 +110,17 @@ def with_box_that_fits(chosen: Fields, samples: Samples) -> Fields:
     if low < stored.box[0] - stored.sigma or high > stored.box[1] + 0.1 * (high - low):
         return chosen.with_measured_limit((min(low, stored.box[0]), max(high, stored.box[1])))
     return chosen
+
+
+def _with_solver_values(chosen: Fields) -> Fields:
+    """Write out the links and the step that are in force, so that the recipe shows them."""
+    if chosen.solver == "primal_dual":
+        chosen = replace(chosen, primal_step=chosen.step_size)
+    if chosen.regularizer != "nonlocal":
+        return chosen
+    (_, width, look_alikes, adjacent), factor = chosen.nonlocal_links
+    links = replace(chosen, patch_distance=width, look_alikes=look_alikes, adjacent=adjacent)
+    return replace(links, nonlocal_factor=factor)
 
 
 def _is_padded_fluorescence(chosen: Fields) -> bool:

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from ...core.errors import InputError
 from ...core.settings import choice, setting
 from ...noise.impulses.detection import Detection
+from ...solvers.deblur.stages import Neighbours, nonlocal_defaults, paper_step
 from ..base import limit_setting, range_setting
 from ..limits import Limited
 
@@ -16,6 +17,7 @@ NOISES = {
     "random_valued": "random-valued impulses",
 }
 DETECTORS = {"gaussian": "hot_pixels", "salt_pepper": "extreme", "random_valued": "centre_weighted"}
+NONLOCAL = {"regularizer": ("nonlocal",)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +38,23 @@ class DeblurFields(Limited):
     guide: str = choice(
         "Look-alikes from", "The image on which nonlocal TV compares patches.",
         {"tv": "the TV result", "filtered": "the filtered input (paper)"},
-        when={"regularizer": ("nonlocal",)},
+        when=NONLOCAL,
+    )  # fmt: skip
+    patch_distance: float | None = setting(
+        "number", None, "Patch distance", "The paper's h, as a share of the range. Patches that "
+        "differ by more than this are hardly linked.", least=1e-4, when=NONLOCAL,
+    )  # fmt: skip
+    look_alikes: int | None = setting(
+        "integer", None, "Look-alikes", "The paper's n1: each pixel is linked to this many whose "
+        "patches are most like its own.", least=1, most=10, when=NONLOCAL,
+    )  # fmt: skip
+    adjacent: int | None = setting(
+        "integer", None, "Adjacent links", "The paper's n2: and to this many of the four pixels "
+        "that touch it.", least=0, most=4, when=NONLOCAL,
+    )  # fmt: skip
+    nonlocal_factor: float | None = setting(
+        "number", None, "Fidelity factor", "Multiplies the fidelity in the nonlocal fit, which has "
+        "more links to a pixel than TV. 1 is the paper's lambda.", above=0, when=NONLOCAL,
     )  # fmt: skip
     boundary: str = choice(
         "Border", "Real blur brings in light from outside the picture. Periodic is the paper's.",
@@ -45,6 +63,11 @@ class DeblurFields(Limited):
     phases: int = setting(
         "integer", 2, "Phases", "2 first detects impulses and leaves them out. 1 fits all pixels "
         "(pdTV1).", least=1, most=2,
+    )  # fmt: skip
+    stop_after: str = choice(
+        "Result", "The filtered image is that of the first phase: its impulses are filled in, and "
+        "it is still blurred.", {"deblurring": "deblurred image", "filtering": "filtered image"},
+        when={"phases": (2,)},
     )  # fmt: skip
     pursuit: bool | None = setting(
         "flag", None, "Outlier pursuit", "Find missed impulses from the fit, and fit again. "
@@ -71,6 +94,10 @@ class DeblurFields(Limited):
     solver: str = choice(
         "Solver", "Both reach the same image. The primal-dual one is the paper's, and slow.",
         {"admm": "ADMM", "primal_dual": "primal-dual"},
+    )  # fmt: skip
+    primal_step: float | None = setting(
+        "number", None, "Primal step", "The paper's t_u times lambda. The dual steps follow it.",
+        above=0, when={"solver": ("primal_dual",)},
     )  # fmt: skip
     tolerance: float | None = setting(
         "number", None, "Tolerance", "Stop when the relative change is below this.", above=0
@@ -112,6 +139,28 @@ class DeblurFields(Limited):
             detector = "hot_pixels"  # no salt or pepper was found
         found = {name: getattr(self, name) for name in ("impulse_values", "density", "threshold")}
         return Detection(detector=detector, noise_level=self.sigma, **found)
+
+    @property
+    def only_filters(self) -> bool:
+        """Whether the first phase is all that runs."""
+        return self.phases == 2 and self.stop_after == "filtering"
+
+    @property
+    def nonlocal_links(self) -> tuple[Neighbours, float]:
+        """The links of nonlocal TV and its factor on the fidelity: as set, or else the usual."""
+        keeps_impulses = self.noise == "random_valued" and not self.pursuit
+        usual, factor = nonlocal_defaults(self.guide, keeps_impulses)
+        links = usual._replace(
+            width=self.patch_distance or usual.width,
+            look_alikes=self.look_alikes or usual.look_alikes,
+            adjacent=usual.adjacent if self.adjacent is None else self.adjacent,
+        )
+        return links, self.nonlocal_factor or factor
+
+    @property
+    def step_size(self) -> float:
+        """The primal step: as set, or else the paper's."""
+        return self.primal_step or paper_step(self.noise, self.phases)
 
     @property
     def noise_curve(self) -> tuple[tuple[float, ...], ...] | None:

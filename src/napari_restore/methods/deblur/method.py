@@ -69,16 +69,21 @@ class Deblur(DeblurFields):
 
     @property
     def wording(self) -> Wording:
-        prior = "nonlocal total-variation" if self.regularizer == "nonlocal" else "total-variation"
+        if self.only_filters:
+            action = "impulses were detected and replaced by interpolation from their neighbours"
+            return Wording(action, {"noise model": self.noise.replace("_", " ")}, (MA,))
+        is_nonlocal = self.regularizer == "nonlocal"
+        prior = "nonlocal total-variation" if is_nonlocal else "total-variation"
         action = f"blur was reduced by {prior} deconvolution with a supplied point-spread function"
         values: Values = {
             "noise model": self.noise.replace("_", " "),
             "noise s.d.": self.sigma,
             "fidelity": self.fidelity,
+            "factor on the fidelity": self.nonlocal_factor if is_nonlocal else None,
             "curvature": self.curvature,
             "border": self.boundary,
         }
-        depth = BY_SLICES if self.regularizer == "nonlocal" else IN_3D
+        depth = BY_SLICES if is_nonlocal else IN_3D
         return Wording(action, values, (MA,), depth * (len(np.array(self.psf, ndmin=3)) > 1))
 
     def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
@@ -97,6 +102,12 @@ class Deblur(DeblurFields):
             # A looser fit leaves a pattern whatever the kernel.
             checks_psf=filled.checks_psf if self.strength <= 1 else None,
         )
+        factor = scaled.nonlocal_links[1]
+        if scaled.regularizer == "nonlocal" and scaled.fidelity and factor != 1:
+            run.notes.detail(
+                "nonlocal_factor",
+                f"Nonlocal TV multiplies the fidelity by {factor:g}. Fidelity factor sets that.",
+            )
         return [DeblurStep.of(scaled)]
 
     def _with_psf(self, samples: Samples, run: Run) -> "Deblur":

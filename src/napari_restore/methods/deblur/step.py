@@ -37,13 +37,13 @@ class DeblurStep(Step[DeblurFields]):
 
     def stages(self, block: Block) -> Stages:
         """Detect a block's impulses and set up its solver."""
+        neighbours, nonlocal_factor = self.method.nonlocal_links
         scheme = Scheme(
             psf=np.array(self.psf),
             periodic=self.method.boundary == "periodic",
             fixed_margin=bool(self.method.fixed_margin),
             value_range=self.value_range,
             box=self.box,
-            noise=self.method.noise,
             sigma=self.sigma,
             noise_curve=self.method.noise_curve,
             fidelity=self.fidelity,
@@ -51,7 +51,10 @@ class DeblurStep(Step[DeblurFields]):
             pursuit=self.pursuit,
             regularizer=self.method.regularizer,
             guide=self.method.guide,
+            neighbours=neighbours,
+            nonlocal_factor=nonlocal_factor,
             solver=self.method.solver,
+            primal_step=self.method.step_size,
             tolerance=self.tolerance,
             max_iterations=self.max_iterations,
             penalty_share=self.method.penalty_share or 1.0,
@@ -75,6 +78,9 @@ class DeblurStep(Step[DeblurFields]):
                 "a fluorescence stack, use Deconvolve, or give a stack of beads.",
             )
         stages = replace(self, psf=cropped_to(np.array(self.psf), shape, run.notes)).stages(block)
+        if self.method.only_filters:
+            left_out = stages.distrusted
+            return Restored(np.where(left_out, stages.filtered(), block.data), left_out)
         stopping = Stopping(CHANGE, self.tolerance, self.max_iterations)
         image = run.drive(stages.iterates(), stopping, stages.present)
         is_final = run.record.converged and not run.monitor.stopped
@@ -88,7 +94,7 @@ class DeblurStep(Step[DeblurFields]):
         return Restored(image, stages.distrusted)
 
     def undone_blur(self, shape: Sequence[int]) -> Array | None:
-        return np.array(self.psf, ndmin=3)
+        return None if self.method.only_filters else np.array(self.psf, ndmin=3)
 
     @property
     def needs(self) -> Needs:

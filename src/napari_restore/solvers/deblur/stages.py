@@ -53,6 +53,20 @@ NONLOCAL_SLOPE, NONLOCAL_CURVATURE = 1.4, 2
 WIDTH_AMONG_IMPULSES, SLOPE_AMONG_IMPULSES = 0.3, 1.5
 
 
+def nonlocal_defaults(guide: str, keeps_impulses: bool) -> tuple[Neighbours, float]:
+    """Return the usual links of nonlocal TV, and the factor on lambda that goes with them."""
+    if not keeps_impulses:
+        return NEIGHBOURS[guide], NONLOCAL_SLOPE
+    wider = NEIGHBOURS[guide]._replace(width=WIDTH_AMONG_IMPULSES, adjacent=4)
+    return wider, round(NONLOCAL_SLOPE * SLOPE_AMONG_IMPULSES, 6)
+
+
+def paper_step(noise: str, phases: int) -> float:
+    """Return the paper's t_u times lambda. Gaussian noise has none, and takes the smaller one."""
+    steps = ONE_PHASE_STEPS if phases == 1 else TWO_PHASE_STEPS
+    return steps.get(noise, min(steps.values()))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Scheme:
     """What to minimize, and how. Intensities are in the image's units."""
@@ -62,7 +76,6 @@ class Scheme:
     fixed_margin: bool  # the prior reaches equally far beyond the borders, whatever the size
     value_range: tuple[float, ...]  # the intensities that the solvers see as 0 and 1
     box: tuple[float, ...]
-    noise: str  # gaussian, salt_pepper or random_valued
     sigma: float
     noise_curve: tuple[tuple[float, ...], ...] | None  # brightnesses, and their noise over sigma
     fidelity: float  # the weight of the L1 fit; 0 leaves the squared fit alone
@@ -70,7 +83,10 @@ class Scheme:
     pursuit: bool
     regularizer: str  # tv or nonlocal
     guide: str  # a key of NEIGHBOURS
+    neighbours: Neighbours
+    nonlocal_factor: float  # on the fidelity, in the nonlocal fit
     solver: str  # admm or primal_dual
+    primal_step: float  # t_u times lambda
     tolerance: float
     max_iterations: int
     penalty_share: float = 1.0  # of the usual penalty on ADMM's fit
@@ -86,7 +102,6 @@ class Stages:
         self.scheme, self._metric = scheme, block.metric
         self.units = units = Units.between(*scheme.value_range)
         self._noise = scheme.sigma / units.span
-        self._primal_steps = ONE_PHASE_STEPS if impulses is None else TWO_PHASE_STEPS
         kernel, shape = scheme.psf, block.data.shape
         margins, self._cut = [(0, 0)] * 4, [0, 0, 0]
         if not scheme.periodic:
@@ -136,6 +151,10 @@ class Stages:
             residual *= problem.closeness ** (1 / NOISE_POWER)
         return residual[self._inside], problem.trusted[self._inside]
 
+    def filtered(self) -> Volume:
+        """Return the first phase's image, from which the solver starts, in the user's units."""
+        return self.units.outward(self._start[self._inside])
+
     @property
     def distrusted(self) -> Array:
         """The pixels that the last fit left out."""
@@ -161,14 +180,9 @@ class Stages:
             return
         if guide is None:
             guide = u = yield from self._fit(LocalPrior(u, self._metric, self._cut), u, last=False)
-        neighbours, slope = NEIGHBOURS[scheme.guide], self.problem.slope
-        if scheme.noise == "random_valued" and not scheme.pursuit:
-            neighbours = neighbours._replace(width=WIDTH_AMONG_IMPULSES, adjacent=4)
-            slope *= SLOPE_AMONG_IMPULSES
-        graph = NonlocalGradient(guide[0, 0], *neighbours)
-        self.problem = replace(
-            self.problem, slope=NONLOCAL_SLOPE * slope, curvature=NONLOCAL_CURVATURE * curvature
-        )
+        graph = NonlocalGradient(guide[0, 0], *scheme.neighbours)
+        slope = scheme.nonlocal_factor * self.problem.slope
+        self.problem = replace(self.problem, slope=slope, curvature=NONLOCAL_CURVATURE * curvature)
         yield from self._fit(NonlocalPrior(graph), u, last=True)
 
     def _fit(self, prior: Prior, start: Volume, last: bool) -> Generator[Iterate, None, Volume]:
@@ -192,8 +206,8 @@ class Stages:
         return iterate.image
 
     def _primal_step(self) -> float:
-        """Give the paper's t_u. It has none for Gaussian noise, which takes the smaller step."""
-        steps, problem = self._primal_steps, self.problem
+        """Return the paper's t_u."""
+        problem = self.problem
         # A squared fit has no lambda. Its slope at a residual as large as the noise stands in.
         slope = min(problem.slope, problem.curvature * max(self._noise, 1e-3))
-        return steps.get(self.scheme.noise, min(steps.values())) / slope
+        return self.scheme.primal_step / slope
