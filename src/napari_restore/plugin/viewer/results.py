@@ -12,6 +12,7 @@ import numpy as np
 from napari.layers import Image, Layer
 
 from ... import __version__
+from ...methods import Deconvolve, SubtractBackground
 from ..model.steps import Steps
 from . import layers
 from .acquisitions import ACQUISITION
@@ -25,6 +26,7 @@ from .thumbnails import keep_thumbnail_true
 
 BEFORE, AFTER, REMOVED = "Before", "After", "Removed"
 LOOK = ("colormap", "contrast_limits", "gamma")
+RESCALING = (Deconvolve, SubtractBackground)  # their results need contrast limits of their own
 CHECKED_VALUES = 2**24  # of a result, to tell whether it was edited; the window waits for it
 
 
@@ -150,7 +152,10 @@ def attach(viewer: napari.Viewer, saved: Image, source: Image, outcome: Outcome)
     difference = _add_difference(viewer, source, outcome, saved.name)
     viewer.layers.append(saved)
     links = weakref.ref(source), weakref.ref(difference)
-    _ORIGINS[saved] = Origin(*links, outcome, _ORIGINS[saved].tag, "", _fingerprint(saved), False)
+    shares_look = not any(isinstance(step, RESCALING) for step in outcome.result.recipe)
+    tag = _ORIGINS[saved].tag
+    _ORIGINS[saved] = Origin(*links, outcome, tag, "", _fingerprint(saved), shares_look)
+    _pass_look(saved, saved, source)
 
 
 def withdraw(viewer: napari.Viewer, restored: Sequence[Image]) -> None:
