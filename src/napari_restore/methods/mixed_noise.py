@@ -39,8 +39,8 @@ from .wording import BY_SLICES, Values, Wording
 PAPER: dict[str, Any] = {"when": {"model": ("chumchob",)}}
 MULTIGRID: dict[str, Any] = {"when": {"model": ("chumchob",), "solver": ("multigrid",)}}
 SMOOTHERS = {"gfp": "global fixed point", "lfp": "local fixed point"}
-RATIO = 50  # alpha1 over alpha2, as in the paper
-LOWEST = -2.0  # for data below this, the fit of model (9) has no minimum at that ratio
+RATIO = 1000  # alpha1 over alpha2: the best in the paper's Table 4
+LOWEST = -2.0  # for data below this, the fit of model (9) has no minimum at the paper's usual ratio
 # The weighted model's default certified error, as a share of the noise and of the image's range.
 TOLERANCE_PER_NOISE = 0.03
 TOLERANCE_PER_RANGE = 0.005
@@ -108,7 +108,7 @@ class MixedNoise(Limited, NoiseFields):
         **PAPER,
     )  # fmt: skip
     alpha2: float | None = setting(
-        "number", None, "Multiplicative fit", "The paper's alpha 2. Automatic: alpha 1 over 50.",
+        "number", None, "Multiplicative fit", "The paper's alpha 2. Automatic: alpha 1 over 1000.",
         least=0, **PAPER,
     )  # fmt: skip
     beta: float = setting(
@@ -122,6 +122,19 @@ class MixedNoise(Limited, NoiseFields):
     )  # fmt: skip
     smoother: str = choice("Smoother", "What relaxes each grid.", SMOOTHERS, **MULTIGRID)
     cycle: str = choice("Cycle", "W visits coarse grids twice.", {"V": "V", "W": "W"}, **MULTIGRID)
+    omega: float | None = setting(
+        "number", None, "Relaxation", "The paper's omega. Automatic: 1.5 for the global smoother, "
+        "1.6 for the local one.", above=0, most=1.99,
+        when={"model": ("chumchob",), "solver": ("multigrid", *SMOOTHERS)},
+    )  # fmt: skip
+    pre_smoothings: int = setting(
+        "integer", multigrid.SMOOTHINGS, "Smoothings before", "The paper's nu 1: steps before each "
+        "coarse-grid correction.", least=0, most=100, **MULTIGRID,
+    )  # fmt: skip
+    post_smoothings: int = setting(
+        "integer", multigrid.SMOOTHINGS, "Smoothings after", "The paper's nu 2: steps after each "
+        "coarse-grid correction.", least=1, most=100, **MULTIGRID,
+    )  # fmt: skip
     anderson: bool = setting(
         "flag",
         True,
@@ -257,7 +270,11 @@ class ChumchobStep(Step[MixedNoise]):
         units = Units.between(*self.value_range)
         data = np.maximum(units.inward(block.data[0, 0].astype(np.float64)), LOWEST)
         grid = Grid(data, self.alpha1, self.alpha2, method.beta)
-        cycle = multigrid.Cycle(method.smoother, 1 if method.cycle == "V" else 2)
+        cycle = multigrid.Cycle(
+            method.smoother, 1 if method.cycle == "V" else 2, method.omega, method.pre_smoothings,
+            method.post_smoothings,
+        )  # fmt: skip
+        earlier = run.record.iterations
         iterates = multigrid.solve(grid, method.solver, cycle, method.anderson, stopping)
         image = run.drive(iterates, stopping, lambda u: units.outward(u)[None, None])
         shift = float(image.mean() - block.data.mean(dtype=np.float64))
@@ -267,6 +284,9 @@ class ChumchobStep(Step[MixedNoise]):
                 f"The model shifted the mean brightness by {shift:+.3g} "
                 f"({shift / units.span:+.1%} of the range).",
             )
+            if method.solver == "multigrid":
+                work = (run.record.iterations - earlier) * cycle.work_units(max(data.shape))
+                run.notes.tell("work_units", f"Multigrid took {work:.0f} work units.")
         return Restored(image)
 
     @property

@@ -1,6 +1,6 @@
 """The fields and solvers that pixel and wavelet inpainting share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -11,7 +11,7 @@ from ..operators.framelet import Framelet
 from ..solvers import inpainting
 from ..solvers.constraints import Constraint
 from ..solvers.driver import Run
-from ..solvers.iterates import CHANGE, Stopping
+from ..solvers.iterates import CHANGE, Iterate, Stopping
 from .base import Method, Step, limit_setting, range_setting, size_setting
 from .needs import Needs
 
@@ -101,18 +101,22 @@ class SparseStep(Step[Sparse]):
         self, constraint: Constraint, start: Array, present: Callable[[Array], Array], run: Run
     ) -> Array:
         """Run the chosen model from a start that meets the constraint."""
-        framelet = Framelet(start, self.size)
+        stopping = Stopping(CHANGE, self.tolerance, self.max_iterations)
+        return run.drive(self.iterates(constraint, start), stopping, present)
+
+    def iterates(self, constraint: Constraint, start: Array) -> Iterator[Iterate]:
+        """Return the chosen model's solver."""
         if self.model == "l0":
-            first_beta = self.method.first_beta or inpainting.FIRST_BETA
-            scheme = inpainting.Scheme(
-                self.solver, self.alpha, self.beta, self.patience, first_beta
-            )
-            iterates = inpainting.l0(constraint, start, framelet, scheme)
-        elif self.model == "l1":
-            iterates = inpainting.l1(constraint, start, framelet)
-        else:
-            iterates = inpainting.total_variation(constraint, start)
-        return run.drive(iterates, Stopping(CHANGE, self.tolerance, self.max_iterations), present)
+            return inpainting.l0(constraint, start, Framelet(start, self.size), self.scheme)
+        if self.model == "l1":
+            return inpainting.l1(constraint, start, Framelet(start, self.size))
+        return inpainting.total_variation(constraint, start)
+
+    @property
+    def scheme(self) -> inpainting.Scheme:
+        """The iteration on the l0 model."""
+        first_beta = self.method.first_beta or inpainting.FIRST_BETA
+        return inpainting.Scheme(self.solver, self.alpha, self.beta, self.patience, first_beta)
 
     @property
     def needs(self) -> Needs:

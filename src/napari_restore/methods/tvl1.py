@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,8 @@ from .wording import Values, Wording
 
 OVERLAP = 48  # pixels, of tiles
 SPARSE = 0.001  # with less damage than this, only its surroundings are solved
+LAMBDA_GAMMA = 0.5  # their product in Yun's tables, on which the step of Algorithm 3 depends
+FIXED_POINT: dict[str, Any] = {"above": 0, "when": {"solver": ("fixed_point",)}}
 
 
 class Defaults(NamedTuple):
@@ -34,10 +36,11 @@ class Defaults(NamedTuple):
     tolerance: float
 
 
-# As Yun prints them for the fixed-point algorithms.
+# As Yun prints them for the fixed-point algorithms, but for Algorithm 3's lambda: at the printed
+# 0.4 the Laplacian has no effect, and the tables are not reached.
 PAPER = {
     "laplacian_squared": Defaults(tv_weight=2.0, smoothness=4.7, tolerance=1e-4),
-    "laplacian_norm": Defaults(tv_weight=30.0, smoothness=0.4, tolerance=2e-3),
+    "laplacian_norm": Defaults(tv_weight=30.0, smoothness=3000.0, tolerance=2e-3),
     "ridge": Defaults(tv_weight=2500.0, smoothness=0.001, tolerance=1e-5),
 }
 # For the primal-dual solver. The Laplacian models' weights were tuned on cameraman and house, under
@@ -67,6 +70,8 @@ class TVL1(Method, Detection):
         The second is the paper's, and takes its parameters.
     tv_weight, smoothness
         The paper's rho and lambda. A larger rho keeps edges sharper.
+    alpha, beta, gamma
+        The step parameters of the paper's solver. By default, they follow the weights.
     fits_damaged
         Whether to keep the L1 term, which pulls the fill towards the damaged values. By default,
         only the paper's solver does.
@@ -114,6 +119,18 @@ class TVL1(Method, Detection):
     smoothness: float | None = setting(
         "number", None, "Smoothness", "The paper's lambda; multiplied by the strength.", above=0
     )
+    alpha: float | None = setting(
+        "number", None, "Alpha", "The paper's alpha. In Algorithms 2 and 3, one over the step "
+        "size: too small a value diverges.", **FIXED_POINT,
+    )  # fmt: skip
+    beta: float | None = setting(
+        "number", None, "Beta", "The paper's beta: the step of the TV term.", **FIXED_POINT
+    )
+    gamma: float | None = setting(
+        "number", None, "Gamma", "The paper's gamma: the step of the Laplacian term. Automatic: "
+        "0.5 over the smoothness.", above=0,
+        when={"solver": ("fixed_point",), "model": ("laplacian_norm",)},
+    )  # fmt: skip
     fits_damaged: bool | None = setting(
         "flag", None, "L1 term", "Keep the paper's term that pulls the fill towards the damaged "
         "values. Automatic: only with the paper's solver.",
@@ -150,11 +167,16 @@ class TVL1(Method, Detection):
             run.notes.detail("detector", f"Looked for {DETECTORS[detection.detector]}.")
         paper = self.solver == "fixed_point"
         defaults = (PAPER if paper else BEST)[self.model]
+        smoothness, gamma = (self.smoothness or defaults.smoothness) * self.strength, self.gamma
+        # A complete recipe that lacks gamma was made with the printed one.
+        if paper and self.model == "laplacian_norm" and self.has_automatic_values:
+            gamma = gamma or LAMBDA_GAMMA / smoothness
         filled = replace(
             detection,
             strength=1.0,
             tv_weight=self.tv_weight or defaults.tv_weight,
-            smoothness=(self.smoothness or defaults.smoothness) * self.strength,
+            smoothness=smoothness,
+            gamma=gamma,
             fits_damaged=paper if self.fits_damaged is None else self.fits_damaged,
             value_range=self.value_range or data.samples.without(detection.impulse_values).bulk(),
             tolerance=self.tolerance or defaults.tolerance,
@@ -228,7 +250,8 @@ class TVL1Step(Step[TVL1]):
         problem = tvl1.Problem(data, holes, self.model, *weights, block.metric)
         stopping = Stopping(CHANGE, self.tolerance, self.max_iterations)
         if self.solver == "fixed_point":
-            iterates = tvl1.fixed_point(problem)
+            method = self.method
+            iterates = tvl1.fixed_point(problem, method.alpha, method.beta, method.gamma)
         else:
             iterates = tvl1.primal_dual(problem, smooth_fill(data, holes), stopping)
         return run.drive(iterates, stopping, lambda image: units.outward(image[back]))

@@ -1,8 +1,9 @@
 """Lost wavelet coefficients."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -14,9 +15,12 @@ from ..core.notes import number_text
 from ..core.settings import choice, setting, specs
 from ..operators import wavelet as wavelets
 from ..operators.fill import smooth_fill
+from ..operators.framelet import Framelet
 from ..operators.wavelet import Wavelet
-from ..solvers.constraints import KnownCoefficients
+from ..solvers import inpainting
+from ..solvers.constraints import Constraint, KnownCoefficients
 from ..solvers.driver import Run
+from ..solvers.iterates import Iterate
 from .base import AnyStep, ChannelData, Restored
 from .references import SHEN
 from .sparse import SparseInpainting, SparseStep, paper_units
@@ -28,6 +32,8 @@ LEVELS, RADII = (5, 10, 20, 40), (0.65, 0.8, 0.9, 0.95)
 TOLERANCE = 2e-4
 QUIET_SHARE = 0.4  # of the finest coefficients, in which the noise is measured
 EXACT = 0.01  # a smaller estimate, as a share of the range, is the picture's own texture
+TV_ITERATIONS, BETA_AFTER_TV = 100, 4.0  # a high first threshold would undo what TV has found
+ADAPTIVE: dict[str, Any] = {"when": {"model": ("l0",), "solver": ("adaptive",)}}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +57,12 @@ class WaveletInpaint(SparseInpainting):
         What is kept small: the count of framelet coefficients, their sum, or the total variation.
     sigma
         The noise in the known coefficients; 0 keeps them exactly. By default it is measured.
+    tv_iterations
+        Steps on the TV model, from which the adaptive solver starts. The paper takes none.
+    rho, inner_tolerance
+        The adaptive solver multiplies beta by the first once the change is below the second.
+    tv_weight
+        Above 0, the TV model is the paper's (2): it fits the known coefficients, and ignores sigma.
 
     References
     ----------
@@ -86,6 +98,24 @@ class WaveletInpaint(SparseInpainting):
     start: str = choice(
         "Start", "What lost coefficients of the coarsest band are at first. The paper takes zero.",
         {"smooth": "a smooth fill", "zero": "zero"},
+    )  # fmt: skip
+    tv_iterations: int | None = setting(
+        "integer", None, "TV steps first", "Steps on the TV model, from which the solver starts at "
+        "a low threshold. The paper takes none. Automatic: 100 for exact data on several levels.",
+        least=0, **ADAPTIVE,
+    )  # fmt: skip
+    rho: float = setting(
+        "number", inpainting.RHO, "Threshold factor", "The paper's rho: each threshold over the "
+        "one before it.", above=0, most=0.99, **ADAPTIVE,
+    )  # fmt: skip
+    inner_tolerance: float = setting(
+        "number", inpainting.INNER_TOLERANCE, "Inner tolerance", "The paper's ITol: the relative "
+        "change at which the threshold is lowered.", above=0, **ADAPTIVE,
+    )  # fmt: skip
+    tv_weight: float = setting(
+        "number", 0.0, "TV weight", "The lambda of the paper's model (2), for a range of 255; "
+        "multiplied by the strength. 0 keeps the known coefficients to within the noise.", least=0,
+        when={"model": ("tv",)},
     )  # fmt: skip
 
     def __post_init__(self) -> None:
@@ -134,8 +164,20 @@ class WaveletInpaint(SparseInpainting):
                 if sigma
                 else "The data was taken as exact.",
             )
-        filled = replace(self.filled(value_range, TOLERANCE), sigma=sigma * self.strength)
+        filled = replace(
+            self.filled(value_range, TOLERANCE),
+            sigma=sigma * self.strength,
+            tv_weight=self.tv_weight * self.strength,
+            tv_iterations=self._tv_iterations(sigma),
+        )
         return [WaveletInpaintStep.of(filled)]
+
+    def _tv_iterations(self, sigma: float) -> int | None:
+        # A complete recipe that lacks the field was made without such steps.
+        if self.tv_iterations is not None or not self.has_automatic_values:
+            return self.tv_iterations
+        is_wanted = (self.model, self.solver, self.start) == ("l0", "adaptive", "smooth")
+        return TV_ITERATIONS if is_wanted and self.levels > 1 and not sigma else None
 
     def transform(self, block: Block) -> tuple[Wavelet, Array]:
         """Return a plane's wavelet transform, and its lost coefficients."""
@@ -159,11 +201,12 @@ class WaveletInpaintStep(SparseStep[WaveletInpaint]):
 
     sigma: float
     start: str
+    tv_weight: float
 
     def apply(self, block: Block, run: Run) -> Restored:
         transform, lost = self.method.transform(block)
         units, plane = paper_units(self.value_range), block.data[0, 0]
-        if not (lost.any() or self.sigma):
+        if not (lost.any() or self.sigma or (self.model == "tv" and self.tv_weight)):
             return Restored(block.data)
         given = transform.analyse(plane.astype(np.float64))
         if self.start == "zero":
@@ -177,6 +220,20 @@ class WaveletInpaintStep(SparseStep[WaveletInpaint]):
         radius = np.interp(level, LEVELS, RADII) * level * math.sqrt((~lost).mean() * plane.size)
         constraint = KnownCoefficients(given, lost, transform, float(radius))
         return Restored(self.solve(constraint, start, lambda u: units.outward(u)[None, None], run))
+
+    def iterates(self, constraint: Constraint, start: Array) -> Iterator[Iterate]:
+        if self.model == "tv":
+            return inpainting.total_variation(constraint, start, self.tv_weight)
+        if (self.model, self.solver) == ("l0", "adaptive") and (count := self.method.tv_iterations):
+            scheme = replace(self.scheme, first_beta=self.method.first_beta or BETA_AFTER_TV)
+            framelet = Framelet(start, self.size)
+            return inpainting.l0_from_total_variation(constraint, start, framelet, scheme, count)
+        return super().iterates(constraint, start)
+
+    @property
+    def scheme(self) -> inpainting.Scheme:
+        method = self.method
+        return replace(super().scheme, rho=method.rho, inner_tolerance=method.inner_tolerance)
 
 
 def _smooth_start(transform: Wavelet, coefficients: Array, lost: Array) -> Array:

@@ -42,15 +42,22 @@ class KnownCoefficients:
     def __init__(self, given: Array, lost: Array, wavelet: Wavelet, radius: float) -> None:
         self._given, self._known, self._wavelet, self._radius = given, ~lost, wavelet, radius
         self.unknowns = given.size if radius else int(np.count_nonzero(lost))
+        self.misfit = 0.0  # the known coefficients' distance from the given ones, after a pull
         # Odd lengths have more coefficients than pixels. The surplus is carried along.
         self._surplus = wavelet.surplus(given)
 
-    def project(self, plane: Array) -> Array:
-        """Give the nearest such plane (the paper's Lemma 1)."""
+    def project(self, plane: Array, pull: float | None = None) -> Array:
+        """Give the nearest such plane (the paper's Lemma 1).
+
+        With ``pull``, the known coefficients instead move that share of the way to the given ones.
+        """
         coefficients = self._wavelet.transpose(plane) + self._surplus
         excess = (coefficients - self._given) * self._known
         distance = math.sqrt(float(np.square(excess).sum(dtype=np.float64)))
-        if distance > self._radius:
+        if pull is not None:
+            coefficients -= pull * excess
+            self.misfit = (1 - pull) * distance
+        elif distance > self._radius:
             coefficients -= (1 - self._radius / distance) * excess
         self._surplus = self._wavelet.surplus(coefficients)
         return self._wavelet.synthesise(coefficients)

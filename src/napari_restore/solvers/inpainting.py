@@ -8,6 +8,7 @@ printed models, none here penalizes the local mean: the paper's tables cannot be
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -15,14 +16,15 @@ from ..core.arrays import Array
 from ..core.compiled import kernel
 from ..operators import gradient as grad
 from ..operators.framelet import Framelet
-from .constraints import Constraint, KnownPixels
+from .constraints import Constraint, KnownCoefficients, KnownPixels
 from .iterates import CHANGE, ENERGY, Iterate
 
 TYPICAL = 128  # changes are relative to this grey, so that an offset does not count
 FIRST_BETA, PAPER_SIZE = 256.0, 7  # where Algorithm 2 starts, with filters of this length
-SETTLED = 0.01  # the change under which Algorithm 2 halves beta
+RHO, INNER_TOLERANCE = 0.5, 0.01  # Algorithm 2 multiplies beta by the one at a change of the other
 WARM_UP = 10  # the convex solvers barely move until their duals have grown
 CONVEX_STEP = 8.0  # the primal step size of the l1 model, in grey levels; a judgement
+TV_START_STEP = 16.0  # a longer step, for a start that need not converge
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Scheme:
     beta: float
     patience: int  # iterations per beta at least
     first_beta: float = FIRST_BETA
+    rho: float = RHO
+    inner_tolerance: float = INNER_TOLERANCE
 
 
 def l0(
@@ -71,8 +75,8 @@ def l0(
         pace, last = following, beta == scheme.beta
         measures = {ENERGY: cost / (2 * scheme.beta), CHANGE: change}
         yield Iterate(u, measures, may_stop=last and since >= scheme.patience)
-        if not last and change < SETTLED and since >= scheme.patience:
-            beta, pace, since = max(beta / 2, scheme.beta), 1.0, 0
+        if not last and change < scheme.inner_tolerance and since >= scheme.patience:
+            beta, pace, since = max(beta * scheme.rho, scheme.beta), 1.0, 0
 
 
 def l1(constraint: Constraint, start: Array, framelet: Framelet) -> Iterator[Iterate]:
@@ -90,20 +94,44 @@ def l1(constraint: Constraint, start: Array, framelet: Framelet) -> Iterator[Ite
         yield Iterate(u, {ENERGY: energy, CHANGE: change}, may_stop=count > WARM_UP)
 
 
-def total_variation(constraint: Constraint, start: Array) -> Iterator[Iterate]:
-    """Minimize TV(u), model (43), in the same way."""
-    u, unknowns, count = start, max(constraint.unknowns, 1), 0
+def total_variation(
+    constraint: Constraint, start: Array, weight: float = 0.0, step_size: float = CONVEX_STEP / 2
+) -> Iterator[Iterate]:
+    """Minimize TV(u), model (43), in the same way.
+
+    With a weight, the known coefficients are fitted and not imposed: that is model (2), whose
+    energy is reported over the weight.
+    """
+    u, unknowns, count = start, start.size if weight else max(constraint.unknowns, 1), 0
     slopes = previous = grad.gradient(u[None, None])
     dual = np.zeros_like(slopes)
     while True:
         # The two step sizes multiply to 1 / 8, one over the gradient's squared norm.
-        dual += (2 * slopes - previous) / (4 * CONVEX_STEP)
+        dual += (2 * slopes - previous) / (8 * step_size)
         dual /= np.maximum(1, np.sqrt(np.square(dual).sum(axis=0)))
-        before, u = u, constraint.project(u + CONVEX_STEP / 2 * grad.divergence(dual)[0, 0])
+        before, u, fit = u, u + step_size * grad.divergence(dual)[0, 0], 0.0
+        if weight and isinstance(constraint, KnownCoefficients):
+            u = constraint.project(u, pull=step_size / (step_size + weight))
+            fit = constraint.misfit**2 / (2 * weight)
+        else:
+            u = constraint.project(u)
         previous, slopes, count = slopes, grad.gradient(u[None, None]), count + 1
-        energy = float(np.sqrt(np.square(slopes).sum(axis=0)).sum(dtype=np.float64))
+        energy = fit + float(np.sqrt(np.square(slopes).sum(axis=0)).sum(dtype=np.float64))
         change = math.sqrt(_squares(u - before) / unknowns) / TYPICAL
         yield Iterate(u, {ENERGY: energy, CHANGE: change}, may_stop=count > WARM_UP)
+
+
+def l0_from_total_variation(
+    constraint: Constraint, start: Array, framelet: Framelet, scheme: Scheme, iterations: int
+) -> Iterator[Iterate]:
+    """Take some steps on the TV model first. They fill in coarse coefficients, at which l0 is poor.
+
+    Their energy is another model's, and is not reported.
+    """
+    for iterate in islice(total_variation(constraint, start, step_size=TV_START_STEP), iterations):
+        start = iterate.image
+        yield Iterate(start, {CHANGE: iterate.measures[CHANGE]}, may_stop=False)
+    yield from l0(constraint, start, framelet, scheme)
 
 
 @kernel

@@ -21,6 +21,7 @@ BATCH = 8  # iterations between measurements
 # It shrinks in proportion to whichever weight is the further above its value there.
 PRIMAL_STEP_SIZE, TUNED_SMOOTHNESS = 0.012, 5
 STEP_PRODUCT = 0.99  # tau * sigma * |operator|^2, which must stay under 1
+PRINTED_GAMMA = 1.25  # of Algorithm 3
 
 
 @dataclass(frozen=True)
@@ -52,27 +53,32 @@ class Problem:
         return self.fits_damaged * misfit + self.tv_weight * variation + self.smoothness * penalty
 
 
-def fixed_point(problem: Problem) -> Iterator[Iterate]:
+def fixed_point(
+    problem: Problem,
+    alpha: float | None = None,
+    beta: float | None = None,
+    gamma: float | None = None,
+) -> Iterator[Iterate]:
     """Run the paper's Algorithm 1, 2 or 3, whichever belongs to the model, from zero.
 
-    Algorithm 1 takes its printed parameters in the products that matter. Algorithm 2's printed
-    alpha of 150 diverges on dense masks; the linearized bound on alpha replaces it.
+    Parameters that are not given keep their printed values in the products that matter. Algorithm
+    2's printed alpha of 150 diverges on dense masks; the linearized bound on alpha replaces it.
     """
     f, rho, lam, model = problem.data, problem.tv_weight, problem.smoothness, problem.model
     norm = grad.squared_norm(grad.axis_weights(f, problem.metric))
-    gamma = 1.25
+    gamma = gamma or PRINTED_GAMMA
     if model == "ridge":
-        alpha, beta = 1e-4, 2 / (norm * rho)
+        alpha, beta = alpha or 1e-4, beta or 2 / (norm * rho)
         slack, radius = 1 / (alpha * lam), 1 / (beta * lam)
     else:
         # beta follows rho, so that the radius of b stays the same. The Laplacian is taken
         # explicitly, so alpha must grow with its stiffness.
         if model == "laplacian_squared":
-            beta, stiffness = 3.5 * rho / 2, lam * norm**2
-            alpha = (2 * stiffness + norm * beta) / 3
+            beta, stiffness = beta or 3.5 * rho / 2, lam * norm**2
+            alpha = alpha or (2 * stiffness + norm * beta) / 3
         else:
-            beta, stiffness = 250 * rho / 30, lam * gamma * norm**2
-            alpha = 0.3 * norm * beta + 0.6 * stiffness
+            beta, stiffness = beta or 250 * rho / 30, lam * gamma * norm**2
+            alpha = alpha or 0.3 * norm * beta + 0.6 * stiffness
         slack, radius = 1 / alpha, rho / beta
     u = np.where(problem.damaged, 0, f)
     a, b, c = np.zeros_like(f), grad.zero_field(f), np.zeros_like(f)

@@ -26,20 +26,29 @@ class Cycle:
 
     smoother: str = "gfp"
     visits: int = 1  # of each coarser grid: 1 is a V cycle, 2 a W cycle
+    omega: float | None = None  # by default, the paper's for the smoother
+    before: int = SMOOTHINGS  # nu 1
+    after: int = SMOOTHINGS  # nu 2
+
+    def work_units(self, side: int) -> float:
+        """Count a cycle's smoothings as the paper does: one on the finest grid is a unit."""
+        if side <= COARSEST:
+            return 0.0
+        return self.before + self.after + self.visits / 4 * self.work_units((side + 1) // 2)
 
     def __call__(self, grid: Grid, u: Array, right: Array | float = 0.0) -> None:
         if max(u.shape) <= COARSEST:
             grid.smooth_globally(u, right, COARSEST_SMOOTHINGS, relaxation=1.0)
             return
         smooth = grid.smooth_globally if self.smoother == "gfp" else grid.smooth_locally
-        smooth(u, right, SMOOTHINGS)
+        smooth(u, right, self.before, self.omega)
         coarse = replace(grid, data=restrict(grid.data), spacing=2 * grid.spacing)
         start = restrict(u)
         coarse_right, v = restrict(grid.residual(u, right)) - coarse.residual(start), start.copy()
         for _ in range(self.visits if max(v.shape) > COARSEST else 1):
             self(coarse, v, coarse_right)
         u += interpolate(v - start, u.shape)  # the paper prints the fine v here
-        smooth(u, right, SMOOTHINGS)
+        smooth(u, right, self.after, self.omega)
 
 
 class Anderson:
@@ -90,8 +99,8 @@ def solve(
         "semi_implicit": lambda u: grid.smooth_globally(
             u, sweeps=IMPLICIT_SWEEPS, inertia=1 / TIME_STEP
         ),
-        "gfp": grid.smooth_globally,
-        "lfp": grid.smooth_locally,
+        "gfp": lambda u: grid.smooth_globally(u, relaxation=cycle.omega),
+        "lfp": lambda u: grid.smooth_locally(u, relaxation=cycle.omega),
     }
     u = grid.data.copy()
     first = _norm(grid.residual(u)) or 1.0

@@ -42,7 +42,7 @@ class Grid:
         u: Array,
         right: Array | float = 0.0,
         iterations: int = 1,
-        relaxation: float = GLOBAL_RELAXATION,
+        relaxation: float | None = None,
         sweeps: int = INNER,
         inertia: float = 0.0,
     ) -> None:
@@ -57,13 +57,20 @@ class Grid:
         d = np.empty_like(u)
         for _ in range(iterations):
             _diffusivity(d, u, self.spacing, self.beta)
-            _relax(u, d, side, self.alpha1 + inertia, relaxation, sweeps, work)
+            _relax(u, d, side, self.alpha1 + inertia, relaxation or GLOBAL_RELAXATION, sweeps, work)
 
-    def smooth_locally(self, u: Array, right: Array | float = 0.0, iterations: int = 1) -> None:
+    def smooth_locally(
+        self,
+        u: Array,
+        right: Array | float = 0.0,
+        iterations: int = 1,
+        relaxation: float | None = None,
+    ) -> None:
         """Update each pixel with coefficients that follow it (LFP), in red-black order."""
         side = self.alpha1 * self.data - self.alpha2 + right
+        numbers = self.alpha1, self.alpha2, self.beta, self.spacing, relaxation or LOCAL_RELAXATION
         for _ in range(iterations):
-            _relax_locally(u, self.data, side, self.alpha1, self.alpha2, self.beta, self.spacing)
+            _relax_locally(u, self.data, side, *numbers)
 
     def _frozen_side(self, u: Array, right: Array | float) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):  # the driver reports a divergence
@@ -133,8 +140,9 @@ def _relax(
 
 @kernel
 def _relax_locally(
-    u: Array, z: Array, side: Array, alpha1: float, alpha2: float, beta: float, h: float
-) -> None:
+    u: Array, z: Array, side: Array, alpha1: float, alpha2: float, beta: float, h: float,
+    omega: float,
+) -> None:  # fmt: skip
     height, width = u.shape
     floor = beta * h * h
     for parity, y in np.ndindex(2, height):
@@ -152,4 +160,4 @@ def _relax_locally(
                 total = side[y, x] + alpha2 * z[y, x] * np.exp(-value) + a * north + b * west
                 total += c * (has_south * south + has_east * east)
                 value = total / (alpha1 + a + b + c * has_south + c * has_east)
-            u[y, x] += LOCAL_RELAXATION * (value - u[y, x])
+            u[y, x] += omega * (value - u[y, x])
