@@ -33,11 +33,12 @@ def degrade(image: ArrayLike, *, axes: str | None = None, **damage: Any) -> Degr
     axes
         A letter for each axis, as in `restore`.
     **damage
-        ``blur`` (gaussian, disk or motion) with ``blur_size``; ``stripes`` (vertical or horizontal)
-        with ``stripe_model``, ``stripe_amplitude`` and ``stripe_length``; ``noise`` (gaussian,
-        poisson_gaussian, signal_dependent, mixed or speckle) with ``sigma``, ``gain``,
-        ``proportion`` or ``looks``; ``defects`` (salt_pepper, random_valued, missing, text,
-        scratches or wavelet) with ``fraction``; and ``seed``. `Damage` has them all.
+        ``blur`` (gaussian, disk or motion) with ``blur_size``, ``blur_width`` and ``blur_border``;
+        ``stripes`` (vertical or horizontal) with ``stripe_model``, ``stripe_amplitude`` and
+        ``stripe_length``; ``noise`` (gaussian, poisson_gaussian, signal_dependent, mixed or
+        speckle) with ``sigma``, ``gain``, ``proportion`` or ``looks``; ``defects`` (salt_pepper,
+        random_valued, missing, text, scratches or wavelet) with ``fraction``; and ``seed``.
+        `Damage` has them all.
 
     Returns
     -------

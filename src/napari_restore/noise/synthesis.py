@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array, Volume
+from ..core.errors import InputError
 from ..core.settings import Settings, choice, setting
 from ..operators import wavelet as wavelets
 from ..psf import shapes
@@ -47,6 +48,16 @@ class Damage(Settings):
     blur_angle: float = setting(
         "number", 0.0, "Angle", shapes.ANGLE_HELP, basic=True, when={"blur": ("motion",)}
     )
+    blur_width: int | None = setting(
+        "integer", None, "Kernel width", "An odd number of pixels, beyond which the Gaussian is "
+        "cut off. Ma and others take 7, with a size of 5. Automatic: all of it.", least=1,
+        most=1401, basic=True, when={"blur": ("gaussian",)},
+    )  # fmt: skip
+    blur_border: str = choice(
+        "Border", "What the blur brings in from beyond the border. Periodic takes the opposite "
+        "side, as many papers do.", {"mirrored": "mirrored", "periodic": "periodic"}, basic=True,
+        when={"blur": tuple(shapes.SHAPES)},
+    )  # fmt: skip
     stripes: str = choice("Stripes", "The way the stripes run.", STRIPES, basic=True)
     stripe_model: str = choice(
         "Stripe kind", "Offsets add to the signal, and shadows multiply it.",
@@ -105,13 +116,18 @@ class Damage(Settings):
     def __post_init__(self) -> None:
         super().__post_init__()
         wavelets.check_wavelet(self.wavelet)
+        if self.blur == "gaussian" and self.blur_width and self.blur_width % 2 == 0:
+            raise InputError(
+                f"A kernel width of {self.blur_width} has no centre, and would shift the image. "
+                f"Choose {self.blur_width - 1} or {self.blur_width + 1}."
+            )
 
     @property
     def kernel(self) -> Array | None:
         """The point-spread function."""
         if self.blur == "none":
             return None
-        return shapes.built_psf(self.blur, self.blur_size, self.blur_angle)
+        return shapes.built_psf(self.blur, self.blur_size, self.blur_angle, self.blur_width)
 
     def apply(
         self, clean: Volume, low: float, high: float, random: np.random.Generator
@@ -122,7 +138,7 @@ class Damage(Settings):
             from scipy.signal import fftconvolve  # slow to import
 
             pads = [(0, 0), (0, 0), *((n // 2, n // 2) for n in kernel.shape)]
-            padded = np.pad(image, pads, "symmetric")
+            padded = np.pad(image, pads, "wrap" if self.blur_border == "periodic" else "symmetric")
             image = fftconvolve(padded, kernel[None, None], "valid", axes=(2, 3))
         image = self._add_stripes(image, high - low or 1.0)
         image = self._add_noise(image, high - low or 1.0, random)

@@ -14,12 +14,14 @@ ANGLE_HELP = "The direction of the motion, in degrees anticlockwise from horizon
 GAUSSIAN_REACH = 3.5  # standard deviations; a thousandth of the light lies beyond
 
 
-def built_psf(shape: str, size: float, angle: float = 0.0) -> Array:
-    """Give an odd, centred kernel that sums to one."""
+def built_psf(shape: str, size: float, angle: float = 0.0, width: int | None = None) -> Array:
+    """Return an odd, centred kernel that sums to one. A Gaussian is cut to an odd `width`."""
     if shape == "motion":
         kernel = _motion(size, math.radians(angle))
+    elif shape == "gaussian":
+        kernel = _gaussian(size, width // 2 if width else GAUSSIAN_REACH * size)
     else:
-        kernel = {"gaussian": _gaussian, "disk": _disk}[shape](size)
+        kernel = _disk(size)
     normalized: Array = kernel / kernel.sum()
     return normalized
 
@@ -28,8 +30,8 @@ def _offsets(radius: float) -> Array:
     return np.arange(-math.ceil(radius), math.ceil(radius) + 1, dtype=float)
 
 
-def _gaussian(sigma: float) -> Array:
-    profile = np.exp(-0.5 * (_offsets(GAUSSIAN_REACH * sigma) / sigma) ** 2)
+def _gaussian(sigma: float, radius: float) -> Array:
+    profile = np.exp(-0.5 * (_offsets(radius) / sigma) ** 2)
     return np.outer(profile, profile)
 
 
