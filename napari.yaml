@@ -80,6 +80,15 @@ contributions:
     - id: napari-restore.widefield_cell
       title: Wide-field stack, with its optics
       python_name: napari_restore.plugin.viewer.samples:widefield_cell
+    - id: napari-restore.rof_square
+      title: Square, with its exact ROF solution
+      python_name: napari_restore.plugin.viewer.samples:rof_square
+    - id: napari-restore.rof_disk
+      title: Disk, with its exact ROF solution
+      python_name: napari_restore.plugin.viewer.samples:rof_disk
+    - id: napari-restore.noisy_ring
+      title: Ring under mixed noise
+      python_name: napari_restore.plugin.viewer.samples:noisy_ring
     - id: napari-restore.read
       title: Open an image with its channels and calibration
       python_name: napari_restore.plugin.viewer.reader:get_reader
@@ -180,3 +189,12 @@ contributions:
     - key: blurred_coins
       command: napari-restore.blurred_coins
       display_name: Blurred coins, with a bead
+    - key: rof_square
+      command: napari-restore.rof_square
+      display_name: Square, with its exact ROF solution
+    - key: rof_disk
+      command: napari-restore.rof_disk
+      display_name: Disk, with its exact ROF solution
+    - key: noisy_ring
+      command: napari-restore.noisy_ring
+      display_name: Ring under mixed noise

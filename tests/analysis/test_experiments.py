@@ -4,6 +4,7 @@ from scipy import ndimage
 
 import napari_restore as nr
 from napari_restore.analysis.experiments import PAPERS, chambolle, ma, synthetic, yun
+from napari_restore.analysis.experiments.images import as_grey
 from napari_restore.analysis.experiments.pictures import SIGNATURES, recognize
 from tests.images import camera, classic, noisy, rms
 
@@ -61,4 +62,22 @@ def test_every_printed_figure_belongs_to_a_method_that_is_run():
 
 def test_every_printed_figure_is_of_a_picture_that_can_be_known():
     for experiment in EXPERIMENTS:
-        assert set(experiment.printed) <= {*SIGNATURES, experiment.picture}, experiment.title
+        assert set(experiment.printed) <= {*SIGNATURES, experiment.sample}, experiment.title
+
+
+@pytest.mark.parametrize(
+    "copy", [lambda grey: grey, lambda grey: np.dstack([grey] * 3).astype(np.uint8)]
+)
+def test_a_float_or_colour_copy_of_a_papers_picture_keeps_its_values(copy):
+    house = classic("house")
+    np.testing.assert_allclose(as_grey(copy(house)), house)
+
+
+def test_a_16_bit_image_is_stretched_to_the_papers_scale():
+    assert as_grey(np.array([[400, 1400, 4400]], np.uint16)).tolist() == [[0, 63.75, 255]]
+
+
+@pytest.mark.parametrize(("value", "cause"), [(np.nan, "missing"), (7.0, "blank")])
+def test_an_image_that_cannot_be_the_truth_is_refused(value, cause):
+    with pytest.raises(nr.InputError, match=cause):
+        as_grey(np.full((8, 8), value))

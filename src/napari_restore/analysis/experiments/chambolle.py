@@ -11,9 +11,9 @@ from ...methods import ROF
 from ...noise.synthesis import Damage
 from ...pipeline.restore import Result
 from .definition import Measure, Paper, PaperExperiment
+from .images import SHAPE_SIDE as SIDE
 from .synthetic import disk, square
 
-SIDE = 128
 FINE_SIDE = 2048  # the grid on which the paper measures errors
 SHAPES = {"square": square, "disk": disk}
 SCHEMES = ("standard", "upwind")
@@ -60,7 +60,7 @@ def errors(shape: str, distance: int) -> PaperExperiment:
         measure=Measure("RMS error", partial(_error, shape, weight)),
         printed={shape: dict(zip(SCHEMES, ERRORS[shape, distance], strict=True))},
         departures="An accelerated solver reaches the paper's error bound sooner.",
-        picture=shape,
+        sample=shape,
         exact=partial(SHAPES[shape], SIDE, weight),
     )
 
@@ -82,7 +82,7 @@ def iterations(distance: int) -> PaperExperiment:
         measure=Measure("iterations", lambda _, result: result.iterations),
         printed={"square": dict(zip(methods, ITERATIONS[distance], strict=True))},
         departures="Our counts are ten times the printed ones throughout, so compare the ratios.",
-        picture="square",
+        sample="square",
         exact=partial(square, SIDE, weight),
     )
 

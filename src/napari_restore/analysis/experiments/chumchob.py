@@ -62,6 +62,7 @@ def smoothers(example: str) -> PaperExperiment:
             for name in SMOOTHERS
         },
         printed={"peppers_512": by_method(SMOOTHERS, PEPPERS)} if example == "peppers" else {},
+        sample="ring" if example == "ring" else "photograph",
         departures=DEPARTURES,
     )
 

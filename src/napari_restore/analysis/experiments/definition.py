@@ -40,8 +40,8 @@ class PaperExperiment:
     printed: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     knows_mask: bool = False  # the methods are told what was damaged
     departures: str = ""  # from the paper, in sentences for its reader
-    # For an experiment on one synthetic image alone: its name, and what it should become.
-    picture: str | None = None
+    sample: str = "photograph"  # what it runs on without an image
+    # The right result, if that is not the clean image. The experiment is then for its sample alone.
     exact: Callable[[], Array] | None = None
 
     @property
@@ -66,7 +66,7 @@ class PaperExperiment:
 
     def figures_for(self, clean: Array) -> Mapping[str, float]:
         """Return the printed figures if this image is one of the paper's, and else none."""
-        return self.printed.get(self.picture or recognize(clean) or "", {})
+        return self.printed.get(self.sample if self.exact else recognize(clean) or "", {})
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,11 +57,11 @@ def deblurring(kind: str, share: float) -> PaperExperiment:
     one_phase, two_phases = FIDELITIES[kind, share]
     method = partial(Deblur, noise=kind, boundary="periodic")
     detecting = partial(method, fidelity=two_phases, pursuit=False)
-    methods = {"pdTV1": method(phases=1, fidelity=one_phase)} if one_phase else {}
-    methods |= {
-        "pdTV2": detecting(),
-        "pdNLTV2": detecting(regularizer="nonlocal", guide="filtered"),
-    }
+    methods = {"filtered": detecting(stop_after="filtering")}
+    if one_phase:
+        methods["pdTV1"] = method(phases=1, fidelity=one_phase)
+    methods["pdTV2"] = detecting()
+    methods["pdNLTV2"] = detecting(regularizer="nonlocal", guide="filtered")
     return PaperExperiment(
         source=SOURCES.get((kind, share), "Tables 5.1, 5.2"),
         case=f"{DEFECTS[kind]} {share:.0%}",
@@ -72,8 +72,8 @@ def deblurring(kind: str, share: float) -> PaperExperiment:
         methods=methods,
         measure=SNR,
         printed={name: by_method(LABELS, row) for name, row in FIGURES[kind, share].items()},
-        departures="ADMM replaces the slower primal-dual solver. The box, the detectors' settings "
-        "and the nonlocal weights are ours.",
+        departures="ADMM replaces the slower primal-dual solver. The box and the detectors' "
+        "settings are ours, as are pdNLTV2's links and a factor on its lambda.",
     )  # fmt: skip
 
 

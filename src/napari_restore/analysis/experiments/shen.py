@@ -1,10 +1,14 @@
 """Shen, Xu and Zeng, section 8: three models for lost wavelet coefficients."""
 
+from functools import partial
+
 from ...methods import WaveletInpaint
 from ...noise.synthesis import Damage
 from .definition import Paper, PaperExperiment, by_method
 
-MODELS = {"L1M": "l1", "TVM": "tv", "L0M": "l0"}
+LABELS = ("L1M", "TVM", "L0M")
+# Model (2)'s lambda over the noise level, set on cameraman. The paper tunes it for each cell.
+TV_WEIGHT = 0.6
 # Tables 1 to 3, cameraman, by wavelet, levels, share kept and noise level.
 FIGURES = {
     ("haar", 1, 0.8, 0): (32.25, 31.41, 33.53),
@@ -51,6 +55,9 @@ def inpainting(wavelet: str, levels: int, kept: float, noise: float = 0) -> Pape
     departures = "The paper gives the mean of five masks, which differ by a few tenths of a dB."
     if noise:
         departures += " It tunes on the true image, where we measure the noise."
+    elif levels > 1:
+        departures += " L0M starts from the TV model's result."
+    method = partial(WaveletInpaint, wavelet=wavelet, levels=levels)
     depth = "1 level" if levels == 1 else f"{levels} levels"
     return PaperExperiment(
         source="Table 1" if not noise else "Table 2" if wavelet == "haar" else "Table 3",
@@ -61,10 +68,11 @@ def inpainting(wavelet: str, levels: int, kept: float, noise: float = 0) -> Pape
             wavelet=wavelet, levels=levels, fraction=round(1 - kept, 6),
         ),
         methods={
-            label: WaveletInpaint(wavelet=wavelet, levels=levels, model=model)
-            for label, model in MODELS.items()
+            "L1M": method(model="l1"),
+            "TVM": method(model="tv", tv_weight=TV_WEIGHT * noise),
+            "L0M": method(model="l0"),
         },
-        printed={"cameraman": by_method(tuple(MODELS), FIGURES[wavelet, levels, kept, noise])},
+        printed={"cameraman": by_method(LABELS, FIGURES[wavelet, levels, kept, noise])},
         knows_mask=True,
         departures=departures,
     )  # fmt: skip

@@ -3,14 +3,13 @@
 from functools import partial
 
 import napari
-import numpy as np
 from napari.layers import Image
 
 from ...analysis.degrade import Degraded, degrade
 from ...noise.synthesis import Damage
 from ..viewer import layers
-from ..viewer.layers import REFERENCE, ROLE, TRUE_MASK, Selection
-from ..viewer.masks import add_mask
+from ..viewer.damaged import add_damaged
+from ..viewer.layers import REFERENCE, Selection
 from ..viewer.restoration import reference_of
 from ..widgets.form import Form, Rows
 from ..widgets.frame import WorkDock, plain_label
@@ -38,25 +37,10 @@ class DamageDock(WorkDock):
         )
 
     def _finish(self, source: Image, damage: Damage, damaged: Degraded) -> None:
-        placed, reference = layers.geometry(source), reference_of(source)
-        metadata = layers.inherited(source) | {ROLE: "damaged", "damage": damage.changed()}
-        metadata[REFERENCE] = layers.full_data(source) if reference is None else reference
-        metadata[TRUE_MASK] = damaged.mask
-        layer = self.viewer.add_image(
-            damaged.image, name=f"{source.name} damaged", metadata=metadata,
-            **layers.appearance(source), **placed,
+        known = reference_of(source)
+        truth = {REFERENCE: layers.full_data(source) if known is None else known}
+        layer = add_damaged(
+            self.viewer, damage, damaged, layers.inherited(source) | truth,
+            name=f"{source.name} damaged", **layers.appearance(source), **layers.geometry(source),
         )  # fmt: skip
-        made_for = {"image": layer.unique_id}
-        if damaged.psf is not None:
-            self.viewer.add_image(
-                damaged.psf, name=f"{layer.name} PSF", visible=False, rgb=False,
-                metadata={ROLE: "psf", **made_for}, scale=source.scale[-2:],
-                units=source.units[-2:],
-            )  # fmt: skip
-        if damaged.mask is not None:
-            marks = np.asarray(damaged.mask.any(axis=-1)) if source.rgb else damaged.mask
-            transform = {"wavelet": damage.wavelet, "levels": damage.levels}
-            details = transform if damage.defects == "wavelet" else {}
-            add_mask(self.viewer, layer, marks, "true mask", visible=False, metadata=details)
-        self.viewer.layers.selection.active = layer
         self.say(f'Added "{layer.name}". Runs on it will report PSNR and SSIM.')

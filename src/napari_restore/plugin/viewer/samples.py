@@ -1,4 +1,4 @@
-"""Damaged copies of images that come with scikit-image, as napari layer data."""
+"""Synthetic images, and damaged copies of scikit-image's, as napari layer data."""
 
 from typing import Any
 
@@ -7,6 +7,8 @@ from scipy import ndimage, signal
 from skimage import data
 
 from ...analysis.degrade import degrade
+from ...analysis.experiments import chambolle, chumchob
+from ...analysis.experiments.images import SAMPLES
 from ...core.acquisition import MICROMETRE, Acquisition, Channel, Optics
 from ...core.arrays import Array
 from ...psf.optics import optical_psf
@@ -89,6 +91,35 @@ def widefield_cell() -> LayerData:
         }  # fmt: skip
         layers.append((counts.astype(np.uint16), details, "image"))
     return layers
+
+
+def rof_square() -> LayerData:
+    """The square of Chambolle, Levine and Lucier, and its exact ROF solution."""
+    return _with_exact_solution("square")
+
+
+def rof_disk() -> LayerData:
+    """Their disk, and its exact ROF solution."""
+    return _with_exact_solution("disk")
+
+
+def noisy_ring() -> LayerData:
+    """A ring under the additive and multiplicative noise of Chumchob and others."""
+    clean = SAMPLES["ring"]()
+    noisy = chumchob.smoothers("ring").damaged(clean).image
+    return [_image("noisy ring", noisy, clean, contrast_limits=(0, 255))]
+
+
+def _with_exact_solution(shape: str) -> LayerData:
+    weight, draw = chambolle.LAMBDAS[shape][32], chambolle.SHAPES[shape]
+    image = SAMPLES[shape]()
+    exact = draw(len(image), weight)
+    name = f"exact {shape} at weight {len(image) * weight:.0f}"
+    look = {"contrast_limits": (0, 255)}
+    return [
+        _image(shape, image, exact, **look),
+        (exact, {"name": name, "visible": False, **look}, "image"),
+    ]
 
 
 def _filaments(shape: tuple[int, ...], random: np.random.Generator) -> Array:
