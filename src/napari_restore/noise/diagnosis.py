@@ -7,11 +7,12 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.blocks import Block, Samples
-from ..core.notes import Note, number_text
+from ..core.notes import Caution, Note, number_text
 from ..core.threads import both
 from ..operators.fill import smooth_fill
 from .estimation.blurred import smooth_residual
 from .estimation.level import measure_noise
+from .impulses.dense import MOST_REPAIRABLE
 from .impulses.detection import Detection
 from .model import Noise, VarianceModel
 from .sharpness import find_blur
@@ -100,7 +101,8 @@ def examine(samples: Samples, regions: Unmeasured) -> tuple[Diagnosis, Samples]:
     diagnosis = Diagnosis(
         missing=float(missing),
         impulses=impulses,
-        impulse_fraction=share if impulses else 0.0,
+        # A random value that falls near the truth is not marked, but the density counts it.
+        impulse_fraction=(detection.random_density or share) if impulses else 0.0,
         hot_pixels=0 if impulses else count,
         saturated=_saturated_share(values) if high > low else 0.0,
         noise_level=level,
@@ -174,6 +176,12 @@ def _sentences(found: Diagnosis, values: Array, complete: bool) -> Iterator[Note
         kind = "salt and pepper" if found.impulses == "salt_pepper" else "random values"
         share = _percent(found.impulse_fraction)
         yield Note(f"{share} of the pixels are impulses ({kind}).", "impulses")
+    if (found.detection.random_density or 0) > MOST_REPAIRABLE:
+        yield Caution(
+            "So few pixels are intact that some random values will stay, and fine detail is lost. "
+            "If you know which pixels are damaged, give them as a mask.",
+            "dense_impulses",
+        )
     if found.hot_pixels:
         yield Note(f"Hot or dead pixels{where}: {found.hot_pixels:,}.", "hot_pixels")
     if found.saturated:

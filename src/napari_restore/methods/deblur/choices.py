@@ -15,7 +15,7 @@ from ...selection.search import report_scores
 from ...solvers.driver import Run
 from ...solvers.iterates import CHANGE, Stopping
 from ..base import rounded
-from .fields import DETECTORS, NOISES, DeblurFields, Fields
+from .fields import DETECTED, DETECTORS, NOISES, DeblurFields, Fields
 from .noise_model import with_noise_model
 from .step import DeblurStep
 from .weights import QUIETEST, with_weights
@@ -45,6 +45,8 @@ def measured(asked: Fields, samples: Samples, run: Run) -> Fields:
     detection = asked.detection.decided(samples, overlays=False)
     kinds = {detector: noise for noise, detector in DETECTORS.items()}
     noise = kinds[detection.detector] if asked.noise == "auto" else asked.noise
+    if detection.random_density and asked.pursuit is False and asked.in_place is None:
+        detection = replace(detection, in_place=True)  # the paper's two phases keep its filter
     crops = samples.cropped(MEASURED_PIXELS)
     found = [detection.find(block, blurred=True) for block in crops.blocks]
     trusted = crops.hiding(found)
@@ -57,9 +59,7 @@ def measured(asked: Fields, samples: Samples, run: Run) -> Fields:
     chosen = replace(
         asked,
         noise=noise,
-        impulse_values=detection.impulse_values,
-        density=detection.density,
-        threshold=detection.threshold,
+        **{name: getattr(detection, name) for name in DETECTED},
         value_range=(low, high),
         fixed_margin=True,
         sigma=rounded(sigma),

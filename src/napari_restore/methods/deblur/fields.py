@@ -17,6 +17,7 @@ NOISES = {
     "random_valued": "random-valued impulses",
 }
 DETECTORS = {"gaussian": "hot_pixels", "salt_pepper": "extreme", "random_valued": "centre_weighted"}
+DETECTED = ("impulse_values", "density", "threshold", "random_density", "in_place")
 NONLOCAL = {"regularizer": ("nonlocal",)}
 
 
@@ -130,6 +131,13 @@ class DeblurFields(Limited):
     threshold: float | None = setting(
         "number", None, "Threshold", "How far an impulse stands out.", least=0, hidden=True
     )
+    random_density: float | None = setting(
+        "number", None, "Random density", "Their share, if they are random and dense.", above=0,
+        most=0.99, hidden=True,
+    )  # fmt: skip
+    in_place: bool | None = setting(
+        "flag", None, "In place", "Their filter sees what it has already replaced.", hidden=True
+    )
 
     @property
     def detection(self) -> Detection:
@@ -137,7 +145,7 @@ class DeblurFields(Limited):
         detector = DETECTORS.get(self.noise, "auto")
         if detector == "extreme" and self.threshold is not None:
             detector = "hot_pixels"  # no salt or pepper was found
-        found = {name: getattr(self, name) for name in ("impulse_values", "density", "threshold")}
+        found = {name: getattr(self, name) for name in DETECTED}
         return Detection(detector=detector, noise_level=self.sigma, **found)
 
     @property

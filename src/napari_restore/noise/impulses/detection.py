@@ -11,6 +11,7 @@ from ...core.blocks import Block, Samples
 from ...core.errors import InputError
 from ...core.settings import Settings, choice, setting
 from . import filters as filters
+from .dense import LEAST_DENSE, dense_share, unlikely_intact
 from .evidence import Evidence, overlay_value
 from .explained import FEWEST_FRAMES, beyond_local_noise, staying_put, threshold_above_cells
 from .random_valued import THRESHOLDS, centre_weighted
@@ -73,6 +74,14 @@ class Detection(Settings):
         "number", None, "Local noise levels", "How far a hot pixel must also stand out of the "
         "noise around it.", least=0, hidden=True,
     )  # fmt: skip
+    random_density: float | None = setting(
+        "number", None, "Random density", "The share of random values, if they are too dense for "
+        "the centre-weighted median.", above=0, most=0.99, hidden=True,
+    )  # fmt: skip
+    in_place: bool | None = setting(
+        "flag", None, "In place", "The centre-weighted median sees the values that it has already "
+        "replaced.", hidden=True,
+    )  # fmt: skip
     stays_put: bool | None = setting(
         "flag", None, "Stays put", "Take a pixel for hot only if it stands out in the neighbouring "
         "planes or frames too. Switch it off to remove cosmic rays.", **_for("hot_pixels"),
@@ -103,10 +112,11 @@ class Detection(Settings):
             detector == "auto" and overlays and not evidence.is_all_photons
         ):
             text = overlay_value(samples)
+        dense = dense_share(samples) if detector in ("auto", "centre_weighted") else 0.0
         if detector == "auto":
             beside_text = evidence if text is None else Evidence.of(samples.without((text,)))
             otherwise = "hot_pixels" if text is None else "range"
-            detector = "centre_weighted" if beside_text.random_share() else otherwise
+            detector = "centre_weighted" if dense or beside_text.random_share() else otherwise
         if detector in FIXED and not (fixed or self.impulse_values):
             detector = "hot_pixels"  # the extremes are the picture's own, unless they stand alone
         found: dict[str, Any] = {}
@@ -119,6 +129,7 @@ class Detection(Settings):
             found = {
                 "threshold": THRESHOLDS[0] * span,
                 "noise_level": evidence.quiet_noise(),
+                "random_density": round(dense, 3) if dense >= LEAST_DENSE else None,
             }
         elif detector == "hot_pixels":
             is_stack = samples.blocks[0].data.shape[1] >= FEWEST_FRAMES
@@ -145,7 +156,11 @@ class Detection(Settings):
                 marked = filters.adaptive_median(data, marked)
         elif self.detector == "centre_weighted":
             span = (self.threshold or 0) / THRESHOLDS[0]
-            marked = centre_weighted(data, span, self.noise_level or 0, blurred)
+            if self.random_density and span and not self.in_place:
+                marked = unlikely_intact(data, span, self.random_density)
+            else:
+                noise = self.noise_level or 0
+                marked = centre_weighted(data, span, noise, blurred, bool(self.in_place))
         elif self.detector == "hot_pixels":
             marked = filters.hot_and_dead(data, self.threshold or 0)
             if self.stays_put:

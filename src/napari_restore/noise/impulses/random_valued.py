@@ -24,18 +24,25 @@ UNUSUAL = 2.5  # times the usual error; tuned on six images at 5 to 45% impulses
 SHAPE, SPOT = 1, 2
 
 
-def centre_weighted(data: Volume, span: float, noise: float, blurred: bool) -> Array:
+def centre_weighted(
+    data: Volume, span: float, noise: float, blurred: bool, in_place: bool = False
+) -> Array:
     """Mark what four passes of the adaptive centre-weighted median filter change.
 
-    A sharp picture gets a second look, which spares its fine features.
+    ``in_place``, later windows of a pass see the values that it has replaced, which breaks up
+    clusters of impulses. A sharp picture gets a second look, which spares its fine features.
     """
     image, span = data, span * (BLURRED_TIGHTENING if blurred else 1)
     for extra in PASSES:
         # Repeating the border keeps a line that runs along it, but hides some impulses there.
         padded = mirrored(image, 1, "reflect" if blurred else "symmetric")
-        image = np.empty_like(data)
-        limits = (THRESHOLDS + extra) * span + noise * NOISE_ALLOWANCE
-        over_rows(_centre_weighted, data, image, padded, limits.astype(data.dtype), scratch=18)
+        limits = ((THRESHOLDS + extra) * span + noise * NOISE_ALLOWANCE).astype(data.dtype)
+        if in_place:
+            _centre_weighted_in_place(padded, limits, np.empty(9, data.dtype))
+            image = np.ascontiguousarray(padded[:, :, 1:-1, 1:-1])
+        else:
+            image = np.empty_like(data)
+            over_rows(_centre_weighted, data, image, padded, limits, scratch=18)
     if blurred or span == 0:
         return np.not_equal(image, data)
     features = np.zeros(data.shape, np.uint8)
@@ -46,15 +53,21 @@ def centre_weighted(data: Volume, span: float, noise: float, blurred: bool) -> A
 
 def _revised(data: Volume, marked: Array, real: Array, span: float, noise: float) -> Array:
     """Judge each pixel again: an impulse is predicted far worse than the intact ones around it."""
-    image, predicted = smooth_fill(data, marked), np.empty_like(data)
+    image = smooth_fill(data, marked)
     for _ in range(2):
-        alike = data.dtype.type(2 * ALIKE * span + noise)
-        over_rows(_predict, data, predicted, mirrored(image, 1, "symmetric"), alike)
+        predicted = predicted_from_neighbours(image, 2 * ALIKE * span + noise)
         error, intact = np.abs(data - predicted), (~marked).astype(data.dtype)
         usual = local_mean(error * intact, 2) / np.maximum(local_mean(intact, 2), 0.01)
         marked = (error > UNUSUAL * usual + ALIKE * span + noise) & ~real
         image = np.where(marked, predicted, data)
     return marked
+
+
+def predicted_from_neighbours(image: Volume, alike: float) -> Volume:
+    """Interpolate each pixel along the directions in which its neighbours are ``alike``."""
+    predicted, padded = np.empty_like(image), mirrored(image, 1, "symmetric")
+    over_rows(_predict, image, predicted, padded, image.dtype.type(alike))
+    return predicted
 
 
 @kernel
@@ -75,6 +88,25 @@ def _centre_weighted(
                 beyond = max(window[4 - k, x] - value, value - window[4 + k, x])
                 struck |= beyond > SPREAD_WEIGHT * spread[4, x] + limits[k]
             out[c, z, y, x] = window[4, x] if struck else value
+
+
+@kernel
+def _centre_weighted_in_place(padded: Volume, limits: Array, window: Array) -> None:
+    """Filter in reading order. The sweep is serial, but a change reaches only a few pixels on."""
+    colours, depth, height, width = padded.shape
+    for c, z, y, x in np.ndindex(colours, depth, height - 2, width - 2):
+        for k in range(9):  # sorted by insertion, without branches that depend on the data
+            rest = padded[c, z, y + k // 3, x + k % 3]
+            for j in range(k):
+                window[j], rest = min(window[j], rest), max(window[j], rest)
+            window[k] = rest
+        value, middle, spread = padded[c, z, y + 1, x + 1], window[4], np.inf
+        for k in range(5):  # the five values nearest to the median are adjacent
+            spread = min(spread, max(middle - window[k], window[k + 4] - middle))
+        for k in range(4):
+            beyond = max(window[4 - k] - value, value - window[4 + k])
+            if beyond > SPREAD_WEIGHT * spread + limits[k]:
+                padded[c, z, y + 1, x + 1] = middle
 
 
 @kernel
