@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from types import SimpleNamespace
 
-from napari.layers import Image, Layer
+from napari.layers import Layer
 from napari.utils.events import Event
 from qtpy.QtWidgets import QComboBox, QVBoxLayout, QWidget
 
@@ -22,7 +22,7 @@ from .form import Rows
 from .frame import WorkDock, plain_label
 from .pickers import LayerPicker, is_image
 
-IMAGE_HELP = "The clean image. A grey copy of the slice on screen is damaged, and the layer is never changed."
+IMAGE_HELP = "The clean image. The damage goes on a grey copy of the slice on screen."
 LISTED = 20  # experiments in view at once
 
 
