@@ -6,6 +6,8 @@ from napari_restore.plugin.docks.damage import DamageDock
 from napari_restore.plugin.docks.deblur import DeblurDock
 from napari_restore.plugin.docks.detect import DetectDock
 from napari_restore.plugin.docks.inpaint import InpaintDock
+from napari_restore.plugin.docks.nonlocal_denoise import NonlocalDock
+from napari_restore.plugin.docks.speckle import SpeckleDock
 from napari_restore.plugin.docks.tvl1 import TVL1Dock
 from napari_restore.plugin.docks.wavelet_inpaint import WaveletInpaintDock
 from napari_restore.plugin.viewer.masks import mask_reader
@@ -34,6 +36,22 @@ def test_detected_damage_is_scored_corrected_and_repaired(viewer, dock, press):
     assert repair.mask.layer is mask and press(repair).startswith("Done")
     changed = viewer.layers[-1].data != damaged.data
     assert not changed[mask.data == 0].any() and changed[58:62, 58:62].all()
+
+
+def test_remove_impulses_says_when_it_was_given_the_true_mask(viewer, dock, press):
+    damage(viewer, dock, press, noise="none", defects="salt_pepper", value_range=(0, 255))
+    repair = dock(TVL1Dock)
+    assert "true mask" in press(repair)
+    repair.mask.choose(None)
+    assert "true mask" not in press(repair)
+
+
+def test_the_speckle_dock_runs_the_nonlocal_denoiser(viewer, dock, wait):
+    viewer.add_image(CLEAN[:64, :64] * np.random.default_rng(0).gamma(4, 1 / 4, (64, 64)))
+    dock(SpeckleDock).nonlocal_button.click()
+    other = NonlocalDock.open(viewer)
+    wait(lambda: other.status.text().startswith("Done"))
+    assert [type(step) for step in other.recipes.last] == [nr.NonlocalDenoise]
 
 
 def test_an_empty_mask_lies_on_the_images_grid(viewer, dock):

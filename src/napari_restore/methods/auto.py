@@ -10,6 +10,7 @@ from ..noise.diagnosis import DENSE, Diagnosis
 from ..noise.estimation.level import measure_noise
 from ..selection.safety import FACTORS, safe_factor
 from ..solvers.driver import Run
+from . import patch_fill
 from .applying import run_step
 from .base import AnyStep, ChannelData, Method, rounded
 from .destripe import Destripe
@@ -38,6 +39,8 @@ class Auto(Method):
         ``"fast"`` denoises stacks with `StackDenoise`, and single planes with `FrameletDenoise`.
         ``"best"`` takes `NonlocalDenoise` for single planes, and for stacks on which it wins a
         trial. ``"auto"`` is best up to 16 million pixels in a channel, and fast above.
+        The best effort also fills dense salt and pepper from similar patches, which ``"auto"``
+        does up to a sixth of that size.
 
     See Also
     --------
@@ -89,7 +92,9 @@ class Auto(Method):
         steps: list[AnyStep] = []
         # Hot pixels may lie in the parts that were not examined.
         if found.impulses or found.hot_pixels or cleaned.masked or not cleaned.complete:
-            steps += TVL1(**found.detection.changed()).prepare(data, run.trial())
+            uses_patches = self._fills_from_patches(found, cleaned, run)
+            repair = TVL1(**found.detection.changed(), uses_patches=uses_patches)
+            steps += repair.prepare(data, run.trial())
         if found.is_clean and found.impulse_fraction >= DENSE:
             return steps
         if found.stripes and found.stripes.from_detector:
@@ -101,6 +106,23 @@ class Auto(Method):
         steps += self._denoising(found, cleaned, run)
         # A recipe needs a step, even to record that nothing is done.
         return steps or FrameletDenoise(sigma=0).prepare(data, run.trial())
+
+    def _fills_from_patches(self, found: Diagnosis, samples: Samples, run: Run) -> bool:
+        """Say whether dense impulses are worth the non-local prior, and the effort allows it."""
+        first = samples.blocks[0]
+        # In a volume, TV-L1 draws on the planes above and below, which flat patches would undo.
+        is_volume = first.depth_axis == "Z" and first.data.shape[1] > 1
+        is_dense = found.impulses == "salt_pepper" and found.impulse_fraction >= DENSE
+        if is_volume or not is_dense or self.effort == "fast":
+            return False
+        if self.effort == "auto" and samples.image_pixels * patch_fill.COST > BEST_UP_TO:
+            run.notes.detail(
+                "fast_fill",
+                "The image is large, so the impulses were not filled from similar patches. Effort "
+                "set to best does that.",
+            )
+            return False
+        return True
 
     def _denoising(self, found: Diagnosis, samples: Samples, run: Run) -> list[AnyStep]:
         """The user's strength is applied after the safety check, so larger is always smoother."""

@@ -2,21 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from ..core.arrays import Array
 from ..core.blocks import Block, Samples
-from ..core.settings import specs
+from ..core.settings import choice, specs
 from ..operators.fill import best_plane
 from ..operators.mosaic import Mosaic, mosaics
 from ..solvers.constraints import KnownPixels
 from ..solvers.driver import Run
-from .base import AnyStep, ChannelData, Restored
+from . import patch_fill
+from .applying import run_step
+from .base import AnyStep, ChannelData, Restored, Step
 from .needs import LARGE_TILE_BYTES, Needs, overlapping
-from .references import SHEN
-from .sparse import SparseInpainting, SparseStep, paper_units
+from .nonlocal_denoise.method import NonlocalDenoise
+from .references import LEBRUN, SHEN
+from .sparse import MODELS, SparseInpainting, SparseStep, paper_units
 from .wording import BY_SLICES, Wording
 
 SCATTERED_SHARES = (0.05, 0.9)  # fewer or more missing pixels than this are treated as holes
@@ -43,8 +47,14 @@ class Inpaint(SparseInpainting):
     ----------
     strength
         Multiplies beta by its square; larger gives a plainer fill.
-    model : {"l0", "l1", "tv"}
+    model : {"l0", "l1", "tv", "nonlocal"}
         What is kept small: the count of the coefficients, their sum, or the total variation.
+        ``"nonlocal"`` improves the l0 fill from similar patches, with the filter of [2]_ as a
+        prior. It is the most accurate, and the slowest.
+    prior_levels
+        The noise levels at which that prior ends and starts, over the local error of interpolation.
+    prior_floor
+        The least value of that error, in the image's units.
     size
         The width of the framelet's filters. 5 is faster; 9 suits wide holes.
 
@@ -52,6 +62,8 @@ class Inpaint(SparseInpainting):
     ----------
     .. [1] L. Shen, Y. Xu and X. Zeng, "Wavelet inpainting with the l0 sparse regularization",
            Applied and Computational Harmonic Analysis 41(1), 26-53 (2016).
+    .. [2] M. Lebrun, A. Buades and J.-M. Morel, "A nonlocal Bayesian image denoising algorithm",
+           SIAM Journal on Imaging Sciences 6(3), 1665-1688 (2013).
 
     Examples
     --------
@@ -72,15 +84,37 @@ class Inpaint(SparseInpainting):
     title = "Inpaint"
     summary = "Fills in what you paint over, and NaN pixels. All other pixels stay as they are."
     fills_nan = True
+    chosen = (*SparseInpainting.chosen, "prior_levels", "prior_floor")
+
+    model: str = choice(
+        "Model", "Similar patches fill most accurately, and take about ten times as long as the l0 "
+        "framelet. The other two are for comparison.",
+        {**MODELS, "nonlocal": "similar patches (non-local)"}, basic=True,
+    )  # fmt: skip
+    prior_levels: tuple[float, ...] | None = patch_fill.levels_setting(
+        when={"model": ("nonlocal",)}
+    )
+    prior_floor: float | None = patch_fill.floor_setting(when={"model": ("nonlocal",)})
+    basis: Any = patch_fill.basis_setting()
 
     @property
     def wording(self) -> Wording:
         action = "marked or missing pixels were filled in by sparse inpainting"
         model = specs(self)["model"].choices[self.model]
-        return Wording(action, {"model": model}, (SHEN,), BY_SLICES)
+        references = (SHEN, LEBRUN) if self.model == "nonlocal" else (SHEN,)
+        return Wording(action, {"model": model}, references, BY_SLICES)
+
+    def seconds_for(self, pixels: int) -> float:
+        prior = patch_fill.COST * NonlocalDenoise().seconds_for(pixels)
+        return super().seconds_for(pixels) + prior * (self.model == "nonlocal")
 
     def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
-        return [InpaintStep.of(self._for_holes_in(data.samples))]
+        if self.model != "nonlocal":
+            return [InpaintStep.of(self._for_holes_in(data.samples))]
+        first = replace(self, model="l0")._for_holes_in(data.samples)
+        prior = patch_fill.PatchFill.measured(self, data.samples)
+        filled = replace(first, model=self.model, **vars(prior))
+        return [NonlocalInpaintStep(filled, InpaintStep.of(first), prior)]
 
     def _for_holes_in(self, samples: Samples) -> "Inpaint":
         value_range = self.value_range or samples.varying_colours().bulk()
@@ -126,6 +160,31 @@ class InpaintStep(SparseStep[Inpaint]):
     @property
     def needs(self) -> Needs:
         return replace(super().needs, overlap=overlapping(64), tile_bytes=LARGE_TILE_BYTES)
+
+
+@dataclass(frozen=True, eq=False)
+class NonlocalInpaintStep(Step[Inpaint]):
+    """Fills each colour by the l0 model, then all of them together from similar patches."""
+
+    first: InpaintStep
+    prior: patch_fill.PatchFill
+
+    @property
+    def draft(self) -> AnyStep:
+        return self.first
+
+    def apply(self, block: Block, run: Run) -> Restored:
+        if block.missing is None:
+            return self.first.apply(block, run)
+        image = run_step(self.first, block, run.section(0, 2)).image.copy()
+        self.prior.refill(image, block.missing, block, run.section(1, 2))
+        return Restored(image)
+
+    @property
+    def needs(self) -> Needs:
+        first = self.first.needs
+        copies = max(first.copies, patch_fill.COPIES)
+        return replace(first, axes="SYX", overlap=overlapping(patch_fill.OVERLAP), copies=copies)
 
 
 def _is_scattered(missing: Array) -> bool:

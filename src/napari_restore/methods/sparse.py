@@ -18,7 +18,8 @@ from .needs import Needs
 # The paper's relaxation alpha, by solver. Only at 1 need the bands not be stored.
 ALPHAS = {"adaptive": 1.0, "accelerated": 0.99, "fixed_point": 0.99, "pama": 0.499, "fbsa": 0.499}
 ADAPTIVE_BETA, FIXED_BETA = 1.0, 8.0  # the last threshold, for a range of 255
-L0: dict[str, Any] = {"when": {"model": ("l0",)}}
+MODELS = {"l0": "l0 framelet", "l1": "l1 framelet (L1M)", "tv": "total variation (TVM)"}
+L0: dict[str, Any] = {"when": {"model": ("l0", "nonlocal")}}  # the second starts from the first
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +31,7 @@ class SparseInpainting(Method):
 
     model: str = choice(
         "Model", "What is kept small. The count of framelet coefficients (l0) keeps most detail.",
-        {"l0": "l0 framelet", "l1": "l1 framelet (L1M)", "tv": "total variation (TVM)"},
+        MODELS,
     )  # fmt: skip
     solver: str = choice(
         "Solver", "The first lowers the threshold as it goes. The others are for comparison.",

@@ -17,9 +17,11 @@ from ..operators.mosaic import Mosaic, mosaics
 from ..solvers import tvl1
 from ..solvers.driver import Run
 from ..solvers.iterates import CHANGE, Stopping
+from . import patch_fill
 from .base import AnyStep, ChannelData, Method, Restored, Step, limit_setting, range_setting
 from .needs import UNCUT, Needs, overlapping
-from .references import YUN
+from .nonlocal_denoise.method import NonlocalDenoise
+from .references import LEBRUN, YUN
 from .wording import Values, Wording
 
 OVERLAP = 48  # pixels, of tiles
@@ -75,12 +77,20 @@ class TVL1(Method, Detection):
     fits_damaged
         Whether to keep the L1 term, which pulls the fill towards the damaged values. By default,
         only the paper's solver does.
+    uses_patches
+        Whether to improve the fill from similar patches, with the filter of [2]_ as a prior.
+    prior_levels
+        The noise levels at which that prior ends and starts, over the local error of interpolation.
+    prior_floor
+        The least value of that error, in the image's units.
     detector
         How the damage is found; see `detect`.
 
     References
     ----------
     .. [1] J. H. Yun, "Image denoising methods for new TVL1 models with impulse noise".
+    .. [2] M. Lebrun, A. Buades and J.-M. Morel, "A nonlocal Bayesian image denoising algorithm",
+           SIAM Journal on Imaging Sciences 6(3), 1665-1688 (2013).
 
     Examples
     --------
@@ -102,7 +112,15 @@ class TVL1(Method, Detection):
     title = "Remove impulses (TV-L1)"
     summary = "Replaces salt and pepper, hot pixels and text. All other pixels stay as they are."
     repairs = True
-    chosen = ("tv_weight", "smoothness", "fits_damaged", "value_range", "tolerance")
+    chosen = (
+        "tv_weight",
+        "smoothness",
+        "fits_damaged",
+        "value_range",
+        "tolerance",
+        "prior_levels",
+        "prior_floor",
+    )
 
     model: str = choice(
         "Model", "The term that keeps the fill smooth.",
@@ -135,6 +153,15 @@ class TVL1(Method, Detection):
         "flag", None, "L1 term", "Keep the paper's term that pulls the fill towards the damaged "
         "values. Automatic: only with the paper's solver.",
     )  # fmt: skip
+    uses_patches: bool = setting(
+        "flag", False, "Use similar patches", "Improve the fill from similar patches in the same "
+        "plane. It is more accurate, and many times slower.", basic=True,
+    )  # fmt: skip
+    prior_levels: tuple[float, ...] | None = patch_fill.levels_setting(
+        when={"uses_patches": (True,)}
+    )
+    prior_floor: float | None = patch_fill.floor_setting(when={"uses_patches": (True,)})
+    basis: Any = patch_fill.basis_setting()
     value_range: tuple[float, ...] | None = range_setting()
     tolerance: float | None = setting(
         "number", None, "Tolerance", "Stop when an iteration changes less than this.", above=0
@@ -149,7 +176,13 @@ class TVL1(Method, Detection):
             "TV weight": self.tv_weight,
             "smoothness": self.smoothness,
         }
+        if self.uses_patches:
+            return Wording(f"{action}, and then from similar patches", values, (YUN, LEBRUN))
         return Wording(action, values, (YUN,))
+
+    def seconds_for(self, pixels: int) -> float:
+        prior = patch_fill.COST * NonlocalDenoise().seconds_for(pixels)
+        return super().seconds_for(pixels) + prior * self.uses_patches
 
     @property
     def has_automatic_values(self) -> bool:
@@ -162,6 +195,9 @@ class TVL1(Method, Detection):
     def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
         is_masked = self.detector == "auto" and data.samples.masked
         detection = replace(self, detector="none") if is_masked else self
+        if is_masked:
+            text = "The mask that was given says which pixels are damaged. No others were sought."
+            run.notes.tell("given_mask", text)
         if detection.is_undecided:
             detection = detection.decided(data.samples)
             run.notes.detail("detector", f"Looked for {DETECTORS[detection.detector]}.")
@@ -181,7 +217,12 @@ class TVL1(Method, Detection):
             value_range=self.value_range or data.samples.without(detection.impulse_values).bulk(),
             tolerance=self.tolerance or defaults.tolerance,
         )
-        return [TVL1Step.of(filled)]
+        if not self.uses_patches:
+            return [TVL1Step.of(filled)]
+        intact = data.samples.cropped(patch_fill.MEASURED_PIXELS)
+        intact = intact.hiding([filled.grown(filled.find(block)) for block in intact.blocks])
+        prior = patch_fill.PatchFill.measured(self, intact)
+        return [NonlocalTVL1Step(replace(filled, **vars(prior)), TVL1Step.of(filled), prior)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -268,3 +309,29 @@ class TVL1Step(Step[TVL1]):
             overlap=overlapping(OVERLAP + self.method.grow if is_local else UNCUT),
             copies=12 if self.solver == "primal_dual" else 20,
         )
+
+
+@dataclass(frozen=True, eq=False)
+class NonlocalTVL1Step(Step[TVL1]):
+    """Fills the damage by TV-L1, and then from similar patches."""
+
+    first: TVL1Step
+    prior: patch_fill.PatchFill
+
+    @property
+    def draft(self) -> AnyStep:
+        return self.first
+
+    def apply(self, block: Block, run: Run) -> Restored:
+        image, damaged = self.first.apply(block, run.section(0, 2))
+        if damaged is not None and damaged.any():
+            self.prior.refill(image, damaged, block, run.section(1, 2))
+        return Restored(image, damaged)
+
+    @property
+    def needs(self) -> Needs:
+        first = self.first.needs
+        depth = {"Z": first.overlap_along("Z")} if first.can_tile else {}  # patches are flat
+        across = overlapping(max(first.overlap["X"], patch_fill.OVERLAP))
+        overlap = {**depth, **first.overlap, **across}
+        return replace(first, overlap=overlap, copies=max(first.copies, patch_fill.COPIES))

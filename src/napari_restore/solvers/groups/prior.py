@@ -32,18 +32,20 @@ def group_prior(
     levels: Sequence[float],
     *,
     with_dual: bool = True,
+    variance: Volume | float = 1.0,
     basis: Array | None = None,
     corner: tuple[int, ...] = (0, 0, 0),
     checkpoint: Callable[[], object] = lambda: None,
 ) -> Iterator[Iterate]:
     """Denoise and fit the data in turn, once for each level, from a (colour, plane, y, x) start.
 
-    Levels are standard deviations in the image's units. Without the dual w, this is half-quadratic
-    splitting. ``basis`` has orthonormal rows that decorrelate the colours, and ``corner`` is where
-    the volume lies in the image. The iterates are ``fit(z, s)`` without the dual and z with it, and
-    only the last may stop.
+    Levels are standard deviations in the image's units, and ``variance`` multiplies their square
+    from place to place. Without the dual w, this is half-quadratic splitting. ``basis`` has
+    orthonormal rows that decorrelate the colours, and ``corner`` is where the volume lies in the
+    image. The iterates are z with the dual and ``fit(z, s)`` without. Only the last may stop.
     """
     image, denoised, dual = start, start, np.zeros_like(start)
+    variances = np.broadcast_to(np.asarray(variance, np.float32), start.shape)
     for step, (level, settings) in enumerate(zip(levels, cycle(PRIOR_PASSES))):
         previous, centre = denoised, np.mean(denoised, axis=(1, 2, 3), keepdims=True)
         noisy, pilot = (
@@ -51,8 +53,7 @@ def group_prior(
             for each in (image + dual, previous)
         )
         grid = tuple(at + step * shift for at, shift in zip(corner, GRID_SHIFT, strict=True))
-        variance = np.broadcast_to(np.float32(1), noisy.shape)
-        problem = Problem(noisy, variance, _white(len(noisy)), 1.0, 1, 0, grid)
+        problem = Problem(noisy, variances, _white(len(noisy)), 1.0, 1, 0, grid)
         filtered = unmixed(Sweep(problem, settings).denoise(pilot, checkpoint), basis)
         denoised = centre + float(level) * filtered.astype(start.dtype)
         if with_dual:
