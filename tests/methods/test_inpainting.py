@@ -1,15 +1,67 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import pywt
+from scipy import optimize
 from skimage.restoration import inpaint_biharmonic
 
 import napari_restore as nr
 from napari_restore.operators.framelet import Framelet
 from tests.damage import lose_coefficients
 from tests.images import camera, classic, psnr, rms
-from tests.papers import shen
 
 CLEAN = camera()
+
+
+def shen(clean, wavelet, levels, kept, masks=1, **fields):
+    """The mean PSNR over several masks."""
+    method = nr.WaveletInpaint(wavelet=wavelet, levels=levels, **fields)
+    damaged = (lose_coefficients(clean, wavelet, levels, kept, seed=seed) for seed in range(masks))
+    return np.mean([psnr(clean, nr.restore(f, method, mask=lost).image) for f, lost in damaged])
+
+
+def test_the_penalized_tv_model_reaches_the_minimum_of_the_papers_energy():
+    image, lost = lose_coefficients(CLEAN[40:48, 56:64], "haar", 1, 0.7, noise=10)
+    weight = 6
+
+    def coefficients(u):
+        return pywt.coeffs_to_array(pywt.wavedec2(u, "haar", "periodization", 1))[0]
+
+    def energy(flat, soft=0.0):
+        u = flat.reshape(image.shape).astype(float)
+        down, across = (np.diff(u, axis=k, append=u.take([-1], k)) for k in (0, 1))
+        misfit = coefficients(u - image)[~lost]
+        return misfit @ misfit / 2 + weight * np.sqrt(down**2 + across**2 + soft).sum()
+
+    best = optimize.minimize(energy, image.ravel().astype(float), args=(1e-4,)).x
+    method = nr.WaveletInpaint(model="tv", tv_weight=weight, value_range=(0, 255), tolerance=1e-6)
+    result = nr.restore(image, method, mask=lost)
+    assert energy(result.image) == pytest.approx(energy(best), rel=1e-3)
+    assert weight * result.history["energy"][-1] == pytest.approx(energy(result.image), rel=1e-3)
+
+
+def test_a_complete_recipe_without_tv_steps_takes_none():
+    image, lost = lose_coefficients(CLEAN[:32, 48:80], "haar", 2, 0.6)
+    (chosen,) = nr.restore(image, nr.WaveletInpaint(levels=2, sigma=0), mask=lost).recipe
+    earlier, without, with_steps = (
+        nr.restore(image, replace(chosen, tv_iterations=count), mask=lost).image
+        for count in (None, 0, chosen.tv_iterations)
+    )
+    np.testing.assert_array_equal(earlier, without)
+    assert not np.array_equal(earlier, with_steps)
+
+
+def test_rho_and_the_inner_tolerance_set_the_pace_of_the_thresholds():
+    image, lost = lose_coefficients(CLEAN[:32, 48:80], "haar", 1, 0.6)
+
+    def iterations(**fields):
+        method = nr.WaveletInpaint(sigma=0, patience=1, tolerance=10, **fields)
+        return nr.restore(image, method, mask=lost).iterations
+
+    # With one iteration each, these count the thresholds from 256 down to 1.
+    assert [iterations(rho=rho, inner_tolerance=10) for rho in (0.5, 0.25)] == [9, 5]
+    assert iterations(inner_tolerance=1e-3) > 9
 
 
 def energies(solver, **fields):

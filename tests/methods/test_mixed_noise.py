@@ -104,3 +104,21 @@ def test_speckle_minimizes_the_log_domain_model():
 def test_decibels_are_refused_with_the_conversion():
     with pytest.raises(nr.InputError, match=r"10 \*\* \(image / 10\)"):
         nr.restore(10 * np.log10(speckled(camera(), 4) / 255), nr.Speckle())
+
+
+@pytest.mark.parametrize(
+    "fields", [{"omega": 1.2}, {"omega": 1.2, "smoother": "lfp"}, {"pre_smoothings": 0}], ids=str
+)
+def test_omega_and_the_smoothings_change_the_path_and_not_the_result(fields):
+    changed, usual = (
+        chumchob(SMALL, **fields),
+        chumchob(SMALL, smoother=fields.get("smoother", "gfp")),
+    )
+    assert changed.history["residual"][0] != usual.history["residual"][0]
+    np.testing.assert_allclose(changed.image, usual.image, atol=1e-6)
+
+
+def test_work_units_are_counted_as_in_the_paper():
+    """Its Table 3 has 133.33 for ten V cycles."""
+    result = chumchob(mixed_example(camera(64), 64)[1], tolerance=1e-30, max_iterations=10)
+    assert "Multigrid took 133 work units." in result.notes

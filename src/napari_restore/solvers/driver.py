@@ -14,6 +14,7 @@ from .iterates import Iterate, Record, Stopping
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+SHORT_STEPS = 0.1  # of the usual step size
 
 
 class View(NamedTuple):
@@ -130,7 +131,7 @@ class Run:
                     f"The solver diverged after {math.ceil(done)} iterations. Return the "
                     "advanced settings to their defaults, or choose another solver."
                 )
-            value = iterate.measures.get(stopping.measure, math.inf)
+            value = iterate.distance(stopping.measure)
             if not first and iterate.may_stop:  # progress counts from the real problem's start
                 first = value
             self._log(iterate, stopping.share_done(done, first, value), present, units or {})
@@ -142,10 +143,12 @@ class Run:
                 break
             if done >= stopping.limit:
                 self.record.converged = False
+                remedy = "Raise the iteration limit (max_iterations) for a more exact result."
+                if iterate.step_share < SHORT_STEPS:
+                    remedy += " Its steps were very short: check the advanced settings."
                 self.notes.warn(
                     "not_converged",
-                    f"It had not converged at the limit of {stopping.limit} iterations. "
-                    "Raise the iteration limit (max_iterations) for a more exact result.",
+                    f"It had not converged at the limit of {stopping.limit} iterations. {remedy}",
                 )
                 break
         return present(iterate.image)

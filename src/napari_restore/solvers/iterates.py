@@ -13,6 +13,7 @@ ENERGY = "energy"
 CHANGE = "relative_change"
 ERROR_BOUND = "error_bound"
 RESIDUAL = "residual"
+ROUNDING = 1e-7  # a smaller relative change is lost in single precision
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,12 @@ class Iterate:
     measures: dict[str, float]
     iterations: float = 1  # since the last yield; fractional on coarse grids
     may_stop: bool = True  # false while the solver still works on an easier problem
+    step_share: float = 1.0  # its step size, over the one for which the tolerance is meant
+
+    def distance(self, measure: str) -> float:
+        """Return the measure as full steps would give it: short ones change little anywhere."""
+        value = self.measures.get(measure, math.inf)
+        return max(value, ROUNDING) / self.step_share if self.step_share < 1 else value
 
 
 @dataclass(frozen=True)

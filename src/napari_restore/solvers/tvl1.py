@@ -21,7 +21,9 @@ BATCH = 8  # iterations between measurements
 # It shrinks in proportion to whichever weight is the further above its value there.
 PRIMAL_STEP_SIZE, TUNED_SMOOTHNESS = 0.012, 5
 STEP_PRODUCT = 0.99  # tau * sigma * |operator|^2, which must stay under 1
-PRINTED_GAMMA = 1.25  # of Algorithm 3
+PRINTED_GAMMA, LAMBDA_GAMMA = 1.25, 0.5  # of Algorithm 3, and its product with the printed lambda
+# The paper's tolerances hold for steps down to half the printed ones, and this much damage or more.
+STEP_LATITUDE, LEAST_DAMAGE = 2, 0.01
 
 
 @dataclass(frozen=True)
@@ -68,18 +70,25 @@ def fixed_point(
     norm = grad.squared_norm(grad.axis_weights(f, problem.metric))
     gamma = gamma or PRINTED_GAMMA
     if model == "ridge":
-        alpha, beta = alpha or 1e-4, beta or 2 / (norm * rho)
-        slack, radius = 1 / (alpha * lam), 1 / (beta * lam)
+        usual_beta = 2 / (norm * rho)
+        alpha, beta = alpha or 1e-4, beta or usual_beta
+        slack, radius, step_share = 1 / (alpha * lam), 1 / (beta * lam), beta / usual_beta
     else:
         # beta follows rho, so that the radius of b stays the same. The Laplacian is taken
         # explicitly, so alpha must grow with its stiffness.
-        if model == "laplacian_squared":
-            beta, stiffness = beta or 3.5 * rho / 2, lam * norm**2
-            alpha = alpha or (2 * stiffness + norm * beta) / 3
-        else:
-            beta, stiffness = beta or 250 * rho / 30, lam * gamma * norm**2
-            alpha = alpha or 0.3 * norm * beta + 0.6 * stiffness
+        def stable_alpha(beta: float, lambda_gamma: float) -> float:
+            if model == "laplacian_squared":
+                return (2 * (lam * norm**2) + norm * beta) / 3
+            return 0.3 * norm * beta + 0.6 * (lambda_gamma * norm**2)
+
+        usual_beta = 3.5 * rho / 2 if model == "laplacian_squared" else 250 * rho / 30
+        beta = beta or usual_beta
+        alpha = alpha or stable_alpha(beta, lam * gamma)
         slack, radius = 1 / alpha, rho / beta
+        step_share = stable_alpha(usual_beta, LAMBDA_GAMMA) / alpha
+    # The change is relative to the whole image, which a few damaged pixels barely move.
+    sparsity = math.sqrt(float(problem.damaged.mean()) / LEAST_DAMAGE) or 1.0
+    step_share = min(1, STEP_LATITUDE * step_share) * min(1, sparsity)
     u = np.where(problem.damaged, 0, f)
     a, b, c = np.zeros_like(f), grad.zero_field(f), np.zeros_like(f)
     while True:
@@ -100,7 +109,7 @@ def fixed_point(
             following = u - a - (pull - beta * flow) / alpha
         before, u = u, np.where(problem.damaged, following, f)
         change = relative_change(_squares(u - before), _squares(u))
-        yield Iterate(u, {ENERGY: problem.energy(u), CHANGE: change})
+        yield Iterate(u, {ENERGY: problem.energy(u), CHANGE: change}, step_share=step_share)
 
 
 def primal_dual(problem: Problem, start: Volume, stopping: Stopping) -> Iterator[Iterate]:
