@@ -10,19 +10,19 @@ import pywt
 from scipy import fft, ndimage, optimize
 
 import napari_restore as nr
+from napari_restore.analysis.experiments import chambolle, ma, synthetic, yun
 from tests import papers
 from tests.damage import impulses, lose_coefficients
 from tests.images import camera, rms
-from tests.solvers import exact_rof
 
 
 def test_chambolle_upwind_comes_closer_to_the_exact_disk_and_both_schemes_converge():
-    lam = exact_rof.LAMBDAS["disk"][1]
-    exact = exact_rof.solution("disk", 512, lam)
+    lam = chambolle.LAMBDAS["disk"][32]
+    exact = synthetic.disk(512, lam)
 
     def error(scheme, side):
         method = nr.ROF(weight=side * lam, scheme=scheme, boundary="dirichlet", tolerance=0.25)
-        result = nr.restore(exact_rof.solution("disk", side, 0), method).image
+        result = nr.restore(synthetic.disk(side), method).image
         return rms(np.kron(result, np.ones((512 // side, 512 // side))) - exact)
 
     standard, upwind = ([error(s, side) for side in (32, 64, 128)] for s in ("standard", "upwind"))
@@ -52,7 +52,7 @@ def test_yun_algorithm_2_converges_to_the_minimizer_of_its_model():
 
 def test_yun_the_new_model_restores_better_than_the_earlier_one():
     """Table 1 has gains of 0.6 and 1.6 dB at this density."""
-    earlier, new = (papers.yun(camera(256), 0.6, m) for m in ("ridge", "laplacian_squared"))
+    earlier, new = (yun.salt_and_pepper(0.6).score(camera(256), name) for name in yun.LABELS[:2])
     assert new > earlier + 0.3
 
 
@@ -96,9 +96,8 @@ def test_ma_the_primal_dual_scheme_finds_the_minimum_within_the_box():
 
 def test_ma_two_phases_are_far_better_than_one():
     """Tables 5.1 and 5.2 have a gain of 11 dB at this density, with these fidelities."""
-    row = ("salt_pepper", 0.3)
-    one = papers.ma(camera(), *row, phases=1, fidelity=papers.MA[row][0])
-    two = papers.ma(camera(), *row, fidelity=papers.MA[row][2], pursuit=False)
+    experiment = ma.deblurring("salt_pepper", 0.3)
+    one, two = (experiment.score(camera(), label) for label in ("pdTV1", "pdTV2"))
     assert two > one + 8
 
 

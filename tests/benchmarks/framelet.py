@@ -1,46 +1,57 @@
 from functools import partial
+from itertools import product
 
 import numpy as np
 from skimage.restoration import denoise_nl_means, inpaint_biharmonic
 
 import napari_restore as nr
+from napari_restore.analysis.experiments import shen
 from napari_restore.operators.framelet import Framelet
 from tests.images import CLASSIC, best_over, classic, noisy, psnr, tuned_tv
 from tests.operators.test_framelet import separable_threshold
-from tests.papers import SHEN, SHEN_NOISY, shen
 
 from .measuring import benchmark, beside, copies, enlarged, speed_up
+
+TRANSFORMS, KEPT = tuple(product(("haar", "sym4"), (1, 3))), (0.8, 0.6, 0.4)
+
+
+def shen_row(wavelet, levels, noise, masks):
+    """L0M at each share kept, then the other two models at the middle one, on one mask."""
+    cells = [(kept, "L0M", masks) for kept in KEPT] + [(0.6, "L1M", 1), (0.6, "TVM", 1)]
+    for kept, label, draws in cells:
+        experiment = shen.inpainting(wavelet, levels, kept, noise)
+        ours = experiment.score(classic("cameraman"), label, draws)
+        yield beside(ours, experiment.printed["cameraman"][label])
 
 
 @benchmark
 def wavelet_exact():
     """Wavelet inpainting: Table 1 of Shen, Xu and Zeng.
 
-    PSNR on cameraman by the share of coefficients kept, ours (paper's), mean of five masks. The
-    l1 and TV models are run at 60% on one mask.
+    PSNR on cameraman by the share of coefficients kept, ours (paper's). L0M is the mean of five
+    masks, and the other models are run on one. We lack its Lena and its smaller Barbara.
+
+    Departures: no model penalizes the local mean. Lost coarse coefficients start from a smooth
+    fill, not from zero. Alpha is 1, and runs stop at a tolerance, not after 1000 iterations. TVM is
+    solved by primal-dual iteration, not by alternating directions. On three levels, L0M starts
+    from 100 steps of TVM and at a beta of 4, not 256.
     """
-    clean = classic("cameraman")
-    yield "wavelet", "levels", "80%", "60%", "40%", "l1, 60%", "TV, 60%"
-    for transform, paper in SHEN.items():
-        ours = [shen(clean, *transform, kept, masks=5) for kept in (0.8, 0.6, 0.4)]
-        others = (shen(clean, *transform, 0.6, model=model) for model in ("l1", "tv"))
-        yield *transform, *map(beside, ours, paper), *others
+    yield "wavelet", "levels", "L0M, 80%", "L0M, 60%", "L0M, 40%", "L1M, 60%", "TVM, 60%"
+    for transform in TRANSFORMS:
+        yield *transform, *shen_row(*transform, noise=0, masks=5)
 
 
 @benchmark
 def wavelet_noisy():
-    """Wavelet inpainting with noise: cells of Tables 2 and 3.
+    """Wavelet inpainting with noise: Tables 2 and 3.
 
-    As above. The noise level is estimated; the paper tuned it on the true image.
+    As above, with L0M on two masks and without the steps of TVM. The paper tunes the noise level,
+    and the lambda of its TV model (2), on the true image for each cell. We measure the first, and
+    take the second in proportion to the noise.
     """
-    yield "wavelet", "levels", "kept", "noise", "ours (paper's)"
-    for cell, paper in SHEN_NOISY.items():
-        yield (
-            *cell[:2],
-            f"{cell[2]:.0%}",
-            cell[3],
-            beside(shen(classic("cameraman"), *cell, 5), paper),
-        )
+    yield "wavelet", "levels", "noise", "L0M, 80%", "L0M, 60%", "L0M, 40%", "L1M, 60%", "TVM, 60%"
+    for transform, noise in product(TRANSFORMS, (10, 20)):
+        yield *transform, noise, *shen_row(*transform, noise, masks=2)
 
 
 @benchmark

@@ -7,26 +7,36 @@ from skimage import color, data
 from skimage.restoration import inpaint_biharmonic, wiener
 
 import napari_restore as nr
+from napari_restore.analysis.experiments import ma, yun
 from tests.damage import KERNELS, PAPER_KERNEL, impulses, periodic_blur, photographed
 from tests.images import best_over, classic, psnr
-from tests.papers import MA, MA_OTHERS, YUN, ma, yun
+from tests.papers import deblurred_by_default, reduced
 
 from .measuring import benchmark, beside, copies, enlarged, fewest, speed_up
+
+# The experiments leave out Yun's boat, since ours is another copy.
+YUN_BOAT = {0.6: (26.87, 27.49, 27.70), 0.8: (23.80, 23.99, 24.28)}
 
 
 @benchmark
 def tvl1_tables():
     """TV-L1: Tables 1 and 2 of Yun.
 
-    PSNR with the true mask, ours (paper's).
+    PSNR with the true mask, ours (paper's), on one noise draw. We lack its Lena, and the text of
+    Tables 3 and 4. Its boat is 256 x 256; ours is the usual one, reduced by averaging.
+
+    Departure: Algorithm 3 takes a lambda of 3000, and a gamma that keeps their product. The last
+    column has the printed 0.4, at which the Laplacian has no effect.
     """
-    yield "image", "noise", "Algorithm 1", "Algorithm 2", "Algorithm 3", "model 3, primal-dual"
-    models = ("ridge", "laplacian_squared", "laplacian_norm")
-    for (name, share), paper in YUN.items():
-        cells = [
-            beside(yun(classic(name), share, m), p) for m, p in zip(models, paper, strict=True)
-        ]
-        yield name, f"{share:.0%}", *cells, yun(classic(name), share, models[2], "primal_dual")
+    yield "image", "noise", *yun.LABELS, "Algorithm 3 as printed"
+    for share in yun.FIGURES:
+        experiment = yun.salt_and_pepper(share)
+        boat = dict(zip(yun.LABELS, YUN_BOAT[share], strict=True))
+        for name, paper in {**experiment.printed, "boat": boat}.items():
+            clean = reduced(classic(name)) if name == "boat" else classic(name)
+            cells = [beside(experiment.score(clean, label), paper[label]) for label in paper]
+            as_printed = experiment.score(clean, "Algorithm 3", smoothness=0.4, gamma=1.25)
+            yield name, f"{share:.0%}", *cells, as_printed
 
 
 @benchmark
@@ -53,28 +63,29 @@ def tvl1_peer():
 
 @benchmark
 def deblur_tables():
-    """Deblurring: Tables 5.1 to 5.3 of Ma, Ng, Yu and Zeng.
+    """Deblurring: Tables 5.1 to 5.4 of Ma, Ng, Yu and Zeng.
 
-    SNR, ours (paper's), with periodic borders and the paper's weights; cameraman is the mean of
-    three noise draws. The last column is `Deblur(boundary="periodic")` with no weight given.
+    SNR, ours (paper's), with periodic borders and the paper's lambdas. Cameraman is the mean of
+    three noise draws; 90% is from Figure 5.5. The last column is `Deblur(boundary="periodic")`,
+    told only the kind of impulses.
+
+    Departures: ADMM replaces the primal-dual scheme, and stops at a tolerance. The box is measured
+    on the image, not 0 to 255. The paper prints no settings for its detectors, so they are ours.
+    pdNLTV2 has our links, and [a factor on its lambda](../methods/deblur.md).
     """
-    yield "image", "noise", "pdTV1", "pdTV2", "pdNLTV2", "pdNLTV2, TV guide", "defaults"
-    rows = [("cameraman", *cell, *values) for cell, values in MA.items()]
-    rows += [(name, "salt_pepper", 0.5, 8, a, 5000, b, c) for name, (a, b, c) in MA_OTHERS.items()]
-    for name, kind, share, single, tv1, double, tv2, nonlocal_tv2 in rows:
-        paper = {"fidelity": double, "pursuit": False}
-        guided = paper | {"regularizer": "nonlocal"}
-        runs = (
-            {"phases": 1, "fidelity": single},
-            paper,
-            guided | {"guide": "filtered"},
-            guided,
-            {},
-        )
-        seeds = range(3 if name == "cameraman" else 1)
-        ours = [np.mean([ma(classic(name), kind, share, s, **run) for s in seeds]) for run in runs]
-        cells = map(beside, ours, (tv1, tv2, nonlocal_tv2))
-        yield name, f"{kind.replace('_', ' ')} {share:.0%}", *cells, *ours[3:]
+    yield "image", "noise", *ma.LABELS, "defaults"
+    for kind, share in ma.FIGURES:
+        experiment = ma.deblurring(kind, share)
+        for name, paper in experiment.printed.items():
+            clean, draws = classic(name), 3 if name == "cameraman" else 1
+            cells = [
+                beside(experiment.score(clean, label, draws), paper[label])
+                if label in paper
+                else ""
+                for label in ma.LABELS
+            ]
+            noise = f"{kind.replace('_', ' ')} {share:.0%}"
+            yield name, noise, *cells, deblurred_by_default(clean, kind, share, draws)
 
 
 def tuned_wiener(clean, image, kernel, share):
@@ -150,13 +161,14 @@ def deblur_speed():
     clean = classic("cameraman")
     yield "figure", "value"
     for cell in (("salt_pepper", 0.3), ("random_valued", 0.2)):
-        fields, calls = {"fidelity": MA[cell][2], "pursuit": False, "tolerance": 1e-9}, []
+        experiment, calls = ma.deblurring(*cell), []
+        goal = experiment.printed["cameraman"]["pdTV2"] - 0.1
         for solver in ("admm", "primal_dual"):
 
-            def run(count, cell=cell, fields=fields | {"solver": solver}):
-                return ma(clean, *cell, max_iterations=count, **fields)
+            def run(count, score=experiment.score, solver=solver):
+                return score(clean, "pdTV2", solver=solver, tolerance=1e-9, max_iterations=count)
 
-            count = fewest(lambda n, run=run, cell=cell: run(n) > MA[cell][3] - 0.1, 8000)
+            count = fewest(lambda n, run=run, goal=goal: run(n) > goal, 8000)
             calls.append(lambda run=run, count=count: run(count))
         yield (
             f"ADMM against primal-dual, {cell[0].replace('_', ' ')}: times faster",

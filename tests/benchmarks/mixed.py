@@ -2,12 +2,14 @@ from functools import partial
 from itertools import product
 
 import numpy as np
+from skimage.transform import resize
 
 import napari_restore as nr
+from napari_restore.analysis.experiments import chumchob as mixed
 from napari_restore.solvers.mixed.smoothers import GLOBAL_RELAXATION, LOCAL_RELAXATION, Grid
-from tests.damage import signal_dependent, speckled
+from tests.damage import speckled
 from tests.images import classic, psnr, tuned_tv
-from tests.papers import CHUMCHOB, chumchob, mixed_example
+from tests.papers import chumchob, mixed_example, reduced
 
 from .measuring import benchmark, beside, speed_up
 
@@ -89,33 +91,25 @@ def mixed_smoothing():
 def mixed_table():
     """Signal-dependent noise: Table 2 of Chumchob, Chen and Brito-Loeza.
 
-    PSNR on boat under noise of level k0 + k1 u. The last row is not in the paper.
+    PSNR at 512 x 512 under noise of level k0 + k1 u, ours (paper's). The paper prints no alphas, so
+    alpha 1 is chosen from the noisy image, and alpha 2 is a thousandth of it: the best ratio in its
+    Table 4.
+
+    Its boat is out of reach, and seems to be a smoother copy than the usual one. On ours, even the
+    non-local denoiser stays under the printed figures, while model (9) comes near them once boat is
+    halved and enlarged again.
     """
-    clean = classic("boat")
-    yield (
-        "k0",
-        "k1",
-        "model (9) (paper's)",
-        "weighted",
-        "framelet",
-        "tuned TV",
-        "mean, weighted (%)",
-    )
-    for variance_model in (*CHUMCHOB, (5, 0.3)):
-        image = signal_dependent(clean, *variance_model)
-        results = [
-            nr.restore(image, nr.MixedNoise(model=m)).image
-            for m in ("chumchob", "weighted", "framelet")
+    boat = classic("boat")
+    smoother_boat = resize(reduced(boat), boat.shape, 3)
+    yield "k0", "k1", "peppers", "boat", "boat, non-local", "boat, halved and enlarged"
+    for case, paper in mixed.FIGURES.items():
+        experiment = mixed.signal_dependent(*case)
+        cells = [
+            beside(experiment.score(classic(name), mixed.MODEL), paper[name])
+            for name in ("peppers_512", "boat")
         ]
-        paper, *ours = (psnr(clean, result) for result in results)
-        paper = beside(paper, CHUMCHOB[variance_model]) if variance_model in CHUMCHOB else paper
-        yield (
-            *variance_model,
-            paper,
-            *ours,
-            tuned_tv(clean, image),
-            100 * results[1].mean() / clean.mean(),
-        )
+        best = psnr(boat, nr.restore(experiment.damaged(boat).image, nr.NonlocalDenoise()).image)
+        yield *case, *cells, best, experiment.score(smoother_boat, mixed.MODEL)
 
 
 @benchmark

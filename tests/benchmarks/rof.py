@@ -1,9 +1,11 @@
+from itertools import product
+
 import numpy as np
 from skimage.restoration import denoise_tv_chambolle
 
 import napari_restore as nr
+from napari_restore.analysis.experiments import chambolle, synthetic
 from tests.images import CLASSIC, best_over, classic, noisy, psnr, rms
-from tests.solvers import exact_rof
 
 from .measuring import benchmark, copies, enlarged, fewest, speed_up
 
@@ -13,11 +15,15 @@ def rof_errors():
     """ROF: Tables 3 and 4 of Chambolle, Levine and Lucier.
 
     RMS error against the exact solution at N = 128, for distances 16 / 32 / 64 from the data.
+    Our accelerated solver runs to the paper's error bound, in place of its iteration (13).
     """
     yield "shape", "scheme", "paper", "ours"
-    for (shape, scheme), paper in exact_rof.ERRORS.items():
-        ours = [exact_rof.error(shape, scheme, lam) for lam in exact_rof.LAMBDAS[shape]]
-        yield shape, scheme, *(" / ".join(f"{v:.3f}" for v in row) for row in (paper, ours))
+    for shape, draw in chambolle.SHAPES.items():
+        experiments = [chambolle.errors(shape, distance) for distance in chambolle.DISTANCES]
+        for scheme in chambolle.SCHEMES:
+            paper = [each.printed[shape][scheme] for each in experiments]
+            ours = [each.score(draw(chambolle.SIDE), scheme) for each in experiments]
+            yield shape, scheme, *(" / ".join(f"{v:.3f}" for v in row) for row in (paper, ours))
 
 
 @benchmark
@@ -27,20 +33,15 @@ def rof_multiscale():
     The square at N = 128, iteration (13), to a bound of 0.25. Coarse iterations count by their
     cost. Our counts are ten times the printed ones throughout, so the ratios are what compare.
     """
-    paper = {
-        "standard": (4815 / 1393, 21772 / 2358, 119468 / 10047),
-        "upwind": (4293 / 1694, 5414 / 2574, 13049 / 3476),
-    }
+    square = synthetic.square(chambolle.SIDE)
     yield "scheme", "distance", "cold", "multiscale", "speed-up", "paper's", "default solver"
-    for scheme, ratios in paper.items():
-        for k, lam in enumerate(exact_rof.LAMBDAS["square"]):
-            fields = {"scheme": scheme, "solver": "projected", "max_iterations": 10**7}
-            cold, warm = (
-                exact_rof.solve("square", lam, multiscale=m, **fields).iterations
-                for m in (False, True)
-            )
-            default = exact_rof.solve("square", lam, scheme=scheme).iterations
-            yield scheme, exact_rof.DISTANCES[k], cold, warm, cold / warm, ratios[k], default
+    for scheme, distance in product(chambolle.SCHEMES, chambolle.DISTANCES):
+        experiment = chambolle.iterations(distance)
+        labels = f"{scheme}, cold", f"{scheme}, multiscale"
+        cold, warm = (experiment.run(square, label).iterations for label in labels)
+        paper = np.divide(*(experiment.printed["square"][label] for label in labels))
+        default = chambolle.errors("square", distance).run(square, scheme).iterations
+        yield scheme, distance, cold, warm, cold / warm, paper, default
 
 
 @benchmark

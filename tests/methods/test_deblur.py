@@ -6,6 +6,7 @@ from scipy import ndimage
 from skimage import data
 
 import napari_restore as nr
+from napari_restore.analysis.experiments import ma
 from napari_restore.core.notes import Caution
 from napari_restore.operators.blur import Blur
 from napari_restore.operators.nonlocal_gradient import NonlocalGradient
@@ -13,7 +14,7 @@ from napari_restore.psf.measured import prepared_psf
 from napari_restore.psf.shapes import built_psf
 from tests.damage import KERNELS, PAPER_KERNEL, photographed, spots
 from tests.images import camera, classic, noisy, psnr, rms
-from tests.papers import MA, ma
+from tests.papers import deblurred_by_default
 
 SKEWED = np.array([[0, 1, 0, 0], [1, 6, 3, 1], [0, 3, 2, 2], [0, 0, 1, 3.0]])
 
@@ -38,7 +39,8 @@ def test_the_nonlocal_gradient_has_its_adjoint_and_finds_repeats():
 
 @pytest.mark.parametrize("share", [0.2, 0.4])
 def test_outlier_pursuit_beats_the_paper(share):
-    assert ma(classic("cameraman"), "random_valued", share) > MA["random_valued", share][3] + 1.5
+    paper = ma.deblurring("random_valued", share).printed["cameraman"]["pdTV2"]
+    assert deblurred_by_default(classic("cameraman"), "random_valued", share) > paper + 1.5
 
 
 @pytest.mark.slow

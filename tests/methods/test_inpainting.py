@@ -99,9 +99,9 @@ def test_known_coefficients_are_kept_exactly_or_within_the_noise(noise):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("transform", [("haar", 3), ("sym4", 3)])
-def test_odd_sizes_do_as_well_as_even_ones(transform):
-    odd, even = (shen(c, *transform, 0.7, masks=8) for c in (CLEAN[:123, :109], CLEAN[:120, :112]))
+@pytest.mark.parametrize(("wavelet", "masks"), [("haar", 8), ("sym4", 16)])  # sym4 varies more
+def test_odd_sizes_do_as_well_as_even_ones(wavelet, masks):
+    odd, even = (shen(c, wavelet, 3, 0.7, masks) for c in (CLEAN[:123, :109], CLEAN[:120, :112]))
     assert odd > even - 1
 
 

@@ -5,17 +5,18 @@ from hypothesis import strategies as st
 from skimage.restoration import denoise_tv_chambolle
 
 import napari_restore as nr
+from napari_restore.analysis.experiments import chambolle, synthetic
 from tests.images import best_over, camera, classic, noisy, psnr, rms
-from tests.solvers import exact_rof
 
 IMAGE = noisy(camera(64), 25)[:47, :61].astype(float)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("shape", "scheme"), exact_rof.ERRORS)
-def test_the_papers_tables_3_and_4(shape, scheme):
-    errors = [exact_rof.error(shape, scheme, lam) for lam in exact_rof.LAMBDAS[shape]]
-    np.testing.assert_allclose(errors, exact_rof.ERRORS[shape, scheme], atol=0.02)
+@pytest.mark.parametrize(("shape", "distance"), chambolle.ERRORS)
+def test_the_papers_tables_3_and_4(shape, distance):
+    experiment, image = chambolle.errors(shape, distance), chambolle.SHAPES[shape](chambolle.SIDE)
+    errors = [experiment.score(image, scheme) for scheme in chambolle.SCHEMES]
+    np.testing.assert_allclose(errors, chambolle.ERRORS[shape, distance], atol=0.02)
 
 
 def test_it_agrees_with_scikit_image_run_to_convergence():
@@ -63,8 +64,8 @@ def test_periodic_borders_commute_with_a_cyclic_shift():
 
 
 def test_the_multiscale_start_saves_work_under_heavy_smoothing():
-    lam = exact_rof.LAMBDAS["square"][2]
-    cold, warm = (exact_rof.solve("square", lam, multiscale=m).iterations for m in (False, True))
+    experiment, image = chambolle.errors("square", 64), synthetic.square(chambolle.SIDE)
+    cold, warm = (experiment.run(image, "standard", multiscale=m).iterations for m in (False, True))
     assert warm < cold / 3
 
 
