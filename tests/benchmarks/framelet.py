@@ -45,9 +45,9 @@ def wavelet_exact():
 def wavelet_noisy():
     """Wavelet inpainting with noise: Tables 2 and 3.
 
-    As above, with L0M on two masks and without the steps of TVM. The paper tunes the noise level,
-    and the lambda of its TV model (2), on the true image for each cell. We measure the first, and
-    take the second in proportion to the noise.
+    As above, with L0M on two masks. The paper tunes the noise level, and the lambda of its TV model
+    (2), on the true image for each cell. We measure the first, and take the second in proportion to
+    the noise.
     """
     yield "wavelet", "levels", "noise", "L0M, 80%", "L0M, 60%", "L0M, 40%", "L1M, 60%", "TVM, 60%"
     for transform, noise in product(TRANSFORMS, (10, 20)):

@@ -71,7 +71,8 @@ def deblur_tables():
 
     Departures: ADMM replaces the primal-dual scheme, and stops at a tolerance. The box is measured
     on the image, not 0 to 255. The paper prints no settings for its detectors, so they are ours.
-    pdNLTV2 has our links, and [a factor on its lambda](../methods/deblur.md).
+    pdNLTV2 has [our links and a factor on its lambda](../methods/deblur.md); at 40% and 50% random
+    values it takes the paper's numbers of neighbours. Dense random values are filtered in place.
     """
     yield "image", "noise", *ma.LABELS, "defaults"
     for kind, share in ma.FIGURES:

@@ -6,6 +6,7 @@ from skimage.transform import resize
 
 import napari_restore as nr
 from napari_restore.analysis.experiments import chumchob as mixed
+from napari_restore.analysis.experiments.synthetic import ring
 from napari_restore.solvers.mixed.smoothers import GLOBAL_RELAXATION, LOCAL_RELAXATION, Grid
 from tests.damage import speckled
 from tests.images import classic, psnr, tuned_tv
@@ -19,7 +20,11 @@ def mixed_cycles():
     """Model (9): multigrid cycles.
 
     V cycles to a relative residual of 1e-8 on the paper's problem (peppers; alpha 5 and 0.1; beta
-    1e-5). The paper reports 14 to 18 with GFP, and 25.60 to 25.74 dB at 512 x 512.
+    1e-5). The paper reports 14 to 18 with GFP, and 25.60 to 25.74 dB at 512 x 512. Its Tables 4 to
+    6 are for a peppers of 1024 x 1024, which we lack; ours is resampled from 256 x 256.
+
+    Departures: the Gamma noise is centred, the grid step is 1, and LFP runs in red-black order.
+    Only with Anderson mixing, which the paper lacks, are its counts reached.
     """
     yield "side", "GFP + Anderson (default)", "LFP + Anderson", "GFP alone", "PSNR"
     for side in (128, 256, 512, 1024):
@@ -67,8 +72,7 @@ def mixed_smoothing():
     99th percentile there. Its PSNR on peppers, however, is reached only where white is 1, so the
     solver works on that scale.
     """
-    radius = np.hypot(*np.mgrid[-64:64, -64:64])
-    images = {"ring": 50 + 150.0 * (abs(radius - 35) < 12), "peppers": classic("peppers")}
+    images = {"ring": ring(128), "peppers": classic("peppers")}
     smoothers = {
         "GFP": (Grid.smooth_globally, GLOBAL_RELAXATION, "0.78, 0.58"),
         "LFP": (Grid.smooth_locally, LOCAL_RELAXATION, "0.83, 0.61"),
@@ -96,8 +100,8 @@ def mixed_table():
     Table 4.
 
     Its boat is out of reach, and seems to be a smoother copy than the usual one. On ours, even the
-    non-local denoiser stays under the printed figures, while model (9) comes near them once boat is
-    halved and enlarged again.
+    non-local denoiser stays under four of the five figures, while model (9) comes near them once
+    boat is halved and enlarged again.
     """
     boat = classic("boat")
     smoother_boat = resize(reduced(boat), boat.shape, 3)

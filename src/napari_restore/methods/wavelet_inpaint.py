@@ -101,7 +101,7 @@ class WaveletInpaint(SparseInpainting):
     )  # fmt: skip
     tv_iterations: int | None = setting(
         "integer", None, "TV steps first", "Steps on the TV model, from which the solver starts at "
-        "a low threshold. The paper takes none. Automatic: 100 for exact data on several levels.",
+        "a low threshold. The paper takes none. Automatic: 100 on several levels.",
         least=0, **ADAPTIVE,
     )  # fmt: skip
     rho: float = setting(
@@ -168,16 +168,16 @@ class WaveletInpaint(SparseInpainting):
             self.filled(value_range, TOLERANCE),
             sigma=sigma * self.strength,
             tv_weight=self.tv_weight * self.strength,
-            tv_iterations=self._tv_iterations(sigma),
+            tv_iterations=self._tv_iterations(),
         )
         return [WaveletInpaintStep.of(filled)]
 
-    def _tv_iterations(self, sigma: float) -> int | None:
+    def _tv_iterations(self) -> int | None:
         # A complete recipe that lacks the field was made without such steps.
         if self.tv_iterations is not None or not self.has_automatic_values:
             return self.tv_iterations
         is_wanted = (self.model, self.solver, self.start) == ("l0", "adaptive", "smooth")
-        return TV_ITERATIONS if is_wanted and self.levels > 1 and not sigma else None
+        return TV_ITERATIONS if is_wanted and self.levels > 1 else None
 
     def transform(self, block: Block) -> tuple[Wavelet, Array]:
         """Return a plane's wavelet transform, and its lost coefficients."""

@@ -55,7 +55,7 @@ def inpainting(wavelet: str, levels: int, kept: float, noise: float = 0) -> Pape
     departures = "The paper gives the mean of five masks, which differ by a few tenths of a dB."
     if noise:
         departures += " It tunes on the true image, where we measure the noise."
-    elif levels > 1:
+    if levels > 1:
         departures += " L0M starts from the TV model's result."
     method = partial(WaveletInpaint, wavelet=wavelet, levels=levels)
     depth = "1 level" if levels == 1 else f"{levels} levels"
