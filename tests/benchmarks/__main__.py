@@ -22,6 +22,7 @@ TOPICS = (  # in the order of the pages
     "framelet",
     "nonlocal_planes",
     "nonlocal_stacks",
+    "patch_fill",
     "stacks",
     "mixed",
     "stripes",
