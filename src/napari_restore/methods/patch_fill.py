@@ -99,7 +99,8 @@ class PatchFill:
             return
         # Where a whole plane is lost, there are no patches to learn from.
         planes = [z for z in block.wanted if not holes[:, z].all()]
-        parts = [(z, *pair) for z in planes for pair in _surroundings(holes[:, z].any(axis=0))]
+        in_any_colour = np.asarray(holes.any(axis=0))
+        parts = [(z, *pair) for z in planes for pair in _surroundings(in_any_colour[z])]
         levels = self.prior_floor * np.geomspace(self.prior_levels[1], self.prior_levels[0], PASSES)
         first_fill = image.copy()  # boxes overlap
 
@@ -119,7 +120,7 @@ class PatchFill:
                 slice(at.start - around.start, at.stop - around.start)
                 for at, around in zip(own, context, strict=True)
             )
-            inside = (..., *inner)
+            inside = (slice(None), slice(None), *inner)
 
             def present(denoised: Volume) -> Volume:
                 np.copyto(image[:, z : z + 1, *own], denoised[inside], where=free[inside])

@@ -154,7 +154,7 @@ class TVL1(Method, Detection):
         "values. Automatic: only with the paper's solver.",
     )  # fmt: skip
     uses_patches: bool = setting(
-        "flag", False, "Use similar patches", "Improve the fill from similar patches in the same "
+        "flag", False, "Similar patches", "Improve the fill from similar patches in the same "
         "plane. It is more accurate, and many times slower.", basic=True,
     )  # fmt: skip
     prior_levels: tuple[float, ...] | None = patch_fill.levels_setting(
