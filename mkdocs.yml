@@ -33,6 +33,7 @@ nav:
       - guides/deconvolution.md
       - guides/folder.md
       - guides/reporting.md
+      - guides/papers.md
   - Methods:
       - methods/auto.md
       - methods/stack.md
