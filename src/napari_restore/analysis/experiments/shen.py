@@ -50,7 +50,7 @@ FIGURES = {
 }
 
 
-def inpainting(wavelet: str, levels: int, kept: float, noise: float = 0) -> PaperExperiment:
+def inpainting(wavelet: str, levels: int, kept: float, noise: int = 0) -> PaperExperiment:
     """Coefficients are lost at random, and the others may be noisy."""
     departures = "The paper gives the mean of five masks, which differ by a few tenths of a dB."
     if noise:
