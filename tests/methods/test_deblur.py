@@ -212,3 +212,22 @@ def test_the_filtered_image_is_the_blurred_one_without_its_impulses():
     filtered = nr.restore(image, nr.Deblur(stop_after="filtering"), psf=PAPER_KERNEL).image
     assert psnr(blurred, filtered) > 38
     np.testing.assert_array_equal(filtered[image == blurred], image[image == blurred])
+
+
+@pytest.mark.slow
+def test_groups_beat_nonlocal_tv_under_impulses():
+    image, clean = photographed(data.brick()[:96, :96], KERNELS["disk 3"], share=0.4)
+    groups, links = (
+        psnr(clean, nr.restore(image, nr.Deblur(regularizer=each), psf=KERNELS["disk 3"]).image)
+        for each in ("groups", "nonlocal")
+    )
+    assert groups > links + 0.7
+
+
+@pytest.mark.slow
+def test_groups_leave_an_empty_colour_empty():
+    image, clean = photographed(camera(64), KERNELS["disk 3"], share=0.2)
+    colours = np.stack([image, image, 0 * image], axis=-1)
+    result = nr.restore(colours, nr.Deblur(regularizer="groups"), psf=KERNELS["disk 3"]).image
+    assert not result[..., 2].any()
+    assert psnr(clean, result[..., 0]) > psnr(clean, ndimage.median_filter(image, 3)) + 3

@@ -34,7 +34,12 @@ class DeblurFields(Limited):
     noise: str = choice("Noise", "What else has damaged the image.", NOISES)
     regularizer: str = choice(
         "Regularizer", "Nonlocal TV keeps more texture. It is slower, and takes planes of up to "
-        "2048 x 2048 pixels.", {"tv": "total variation", "nonlocal": "nonlocal TV"},
+        "2048 x 2048 pixels. Groups of similar patches mostly keep more still, at any size.",
+        {"tv": "total variation", "nonlocal": "nonlocal TV", "groups": "groups of patches"},
+    )  # fmt: skip
+    group_weight: float | None = setting(
+        "number", None, "Group weight", "Larger is smoother. Automatic: 1. Multiplied by the "
+        "strength.", above=0, when={"regularizer": ("groups",)},
     )  # fmt: skip
     guide: str = choice(
         "Look-alikes from", "The image on which nonlocal TV compares patches.",

@@ -35,8 +35,9 @@ class Deblur(DeblurFields):
         Divides both weights of the fit; larger is smoother.
     noise : {"auto", "gaussian", "salt_pepper", "random_valued"}
         What else has damaged the image. Detected impulses are left out of the fit.
-    regularizer : {"tv", "nonlocal"}
-        Nonlocal TV keeps more texture, and is slower.
+    regularizer : {"tv", "nonlocal", "groups"}
+        Nonlocal TV keeps more texture, and is slower. ``"groups"`` goes on from the TV result with
+        the non-local denoiser as the prior.
     boundary : {"unknown", "periodic"}
         Real blur brings in light from outside the picture. The paper's wraps around.
     fidelity
@@ -75,6 +76,8 @@ class Deblur(DeblurFields):
         is_nonlocal = self.regularizer == "nonlocal"
         prior = "nonlocal total-variation" if is_nonlocal else "total-variation"
         action = f"blur was reduced by {prior} deconvolution with a supplied point-spread function"
+        if self.regularizer == "groups":
+            action += ", refined with a non-local patch-group denoiser as a plug-and-play prior"
         values: Values = {
             "noise model": self.noise.replace("_", " "),
             "noise s.d.": self.sigma,
@@ -83,7 +86,7 @@ class Deblur(DeblurFields):
             "curvature": self.curvature,
             "border": self.boundary,
         }
-        depth = BY_SLICES if is_nonlocal else IN_3D
+        depth = IN_3D if self.regularizer == "tv" else BY_SLICES
         return Wording(action, values, (MA,), depth * (len(np.array(self.psf, ndmin=3)) > 1))
 
     def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
@@ -102,6 +105,8 @@ class Deblur(DeblurFields):
             # A looser fit leaves a pattern whatever the kernel.
             checks_psf=filled.checks_psf if self.strength <= 1 else None,
         )
+        if self.regularizer == "groups":
+            scaled = replace(scaled, group_weight=(self.group_weight or 1.0) * self.strength)
         factor = scaled.nonlocal_links[1]
         if scaled.regularizer == "nonlocal" and scaled.fidelity and factor != 1:
             run.notes.detail(

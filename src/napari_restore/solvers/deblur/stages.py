@@ -81,7 +81,7 @@ class Scheme:
     fidelity: float  # the weight of the L1 fit; 0 leaves the squared fit alone
     curvature: float  # the weight of the squared fit; 0 leaves the L1 fit alone
     pursuit: bool
-    regularizer: str  # tv or nonlocal
+    regularizer: str  # tv, nonlocal, or groups, for which TV only prepares a start
     guide: str  # a key of NEIGHBOURS
     neighbours: Neighbours
     nonlocal_factor: float  # on the fidelity, in the nonlocal fit
@@ -101,7 +101,7 @@ class Stages:
     def __init__(self, scheme: Scheme, block: Block, impulses: Array | None) -> None:
         self.scheme, self._metric = scheme, block.metric
         self.units = units = Units.between(*scheme.value_range)
-        self._noise = scheme.sigma / units.span
+        self.noise = scheme.sigma / units.span
         kernel, shape = scheme.psf, block.data.shape
         margins, self._cut = [(0, 0)] * 4, [0, 0, 0]
         if not scheme.periodic:
@@ -146,10 +146,20 @@ class Stages:
     def scaled_residual(self) -> tuple[Volume, Array]:
         """Give the latest iterate's residual in units of the noise, and where it was fitted."""
         problem = self.problem
-        residual = (problem.data - problem.blur(self._latest)) / max(self._noise, MODEL_ERROR)
+        residual = (problem.data - problem.blur(self._latest)) / max(self.noise, MODEL_ERROR)
         if problem.closeness is not None:
             residual *= problem.closeness ** (1 / NOISE_POWER)
         return residual[self._inside], problem.trusted[self._inside]
+
+    def squared_weights(self) -> Volume:
+        """Weigh the pixels for a purely squared fit, without outliers that the L1 fit withstood."""
+        residual = np.abs(self.problem.data - self.problem.blur(self._latest))
+        weights = self.problem.trusted.astype(residual.dtype)
+        if self.scheme.fidelity:
+            weights *= residual < max(PURSUIT[-1], PURSUIT_SIGMAS * self.noise)
+        if self.problem.closeness is not None:
+            weights *= self.problem.closeness ** (2 / NOISE_POWER)
+        return weights
 
     def filtered(self) -> Volume:
         """Return the first phase's image, from which the solver starts, in the user's units."""
@@ -171,12 +181,13 @@ class Stages:
         for limit in rounds:
             u = yield from self._fit(LocalPrior(u, self._metric, self._cut), u, last=False)
             misfit = np.abs(self.problem.blur(u) - self.problem.data)
-            explained = misfit < max(limit, PURSUIT_SIGMAS * self._noise)
+            explained = misfit < max(limit, PURSUIT_SIGMAS * self.noise)
             # Once most outliers are out, the rest can be fitted more closely.
             closer = slope * (2 if limit == PURSUIT[-1] else 1)
             self.problem = replace(self.problem, trusted=self._usable & explained, slope=closer)
-        if scheme.regularizer == "tv":
-            yield from self._fit(LocalPrior(u, self._metric, self._cut), u, last=True)
+        if scheme.regularizer != "nonlocal":
+            is_last = scheme.regularizer == "tv"
+            yield from self._fit(LocalPrior(u, self._metric, self._cut), u, last=is_last)
             return
         if guide is None:
             guide = u = yield from self._fit(LocalPrior(u, self._metric, self._cut), u, last=False)
@@ -209,5 +220,5 @@ class Stages:
         """Return the paper's t_u."""
         problem = self.problem
         # A squared fit has no lambda. Its slope at a residual as large as the noise stands in.
-        slope = min(problem.slope, problem.curvature * max(self._noise, 1e-3))
+        slope = min(problem.slope, problem.curvature * max(self.noise, 1e-3))
         return self.scheme.primal_step / slope
