@@ -231,3 +231,8 @@ def test_groups_leave_an_empty_colour_empty():
     result = nr.restore(colours, nr.Deblur(regularizer="groups"), psf=KERNELS["disk 3"]).image
     assert not result[..., 2].any()
     assert psnr(clean, result[..., 0]) > psnr(clean, ndimage.median_filter(image, 3)) + 3
+
+
+def test_a_tiny_primal_step_does_not_pass_for_convergence():
+    fields = {"regularizer": "tv", "solver": "primal_dual", "max_iterations": 100}
+    assert not small_nonlocal(primal_step=1e-6, **fields).converged
