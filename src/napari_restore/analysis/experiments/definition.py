@@ -46,8 +46,8 @@ class PaperExperiment:
 
     @property
     def title(self) -> str:
-        """The source and the case."""
-        return f"{self.source}: {self.case}"
+        """The case, and then its source, which a narrow list may clip."""
+        return f"{self.case} ({self.source})"
 
     def damaged(self, clean: Array, seed: int = 0) -> Degraded:
         """Return the damaged image, with the mask and the PSF."""

@@ -116,4 +116,4 @@ def _printed_for(experiment: PaperExperiment) -> str:
     if not experiment.printed:
         return "No printed figure compares with this run."
     names = [f"{name.split('_')[0]} ({SIGNATURES[name].side} px)" for name in experiment.printed]
-    return f"For the paper's figures, open your copy of {' or '.join(names)}."
+    return f"The paper's figures are shown for your own copy of {' or '.join(names)}."
