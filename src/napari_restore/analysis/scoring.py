@@ -16,13 +16,29 @@ from ..selection.scores import SteinRisk
 from ..solvers.driver import Run
 from .metrics import psnr, snr, ssim
 
+WHITE = 255.0
+
+
+def peak_of(reference: Array) -> float | None:
+    """Return 255 for an 8-bit picture, as papers do. None stands for the image's own range.
+
+    Floats count as one if they hold whole numbers that need all of 8 bits and no more.
+    """
+    reference = np.asarray(reference)
+    if reference.dtype.kind != "f":
+        return WHITE if reference.dtype == np.uint8 else None
+    values = reference[np.isfinite(reference)]
+    spans_a_byte = values.size and values.min() >= 0 and WHITE / 2 < values.max() <= WHITE
+    return WHITE if spans_a_byte and (values == values.round()).all() else None
+
 
 def scores(image: Array, reference: Array | None, axes: str) -> dict[str, float]:
     """Score one plane. Without a reference: the noise left, the steepness of edges, the mean."""
     if reference is not None:
+        peak = peak_of(reference)
         return {
-            "PSNR": psnr(reference, image),
-            "SSIM": ssim(reference, image, axes=axes),
+            "PSNR": psnr(reference, image, data_range=peak),
+            "SSIM": ssim(reference, image, data_range=peak, axes=axes),
             "SNR": snr(reference, image),
         }
     samples = Source(image, Acquisition(axes=axes)).sample(0)

@@ -1,5 +1,6 @@
-"""The dock that compares layers by eye and in figures."""
+"""The dock that compares layers, or methods on one image, by eye and in figures."""
 
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -7,13 +8,16 @@ from typing import Any
 import napari
 from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Image
-from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QFileDialog, QHeaderView, QTableWidget, QTableWidgetItem
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QFileDialog, QTabBar, QVBoxLayout, QWidget
 
 from ...analysis.scoring import scores
+from ...analysis.trials import Published
 from ...core.errors import InputError, size_text
 from ...core.progress import Callback, Progress, Stopped
 from ...files.tables import write_table
+from ...methods import Method
+from ...pipeline.recipe import as_recipe
 from ..viewer import layers
 from ..viewer.channels import channel_layers
 from ..viewer.comparison import ComparisonView, cells_of
@@ -21,13 +25,18 @@ from ..viewer.differences import difference_of
 from ..viewer.layers import ROLE, Selection
 from ..viewer.restoration import reference_of
 from ..viewer.results import source_of
+from ..viewer.run_requests import request_for
 from ..widgets.canvas_marks import CanvasMarks, Marks
 from ..widgets.curtain import Curtain
+from ..widgets.experiments import ExperimentChooser
 from ..widgets.form import Rows
 from ..widgets.frame import WorkDock, required, row
+from ..widgets.method_choice import MethodChoice
 from ..widgets.pickers import LayerChecklist, LayerPicker, is_image
 from ..widgets.profile import Profile
 from ..widgets.result_views import LIMITS
+from ..widgets.score_table import ScoreTable
+from .compared_methods import ComparedMethods
 
 VIEWS = {
     "off": "as it was",
@@ -35,12 +44,17 @@ VIEWS = {
     "curtain": "curtain",
     "flicker": "flicker (F key)",
 }
+LAYERS, METHODS, PAPERS = range(3)
+PAGES = {"Layers": "Measure", "Methods": "Run and compare", "Papers": "Run"}  # and their buttons
 FLICKER_KEY = "F"
 EQUAL_HELP = "Versions of one channel share their contrast. Different dyes never do."
 
 
 class CompareDock(WorkDock):
-    """A grid, a curtain, flicker, a difference, a line profile and a table."""
+    """A grid, a curtain, flicker, a difference, a line profile and a table.
+
+    Its other pages run several methods on one image: her choice, or a paper's.
+    """
 
     action = "Measure"
 
@@ -61,7 +75,11 @@ class CompareDock(WorkDock):
             text="Line profile", tooltip="Drag the ends of the yellow line."
         )
         self.profile = Profile(self, self.layers.chosen)
-        self.table, self.rows = QTableWidget(), list[dict[str, Any]]()
+        self.table, self.rows = ScoreTable(), list[dict[str, Any]]()
+        self.compared = ComparedMethods(self, self.table)
+        self.compared.tabulated.connect(self._fill_table)
+        self.methods = MethodChoice(self, self.compared.settings_of)
+        self.experiments = ExperimentChooser(self, self.compare)
         self._view: ComparisonView | None = None
         self._lay_out()
         chosen = self.layers.chosen()
@@ -101,18 +119,64 @@ class CompareDock(WorkDock):
             "A minus B", "Add their difference as a layer.", self._difference
         )
         self.export_button = self.button("Save CSV", "Save the table.", self._ask_export)
-        self.table.verticalHeader().hide()
-        self.table.verticalHeader().setDefaultSectionSize(20)
-        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
-        self.table.setTextElideMode(Qt.TextElideMode.ElideLeft)
-        self.table.setWordWrap(False)
-        tools = row(self.show_profile.native, self.difference_button)
-        for widget in (self.layers, rows, tools, self.profile.plot, self.table, self.export_button):
-            self.body.addWidget(widget)
-        self.table.hide()
+        tools, by_layers = row(self.show_profile.native, self.difference_button), QWidget()
+        column = QVBoxLayout(by_layers)
+        column.setContentsMargins(0, 0, 0, 0)
+        for widget in (self.layers, rows, tools, self.profile.plot):
+            column.addWidget(widget)
+        self.pages, self._pages = QTabBar(), (by_layers, self.methods, self.experiments)
+        self.pages.setDrawBase(False)
+        for title, page in zip(PAGES, self._pages, strict=True):
+            self.pages.addTab(title)
+            self.body.addWidget(page)
+        self.footer.insertWidget(0, self.pages)
+        # The scores stay in view while the controls above them scroll.
+        buttons = row(self.compared.adopt_button, self.export_button)
+        for widget in (self.compared, self.table, buttons):
+            self.footer.insertWidget(self.footer.indexOf(self.status), widget)
         self.export_button.hide()
+        self.pages.currentChanged.connect(self._turn)
+        self._turn()
+
+    def _turn(self) -> None:
+        current = self.pages.currentIndex()
+        for index, page in enumerate(self._pages):
+            page.setVisible(index == current)
+        self.action = list(PAGES.values())[current]
+        if self.job is None:
+            self.run_button.text = self.action
 
     def run(self) -> None:
+        (self._measure, self._run_ticked, self.experiments.run)[self.pages.currentIndex()]()
+
+    def compare(
+        self,
+        damaged_layer: Image,
+        candidates: Mapping[str, Method | Sequence[Method]],
+        mask: Any = None,
+        psf: Any = None,
+        published: Published | None = None,
+    ) -> None:
+        """Run each labelled recipe on a layer, then show the grid, the table and the curves.
+
+        The mask and the PSF are arrays or layers. ``published`` adds a paper's columns.
+        """
+        scope = self.methods.scope.value
+        requests = {
+            label: request_for(self.viewer, damaged_layer, scope, as_recipe(recipe), mask, psf)
+            for label, recipe in candidates.items()
+        }
+        self.view.value, self.show_profile.value = "off", False
+        self._fill_table([])
+        self.compared.start(damaged_layer, required(requests or None, "Tick a method."), published)
+
+    def _run_ticked(self) -> None:
+        chosen = self.methods
+        self.compare(
+            chosen.image.required(), chosen.candidates(), chosen.mask.layer, chosen.psf.layer
+        )
+
+    def _measure(self) -> None:
         chosen = required(
             self.layers.chosen() or None,
             "Tick the layers to compare. Open or restore an image first.",
@@ -151,21 +215,16 @@ class CompareDock(WorkDock):
         self._leave()
         super().release()
 
+    def _fill_table(self, rows: list[dict[str, Any]], hidden: Sequence[str] = ()) -> None:
+        self.rows = rows
+        if rows:
+            self.table.fill(rows, hidden)
+        for widget in (self.table, self.export_button):
+            widget.setVisible(bool(rows))
+
     def _tabulate(self, rows: list[dict[str, Any]]) -> None:
-        self.rows, table = rows, self.table
-        table.setRowCount(len(rows))
-        table.setColumnCount(len(rows[0]))
-        table.setHorizontalHeaderLabels([name.replace("seconds", "s") for name in rows[0]])
-        for y, values in enumerate(rows):
-            for x, (name, value) in enumerate(values.items()):
-                digits = {"SSIM": 3, "seconds": 2}.get(name, 4)
-                text = value if isinstance(value, str) else f"{value:.{digits}g}"
-                table.setItem(y, x, QTableWidgetItem(text))
-        table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        table.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        table.setFixedHeight(20 * len(rows) + 30)
-        table.show()
-        self.export_button.show()
+        self.compared.forget()
+        self._fill_table(rows)
         self.say(
             "Measured on this slice." + ("" if "PSNR" in rows[0] else " No true image is known.")
         )
@@ -263,6 +322,7 @@ class CompareDock(WorkDock):
         if not self.show_profile.value:
             self.profile.hide()
             return
+        self.compared.put_away()
         self.view.value = "off"  # a grid would give the line a cell of its own
         self.profile.show(required(self.layers.chosen() or None, "Tick the layers to plot.")[0])
 

@@ -1,6 +1,6 @@
 """The convergence dock, which all methods share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import napari
@@ -26,8 +26,9 @@ from ..widgets.plot import Plot, swatch
 from ..widgets.plots_dock import open_under_canvas, spare_side_docks
 
 TITLE = "Convergence"
+NO_RUNS = "Runs appear here."
 STOPPING_RULE = "best"
-# The first that a run has is its stopping rule, and the one drawn unless another is chosen.
+# The first that a run has is its stopping rule.
 MEASURES = {
     ERROR_BOUND: "error bound",
     RESIDUAL: "residual",
@@ -35,6 +36,8 @@ MEASURES = {
     ENERGY: "energy",
     PSNR: "PSNR (dB)",
 }
+# For runs with different rules, best first. Energies of different models do not compare.
+SHARED = (PSNR, CHANGE, RESIDUAL)
 REDRAW_MS = 100
 NARROWEST_PLOT = 260  # pixels, with the axes
 FEW_PASSES = 5  # so few points make no curve
@@ -52,7 +55,8 @@ class ConvergenceDock(Dock):
         self.plot = Plot(self)
         named = [(words, key) for key, words in MEASURES.items()]
         self.measure = ComboBox(
-            choices=[("stopping rule", STOPPING_RULE), *named], tooltip="What to plot."
+            choices=[("automatic", STOPPING_RULE), *named],
+            tooltip="What to plot. Automatic is the stopping rule, or a measure that all share.",
         )
         self.across = ComboBox(choices=["iteration", "seconds"], tooltip="What to plot it against.")
         self.runs = QListWidget()
@@ -108,18 +112,23 @@ class ConvergenceDock(Dock):
         if self._drawn == (state, self.measure.value, self.across.value):
             return
         self._drawn = (state, self.measure.value, self.across.value)
-        measure, across = self._plotted(), self.across.value
+        ticked, across = [run for run in self.histories if run.shown], self.across.value
+        measure = self.measure.value
+        if measure == STOPPING_RULE:
+            measure = shared_measure([run for run in ticked if run.records])
         self._list_runs()
         self.plot.clear()
         self.plot.setLogMode(y=measure not in (ENERGY, PSNR))
-        self.plot.name_axes(across, MEASURES[measure])
-        for number, history in enumerate(self.histories):
-            x, y = history.curve(across, measure)
-            if history.shown and x:
-                self.plot.line(x, y, number, dots=len(x) < 30)
-        lacking = "PSNR needs the true image." if measure == PSNR else "No run has this measure."
-        self.status.setText(lacking if self.histories else "Runs appear here.")
-        self.status.setVisible(not self.plot.listDataItems())
+        self.plot.name_axes(across, MEASURES.get(measure, "own stopping rule"))
+        missing = []
+        for run in ticked:
+            x, y = run.curve(across, measure or _stopping_rule(run))
+            if x:
+                self.plot.line(x, y, self.histories.index(run), dots=len(x) < 30)
+            else:
+                missing.append(run)
+        self.status.setText(_why_not_drawn(missing, measure) if self.histories else NO_RUNS)
+        self.status.setVisible(bool(self.status.text()))
 
     def export_png(self, path: Path) -> None:
         """Save the plot with its list of runs."""
@@ -133,16 +142,10 @@ class ConvergenceDock(Dock):
         ]
         write_table(path, rows)
 
-    def _plotted(self) -> str:
-        if self.measure.value != STOPPING_RULE:
-            return str(self.measure.value)
-        drawn = [run for run in self.histories if run.shown and run.records]
-        latest = drawn[-1].records[-1] if drawn else {}
-        return next((key for key in MEASURES if key in latest), ERROR_BOUND)
-
     def _list_runs(self) -> None:
-        names = [history.name for history in self.histories]
-        if names == [self.runs.item(k).text() for k in range(self.runs.count())]:
+        items = map(self.runs.item, range(self.runs.count()))
+        listed = [(item.text(), item.checkState() == Qt.CheckState.Checked) for item in items]
+        if listed == [(history.name, history.shown) for history in self.histories]:
             return
         self.runs.clear()
         for number, history in enumerate(self.histories):
@@ -163,6 +166,30 @@ class ConvergenceDock(Dock):
         except OSError as error:
             self.status.setText(f"Not saved: {error}. Choose another place.")
             self.status.show()
+
+
+def shared_measure(runs: Sequence[RunHistory]) -> str | None:
+    """Choose a measure that all these runs have. None means that each needs its own."""
+    rules = {_stopping_rule(run) for run in runs} or {ERROR_BOUND}
+    if len(rules) == 1:
+        return rules.pop()
+    common = set.intersection(*(run.measures for run in runs))
+    return next((key for key in SHARED if key in common), None)
+
+
+def _stopping_rule(run: RunHistory) -> str:
+    latest = run.records[-1] if run.records else {}
+    return next((key for key in MEASURES if key in latest), ERROR_BOUND)
+
+
+def _why_not_drawn(runs: Sequence[RunHistory], measure: str | None) -> str:
+    if not runs:
+        return ""
+    if measure == PSNR and all(run.records for run in runs):
+        why = "PSNR needs the true image"
+    else:
+        why = "no such measure" if any(run.records for run in runs) else "no iterations"
+    return f"Not drawn ({why}): {runs[0].name if len(runs) == 1 else f'{len(runs)} runs'}."
 
 
 def is_worth_plotting(history: RunHistory) -> bool:

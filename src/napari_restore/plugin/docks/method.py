@@ -33,7 +33,7 @@ from ..viewer.channels import channel_layers, channel_number
 from ..viewer.checks import is_checked, validation_of
 from ..viewer.deliverables import outcomes_of, steps_text
 from ..viewer.forecast import forecast, seconds_for
-from ..viewer.histories import RunHistory, histories_of
+from ..viewer.histories import RunHistory, forget_runs, histories_of
 from ..viewer.jobs import Work
 from ..viewer.layers import ROLE, SAVED, Selection
 from ..viewer.restoration import Outcome, Request, carry_out, reference_of, summary_of
@@ -227,6 +227,19 @@ class MethodDock(ControlsDock):
             requests[layer] = plain
         self._launch(requests, steps)
 
+    def adopt(self, source: Image, request: Request, outcome: Outcome | None = None) -> None:
+        """Put a run from elsewhere in the history. Without an outcome it is run here."""
+        self.require_idle()
+        steps = Steps.of(request.recipe)
+        self._forget_loaded()
+        self.image.choose(source)
+        self.show_steps(steps)
+        if outcome is None:
+            self._launch({source: request}, steps)
+        else:
+            self.result_panel.put_away()
+            self._finished([source], steps, self._settings_if_valid(), [outcome])
+
     def _launch(self, requests: dict[Image, Request], steps: Steps) -> None:
         sources, recipe = list(requests), steps.recipe()
         changed = recipe[-1].changed().items()
@@ -240,6 +253,8 @@ class MethodDock(ControlsDock):
         work = partial(carry_out, list(requests.values()), self._histories[0])
         done = partial(self._finished, sources, steps, self._settings_if_valid())
         self.start(work, done, [*sources, self.mask.layer])
+        assert self.job is not None
+        self.job.failed.connect(partial(_forget_refused, self.viewer, self._histories))
         is_stack = sources[0].ndim > 2 and not any(step.corrects for step in recipe)
         is_long = seconds_for(list(requests.values())) > LONG_RUN
         if is_stack and is_long and not self.pages.shows_result:
@@ -378,6 +393,10 @@ class MethodDock(ControlsDock):
         self.scope.value = "volume" if depth_for(recipe) == "volume" else "every"
         self.result_panel.revise(lambda dataset: dataset.history.edit(steps))
         self._loaded_steps = steps
+
+
+def _forget_refused(viewer: napari.Viewer, runs: list[RunHistory], message: str) -> None:
+    forget_runs(viewer, runs)
 
 
 def dock_for(kind: type[Method]) -> type[MethodDock]:

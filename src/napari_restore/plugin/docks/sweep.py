@@ -11,7 +11,7 @@ from napari.layers import Image
 from napari.utils.events import Event
 
 from ...analysis.metrics import psnr
-from ...analysis.scoring import estimated_errors
+from ...analysis.scoring import estimated_errors, peak_of
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.memory import free_memory
@@ -214,7 +214,8 @@ def _sweep(
         results.append(result)
         ready += plan.steps[0]
     if reference is not None:
-        measure, qualities = PSNR, [psnr(reference, result.image) for result in results]
+        peak = peak_of(reference)
+        measure, qualities = PSNR, [psnr(reference, r.image, data_range=peak) for r in results]
     elif all(len(result.recipe) == 1 and result.recipe[0].denoises for result in results):
         measure, qualities = ESTIMATED_ERROR, estimated_errors(request.source(), ready)
     else:

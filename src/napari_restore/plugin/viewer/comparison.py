@@ -123,6 +123,15 @@ class ComparisonView:
         viewer.scene.camera.zoom *= self._shrinkage()
         self._gridded = list(viewer.layers)
 
+    def fit(self, shown: Sequence[Image]) -> None:
+        """Fill the cells of a grid with these layers, whatever the size of the hidden ones."""
+        viewer = self._viewer
+        if self._extent is not None and viewer.dims.ndisplay == 2:
+            middle = viewer.layers.get_extent(shown).world.mean(axis=0)
+            cell = np.maximum(viewer.canvas.viewbox_size(viewer.layers), 1)
+            viewer.scene.camera.center = tuple(middle[list(viewer.dims.displayed)])
+            viewer.scene.camera.zoom = float(min(cell / self._extent))
+
     def flicker(self, shown: Sequence[Image], hidden: Sequence[Image]) -> None:
         """Show one of two images, with its name."""
         self.show_only(shown)

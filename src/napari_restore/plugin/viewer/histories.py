@@ -1,7 +1,7 @@
 """The record of each run's convergence, kept for as long as its viewer lives."""
 
-import math
 import weakref
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from napari.utils.events import Event
 
 from ...analysis.metrics import psnr
+from ...analysis.scoring import peak_of
 from ...core.progress import Progress
 
 PSNR = "psnr"
@@ -37,8 +38,14 @@ class RunHistory:
         due = progress.iteration >= PSNR_EVERY * self._scored
         if due and reference is not None and progress.preview is not None:
             truth, self._scored = np.asarray(reference[progress.region]), progress.iteration
-            record[PSNR] = psnr(truth, progress.preview()) if np.isfinite(truth).any() else math.nan
+            if np.isfinite(truth).any():
+                record[PSNR] = psnr(truth, progress.preview(), data_range=peak_of(truth))
         self.records.append(record)
+
+    @property
+    def measures(self) -> set[str]:
+        """The names of all that it recorded."""
+        return {name for record in self.records[:] for name in record}
 
     def curve(self, across: str, measure: str) -> tuple[list[float], list[float]]:
         """Give the points at which a measure was taken."""
@@ -53,6 +60,12 @@ def histories_of(viewer: napari.Viewer) -> list[RunHistory]:
         viewer.layers.events.removed.connect(partial(_forget, _HISTORIES[id(viewer)]))
         weakref.finalize(viewer, _HISTORIES.pop, id(viewer))
     return _HISTORIES[id(viewer)]
+
+
+def forget_runs(viewer: napari.Viewer, runs: Collection[RunHistory]) -> None:
+    """Take these runs off a viewer's list."""
+    histories = histories_of(viewer)
+    histories[:] = [run for run in histories if run not in runs]
 
 
 def _forget(histories: list[RunHistory], event: Event) -> None:

@@ -10,12 +10,13 @@ import numpy as np
 from napari.layers import Image
 
 from ...analysis.metrics import psnr, ssim
+from ...analysis.scoring import peak_of
 from ...core.acquisition import Acquisition
 from ...core.errors import InputError
 from ...core.notes import number_text
 from ...core.progress import Callback, Progress, Stopped
 from ...noise.diagnosis import Diagnosis
-from ...pipeline.axes import Layout
+from ...pipeline.axes import Index, Layout
 from ...pipeline.cache import Diagnoses
 from ...pipeline.opening import open_source
 from ...pipeline.plan import Plan
@@ -175,16 +176,24 @@ def _had_nothing_to_fill(outcome: Outcome) -> bool:
     return only_fills and (filled is None or not filled.any())
 
 
+def scored_part(shape: tuple[int, ...], axes: str) -> Index | None:
+    """Return the sample on which a large image is scored, or None if all of it is."""
+    if math.prod(shape) <= SCORED_VALUES:
+        return None
+    layout = Layout.of(shape, axes)
+    corner = {"Z": slice(1), "Y": slice(SCORED_SIDE), "X": slice(SCORED_SIDE)}
+    return layout.boxed(next(layout.indices()), corner)
+
+
 def _quality(reference: Any, before: Any, after: Any, axes: str) -> str:
     where = ""
-    if math.prod(after.shape) > SCORED_VALUES:
-        layout = Layout.of(after.shape, axes)
-        corner = {"Z": slice(1), "Y": slice(SCORED_SIDE), "X": slice(SCORED_SIDE)}
-        index, where = layout.boxed(next(layout.indices()), corner), " (on a sample)"
+    if index := scored_part(after.shape, axes):
+        where = " (on a sample)"
         reference, before, after = reference[index], before[index], after[index]
+    peak = peak_of(reference)
     try:
-        decibels = [psnr(reference, image) for image in (before, after)]
-        likeness = [ssim(reference, image, axes=axes) for image in (before, after)]
+        decibels = [psnr(reference, image, data_range=peak) for image in (before, after)]
+        likeness = [ssim(reference, image, data_range=peak, axes=axes) for image in (before, after)]
     except InputError:  # too small to score
         return ""
     return (
