@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-import napari_restore as nr
+from napari_restore.plugin.docks.compare import PAPERS, CompareDock
 from napari_restore.plugin.widgets.experiments import ExperimentChooser
 from napari_restore.plugin.widgets.frame import WorkDock
 from tests.images import camera, classic
@@ -43,8 +43,10 @@ def test_the_slice_on_screen_is_damaged_and_ma_is_not_told_the_mask(viewer, set_
 
 
 @pytest.mark.slow
-def test_the_square_is_used_whatever_is_open_and_scores_as_printed(viewer, set_up):
+def test_compare_runs_on_the_square_whatever_is_open_and_scores_as_printed(viewer, dock, press):
     viewer.add_image(camera(64))
-    handed = set_up("Chambolle")
-    result = nr.restore(handed["layer"].data, handed["methods"]["upwind"])
-    assert handed["published"].score(result) == pytest.approx(1.533, abs=1e-3)
+    compare = dock(CompareDock)
+    compare.pages.setCurrentIndex(PAPERS)
+    press(compare)
+    assert [row["paper"] for row in compare.rows] == [1.613, 1.533]
+    assert [row["RMS error"] for row in compare.rows] == pytest.approx([1.613, 1.533], abs=1e-3)

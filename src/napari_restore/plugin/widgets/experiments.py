@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from types import SimpleNamespace
 
 from napari.layers import Layer
 from napari.utils.events import Event
@@ -13,6 +12,7 @@ from ...analysis.experiments import PAPERS
 from ...analysis.experiments.definition import GREY_RANGE, PaperExperiment
 from ...analysis.experiments.images import SAMPLES, as_grey
 from ...analysis.experiments.pictures import SIGNATURES
+from ...analysis.trials import Published
 from ...core.arrays import Array
 from ...core.progress import Callback
 from ..viewer.damaged import add_damaged
@@ -85,10 +85,8 @@ class ExperimentChooser(QWidget):
             name=name if experiment.exact else f"{name} damaged", contrast_limits=GREY_RANGE,
         )  # fmt: skip
         measure, mask = experiment.measure, damaged.mask if experiment.knows_mask else None
-        published = SimpleNamespace(
-            measure=measure.name, score=partial(measure.score, clean),
-            figures=experiment.figures_for(clean),
-        )  # fmt: skip
+        figures = experiment.figures_for(clean)
+        published = Published(measure.name, partial(measure.score, clean), figures)
         self._compare(layer, experiment.methods, mask=mask, psf=damaged.psf, published=published)
 
     def _follow(self, event: Event) -> None:
