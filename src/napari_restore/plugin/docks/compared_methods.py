@@ -128,8 +128,8 @@ class ComparedMethods(QWidget):
             hidden = {"PSNR", "SSIM", "SNR"} - {published.measure}
         self.tabulated.emit(rows, tuple(hidden))
         best = best_of([run.figures for run in self.runs])
-        if best is not None:
-            self._table.selectRow(best)
+        if best is not None or len(rows) == 1:
+            self._table.selectRow(best or 0)
         self._selected()
         self.show()
         self.adopt_button.show()

@@ -6,6 +6,7 @@ from dataclasses import replace
 from magicgui.widgets import ComboBox
 from napari.layers import Layer
 from qtpy.QtCore import Qt
+from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QTreeWidget, QTreeWidgetItem, QVBoxLayout, QWidget
 
 from ...analysis.trials import label_of, variants
@@ -59,6 +60,12 @@ class MethodChoice(QWidget):
         self.image.box.changed.connect(self._image_changed)
         dock.listen(self._layers.events.inserted, lambda event: self._offer(event.value))
         self._image_changed()
+
+    def showEvent(self, event: QShowEvent) -> None:  # noqa: N802
+        # Rows that were hidden while the page was hidden would still take their room.
+        self._rows.layout().invalidate()
+        self._rows.updateGeometry()
+        super().showEvent(event)
 
     def tick(self, method: Method | type[Method]) -> None:
         """Tick a listed variant. A class ticks the settings of its dock."""
