@@ -135,6 +135,7 @@ class ComparedMethods(QWidget):
         self.adopt_button.show()
         self._plot([self._histories[run.label] for run in self.runs])
         with self.content.changed.blocked():
+            self.content.native.clear()  # or a new entry would come last
             self.content.reset_choices()
             self.content.value = RESULTS
         self._show_grid()

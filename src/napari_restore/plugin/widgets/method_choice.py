@@ -56,6 +56,7 @@ class MethodChoice(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(rows)
         layout.addWidget(self.tree)
+        layout.addStretch()
         self.tree.itemChanged.connect(self._show_rows)
         self.image.box.changed.connect(self._image_changed)
         dock.listen(self._layers.events.inserted, lambda event: self._offer(event.value))
@@ -63,8 +64,7 @@ class MethodChoice(QWidget):
 
     def showEvent(self, event: QShowEvent) -> None:  # noqa: N802
         # Rows that were hidden while the page was hidden would still take their room.
-        self._rows.layout().invalidate()
-        self._rows.updateGeometry()
+        self._show_rows()
         super().showEvent(event)
 
     def tick(self, method: Method | type[Method]) -> None:
