@@ -4,7 +4,7 @@ from skimage import data
 from skimage.metrics import peak_signal_noise_ratio
 
 import napari_restore as nr
-from napari_restore.analysis.trials import ERROR, KEPT, Published
+from napari_restore.analysis.ranking import ERROR, KEPT, Published
 from napari_restore.plugin.docks.compare import METHODS, CompareDock
 from napari_restore.plugin.docks.convergence import ConvergenceDock
 from napari_restore.plugin.docks.inpaint import InpaintDock

@@ -11,8 +11,8 @@ from napari.layers import Image
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QFileDialog, QTabBar, QVBoxLayout, QWidget
 
+from ...analysis.ranking import Published
 from ...analysis.scoring import scores
-from ...analysis.trials import Published
 from ...core.errors import InputError, size_text
 from ...core.progress import Callback, Progress, Stopped
 from ...files.tables import write_table

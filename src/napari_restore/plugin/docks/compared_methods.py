@@ -11,7 +11,7 @@ from napari.utils.events import Event
 from qtpy.QtCore import QTimer, Signal
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
-from ...analysis.trials import ERROR, Published, best_of
+from ...analysis.ranking import ERROR, Published, best_of
 from ...core.errors import InputError
 from ...core.notes import Caution, number_text
 from ...methods import Method
@@ -145,7 +145,7 @@ class ComparedMethods(QWidget):
     def _verdict(self, best: int | None) -> list[str]:
         first, said = self.runs[0], []
         if best is not None:
-            merit = "lowest estimated error" if first.error is None else "highest PSNR"
+            merit = "lowest estimated error" if first.error is None else "smallest error"
             said.append(f"{self.runs[best].label} has the {merit}.")
         if first.error is None:
             said.append(NO_TRUTH)

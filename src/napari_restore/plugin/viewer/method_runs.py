@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ...analysis.ranking import Published, figures_without_truth, published_columns
 from ...analysis.scoring import scores
-from ...analysis.trials import Published, figures_without_truth, published_columns
 from ...core.errors import InputError
 from ...core.memory import free_memory
 from ...core.progress import Callback, Monitor, Progress, Stopped

@@ -12,7 +12,7 @@ from ...analysis.experiments import PAPERS
 from ...analysis.experiments.definition import GREY_RANGE, PaperExperiment
 from ...analysis.experiments.images import SAMPLES, as_grey
 from ...analysis.experiments.pictures import SIGNATURES
-from ...analysis.trials import Published
+from ...analysis.ranking import Published
 from ...core.arrays import Array
 from ...core.progress import Callback
 from ..viewer.damaged import add_damaged

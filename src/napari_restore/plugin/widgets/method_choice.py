@@ -9,7 +9,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QTreeWidget, QTreeWidgetItem, QVBoxLayout, QWidget
 
-from ...analysis.trials import label_of, variants
+from ...analysis.ranking import label_of, variants
 from ...core.errors import InputError
 from ...methods import METHODS, Method
 from ..viewer.layers import ROLE, SCOPES

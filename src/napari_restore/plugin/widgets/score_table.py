@@ -7,7 +7,7 @@ from typing import Any
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
 
-from ...analysis.trials import ERROR, KEPT
+from ...analysis.ranking import ERROR, KEPT
 
 ROW_HEIGHT = 20
 HEADINGS = {
