@@ -23,6 +23,7 @@ class DatasetPicker(QWidget):
         self.box, self.pin = QComboBox(), CheckBox(text="Keep", name="pin", tooltip=PIN_HELP)
         self.box.setObjectName("dataset")
         self.box.setToolTip(PICKER_HELP)
+        self.box.setPlaceholderText("not from a file")
         self.box.setSizeAdjustPolicy(
             QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         )
