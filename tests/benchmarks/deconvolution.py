@@ -14,7 +14,7 @@ from skimage import restoration
 
 import napari_restore as nr
 from napari_restore.methods.deconvolve.hazy import ITERATIONS
-from tests import specimens
+from tests import haze, specimens
 from tests.instruments import read
 from tests.specimens import NUCLEUS
 
@@ -65,6 +65,35 @@ def deconvolution_mismatch():
             leads = (specimens.decibels(case.truth, image) - peer for image in (case.image, result))
             cells.append("{:.1f}, {:.1f}".format(*leads))
         yield mismatch, *cells
+
+
+@benchmark
+def deconvolution_haze():
+    """Deconvolve with all of the haze.
+
+    Simulated wide-field stacks of 24 x 64 x 64 at 500 photons, with a PSF that holds its whole
+    cone. PSNR is in dB, after fitting scale and offset to the truth. The scale is the result's
+    contrast over the truth's.
+    """
+    yield "specimen", "input", "Deconvolve", "scale"
+    for specimen in haze.SPECIMENS:
+        case = haze.stack(specimen, 500)
+        result = nr.restore(case.image, nr.Deconvolve(**case.optics), axes="ZYX").image
+        yield specimen, haze.score(case.truth, case.image).decibels, *haze.score(case.truth, result)
+
+
+@benchmark
+def deconvolution_nucleus():
+    """Deconvolve on a real nucleus.
+
+    Equal spots are added near the wide-field nucleus and far from it. The weakest near one is a
+    share of the far ones. Haze and grain are shares of the nucleus's mean above the background.
+    """
+    yield "image", "weakest near spot", "haze", "grain"
+    raw = haze.with_spots(read("blurred/widefield_nucleus"))
+    result = nr.restore(raw, nr.Deconvolve(**NUCLEUS), axes="ZYX").image
+    for name, image in (("input", raw), ("Deconvolve", result)):
+        yield name, haze.near_spots(image), *haze.haze_and_grain(raw, image)
 
 
 def _wide_field(shape):
