@@ -70,7 +70,7 @@ class Cut:
     def spread(self, picture: Array, along: int) -> Array:
         """Return a projection as an array of the layer's shape, without copying it."""
         volume = np.moveaxis(np.expand_dims(picture, along), range(3), np.argsort(self._order))
-        others = [k for k in range(len(self.index)) if k not in self.axes]
+        others = tuple(k for k in range(len(self.index)) if k not in self.axes)
         return np.broadcast_to(np.expand_dims(volume, others), self.data.shape)
 
     @property
