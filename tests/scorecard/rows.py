@@ -16,7 +16,7 @@ from scipy import ndimage
 from skimage import color, data
 
 import napari_restore as nr
-from tests import damage, faults, instruments, movies, specimens
+from tests import damage, faults, haze, instruments, movies, specimens
 from tests.images import FRAMES, SHARED, camera, classic, frame, noisy
 
 PERFECT = 60.0  # dB: differences above this are rounding
@@ -221,7 +221,14 @@ def fluorescence(specimen, microscope, photons, seed):
     return Problem(stack.image, stack.truth, {"axes": "ZYX"}, stack.optics)
 
 
+def hazy(specimen, seed):
+    stack = haze.stack(specimen, 500, seed=seed)
+    return Problem(stack.image, stack.truth, {"axes": "ZYX"}, stack.optics)
+
+
 def on_specimens():
+    for specimen in haze.SPECIMENS:
+        yield Row("Deconvolve", "all of the haze", specimen, partial(hazy, specimen))
     for microscope in specimens.OPTICS:
         for photons in (30, 500):
             for specimen in specimens.SPECIMENS:
