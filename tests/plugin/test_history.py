@@ -72,6 +72,13 @@ def test_two_docks_make_one_list_in_the_right_order(viewer, framelet, dock, pres
     assert len(viewer.layers) == 6  # the result that was continued has given way
 
 
+def test_the_result_of_another_denoiser_stays_to_be_compared(viewer, framelet, dock, press):
+    press(framelet)
+    press(dock(ROFDock))
+    assert "cells channel 1 framelet" in viewer.layers
+    np.testing.assert_array_equal(on_screen(viewer), expected(nr.ROF()))
+
+
 def test_the_reference_channel_is_chosen_by_its_name(framelet, dock):
     corrections = dock(CorrectionsDock)
     corrections.tick(["stabilize"])

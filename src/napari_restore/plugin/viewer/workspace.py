@@ -63,9 +63,13 @@ class Workspace:
         own, others = list[Image](), list[Image]()
         for layer in earlier.restored if earlier else ():
             (own if results.source_of(self.viewer, layer) in sources else others).append(layer)
+        had = {step.key for layer in own for step in layer.metadata["recipe"]}
+        has = {step.key for _, outcome in made for step in outcome.result.recipe}
+        is_revised = is_whole and steps.basis is not None and (had <= has or has <= had)
         with self.arranging():
-            # A result that was only continued or edited gives way. Undo brings it back.
-            if is_whole and steps.basis is not None and earlier and not (keep or earlier.is_kept):
+            # A result that was only continued or edited gives way, and Undo brings it back. That of
+            # another method stays, to be compared.
+            if is_revised and earlier and not (keep or earlier.is_kept):
                 results.withdraw(self.viewer, own)
             added = results.add_results(self.viewer, made, steps.tag, keep)
         dataset.trial = () if is_whole else tuple(added)
