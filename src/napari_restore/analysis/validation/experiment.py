@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy import ndimage
 
 from ...core.arrays import Array, Volume
 from ...core.blocks import Block, Samples
@@ -18,11 +17,9 @@ from ...pipeline.plan import Plan
 from ...pipeline.steps import run_on_measured, unmeasured_in
 from ...selection.planting import (
     BRIEF_EVENT,
-    BRIGHT_SPOT,
     CELL,
     FAINT_SPOT,
     FIRING_CELL,
-    SPACING,
     Imaging,
     Planting,
     Probe,
@@ -45,8 +42,6 @@ class Evidence:
     detail_loss: float
     widths: tuple[float, float] | None  # of a bright spot before and after, where blur is undone
     is_noisy: bool
-    axial_widths: tuple[float, float] | None = None  # the same along Z, in planes
-    peak_gain: float | None = None  # a bright spot's height after, over that before
 
 
 def experiment(
@@ -81,29 +76,17 @@ def experiment(
     found = dict(ChainMap(*run.trial().each(recovered, runs)))
     if not found[FAINT_SPOT]:
         return None
-    widths = axial_widths = peak_gain = None
+    widths = None
     if psf is not None and (bright := found[Probe(max(ratios))]):
         mean = np.median([each.image for each in bright], axis=0)
-        if mean.max() > 0:
-            widths = (spot_width(psf), spot_width(mean[None]))
-            peak_gain = float(mean.max() / psf.max())
-            if len(psf) > 1:
-                axial_widths = next(filter(None, (each.axial_widths() for each in trials)), None)
+        widths = (spot_width(psf), spot_width(mean[None])) if mean.max() > 0 else None
     return Evidence(
         found,
         math.sqrt(np.mean([each.noise_left**2 for each in trials])),
         max(each.detail_loss for each in trials),
         widths,
         not diagnosis.is_clean,
-        axial_widths,
-        peak_gain,
     )
-
-
-def _half_width(profile: Array) -> float:
-    """Measure the width at half maximum, interpolating between samples."""
-    fine = np.interp(np.arange(0, len(profile) - 1, 0.01), np.arange(len(profile)), profile)
-    return 0.01 * int(np.count_nonzero(fine > profile.max() / 2))
 
 
 class _Trial:
@@ -128,26 +111,6 @@ class _Trial:
 
     def recovered(self, probes: Sequence[Probe]) -> dict[Probe, list[Recovered]]:
         return self._planting.recovered(self._restored, self._plain, probes)
-
-    def axial_widths(self) -> tuple[float, float] | None:
-        """Measure bright points along Z, before and after, in a run that holds nothing else."""
-        planes, widths = self._crop.length("Z"), []
-
-        def measuring(block: Block) -> Volume:
-            restored = self._restored(block)
-            added, change = (
-                each.reshape(-1, planes, *each.shape[-2:]).mean(axis=0)
-                for each in (block.data - self._crop.data, restored - self._plain)
-            )
-            focus = added[planes // 2]
-            points = (focus == ndimage.maximum_filter(focus, SPACING)) & (focus > 0)
-            if points.any():
-                for each in (added, change):
-                    widths.append(_half_width(np.median(each[:, points] / focus[points], axis=1)))
-            return restored
-
-        self._planting.recovered(measuring, self._plain, [BRIGHT_SPOT])
-        return (widths[0], widths[1]) if widths and all(widths) else None
 
     def _restored(self, block: Block) -> Volume:
         data = block.data

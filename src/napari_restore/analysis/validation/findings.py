@@ -62,8 +62,6 @@ class Validation:
         The typical share that a spot keeps, by its signal-to-noise ratio.
     channels
         One `Validation` for each channel, if there are several.
-    axial_widths
-        As ``widths``, along Z and in planes, where a stack's blur is undone.
     """
 
     kept: Mapping[str, float] = field(default_factory=dict)
@@ -73,7 +71,6 @@ class Validation:
     widths: tuple[float, float] | None = None
     curve: Mapping[float, float] = field(default_factory=dict)
     channels: tuple["Validation", ...] = ()
-    axial_widths: tuple[float, float] | None = None
 
     def __str__(self) -> str:
         return "\n".join(self.notes)
@@ -87,9 +84,7 @@ def concluded(evidence: Evidence | None, steps: Sequence[Method]) -> Validation:
     found = {kind: group for probe, kind in KINDS.items() if (group := evidence.found.get(probe))}
     spots = {probe.snr: own for probe, own in evidence.found.items() if probe == Probe(probe.snr)}
     kept = {kind: typical_share(group) for kind, group in found.items()}
-    said = sentence(kept, None, evidence.widths, evidence.axial_widths)
-    if evidence.is_noisy:
-        said = f"{_noise_text(evidence.noise_left, evidence.peak_gain)} {said}"
+    said = sentence(kept, evidence.noise_left if evidence.is_noisy else None, evidence.widths)
     return Validation(
         kept,
         {kind: kept_share(group, 0.1) for kind, group in found.items()},
@@ -97,7 +92,6 @@ def concluded(evidence: Evidence | None, steps: Sequence[Method]) -> Validation:
         (*_cautions(evidence, found, steps), Note(said, "validation")),
         evidence.widths,
         {ratio: typical_share(group) for ratio, group in sorted(spots.items())},
-        axial_widths=evidence.axial_widths,
     )
 
 
@@ -114,9 +108,6 @@ def joined(channels: Sequence[Validation]) -> Validation:
         tuple(note.about(c) for c, each in enumerate(channels) for note in each.notes),
         max((each.widths for each in tried if each.widths), key=lambda w: w[1], default=None),
         channels=tuple(channels),
-        axial_widths=max(
-            (e.axial_widths for e in tried if e.axial_widths), key=lambda w: w[1], default=None
-        ),
     )
 
 
@@ -126,17 +117,12 @@ def in_all_channels(found: Sequence[Validation]) -> str:
     if len(tried) < 2:
         return ""
     worst = joined(tried)
-    said = sentence(worst.kept, None, worst.widths, worst.axial_widths)
-    if not worst.widths:  # sharpening raises the signal too; each channel's note compares them
-        said += f" {_noise_text(worst.noise_left)}"
+    said = f"{sentence(worst.kept, None, worst.widths)} {_noise_text(worst.noise_left)}"
     return f"Worst of {len(tried)} channels: {said}"
 
 
 def sentence(
-    kept: Mapping[str, float],
-    noise_left: float | None,
-    widths: tuple[float, float] | None,
-    axial_widths: tuple[float, float] | None = None,
+    kept: Mapping[str, float], noise_left: float | None, widths: tuple[float, float] | None
 ) -> str:
     """Put the figures in words."""
     text = "" if noise_left is None else f"{_noise_text(noise_left)} "
@@ -149,14 +135,10 @@ def sentence(
         before, after = (f"{width:.1f}" for width in widths)
         change = f"stays {after}" if before == after else f"goes from {before} to {after}"
         text += f", and a point {change} pixels wide"
-    if axial_widths:
-        text += " ({:.1f} to {:.1f} planes along Z)".format(*axial_widths)
     return f"{text}."
 
 
-def _noise_text(left: float, peak_gain: float | None = None) -> str:
-    if peak_gain:  # sharpening raises the signal along with the noise
-        return f"Relative to a bright point's peak, n{_noise_text(left / peak_gain)[1:]}"
+def _noise_text(left: float) -> str:
     if left > 1.1:
         return f"Noise is up {left:.1f} times."
     if left > 0.9:

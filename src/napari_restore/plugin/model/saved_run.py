@@ -74,14 +74,12 @@ def _check_entry(check: Validation) -> dict[str, Any]:
         "noise_left": check.noise_left,
         "notes": _note_entries(check.notes),
         "widths": check.widths,
-        "axial_widths": check.axial_widths,
         "curve": list(check.curve.items()),
     }
 
 
 def _check(entry: Mapping[str, Any]) -> Validation:
     kept, least = ({str(k): float(v) for k, v in entry[key].items()} for key in ("kept", "least"))
-    axial: Any = entry.get("axial_widths")  # older files lack it
     return Validation(
         kept,
         least,
@@ -89,5 +87,4 @@ def _check(entry: Mapping[str, Any]) -> Validation:
         _notes(entry["notes"]),
         entry["widths"] and tuple(map(float, entry["widths"])),
         {float(ratio): float(share) for ratio, share in entry["curve"]},
-        axial_widths=axial and tuple(map(float, axial)),
     )
