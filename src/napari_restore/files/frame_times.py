@@ -11,7 +11,7 @@ import tifffile
 from ..core.acquisition import Acquisition
 from ..core.arrays import Array
 from .czi.subblocks import time_stamps
-from .tiff.ome import _plane_key
+from .tiff.ome import plane_key
 from .units import seconds
 
 
@@ -37,7 +37,7 @@ def _of_planes(record: Acquisition, count: int, channel: int, z: int) -> list[fl
     planes = record.extras.get("planes")
     if not isinstance(planes, Mapping):
         return []
-    keys = (_plane_key({"TheT": t, "TheZ": z, "TheC": channel}) for t in range(count))
+    keys = (plane_key({"TheT": t, "TheZ": z, "TheC": channel}) for t in range(count))
     try:
         listed = [planes[key] for key in keys]
         return [float(e["DeltaT"]) * (seconds(e.get("DeltaTUnit", "s")) or 0) for e in listed]

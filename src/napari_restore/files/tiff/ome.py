@@ -70,10 +70,10 @@ def read_record(root: Element, image: Element, axes: str) -> tuple[Acquisition, 
     if "T" in axes and "T" not in steps and (interval := _interval_of_planes(image)):
         steps["T"] = interval
     planes = {
-        _plane_key(plane.attrib): {k: v for k, v in plane.items() if PLANE_FIELD.fullmatch(k)}
+        plane_key(plane.attrib): {k: v for k, v in plane.items() if PLANE_FIELD.fullmatch(k)}
         for plane in image.iter("Plane")
     }
-    first, origin = planes.get(_plane_key({}), {}), {}
+    first, origin = planes.get(plane_key({}), {}), {}
     for axis in "ZYX":
         factor = micrometres(first.get(f"Position{axis}Unit", ""))
         if factor and unit == MICROMETRE and f"Position{axis}" in first:
@@ -118,7 +118,8 @@ def _fields(parent: Element, tag: str) -> dict[str, str]:
     return next((child.attrib for child in parent.findall(tag)), {})
 
 
-def _plane_key(fields: Mapping[str, Any]) -> str:
+def plane_key(fields: Mapping[str, Any]) -> str:
+    """Return the key under which a plane's own attributes are kept."""
     return ",".join(str(fields.get(f"The{axis}", 0)) for axis in HYPERSTACK)
 
 
@@ -213,7 +214,7 @@ def _add_pixels(
         kept = {}
     for t, z, c in planes:
         place = {"TheT": t, "TheZ": z, "TheC": c}
-        if known := _position(acquisition, z) | kept.get(_plane_key(place), {}):
+        if known := _position(acquisition, z) | kept.get(plane_key(place), {}):
             _add(pixels, "Plane", **place, **known)
 
 

@@ -38,7 +38,10 @@ ESTIMATE_AFTER = 2.0  # seconds of progress; a shorter stretch says little about
 SomeDock = TypeVar("SomeDock", bound="Dock")
 Chosen = TypeVar("Chosen")
 # In napari's dark theme, an empty box in a list has the list's own colour.
-TICKS_STYLE = "QListView::indicator:unchecked { border: 1px solid #8a929b; margin: 1px }"
+TICKS_STYLE = (
+    "QListView::indicator:unchecked, QTreeView::indicator:unchecked "
+    "{ border: 1px solid #8a929b; margin: 1px }"
+)
 
 
 class Dock(QWidget):

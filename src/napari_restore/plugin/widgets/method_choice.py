@@ -43,7 +43,7 @@ class MethodChoice(QWidget):
         self.tree.setHeaderHidden(True)
         self.tree.setFixedHeight(LIST_HEIGHT)
         self.tree.setIndentation(14)
-        self.tree.setStyleSheet(TICKS_STYLE.replace("QListView", "QTreeView"))
+        self.tree.setStyleSheet(TICKS_STYLE)
         # A class stands for whatever its dock is set to when the button is pressed.
         self._entries: list[tuple[QTreeWidgetItem, Method | type[Method]]] = []
         for kind in (each for each in METHODS.values() if not each.corrects):
