@@ -95,6 +95,24 @@ def test_undoing_a_blur_narrows_a_point():
     assert after < before / 2
 
 
+def blurred_slab(deviation):
+    """A slab 400 above its background, under a Gaussian blur of (2, 1.5, 1.5) voxels."""
+    point, slab = np.zeros((15, 11, 11)), np.full((24, 96, 96), 100.0)
+    point[7, 5, 5], slab[:, :, 48:] = 1, 500
+    psf, image = (ndimage.gaussian_filter(each, (2, 1.5, 1.5)) for each in (point, slab))
+    return image + np.random.default_rng(0).normal(0, deviation, image.shape), psf
+
+
+@pytest.mark.slow
+def test_a_stack_gives_a_points_width_along_z_and_its_noise_against_the_signal():
+    image, psf = blurred_slab(deviation=8)
+    found = nr.validate(image, nr.Deconvolve(), psf=psf, axes="ZYX")
+    before, after = found.axial_widths
+    assert before == pytest.approx(2.355 * 2, abs=0.1)
+    assert after < before
+    assert found.relative_noise[0] == pytest.approx(8 / 400, rel=0.2)
+
+
 def test_a_tiny_image_gives_no_figures_and_no_warning():
     found = nr.validate(IMAGE[:5, :5], nr.ROF())
     assert not found.kept

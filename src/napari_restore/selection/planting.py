@@ -100,6 +100,7 @@ class Recovered(NamedTuple):
     share: float  # of its intensity
     place: str
     image: Array  # (y, x), through its middle
+    axial_profile: Array  # along Z, through its middle
 
 
 class Planting:
@@ -145,7 +146,8 @@ class Planting:
             centre = tuple(at - edge.start for at, edge in zip(site, box, strict=True))
             share = seen.sum() / true[_overlap(centre, true.shape, seen.shape)[1]].sum()
             place = self._place(brightness[site], nearby[site])
-            found[probe].append(Recovered(float(share), place, seen[centre[0]]))
+            sections = seen[centre[0]], seen[:, *centre[1:]]
+            found[probe].append(Recovered(float(share), place, *sections))
         return found
 
     def _sites(self, kinds: int) -> list[list[tuple[int, ...]]]:

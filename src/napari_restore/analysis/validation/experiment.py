@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy import signal
 
 from ...core.arrays import Array, Volume
 from ...core.blocks import Block, Samples
 from ...methods.base import AnyStep
 from ...noise.model import Noise
 from ...noise.neighbours import detail_loss
+from ...operators.averaging import local_mean
 from ...pipeline.plan import Plan
 from ...pipeline.steps import run_on_measured, unmeasured_in
 from ...selection.planting import (
@@ -31,6 +33,9 @@ from ...solvers.driver import Run
 from .crops import crop_depths, crops_of
 
 RENEWED = 0.6  # the share of the noise's deviation that is drawn anew, to see how much passes
+SIGNAL_PERCENTILES = (5, 99.5)  # the background, and bright structures
+
+Change = tuple[float, float]  # a figure before and after
 
 
 @dataclass(frozen=True)
@@ -40,8 +45,11 @@ class Evidence:
     found: Mapping[Probe, list[Recovered]]
     noise_left: float
     detail_loss: float
-    widths: tuple[float, float] | None  # of a bright spot before and after, where blur is undone
     is_noisy: bool
+    # Measured only where blur is undone:
+    widths: Change | None = None  # of a bright spot
+    axial_widths: Change | None = None
+    relative_noise: Change | None = None  # the noise's deviation over the signal
 
 
 def experiment(
@@ -76,17 +84,50 @@ def experiment(
     found = dict(ChainMap(*run.trial().each(recovered, runs)))
     if not found[FAINT_SPOT]:
         return None
-    widths = None
-    if psf is not None and (bright := found[Probe(max(ratios))]):
-        mean = np.median([each.image for each in bright], axis=0)
-        widths = (spot_width(psf), spot_width(mean[None])) if mean.max() > 0 else None
-    return Evidence(
+    evidence = Evidence(
         found,
         math.sqrt(np.mean([each.noise_left**2 for each in trials])),
         max(each.detail_loss for each in trials),
-        widths,
         not diagnosis.is_clean,
     )
+    return evidence if psf is None else _with_sharpening(evidence, psf, max(ratios), trials)
+
+
+def _with_sharpening(
+    evidence: Evidence, psf: Array, ratio: float, trials: Sequence["_Trial"]
+) -> Evidence:
+    """Add how much narrower a bright point is, and what that cost in noise."""
+    before, after = np.max([each.signal for each in trials], axis=0)
+    if before > 0 and after > 0:
+        noise = math.sqrt(np.mean([each.deviation**2 for each in trials]))
+        left = math.sqrt(np.mean([(each.deviation * each.noise_left) ** 2 for each in trials]))
+        evidence = replace(evidence, relative_noise=(float(noise / before), float(left / after)))
+    bright = evidence.found[Probe(ratio)]
+    if not bright or (mean := np.median([each.image for each in bright], axis=0)).max() <= 0:
+        return evidence
+    _, row, column = np.unravel_index(psf.argmax(), psf.shape)
+    profiles = psf[:, row, column], np.median([each.axial_profile for each in bright], axis=0)
+    blurred, sharpened = map(_width_at_half_maximum, profiles)
+    return replace(
+        evidence,
+        widths=(spot_width(psf), spot_width(mean[None])),
+        axial_widths=(blurred, sharpened) if blurred and sharpened else None,
+    )
+
+
+def _width_at_half_maximum(profile: Array) -> float | None:
+    """Measure a peak's width in samples, unless it reaches an end of the profile."""
+    peak = profile.argmax()
+    if profile[peak] <= 0 or max(profile[0], profile[-1]) >= profile[peak] / 2:
+        return None
+    heights = profile[[peak]].astype(np.float64), np.array([0]), np.array([len(profile) - 1])
+    return float(signal.peak_widths(profile, [peak], prominence_data=heights)[0][0])
+
+
+def _signal(image: Volume) -> float:
+    """Measure how far bright structures stand above the background, with little of the noise."""
+    low, high = np.percentile(local_mean(image, 1), SIGNAL_PERCENTILES)
+    return float(high - low)
 
 
 class _Trial:
@@ -107,7 +148,10 @@ class _Trial:
         only_noise = all(step.method.denoises or step.method.repairs for step in steps)
         given = np.where(known, crop.data, self._plain)
         self.detail_loss = detail_loss(given, self._plain, noise.plane_correlation) * only_noise
-        self.noise_left = self._noise_left(noise, given, known, only_noise)
+        fresh_noise = noise_like(noise, given) * known
+        self.deviation = float(fresh_noise[known].std(dtype=np.float64))
+        self.signal = _signal(given), _signal(self._plain)
+        self.noise_left = self._noise_left(fresh_noise, given, known, only_noise)
 
     def recovered(self, probes: Sequence[Probe]) -> dict[Probe, list[Recovered]]:
         return self._planting.recovered(self._restored, self._plain, probes)
@@ -118,9 +162,9 @@ class _Trial:
             data = np.where(self._damaged, self._crop.data, data)
         return run_on_measured(self._steps, replace(self._crop, data=data), self._run, None).image
 
-    def _noise_left(self, noise: Noise, given: Volume, known: Array, only_noise: bool) -> float:
+    def _noise_left(self, fresh: Volume, given: Volume, known: Array, only_noise: bool) -> float:
         """Exchange some of the noise for new noise, and see how far the result moves."""
-        change = RENEWED * noise_like(noise, given) * known
+        change = RENEWED * fresh
         if not change.any():
             return 1.0
         if only_noise:  # the level stays as it was, so that thresholds act as they did

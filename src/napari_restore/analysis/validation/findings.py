@@ -1,7 +1,7 @@
 """From the evidence to figures, one sentence, and warnings."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from ...core.notes import Caution, Detail, Note, listed
 from ...methods import Method
@@ -17,7 +17,7 @@ from ...selection.planting import (
     kept_share,
     typical_share,
 )
-from .experiment import Evidence
+from .experiment import Change, Evidence
 
 FAITHFUL = (0.5, 1.5)  # the share of its light that a typical object may have
 LOST, FEWEST_IN_A_PLACE = 0.3, 3  # the median's share in one kind of place, and of how many
@@ -62,6 +62,11 @@ class Validation:
         The typical share that a spot keeps, by its signal-to-noise ratio.
     channels
         One `Validation` for each channel, if there are several.
+    axial_widths
+        As ``widths``, along Z and in planes, where a stack's blur is undone.
+    relative_noise
+        Where blur is undone, which raises the signal too: the noise's standard deviation before
+        and after, as a share of how far bright structures stand above the background.
     """
 
     kept: Mapping[str, float] = field(default_factory=dict)
@@ -71,6 +76,8 @@ class Validation:
     widths: tuple[float, float] | None = None
     curve: Mapping[float, float] = field(default_factory=dict)
     channels: tuple["Validation", ...] = ()
+    axial_widths: tuple[float, float] | None = None
+    relative_noise: tuple[float, float] | None = None
 
     def __str__(self) -> str:
         return "\n".join(self.notes)
@@ -83,16 +90,19 @@ def concluded(evidence: Evidence | None, steps: Sequence[Method]) -> Validation:
         return Validation(notes=(Detail(text, "not_validated"),))
     found = {kind: group for probe, kind in KINDS.items() if (group := evidence.found.get(probe))}
     spots = {probe.snr: own for probe, own in evidence.found.items() if probe == Probe(probe.snr)}
-    kept = {kind: typical_share(group) for kind, group in found.items()}
-    said = sentence(kept, evidence.noise_left if evidence.is_noisy else None, evidence.widths)
-    return Validation(
-        kept,
+    figures = Validation(
+        {kind: typical_share(group) for kind, group in found.items()},
         {kind: kept_share(group, 0.1) for kind, group in found.items()},
         evidence.noise_left,
-        (*_cautions(evidence, found, steps), Note(said, "validation")),
-        evidence.widths,
-        {ratio: typical_share(group) for ratio, group in sorted(spots.items())},
+        widths=evidence.widths,
+        curve={ratio: typical_share(group) for ratio, group in sorted(spots.items())},
+        axial_widths=evidence.axial_widths,
+        relative_noise=evidence.relative_noise,
     )
+    said = _objects_text(figures)
+    if evidence.is_noisy:
+        said = f"{_noise_text(figures)} {said}"
+    return replace(figures, notes=(*_cautions(evidence, found, steps), Note(said, "validation")))
 
 
 def joined(channels: Sequence[Validation]) -> Validation:
@@ -106,9 +116,15 @@ def joined(channels: Sequence[Validation]) -> Validation:
         {kind: min(each.least[kind] for each in tried) for kind in kinds},
         max((each.noise_left for each in tried), default=1.0),
         tuple(note.about(c) for c, each in enumerate(channels) for note in each.notes),
-        max((each.widths for each in tried if each.widths), key=lambda w: w[1], default=None),
+        _largest_after(each.widths for each in tried),
         channels=tuple(channels),
+        axial_widths=_largest_after(each.axial_widths for each in tried),
+        relative_noise=_largest_after(each.relative_noise for each in tried),
     )
+
+
+def _largest_after(changes: Iterable[Change | None]) -> Change | None:
+    return max(filter(None, changes), key=lambda change: change[1], default=None)
 
 
 def in_all_channels(found: Sequence[Validation]) -> str:
@@ -117,28 +133,32 @@ def in_all_channels(found: Sequence[Validation]) -> str:
     if len(tried) < 2:
         return ""
     worst = joined(tried)
-    said = f"{sentence(worst.kept, None, worst.widths)} {_noise_text(worst.noise_left)}"
-    return f"Worst of {len(tried)} channels: {said}"
+    return f"Worst of {len(tried)} channels: {_objects_text(worst)} {_noise_text(worst)}"
 
 
-def sentence(
-    kept: Mapping[str, float], noise_left: float | None, widths: tuple[float, float] | None
-) -> str:
-    """Put the figures in words."""
-    text = "" if noise_left is None else f"{_noise_text(noise_left)} "
-    text += f"Faint spots keep {_percent(kept['faint_spot'])} of their light"
+def _objects_text(figures: Validation) -> str:
+    kept = figures.kept
+    text = f"Faint spots keep {_percent(kept['faint_spot'])} of their light"
     if "brief_event" in kept:
         if "cell" in kept:
             text += f", dim cells' transients {_percent(kept['cell'])}"
         text += f", and events of one frame {_percent(kept['brief_event'])}"
-    if widths:
-        before, after = (f"{width:.1f}" for width in widths)
-        change = f"stays {after}" if before == after else f"goes from {before} to {after}"
-        text += f", and a point {change} pixels wide"
+    if figures.widths:
+        text += f", and a point {_change_text(figures.widths, '{:.1f}')} pixels wide"
+    if figures.axial_widths:
+        text += f". Along Z it {_change_text(figures.axial_widths, '{:.1f}')} planes"
     return f"{text}."
 
 
-def _noise_text(left: float) -> str:
+def _change_text(change: Change, form: str) -> str:
+    before, after = map(form.format, change)
+    return f"stays {after}" if before == after else f"goes from {before} to {after}"
+
+
+def _noise_text(figures: Validation) -> str:
+    if figures.relative_noise:
+        return f"Noise {_change_text(figures.relative_noise, '{:.1%}')} of the signal."
+    left = figures.noise_left
     if left > 1.1:
         return f"Noise is up {left:.1f} times."
     if left > 0.9:
@@ -190,4 +210,6 @@ def for_methods(found: Validation) -> str:
     """Word the figures as a clause of a paper's methods."""
     shares = [f"{OBJECTS[kind]} kept {share:.0%}" for kind, share in found.kept.items()]
     left = f"{found.noise_left:.0%} of the noise's standard deviation remained"
+    if found.relative_noise:
+        left = "the noise went from {:.1%} to {:.1%} of the signal".format(*found.relative_noise)
     return f"{listed(shares)} of their light (interquartile means), and {left}"

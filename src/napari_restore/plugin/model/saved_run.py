@@ -10,6 +10,7 @@ from ...analysis.validation.findings import Validation
 from ...core.notes import Caution, Detail, Note, Offer
 
 KEY = "source"  # in the recipe's document; earlier releases accept anything under it
+CHANGES = ("widths", "axial_widths", "relative_noise")  # a check's figures before and after
 KINDS = {kind.__name__.lower(): kind for kind in (Note, Caution, Detail, Offer)}
 
 
@@ -73,18 +74,21 @@ def _check_entry(check: Validation) -> dict[str, Any]:
         "least": dict(check.least),
         "noise_left": check.noise_left,
         "notes": _note_entries(check.notes),
-        "widths": check.widths,
+        **{name: getattr(check, name) for name in CHANGES},
         "curve": list(check.curve.items()),
     }
 
 
 def _check(entry: Mapping[str, Any]) -> Validation:
     kept, least = ({str(k): float(v) for k, v in entry[key].items()} for key in ("kept", "least"))
+    changes: dict[str, Any] = {
+        name: tuple(map(float, entry[name])) for name in CHANGES if entry.get(name)
+    }
     return Validation(
         kept,
         least,
         float(entry["noise_left"]),
         _notes(entry["notes"]),
-        entry["widths"] and tuple(map(float, entry["widths"])),
-        {float(ratio): float(share) for ratio, share in entry["curve"]},
+        curve={float(ratio): float(share) for ratio, share in entry["curve"]},
+        **changes,
     )
