@@ -1,17 +1,20 @@
 """The six corrections, on simulations and on the real examples."""
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pytest
 from scipy import ndimage
+from skimage.registration import optical_flow_ilk
 from skimage.restoration import rolling_ball
 
 import napari_restore as nr
 from napari_restore.files.reading import read_image
-from tests import faults, movies
+from tests import faults, movies, warps
 from tests.images import SHARED, shared
 from tests.instruments import read
+from tests.trials.specimens import HELD_OUT, field_of
 
 from .measuring import benchmark, speed_up
 
@@ -68,6 +71,67 @@ def corrections_quality():
         ground.mean(),
         float(left[spots < 0.01].mean()),
     )
+
+
+def deforming(picture, kind, photons, frames=48, side=192):
+    """A movie and its displacements, of a picture that the held-out trials use."""
+    group, (name, plane) = next(
+        (group, file) for group, files in HELD_OUT.items() for file in files if picture in file[0]
+    )
+    shared(name)
+    field = field_of(group, name, plane, (side + 32,) * 2, np.random.default_rng(0))
+    scene = field.density.clip(0) + 0.05
+    moves = warps.jitter(frames, seed=9) + np.zeros((side, side), "f4")
+    if kind in warps.KINDS:
+        moves += warps.fields(kind, frames, (side, side), seed=9)
+    scenes = scene / scene.mean()
+    scenes = warps.bursts(scenes, frames) if kind == "bursts, no warp" else scenes
+    return movies.counted(photons * warps.deformed(scenes, moves)), moves
+
+
+def left_by_ilk(movie, moves, shifted):
+    """Register to the mean of the frames that Stabilize has shifted."""
+    template, places = shifted.mean(axis=0), warps.with_places(movie, moves)[:, 1:]
+    for frame, own in zip(movie, places, strict=True):
+        at = np.indices(frame.shape) + optical_flow_ilk(template, frame, radius=24)
+        own[:] = [ndimage.map_coordinates(each, at, order=1) for each in own]
+    return warps.motion_left(places)
+
+
+@benchmark
+def corrections_warps():
+    """Tissue that deforms.
+
+    The RMS motion that is left, in pixels, at a mean of 2 / 20 photons. Each movie has 48 frames of
+    192 x 192, with jitter and a simulated warp of 1.25 px RMS. The pictures were not used for
+    tuning. scikit-image's `optical_flow_ilk` has a radius of 24, and the shifted frames' mean as
+    its template. It is slow, and is scored on every third frame.
+    """
+    yield "specimen", "motion", "shifts", "`optical_flow_ilk`", "`nonrigid`"
+    pictures = {"zebrafish": "FISH", "brain": "brain", "embryo": "embryo", "actin": "BPAE"}
+    cases = [*product(pictures, warps.KINDS), ("zebrafish", "bursts, no warp")]
+    for specimen, kind in cases:
+        errors = []
+        for photons in (2, 20):
+            movie, moves = deforming(pictures[specimen], kind, photons)
+            shifted, left = warps.stabilized(movie, moves, "shift")
+            peer = left_by_ilk(movie[::3], moves[::3], shifted.image[:, 0])
+            errors.append((left, peer, warps.stabilized(movie, moves)[1]))
+        yield specimen, kind, *(f"{a:.2f} / {b:.2f}" for a, b in zip(*errors, strict=True))
+
+
+@benchmark
+def corrections_warps_speed():
+    """The cost of removing warps.
+
+    The time of `Stabilize(model="nonrigid")` over that of shifts alone, at 20 photons.
+    """
+    yield "frames", "side", "times as long", "motion left (px)"
+    for frames, side in ((48, 192), (48, 256), (48, 512), (24, 1024), (500, 128)):
+        movie, moves = deforming("BPAE", "smooth warp", 20, frames, side)
+        models = (nr.Stabilize(), nr.Stabilize(model="nonrigid"))
+        ratio = speed_up(*(partial(nr.restore, movie, model, axes="TYX") for model in models))
+        yield frames, side, ratio, warps.stabilized(movie, moves)[1]
 
 
 @benchmark

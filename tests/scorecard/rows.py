@@ -16,7 +16,7 @@ from scipy import ndimage
 from skimage import color, data
 
 import napari_restore as nr
-from tests import damage, faults, haze, instruments, movies, specimens
+from tests import damage, faults, haze, instruments, movies, specimens, warps
 from tests.images import FRAMES, SHARED, camera, classic, frame, noisy
 
 PERFECT = 60.0  # dB: differences above this are rounding
@@ -259,7 +259,18 @@ def with_fault(kind, image, seed):
     return Problem(movies.counted(image.clip(0), seed), truth, {"axes": "TYX"})
 
 
+def deforming(kind, image, seed):
+    picture = 5 + faults.scene(200, image, 128, 0)
+    picture *= ndimage.gaussian_filter(np.pad(np.ones((104, 104)), 12), 2)
+    moves = warps.fields(kind, 16, picture.shape, seed=seed) + warps.jitter(16, seed=seed)
+    movie = warps.deformed(picture, moves)
+    inputs, fields = {"axes": "TYX"}, {"model": "nonrigid"}
+    return Problem(movies.counted(movie, seed), movie[[0] * 16], inputs, fields)
+
+
 def on_faults():
+    for kind, image in product(warps.KINDS, ("cell", "tissue")):
+        yield Row("Stabilize", kind, image, partial(deforming, kind, image))
     for kind in ("Stabilize", "AlignChannels", "AlignLines", "Unbleach"):
         for image in ("cell", "tissue"):
             yield Row(kind, "its fault", image, partial(with_fault, kind, image))

@@ -7,6 +7,7 @@ import numpy as np
 from ..core.notes import Offer
 from ..core.recording import Recording
 from .bleaching import measure_fading
+from .deformation import measure_deformation
 from .drift import measure_drift
 from .lines import measure_offset
 from .masking import MaskedFrames
@@ -14,10 +15,14 @@ from .matching import SMALLEST_SIDE
 from .shading import shading_of
 
 FRAMES, SIDE = 16, 160
-CLEAR_OFFSET, CLEAR_DRIFT = 0.5, 2.0  # pixels
+CLEAR_OFFSET, CLEAR_WARP, CLEAR_DRIFT = 0.5, 0.5, 2.0  # pixels
 CLEAR_FADE, CLEAR_FALL = 0.1, 0.2  # shares of the light
 SAME_FIELD = 0.25  # the correlation between frames, under which they show different places
 OFFER = "The Corrections dock mends that."
+WARP_OFFER = (
+    'It also changes shape. Setting Motion to "shifts and warps" holds it still, but removes its '
+    "own flow and growth too."
+)
 
 
 def hints(recording: Recording) -> Iterator[Offer]:
@@ -46,7 +51,12 @@ def _in_series(masked: MaskedFrames, is_time: bool) -> Iterator[Offer]:
         return
     found, moves = drift.measurement, None
     if found.corrects and found.size > CLEAR_DRIFT and not drift.breaks:
-        yield Offer(f"The specimen drifts by about {found.size:.0f} px. {OFFER}", "stabilize")
+        text = f"The specimen drifts by about {found.size:.0f} px. {OFFER}"
+        warp = measure_deformation(masked, drift).measurement
+        yield Offer(
+            f"{text} {WARP_OFFER}" if warp.corrects and warp.size > CLEAR_WARP else text,
+            "stabilize",
+        )
         # The two are offered together, so bleaching is measured on registered frames.
         every = np.arange(masked.recording.frames)
         moves = np.column_stack([np.interp(every, masked.frames, own) for own in drift.moves.T])

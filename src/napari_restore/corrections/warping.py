@@ -7,14 +7,52 @@ distances from the image's centre, down and across, in units of `UNIT` pixels.
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from ..core.arrays import Array
 from ..core.compiled import kernel
 
 UNIT = 256.0
 TERMS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class NodeGrid:
+    """Each frame's displacements at a grid of nodes, between which they are cubic splines."""
+
+    moves: Array  # frame, down or across, row, column
+    rows: Array
+    columns: Array
+
+    def at(self, frames: int | slice, rows: Array, columns: Array) -> Array:
+        """Return the displacements where these rows and columns cross."""
+        down, across = spline_weights(self.rows, rows), spline_weights(self.columns, columns)
+        moves: Array = down @ self.moves[frames] @ across.T
+        return moves
+
+    def reach(self, shape: Sequence[int]) -> float:
+        """Return a bound on any displacement along one axis, in a plane of this shape."""
+        gains = (
+            np.abs(spline_weights(nodes, np.arange(n))).sum(axis=1).max()
+            for nodes, n in zip((self.rows, self.columns), shape, strict=True)
+        )
+        return float(math.prod(gains) * np.abs(self.moves).max())
+
+
+def spline_weights(nodes: Array, places: Array) -> Array:
+    """Return the matrix from values at nodes to a natural spline's. Beyond them it is straight."""
+    spline, within = _cardinal_splines(tuple(nodes)), np.clip(places, nodes[0], nodes[-1])
+    weights: Array = spline(within) + spline(within, 1) * (places - within)[:, None]
+    return weights
+
+
+@lru_cache(maxsize=8)
+def _cardinal_splines(nodes: tuple[float, ...]) -> CubicSpline:
+    return CubicSpline(nodes, np.eye(len(nodes)), bc_type="natural")
 
 
 def no_move() -> Array:
@@ -46,15 +84,30 @@ def longest_move(maps: Array, shape: Sequence[int]) -> float:
 
 def warped(
     plane: Array, maps: Sequence[Array], centre: Sequence[float] | None = None, step: int = 1,
-    outside: float = np.nan, margin: float = 0.0,
+    outside: float = np.nan, margin: float = 0.0, offsets: Array | None = None,
 ) -> Array:  # fmt: skip
     """Follow the maps, one after another, from every ``step``-th place. It interpolates once.
 
-    A ``margin`` of the plane counts as outside it.
+    A ``margin`` of the plane counts as outside it. ``offsets`` move each place before the maps do.
     """
     middle = (np.array(plane.shape) - 1) / 2 if centre is None else np.array(centre, float)
     out = np.empty([math.ceil(n / step) for n in plane.shape], plane.dtype)
-    _warp(out, np.ascontiguousarray(plane), np.array(maps, float), middle, step, outside, margin)
+    first = (
+        np.empty((0, 0, 0), np.float32)
+        if offsets is None
+        else offsets.astype(np.float32, copy=False)
+    )
+    source = np.ascontiguousarray(plane)
+    _warp(out, source, first, np.array(maps, float), middle, step, outside, margin)
+    return out
+
+
+def displaced(plane: Array, offsets: Array) -> Array:
+    """Interpolate for a measurement, several times as fast as `warped`. The border becomes NaN."""
+    out = np.empty(plane.shape, np.float32)
+    _displace(
+        out, np.ascontiguousarray(plane, np.float32).ravel(), offsets.astype("f4", copy=False)
+    )
     return out
 
 
@@ -83,12 +136,15 @@ def _cubic(t: float) -> tuple[float, float, float, float]:
 
 @kernel
 def _warp(
-    out: Array, plane: Array, maps: Array, centre: Array, step: int, outside: float, margin: float
-) -> None:
+    out: Array, plane: Array, offsets: Array, maps: Array, centre: Array, step: int,
+    outside: float, margin: float,
+) -> None:  # fmt: skip
     (height, width), first = plane.shape, margin - 0.5
     for i in range(out.shape[0]):
         for j in range(out.shape[1]):
             y, x = float(i * step), float(j * step)
+            if len(offsets):
+                y, x = y + offsets[0, i, j], x + offsets[1, i, j]
             for k in range(len(maps)):
                 v, u = (y - centre[0]) / UNIT, (x - centre[1]) / UNIT
                 y += _displacement(maps, k, 0, v, u)
@@ -107,6 +163,26 @@ def _warp(
                 total += down[k] * (wa * a + wb * b + wc * c + wd * d)
                 least = min(least, min(min(a, b), min(c, d)))
             out[i, j] = max(total, least)
+
+
+@kernel
+def _displace(out: Array, flat: Array, offsets: Array) -> None:
+    height, width = out.shape
+    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)  # unsigned indices never wrap
+    for i in range(height):
+        for j in range(width):
+            y, x = i + offsets[0, i, j], j + offsets[1, i, j]
+            if not (1.5 <= y <= height - 2.5 and 1.5 <= x <= width - 2.5):
+                out[i, j] = np.nan
+                continue
+            top, left = int(y), int(x)
+            down, (a, b, c, d) = _cubic(y - top), _cubic(x - left)
+            total = 0.0
+            for k in range(4):
+                at = np.uint64((top + k - 1) * width + left - 1)
+                row = a * flat[at] + b * flat[at + one] + c * flat[at + two] + d * flat[at + three]
+                total += down[k] * row
+            out[i, j] = total
 
 
 @kernel

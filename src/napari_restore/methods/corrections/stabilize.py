@@ -1,18 +1,21 @@
 """Drift and jitter."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.errors import InputError
 from ...core.notes import Caution, Note, listed, number_text
 from ...core.recording import Recording
 from ...core.settings import choice
+from ...corrections.deformation import FEWEST_FRAMES, SMALLEST_SIDE, measure_deformation
 from ...corrections.drift import Drift, measure_drift
-from ...corrections.findings import Conclusion
+from ...corrections.findings import Conclusion, Measurement
+from ...corrections.warping import NodeGrid
 from ...solvers.driver import Run
 from ..base import AnyStep, ChannelData, Unchanged
 from ..wording import Values, Wording
@@ -23,6 +26,7 @@ from .moving import Moving
 # the field that move on their own. These limits were chosen on the development trials.
 MAX_NOISE, MAX_DISAGREEMENT = 0.35, 0.9
 MIN_SUPPORT = 6  # cells of the field; halves of fewer are not independent
+MAX_WARP_LEFT = 0.4  # pixels, above which a corrected warp carries a warning
 MOST_NAMED = 5  # frames in a note
 
 
@@ -36,8 +40,9 @@ class Stabilize(Correction):
 
     Parameters
     ----------
-    model : {"shift", "rigid"}
-        Whether frames may also turn.
+    model : {"shift", "rigid", "nonrigid"}
+        Whether frames may also turn, or deform. "nonrigid" needs a T axis. It also removes
+        the specimen's own flow and growth. If it finds no warp, it uses shifts and says so.
     reference_channel
         The channel that is measured. All channels follow it.
 
@@ -58,14 +63,17 @@ class Stabilize(Correction):
     follows_frames = True
 
     model: str = choice(
-        "Motion", "Whether the specimen only shifts, or turns too.",
-        {"shift": "shifts", "rigid": "shifts and turns"},
+        "Motion", "Whether the specimen only shifts, or also turns or deforms. Removing warps "
+        "also removes the specimen's own flow and growth.",
+        {"shift": "shifts", "rigid": "shifts and turns", "nonrigid": "shifts and warps"},
     )  # fmt: skip
     reference_channel: int = reference_setting("The channel that is followed.")
 
     @property
     def wording(self) -> Wording:
         action = "frames were registered to the first by cross-correlation and least squares"
+        if self.model == "nonrigid":
+            action += ", and any warp that was detected was removed by Lucas-Kanade registration"
         number = self.reference_channel + 1 if self.reference_channel else None
         values: Values = {"model": self.model, "reference channel": number}
         return Wording(action, values, depth="")
@@ -73,23 +81,61 @@ class Stabilize(Correction):
     def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
         if (moves := self.moves(data, run)) is None:
             return [Unchanged(self)]
-        return [Moving(self, data.recording.shape[1:], data.recording.series, moves)]
+        warp = self._motion(data, run)[1] if self.model == "nonrigid" else None
+        return [Moving(self, data.recording.shape[1:], data.recording.series, moves, warp=warp)]
 
     def moves(self, data: ChannelData, run: Run) -> Array | None:
         """Measure, once for all channels, where the specimen lies in each frame."""
-        key = (self.key, self.model, self.reference_channel)
-        return data.once(key, partial(self._moves, data), run)
+        return self._motion(data, run)[0]
 
-    def _moves(self, data: ChannelData, run: Run) -> Array | None:
-        check_reference(self.reference_channel, data.recording)
-        if not self.series_of(data.recording, run):
-            return None
+    def _motion(self, data: ChannelData, run: Run) -> tuple[Array | None, NodeGrid | None]:
+        key = (self.key, self.model, self.reference_channel)
+        return data.once(key, partial(self._measure, data), run)
+
+    def _measure(self, data: ChannelData, run: Run) -> tuple[Array | None, NodeGrid | None]:
+        recording, warps = data.recording, self.model == "nonrigid"
+        check_reference(self.reference_channel, recording)
+        if not self.series_of(recording, run):
+            return None, None
+        if warps and recording.series == "Z":
+            raise InputError(
+                "Warps are removed only along time: between slices, the specimen's own shape would "
+                "pass for one. Choose shifts as the motion, or if this is a movie, name its T axis."
+            )
         masked = masked_frames(data, self.reference_channel, run)
-        drift = measure_drift(masked, self.model == "rigid", report=run.report)
+        share = 0.5 if warps else 1.0
+        drift = measure_drift(masked, self.model == "rigid", report=lambda s: run.report(share * s))
         in_depth = drift.depth is not None and drift.depth.corrects
         moves: Array = drift.moves * np.repeat([in_depth, drift.measurement.corrects], [1, 3])
-        run.notes.extend([self._finding(drift, moves), *_remarks(drift, moves, data.recording)])
-        return moves
+        notes, grid = [self._finding(drift, moves), *_remarks(drift, moves, recording)], None
+        if warps:
+            warp, grid = measure_deformation(masked, drift, lambda s: run.report((1 + s) / 2))
+            if grid is None:
+                notes.append(_fallback(warp))
+            else:
+                shifts = grid.moves.mean(axis=(2, 3), keepdims=True)
+                moves[:, 1:3], grid = shifts[..., 0, 0], replace(grid, moves=grid.moves - shifts)
+                # The warp's own error replaces the doubts about one shift for the whole field.
+                kept = [n for n in notes if n.code not in (self.key, "uncertain_drift")]
+                notes = [*self._warp_findings(warp, drift, moves, recording), *kept]
+        run.notes.extend(notes)
+        return moves, grid
+
+    def _warp_findings(
+        self, warp: Measurement, drift: Drift, moves: Array, recording: Recording
+    ) -> Iterator[Note]:
+        reach = number_text(np.linalg.norm(moves[:, 1:3], axis=1).max(), 2)
+        found = f"Deforms {{size}} and drifts {reach} px, now still to about {{left}}."
+        yield warp.note(self.key, f"{found} {_along_z(drift)}".strip(), "", "")
+        yield Note("Any flow or growth of the specimen itself was removed with the warp.", "warp")
+        if recording.shape[0] > 1:
+            yield Note("All planes of a volume were given the warp of their average.", "warp")
+        if warp.left > MAX_WARP_LEFT:
+            yield Caution(
+                f"Parts of the field may still move by about {number_text(warp.left, 2)} px: they "
+                "are faint or empty, or move on their own. Play the result before measuring.",
+                "uncertain_warp",
+            )
 
     def _finding(self, drift: Drift, moves: Array) -> Note:
         found, steady = "Drifts {size}, now under {left}.", "Steady to within {bound}."
@@ -101,14 +147,32 @@ class Stabilize(Correction):
             )
         if degrees := float(np.degrees(np.ptp(moves[:, 3]))):
             found += f" It turns by {number_text(degrees, 2)} degrees."
-        if drift.depth is not None and drift.depth.corrects:
-            along_z = drift.depth.note(self.key, "Drifts {size} along Z, now under {left}.", "", "")
+        if along_z := _along_z(drift):
             found, steady = f"{found} {along_z}", f"{along_z} Sideways, it is {steady.lower()}"
         doubt = (
             "Drift could not be measured: the frames have too little in common, or their parts "
             "move apart. Choose a brighter or steadier reference channel, or denoise first."
         )
         return drift.measurement.note(self.key, found, steady, doubt)
+
+
+def _along_z(drift: Drift) -> str:
+    if drift.depth is None or not drift.depth.corrects:
+        return ""
+    return drift.depth.note("", "Drifts {size} along Z, now under {left}.", "", "")
+
+
+def _fallback(warp: Measurement) -> Note:
+    """Say why no warp was corrected."""
+    if warp.conclusion is Conclusion.NOT_MEASURED:
+        return Caution(
+            "A warp could not be measured, so Stabilize fell back to shifts. That takes at least "
+            f"{FEWEST_FRAMES} frames of {SMALLEST_SIDE} px a side, whose detail lasts and moves "
+            "smoothly. Choose a brighter or steadier reference channel.",
+            "warp",
+        )
+    text = "No warp was found, to within {bound}, so Stabilize fell back to shifts."
+    return warp.note("warp", "", text, "")
 
 
 def _remarks(drift: Drift, moves: Array, recording: Recording) -> Iterator[Note]:

@@ -1,4 +1,4 @@
-"""What corrections measured: the drift, the bleaching curve and the flat field."""
+"""What corrections measured: the drift, the warp, the bleaching curve and the flat field."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -15,8 +15,10 @@ from .frame import WorkDock, plain_label, row
 from .plot import Plot
 from .plots_dock import Pane
 from .psf_view import grey_image
+from .warp_plot import WarpPlot
 
 Tables = Mapping[str, Mapping[str, Array]]
+DRIFT_CURVES = {"x": "across", "y": "down", "z": "along Z", "warp": "warp"}
 FLAT_SIDE = 96  # pixels of the screen
 
 
@@ -27,12 +29,13 @@ class Measurements:
         self._dock = dock
         self.drift = Plot(dock, "frame", "drift (px)", height=100)
         self.drift.setToolTip("Where the specimen lies: across, down and, in volumes, along Z.")
+        self.warp = WarpPlot(dock)
         self.light = Plot(dock, "frame", "light (%)", height=100)
         self.light.setToolTip("Dots are each channel's light; the line is what it is divided by.")
         self.flat = QLabel()
         self._flat_row = row(self.flat, plain_label("The illumination"))
         self.save_button = dock.button("Save CSV", "Save the shifts and the curves.", self._ask)
-        widgets = (self.drift, self.light, self._flat_row, self.save_button)
+        widgets = (self.drift, self.warp, self.light, self._flat_row, self.save_button)
         self.pane = Pane(dock, "Corrections", *widgets)
         self.show_found({}, [])
 
@@ -46,10 +49,13 @@ class Measurements:
         for plot, is_used in ((self.drift, drift is not None), (self.light, bool(curves))):
             plot.clear()
             plot.setVisible(is_used)
-        for number, axis in enumerate("xyz"):
-            if drift is not None and (axis != "z" or drift[axis].any()):
-                self.drift.line(drift["frame"].tolist(), drift[axis].tolist(), number)
-        self.drift.name_curves(["across", "down", "along Z"][: len(self.drift.listDataItems())])
+        drawn = {}
+        for number, (column, name) in enumerate(DRIFT_CURVES.items()):
+            if drift is not None and column in drift and (column != "z" or drift[column].any()):
+                self.drift.line(drift["frame"].tolist(), drift[column].tolist(), number)
+                drawn[number] = name
+        self.drift.name_curves([*drawn.values()], [*drawn])
+        self.warp.show_warp(drift or {})
         fitted = (key for key, table in self._tables.items() if "curve" in table)
         self.light.name_curves([key.partition(" ")[2] for key in fitted])
         for number, table in enumerate(curves):
