@@ -10,7 +10,7 @@ from napari_restore.cli import main
 from napari_restore.files.reading import read_images
 from napari_restore.psf.optics import half_width
 from napari_restore.solvers.deconvolution.grids import binned, binned_psf, unbinned
-from tests import specimens
+from tests import haze, specimens
 from tests.images import codes, rms, shared
 from tests.instruments import read
 
@@ -39,10 +39,9 @@ def test_a_psf_is_faded_only_if_it_predicts_too_much_light(mismatch):
     np.testing.assert_array_equal(again.image, result.image)
 
 
-def test_haze_that_ends_early_is_cut_off_and_the_rest_is_still_undone():
+def test_haze_that_ends_early_is_still_undone():
     case = specimens.stack("cells", "widefield", 1000, seed=4)  # its PSF ends at 31 pixels
-    (step,) = (result := deconvolved(case.image)).recipe
-    assert (step.haze_reach, "psf_adapted" in codes(result)) == (0, True)
+    result = deconvolved(case.image)
     assert specimens.decibels(case.truth, result.image) > specimens.best_richardson_lucy(case)
 
 
@@ -61,10 +60,28 @@ def test_very_dim_stacks_do_not_gather_into_specks(specimen):
     assert rms(deconvolved(case.image).image - case.truth) < rms(case.image - case.truth)
 
 
-def test_spots_beside_the_real_nucleus_survive():
-    found = nr.validate(
-        read("blurred/widefield_nucleus"), nr.Deconvolve(**specimens.NUCLEUS), axes="ZYX"
-    )
+def test_cells_that_reach_beyond_the_stack_gain_from_the_whole_psf():
+    case = haze.stack("cells beyond the borders", 500, seed=7)
+    result = deconvolved(case.image)
+    before, after = (haze.score(case.truth, image) for image in (case.image, result.image))
+    assert after.decibels > before.decibels + 6.5
+    assert after.scale == pytest.approx(1, abs=0.1)
+    assert not {"psf_adapted", "too_much_light"} & set(codes(result))
+
+
+def test_the_real_nucleus_loses_its_haze_and_keeps_the_spots_beside_it():
+    raw = haze.with_spots(read("blurred/widefield_nucleus"))
+    result = deconvolved(raw, **specimens.NUCLEUS)
+    left, grain = haze.haze_and_grain(raw, result.image)
+    assert haze.near_spots(result.image) > 0.6
+    assert left < 0.1
+    assert grain < 0.02
+    assert "too_much_light" in codes(result)  # dim cells beside it go with the haze
+
+
+def test_a_haze_radius_keeps_everything_beside_the_real_nucleus():
+    method = nr.Deconvolve(**specimens.NUCLEUS, haze_radius=17)
+    found = nr.validate(read("blurred/widefield_nucleus"), method, axes="ZYX")
     assert [note.code for note in found.notes] == ["validation"]
     assert found.least["bright_spot"] > 0.5
 

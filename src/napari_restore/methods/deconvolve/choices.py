@@ -7,13 +7,12 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.blocks import Samples
 from ...core.notes import number_text
-from ...solvers.deconvolution.blur import reach, spot_width
+from ...solvers.deconvolution.blur import focal_depth, reach, spot_width
 from ...solvers.driver import Run
 from ..base import rounded
-from .adapting import focal_depth, with_haze_fitted
 from .camera import measure_camera
 from .fields import Fields
-from .hazy import with_prior_for_haze
+from .hazy import with_haze_checked, with_values_for_haze
 from .trials import busiest_crop, with_best_prior
 
 FEWEST_VOXELS = 64
@@ -40,11 +39,10 @@ def chosen_from(asked: Fields, samples: Samples, is_denoised: bool, run: Run) ->
             "other planes. If it is a Z stack, restore it as a volume (name its Z axis).",
         )
     step = replace(_with_camera(asked, samples, kernel), overlap=asked.overlap or _overlap(kernel))
-    gain, read_noise, background = step.camera
     run.notes.detail(
         "camera",
-        f"The background is about {number_text(background, 4)}, with a noise of "
-        f"{number_text(read_noise)}, and a photon adds about {number_text(gain)}.",
+        f"The background is about {number_text(step.camera.background, 4)}, and a photon adds "
+        f"about {number_text(step.camera.gain)}.",
     )
     crop = busiest_crop(samples, step.camera, kernel)
     step = replace(step, guarded=True if asked.guarded is None else asked.guarded)
@@ -61,8 +59,8 @@ def chosen_from(asked: Fields, samples: Samples, is_denoised: bool, run: Run) ->
             "truer than the input. Record more planes, above and below the specimen.",
         )
     if step.haze_reach is None and step.haze_radius is None:
-        step = with_haze_fitted(step, samples, run)
-    return with_prior_for_haze(step, crop, samples, is_denoised, run)
+        step = with_haze_checked(step, samples, run)
+    return with_values_for_haze(step, crop, samples, is_denoised, run)
 
 
 def _is_stack(samples: Samples) -> bool:

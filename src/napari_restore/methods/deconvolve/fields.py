@@ -11,7 +11,7 @@ from ...core.blocks import Block
 from ...core.settings import choice, setting
 from ...solvers.deconvolution.blur import WIDEST_MARGIN, Blur
 from ...solvers.deconvolution.haze import FINE_MARGIN, sharp_start, start_without_haze
-from ...solvers.deconvolution.poisson import Counts, penalized, richardson_lucy
+from ...solvers.deconvolution.poisson import Counts, Start, penalized, richardson_lucy
 from ...solvers.deconvolution.priors import Roughness
 from ...solvers.driver import Run
 from ...solvers.iterates import Iterate
@@ -29,6 +29,7 @@ ORDERS = {"first_order": 1, "second_order": 2}
 SOFTNESS = {"first_order": 0.1, "second_order": 0.3}
 SOFTER = 1.7  # on two grids, where the prior is linear
 WIDEST_REACH = 64  # pixels of a computed PSF each way, so that every tile gets the same one
+WIDEST_HAZE = 128  # the same for the coarse grid, which can afford more
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +69,18 @@ class DeconvolveFields(OpticsFields):
     two_grids: bool | None = setting(
         "flag", None, "Two grids", "Remove the haze on a coarse grid first.", hidden=True
     )
+    core_radius: float | None = setting(
+        "number", None, "Core radius", "On two grids, detail comes from the PSF within this many "
+        "pixels of its axis, and broad structure from all of it.", above=0, hidden=True,
+    )  # fmt: skip
+    coarse_weight: float | None = setting(
+        "number", None, "Coarse weight", "Of the prior on the broad structure.", least=0,
+        hidden=True,
+    )  # fmt: skip
+    smoothing: float | None = setting(
+        "number", None, "Smoothing", "The weight of the total-variation denoising that follows "
+        "that blend, in the image's units.", least=0, hidden=True,
+    )  # fmt: skip
     starts_sharp: bool | None = setting(
         "flag", None, "Sharp start", "Start from a Wiener filter's result.", hidden=True
     )
@@ -96,8 +109,8 @@ class DeconvolveFields(OpticsFields):
         """The noise model. What is not yet measured is that of an ideal photon counter."""
         return Camera(self.gain or 1.0, self.read_noise or 0.0, self.background or 0.0)
 
-    def kernel(self, shape: Sequence[int]) -> Array:
-        """Give the PSF for a (z, y, x) block.
+    def kernel(self, shape: Sequence[int], is_whole: bool = False) -> Array:
+        """Return the PSF for a (z, y, x) block. A whole one holds the far haze too.
 
         A wide-field PSF has as much light in every plane, so its sum is a matter of its depth. It
         is scaled so that the planes of a stack hold the light of an object in their middle.
@@ -105,7 +118,8 @@ class DeconvolveFields(OpticsFields):
         if self.psf is not None:
             kernel = np.array(self.psf, np.float32, ndmin=3)
         else:
-            kernel = self.optical_kernel((shape[0], *(min(n, WIDEST_REACH) for n in shape[1:])))
+            sides = (WIDEST_HAZE if is_whole else min(n, WIDEST_REACH) for n in shape[1:])
+            kernel = self.optical_kernel((shape[0], *sides))
         if self.haze_reach:
             defocus = np.abs(np.arange(len(kernel), dtype=np.float32) - len(kernel) // 2)
             kernel = kernel * np.exp(-defocus / np.float32(self.haze_reach))[:, None, None]
@@ -117,10 +131,13 @@ class DeconvolveFields(OpticsFields):
         scaled: Array = kernel / recorded.sum()
         return scaled
 
-    def counts_of(self, block: Block, known: Array | None = None) -> Counts:
+    def counts_of(
+        self, block: Block, known: Array | None = None, kernel: Array | None = None
+    ) -> Counts:
         """Give a block of one colour in photons. Only its ``known`` voxels are fitted."""
         shape = block.data.shape[1:]
-        blur = Blur(self.kernel(shape), shape, FINE_MARGIN if self.two_grids else WIDEST_MARGIN)
+        kernel = self.kernel(shape) if kernel is None else kernel
+        blur = Blur(kernel, shape, FINE_MARGIN if self.two_grids else WIDEST_MARGIN)
         fitted = block.measured[0] if known is None else known
         return self.camera.counts(block.data[0], fitted, blur)
 
@@ -129,22 +146,33 @@ class DeconvolveFields(OpticsFields):
         """Whether the PSF is computed, and never fades with depth."""
         return self.psf is None and self.microscope == "widefield"
 
-    def iterates(self, counts: Counts, metric: Metric, run: Run) -> Iterator[Iterate]:
+    @property
+    def blends(self) -> bool:
+        """Whether broad structure comes from the whole PSF, and detail from its core."""
+        return bool(self.two_grids and self.core_radius and self.prior != "none")
+
+    def scales(self, metric: Metric) -> Metric:
+        """Return the weights of differences along z, y and x."""
+        if self.voxel_size and len(self.voxel_size) == 3:
+            z, y, x = (min(self.voxel_size) / step for step in self.voxel_size)
+            return z, y, x
+        return metric[::-1]
+
+    def iterates(
+        self, counts: Counts, metric: Metric, run: Run, start: Start | None = None
+    ) -> Iterator[Iterate]:
         """Start the solver, with a prior that has been chosen."""
         if self.prior == "none":
             return richardson_lucy(counts)
-        scales = metric[::-1]
-        if self.voxel_size and len(self.voxel_size) == 3:
-            z, y, x = (min(self.voxel_size) / step for step in self.voxel_size)
-            scales = (z, y, x)
         softness = SOFTNESS[self.prior] * (SOFTER if self.two_grids else 1)
-        prior = Roughness(ORDERS[self.prior], counts.blur.unwrapped(), scales, softness)
-        start = None
-        if self.two_grids:
+        prior = Roughness(
+            ORDERS[self.prior], counts.blur.unwrapped(), self.scales(metric), softness
+        )
+        if start is None and self.two_grids:
             kernel = self.kernel(counts.blur.shape)
             is_inexact = bool(self.haze_reach or self.haze_radius)
             start = start_without_haze(counts, kernel, is_inexact, run.checkpoint)
-        elif self.starts_sharp:
+        elif start is None and self.starts_sharp:
             start = sharp_start(counts)
         knee = (self.knee or 0.0) / self.camera.gain
         return penalized(counts, prior, self.weight or 0.0, knee, start)

@@ -1,4 +1,4 @@
-"""The prior for a PSF with much haze."""
+"""The automatic values for a PSF with much haze, to which cross-validation is insensitive."""
 
 from dataclasses import replace
 from itertools import islice
@@ -7,62 +7,99 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.blocks import Block, Samples
-from ...solvers.deconvolution.blur import spot_width
+from ...solvers.deconvolution.blend import overshoot
+from ...solvers.deconvolution.blur import focal_depth, spot_width
+from ...solvers.deconvolution.haze import bins_for
 from ...solvers.driver import Run
 from ..base import rounded
-from .adapting import with_aberration_fitted
+from .aberration import with_aberration_fitted
 from .contrast import contrast_of
 from .fields import Fields
 from .trials import FILLED, USUAL_WIDTH, brightest_block, broad_share, knee, usual_weights
 
-FEW_PHOTONS = 150  # at the peak: with more, a cell's texture shows, and the prior must keep it
-WEIGHTS = {"spots": 0.8, "dim cells": 1.1, "cells": 1.3}  # of the usual ones
+CORE_RADIUS = 17 / 3  # in bins of the coarse grid
 # From one octave to the next coarser, the contrast of simulated spots and filaments rose 3 to 6
-# times, and that of filled cells 17 to 22 times.
-FILLED_RISE = 10.0
+# times, and that of filled cells 17 to 22 times. The steeper that rise, the less detail there is
+# to lose, so all weights grow with it.
+USUAL_RISE, FILLED_RISE, STEEPEST_RISE = 5.0, 10.0, 22.0
+WEIGHT, WEIGHT_POWER = 0.8, 0.4  # the share of the usual weight at the usual rise, and its growth
+# At the usual rise, and at that of cells. Larger least values rob faint spots of light.
+RISES = (USUAL_RISE, STEEPEST_RISE)
+SMOOTHINGS, COARSE_WEIGHTS = (5.0, 30.0), (0.3, 1.2)  # the first in deviations of the noise
 FAINTEST_CONTRAST = 0.2  # less is chance, and no basis for that ratio
-# Factors on the weight and the iterations. With both at 1, denoising first cost spots and
-# filaments 0.4 dB on average, and with these nothing.
-AFTER_DENOISING = (0.25, 0.75)
-CLEAR_DETAIL = 10.0  # the fine contrast under which cells get a larger weight
-ITERATIONS, VOXEL_ITERATIONS = (28, 60), 1.5e7  # the last half gains only on bright filaments
-FEWEST_ITERATIONS = 15  # for spots at a fine contrast of 1; the best count rose as its fourth root
+# A denoiser has already smoothed, so the weights are lighter by this factor, and the iterations
+# more. Even so, denoising first costs spots about 0.1 dB.
+AFTER_DENOISING = 0.6
+ITERATIONS, VOXEL_ITERATIONS = (28, 50), 1.5e7  # the last half gains only on bright filaments
+# The share by which the model exceeds the data: up to 0.11 with the true PSF, and over 0.2 with
+# that of another kind of microscope.
+HARMLESS, GROSS = 0.125, 0.2
+GROSS_REACH = 2.4  # focal depths, over which such a PSF is faded
 
 
-def with_prior_for_haze(
+def with_haze_checked(asked: Fields, samples: Samples, run: Run) -> Fields:
+    """Warn of a PSF with more haze than the stack, and fade one that has several times as much."""
+    block = brightest_block(samples)
+    shape = block.data.shape[1:]
+    counts, whole = asked.counts_of(block), asked.kernel(shape, is_whole=True)
+    excess = overshoot(counts, whole, run.checkpoint)
+    if excess < HARMLESS:
+        return asked
+    faded = replace(asked, haze_reach=rounded(GROSS_REACH * focal_depth(whole)))
+    if excess > GROSS and excess > 2 * overshoot(
+        counts, faded.kernel(shape, is_whole=True), run.checkpoint
+    ):
+        run.notes.tell(
+            "psf_adapted",
+            f"The microscope has far less haze than the PSF, which predicted up to {excess:.0%} "
+            f"too much light. So the PSF was faded with defocus, over {faded.haze_reach:.2g} "
+            "planes. Check the kind of microscope.",
+        )
+        return faded
+    run.notes.warn(
+        "too_much_light",
+        f"The PSF predicts up to {excess:.0%} more light than was recorded, so dim, broad things "
+        "beside bright ones may be lost with the haze. Check the optics and the background. To "
+        f"keep them, and some haze, set Haze radius to {CORE_RADIUS * bins_for(whole)[1]:.0f}.",
+    )
+    return asked
+
+
+def with_values_for_haze(
     asked: Fields, crop: Block, samples: Samples, is_denoised: bool, run: Run
 ) -> Fields:
-    """Fill in the prior from the data's contrast: cross-validation is insensitive to haze."""
-    kernel = asked.kernel(samples.blocks[0].data.shape[1:])
-    usual, bend = usual_weights(kernel), knee(crop, asked.camera)
-    step = replace(asked, knee=bend if asked.knee is None else asked.knee)
-    width = max(spot_width(kernel), USUAL_WIDTH)
-    whole, busiest = (contrast_of(b, asked.camera, width) for b in (brightest_block(samples), crop))
-    is_broad = whole.coarse > FILLED_RISE * max(whole.fine, FAINTEST_CONTRAST)
-    kind = "spots"
-    if is_broad or _looks_filled(step, crop, kernel, run):
-        kind = "dim cells" if bend / 2 < FEW_PHOTONS * asked.camera.gain else "cells"
-    automatic = "first_order" if kind == "dim cells" else "second_order"
-    prior = automatic if asked.prior == "auto" else asked.prior
-    weight = WEIGHTS[kind] * usual[prior]
-    iterations = np.clip(VOXEL_ITERATIONS / samples.image_pixels, *ITERATIONS)
-    # Where noise drowns the detail, it would gather into specks. A larger weight prevents that in
-    # cells, but takes light from faint spots, so for those the solver stops sooner.
-    if kind == "spots":
-        iterations = min(iterations, FEWEST_ITERATIONS * max(busiest.fine, 1) ** 0.25)
-        if is_denoised:
-            weight, iterations = np.multiply((weight, iterations), AFTER_DENOISING).tolist()
-    else:
-        weight *= float(np.sqrt(CLEAR_DETAIL / np.clip(busiest.fine, 1, CLEAR_DETAIL)))
+    """Fill in the prior and the core from the PSF, and the smoothing from the data's contrast."""
+    kernel, camera = asked.kernel(samples.blocks[0].data.shape[1:]), asked.camera
+    contrast = contrast_of(brightest_block(samples), camera, max(spot_width(kernel), USUAL_WIDTH))
+    rise = min(contrast.coarse / max(contrast.fine, FAINTEST_CONTRAST), STEEPEST_RISE)
+    light = max(float(np.mean(samples.values(), dtype=float)) - camera.background, 0)
+    noise = (camera.read_noise**2 + camera.gain * light) ** 0.5
+    lighter = AFTER_DENOISING if is_denoised else 1
+    prior = "second_order" if asked.prior == "auto" else asked.prior
+    steeper = max(rise / USUAL_RISE, 1) ** WEIGHT_POWER
+    weight = lighter * WEIGHT * steeper * usual_weights(kernel)[prior]
+    smoothing = noise * float(np.interp(rise, RISES, SMOOTHINGS))
+    coarse = float(np.interp(rise, (RISES[0], FILLED_RISE), COARSE_WEIGHTS))
+    iterations = np.clip(VOXEL_ITERATIONS / samples.image_pixels, *ITERATIONS) / lighter
     step = replace(
-        step,
+        asked,
         prior=prior,
+        knee=knee(crop, camera) if asked.knee is None else asked.knee,
         weight=rounded(weight) if asked.weight is None else asked.weight,
         iterations=asked.iterations or int(iterations),
     )
+    if not asked.haze_radius:  # which asks to leave the far haze alone
+        step = replace(
+            step,
+            core_radius=asked.core_radius or rounded(CORE_RADIUS * bins_for(kernel)[1]),
+            coarse_weight=rounded(coarse) if asked.coarse_weight is None else asked.coarse_weight,
+            smoothing=rounded(smoothing) if asked.smoothing is None else asked.smoothing,
+        )
     # The shape of a filled cell would pass for an aberration.
-    is_computed = step.psf is None and step.aberration is None
-    return with_aberration_fitted(step, crop, run) if kind == "spots" and is_computed else step
+    is_fixed = step.psf is not None or step.aberration is not None
+    if is_fixed or rise > FILLED_RISE or _looks_filled(step, crop, kernel, run):
+        return step
+    return with_aberration_fitted(step, crop, run)
 
 
 def _looks_filled(step: Fields, crop: Block, kernel: Array, run: Run) -> bool:

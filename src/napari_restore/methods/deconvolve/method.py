@@ -87,6 +87,9 @@ class Deconvolve(DeconvolveFields):
             values |= {"prior": self.prior.replace("_", "-"), "weight": self.weight}
         values["PSF faded by 1/e over {} planes"] = self.haze_reach or None
         values["PSF cut off {} pixels from its axis"] = self.haze_radius or None
+        if self.blends:
+            values["detail from the PSF within {} pixels of its axis"] = self.core_radius
+            values["final total-variation weight"] = self.smoothing or None
         action = f"blur was reduced by {algorithm} with free borders, using a"
         if self.psf is not None:
             is_planar = len(np.array(self.psf, ndmin=3)) == 1
@@ -141,7 +144,10 @@ class Deconvolve(DeconvolveFields):
             text = f"It made {filled.iterations} iterations. Prior: {PRIORS[filled.prior]}."
             run.notes.detail("iterations", text)
         weight = None if filled.weight is None else filled.weight * self.strength
-        return [DeconvolveStep.of(replace(filled, strength=1.0, weight=weight))]
+        smoothing = filled.smoothing and filled.smoothing * self.strength
+        return [
+            DeconvolveStep.of(replace(filled, strength=1.0, weight=weight, smoothing=smoothing))
+        ]
 
     def _with_psf(self, samples: Samples, run: Run) -> "Deconvolve":
         given = samples.inputs.get("psf")

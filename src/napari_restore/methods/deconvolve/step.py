@@ -10,6 +10,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.blocks import Block
 from ...operators.averaging import local_mean
+from ...solvers.deconvolution.blend import BroadStructure, core_of, without_grain
 from ...solvers.deconvolution.poisson import Counts
 from ...solvers.driver import Run
 from ...solvers.iterates import CHANGE, Iterate, Stopping
@@ -56,15 +57,21 @@ class DeconvolveStep(Step[DeconvolveFields]):
         dark = None
         if self.method.guarded:
             known, dark = self._guarded(block, known, run)
-        counts = self.method.counts_of(block, known)
-        solved = self._with_lower_bounds(counts, block)
+        counts, solved, broad = self._counts(block, known, run)
 
         def present(specimen: Array) -> Array:
-            image = camera.in_image_units(specimen[counts.blur.image], values.dtype)
+            specimen = specimen[counts.blur.image]
+            if broad:
+                weight = (self.method.smoothing or 0) / camera.gain
+                metric = self.method.scales(block.metric)[::-1]
+                specimen = without_grain(broad.with_detail_of(specimen), weight, metric)
+            image = camera.in_image_units(specimen, values.dtype)
             return (image if dark is None else np.where(dark, values, image))[None]
 
         def iterates() -> Iterator[Iterate]:
-            for iterate in islice(self.method.iterates(solved, block.metric, run), self.iterations):
+            start = broad.start(solved) if broad else None
+            solver = self.method.iterates(solved, block.metric, run, start)
+            for iterate in islice(solver, self.iterations):
                 yield iterate
             if self.method.prior != "none" and _fits_poorly(
                 counts, iterate.image, bool(self.method.two_grids)
@@ -74,6 +81,19 @@ class DeconvolveStep(Step[DeconvolveFields]):
         # Every tile and frame makes the same number of iterations, so that they match.
         never = Stopping(CHANGE, -math.inf, self.iterations + 1)
         return Restored(run.drive(iterates(), never, present))
+
+    def _counts(
+        self, block: Block, known: Array, run: Run
+    ) -> tuple[Counts, Counts, BroadStructure | None]:
+        """Return the counts, those with lower bounds, and the coarse solution of a blend."""
+        if not self.method.blends:
+            counts = self.method.counts_of(block, known)
+            return counts, self._with_lower_bounds(counts, block), None
+        whole = self.method.kernel(block.data.shape[1:], is_whole=True)
+        counts = self.method.counts_of(block, known, core_of(whole, self.method.core_radius or 0))
+        solved = self._with_lower_bounds(counts, block)
+        weight = self.method.coarse_weight or 0.0
+        return counts, solved, BroadStructure(solved, whole, weight, run.checkpoint)
 
     def _guarded(self, block: Block, known: Array, run: Run) -> tuple[Array, Array | None]:
         """Give the voxels to fit, and those that are darker than any specimen could leave them."""

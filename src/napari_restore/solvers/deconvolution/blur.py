@@ -38,6 +38,12 @@ def spot_depth(psf: Array) -> int:
     return int(np.count_nonzero(psf.max(axis=(1, 2)) > psf.max() / 2))
 
 
+def focal_depth(psf: Array) -> float:
+    """Return a PSF's width at half maximum along Z, in planes, as that of a like Gaussian."""
+    peaks = psf.max(axis=(1, 2)) / psf.max()
+    return max(float(np.maximum(peaks - 0.25, 0).sum() / 0.61), spot_depth(psf) / 2)
+
+
 class Blur:
     """Circular convolution on a grid that holds the image and a margin of unseen specimen.
 

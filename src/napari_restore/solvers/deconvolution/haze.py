@@ -36,45 +36,45 @@ def bins_for(psf: Array) -> tuple[int, int, int]:
     return max(spot_depth(psf) // 3, 1), across, across
 
 
-class Coarse:
-    """The binned counts, and the specimen that explains them."""
+def binned_counts(counts: Counts, bins: Sequence[int]) -> tuple[Array, Array]:
+    """Return the mean of each bin's measurements, and the share of it that they fill."""
+    known = binned(counts.fitted, bins)
+    photons = binned(counts.photons * counts.fitted, bins) / np.maximum(known, FAINTEST)
+    return np.where(known > 0, photons, binned(counts.photons, bins)), known
 
-    def __init__(
-        self, counts: Counts, psf: Array, bins: Sequence[int], checkpoint: Callable[[], None]
-    ) -> None:
-        known = binned(counts.fitted, bins)
-        photons = binned(counts.photons * counts.fitted, bins) / np.maximum(known, FAINTEST)
-        photons = np.where(known > 0, photons, binned(counts.photons, bins))
-        kernel = binned_psf(psf, bins)
-        self.counts = Counts(photons, known, counts.background, Blur(kernel, photons.shape))
-        prior = Roughness(1, self.counts.blur.unwrapped(), (1, 1, 1), SOFTNESS)
-        weight = WEIGHT * float(np.linalg.norm(kernel) / np.sqrt(np.prod(bins)))
-        knee = 2 * max(float(photons.max() - np.mean(counts.background)), 0)
-        self._smooth = smooth_start(self.counts, signal_of(self.counts))
-        start = Start(self._smooth.copy(), HEAD_START)
-        for iterate in islice(penalized(self.counts, prior, weight, knee, start), ITERATIONS):
-            checkpoint()
-            self.specimen = iterate.image
 
-    @property
-    def overshoot(self) -> float:
-        """The share by which the model exceeds the data, where it does so most."""
-        model = self.counts.expected(self.specimen)
-        excess = self.counts.fitted * (1 - self.counts.photons / model)
-        return float(np.quantile(ndimage.gaussian_filter(excess, 1), 0.99))
-
-    def lifted(self, share: float) -> Array:
-        """Give the specimen, kept clear of zero wherever the image has light."""
-        lifted: Array = np.maximum(self.specimen, np.float32(share) * self._smooth)
-        return lifted
+def coarse_specimen(
+    counts: Counts, kernel: Array, bins: Sequence[int], start: Start, weight: float,
+    iterations: int, checkpoint: Callable[[], None],
+) -> Array:  # fmt: skip
+    """Fit binned counts under a first-order prior, whose weight is relative to their noise."""
+    prior = Roughness(1, counts.blur.unwrapped(), (1, 1, 1), SOFTNESS)
+    weight *= float(np.linalg.norm(kernel) / np.sqrt(np.prod(bins)))
+    knee = 2 * max(float(counts.photons.max() - np.mean(counts.background)), 0)
+    for iterate in islice(penalized(counts, prior, weight, knee, start), iterations):
+        checkpoint()
+        specimen = iterate.image
+    return specimen
 
 
 def start_without_haze(
     counts: Counts, psf: Array, is_inexact: bool, checkpoint: Callable[[], None]
 ) -> Start:
-    """Give a start for the fine grid, with the light that its background must hold."""
-    bins, blur = bins_for(psf), counts.blur
-    coarse = Coarse(counts, psf, bins, checkpoint).lifted(LIFTS[is_inexact])
+    """Solve briefly on the coarse grid, and return a start for the fine grid with the same PSF."""
+    bins = bins_for(psf)
+    photons, known = binned_counts(counts, bins)
+    kernel = binned_psf(psf, bins)
+    coarse = Counts(photons, known, counts.background, Blur(kernel, photons.shape))
+    smooth = smooth_start(coarse, signal_of(coarse))
+    start = Start(smooth.copy(), HEAD_START)
+    specimen = coarse_specimen(coarse, kernel, bins, start, WEIGHT, ITERATIONS, checkpoint)
+    lifted = np.maximum(specimen, np.float32(LIFTS[is_inexact]) * smooth)
+    return start_from(lifted, bins, counts, is_inexact)
+
+
+def start_from(coarse: Array, bins: Sequence[int], counts: Counts, is_inexact: bool) -> Start:
+    """Return a start for the fine grid, with the light that its background must hold."""
+    blur = counts.blur
     specimen = unbinned(coarse, bins, blur.places(), True)
     left = (counts.photons - counts.expected(specimen)) * counts.fitted
     pair = np.stack([binned(left, bins), binned(counts.fitted, bins)])
