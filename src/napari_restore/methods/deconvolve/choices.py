@@ -20,7 +20,9 @@ FEWEST_VOXELS = 64
 FOCUS = (1.3, 3, 3)
 HAZY = 0.7  # haze over sharp light: a confocal has under 0.3, and a wide-field stack 1 or more
 THINNEST = 5  # focal depths; in the random trials, thinner hazy stacks often gained nothing
-WIDEST_OVERLAP = (32, 64, 64)  # farther light is haze, which a tile's free border supplies
+# Farther light is haze, which a tile's free border supplies. With 64 pixels, the seam across a real
+# nucleus was 4% of its brightness, and with 96 it is under 1%.
+WIDEST_OVERLAP = (32, 96, 96)
 
 
 def chosen_from(asked: Fields, samples: Samples, is_denoised: bool, run: Run) -> Fields:

@@ -69,10 +69,10 @@ class DeconvolveStep(Step[DeconvolveFields]):
             return (image if dark is None else np.where(dark, values, image))[None]
 
         def iterates() -> Iterator[Iterate]:
-            start = broad.start(solved) if broad else None
-            solver = self.method.iterates(solved, block.metric, run, start)
+            solver = self.method.iterates(solved, block.metric, run, broad and broad.start(solved))
             for iterate in islice(solver, self.iterations):
                 yield iterate
+            del solver  # and its arrays
             if self.method.prior != "none" and _fits_poorly(
                 counts, iterate.image, bool(self.method.two_grids)
             ):

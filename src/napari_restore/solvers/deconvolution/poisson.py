@@ -104,6 +104,7 @@ def penalized(
         # Light that the model has too much of is added to the data, as read noise is.
         photons, ground = counts.photons - haze.clip(max=0), background + haze.clip(min=0)
         counts = replace(counts, photons=photons, background=ground)
+    del start, haze  # each array is a twentieth of the peak memory
     for done in count(head_start):
         slope, roughness = both(partial(counts.slope, ahead), prior.derivatives)
         _step(
@@ -111,7 +112,9 @@ def penalized(
             *roughness, np.float32(weight), floor, slope_of_root,
             np.float32(done / (done + 3)),
         )  # fmt: skip
-        yield Iterate(specimen, {CHANGE: _change(slope, specimen, blur)})
+        change = _change(slope, specimen, blur)
+        del slope, roughness
+        yield Iterate(specimen, {CHANGE: change})
 
 
 def signal_of(counts: Counts) -> Array:
