@@ -69,7 +69,9 @@ class DeconvolveStep(Step[DeconvolveFields]):
             return (image if dark is None else np.where(dark, values, image))[None]
 
         def iterates() -> Iterator[Iterate]:
-            solver = self.method.iterates(solved, block.metric, run, broad and broad.start(solved))
+            solver = self.method.iterates(
+                solved, block.metric, run, broad.start(solved) if broad else None
+            )
             for iterate in islice(solver, self.iterations):
                 yield iterate
             del solver  # and its arrays
