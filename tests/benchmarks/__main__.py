@@ -12,6 +12,7 @@ from .measuring import BENCHMARKS
 
 PAGES = Path(__file__).parents[2] / "docs" / "measurements"
 TOPICS = (  # in the order of the pages
+    "summary",
     "whole_calls",
     "threads",
     "overview",
@@ -25,7 +26,6 @@ TOPICS = (  # in the order of the pages
     "patch_fill",
     "stacks",
     "mixed",
-    "stripes",
     "deconvolution",
     "optics",
     "corrections",

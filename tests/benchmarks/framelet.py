@@ -1,13 +1,12 @@
 from functools import partial
 from itertools import product
 
-import numpy as np
-from skimage.restoration import denoise_nl_means, inpaint_biharmonic
+from skimage.restoration import denoise_nl_means
 
 import napari_restore as nr
 from napari_restore.analysis.experiments import shen
 from napari_restore.operators.framelet import Framelet
-from tests.images import CLASSIC, best_over, classic, noisy, psnr, tuned_tv
+from tests.images import classic
 from tests.operators.test_framelet import separable_threshold
 
 from .measuring import benchmark, beside, copies, enlarged, speed_up
@@ -54,53 +53,8 @@ def wavelet_noisy():
         yield *transform, noise, *shen_row(*transform, noise, masks=2)
 
 
-@benchmark
-def inpaint_peer():
-    """Inpainting against `inpaint_biharmonic`.
-
-    Mean PSNR gained on cameraman, house, peppers and boat, and the least speed-up among them.
-    """
-    yield "missing", "gain", "times faster"
-    for defects, share in (("missing", 0.5), ("missing", 0.8), ("text", 0.15)):
-        gains, speeds = [], []
-        for clean in map(classic, ("cameraman", "house", "peppers", "boat")):
-            damaged = nr.degrade(clean, defects=defects, fraction=share, seed=2)
-            ours = partial(nr.restore, damaged.image, nr.Inpaint(), mask=damaged.mask)
-            peer = partial(inpaint_biharmonic, damaged.image, damaged.mask)
-            gains.append(psnr(clean, ours().image) - psnr(clean, peer()))
-            speeds.append(speed_up(ours, peer))
-        yield (
-            f"{share:.0%}, {'text' if defects == 'text' else 'at random'}",
-            np.mean(gains),
-            min(speeds),
-        )
-
-
 def nl_means(image, h, sigma=25):
     return denoise_nl_means(image, patch_size=5, patch_distance=6, h=h, sigma=sigma)
-
-
-@benchmark
-def framelet_peer():
-    """Framelet denoising against tuned TV and tuned non-local means.
-
-    PSNR at noise 25.
-    """
-    yield "image", "FrameletDenoise()", "`denoise_tv_chambolle`", "`denoise_nl_means`"
-    rows = []
-    for name in CLASSIC:
-        clean = classic(name)
-        image = noisy(clean, 25)
-        means = best_over(lambda h, c=clean, f=image: psnr(c, nl_means(f, h)), 8, 30)
-        rows.append(
-            (
-                psnr(clean, nr.restore(image, nr.FrameletDenoise()).image),
-                tuned_tv(clean, image),
-                means,
-            )
-        )
-        yield name, *rows[-1]
-    yield "mean", *np.mean(rows, axis=0)
 
 
 @benchmark

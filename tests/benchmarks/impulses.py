@@ -3,12 +3,12 @@ from itertools import product
 
 import numpy as np
 from scipy import ndimage
-from skimage import color, data
-from skimage.restoration import inpaint_biharmonic, wiener
+from skimage import data
+from skimage.restoration import wiener
 
 import napari_restore as nr
 from napari_restore.analysis.experiments import ma, yun
-from tests.damage import KERNELS, PAPER_KERNEL, impulses, periodic_blur, photographed
+from tests.damage import KERNELS, PAPER_KERNEL, periodic_blur, photographed
 from tests.images import best_over, classic, psnr
 from tests.papers import deblurred_by_default, reduced
 
@@ -37,28 +37,6 @@ def tvl1_tables():
             cells = [beside(experiment.score(clean, label), paper[label]) for label in paper]
             as_printed = experiment.score(clean, "Algorithm 3", smoothness=0.4, gamma=1.25)
             yield name, f"{share:.0%}", *cells, as_printed
-
-
-@benchmark
-def tvl1_peer():
-    """TV-L1 against biharmonic inpainting.
-
-    Mean PSNR on cameraman, house and peppers under salt and pepper; the peer is given the true
-    mask. Speed is on boat, 512 x 512.
-    """
-    yield "noise", "TVL1()", "`inpaint_biharmonic`", "times faster"
-    for share in (0.3, 0.6, 0.9):
-        scores = []
-        for clean in map(classic, ("cameraman", "house", "peppers")):
-            image, mask = impulses(clean, "salt_pepper", share, seed=3)
-            results = (nr.restore(image, nr.TVL1()).image, inpaint_biharmonic(image, mask))
-            scores.append([psnr(clean, result) for result in results])
-        image, mask = impulses(classic("boat"), "salt_pepper", share)
-        calls = (
-            lambda f=image: nr.restore(f, nr.TVL1()),
-            lambda f=image, m=mask: inpaint_biharmonic(f, m),
-        )
-        yield f"{share:.0%}", *np.mean(scores, axis=0), speed_up(*calls)
 
 
 @benchmark
@@ -101,30 +79,6 @@ def tuned_wiener(clean, image, kernel, share):
 
         scores.append(best_over(score, 1e-4, 10))
     return max(scores)
-
-
-@benchmark
-def deblur_peer():
-    """Deblurring against a median filter and `wiener`.
-
-    8-bit crops with real borders and noise 1: peppers, man, coffee and coins (none used in tuning)
-    under four kernels. The peer is tuned and gets mirrored borders. Decibels gained.
-    """
-    coffee = 255 * color.rgb2gray(data.coffee())
-    images = [classic("peppers"), classic("man")[128:384, 128:384], coffee[50:306, 150:406]]
-    images.append(data.coins()[:256, :256].astype(float))
-    yield "impulses", "mean gain", "least gain"
-    for kind, share in [("salt_pepper", s) for s in (0, 0.2, 0.5)] + [("random_valued", 0.3)]:
-        gains = []
-        for kernel in KERNELS.values():
-            for image, clean in (photographed(whole, kernel, kind, share) for whole in images):
-                ours = psnr(clean, nr.restore(image, nr.Deblur(), psf=kernel).image)
-                gains.append(ours - tuned_wiener(clean, image, kernel, share))
-        yield (
-            f"{kind.replace('_', ' ')} {share:.0%}" if share else "none",
-            np.mean(gains),
-            min(gains),
-        )
 
 
 @benchmark

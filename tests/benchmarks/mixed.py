@@ -8,8 +8,7 @@ import napari_restore as nr
 from napari_restore.analysis.experiments import chumchob as mixed
 from napari_restore.analysis.experiments.synthetic import ring
 from napari_restore.solvers.mixed.smoothers import GLOBAL_RELAXATION, LOCAL_RELAXATION, Grid
-from tests.damage import speckled
-from tests.images import classic, psnr, tuned_tv
+from tests.images import classic, psnr
 from tests.papers import chumchob, mixed_example, reduced
 
 from .measuring import benchmark, beside, speed_up
@@ -114,20 +113,3 @@ def mixed_table():
         ]
         best = psnr(boat, nr.restore(experiment.damaged(boat).image, nr.NonlocalDenoise()).image)
         yield *case, *cells, best, experiment.score(smoother_boat, mixed.MODEL)
-
-
-@benchmark
-def speckle_peer():
-    """Speckle against tuned TV.
-
-    Peppers, couple and man, none of which was used in tuning.
-    """
-    yield "looks", "mean gain", "least gain", "largest error of the mean (%)"
-    for looks in (1, 4, 10):
-        gains, shifts = [], []
-        for clean in map(classic, ("peppers", "couple", "man")):
-            image = speckled(clean, looks)
-            result = nr.restore(image, nr.Speckle()).image
-            gains.append(psnr(clean, result) - tuned_tv(clean, image))
-            shifts.append(100 * abs(result.mean() / clean.mean() - 1))
-        yield looks, np.mean(gains), min(gains), max(shifts)

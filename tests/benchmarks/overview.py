@@ -1,17 +1,13 @@
 """Every method beside its peers, at two sizes."""
 
-import os
 import time
 from functools import partial
-from unittest import mock
 
-import numba
 import numpy as np
 import pytest
 from skimage.restoration import denoise_tv_chambolle, richardson_lucy, wiener
 
 import napari_restore as nr
-from napari_restore.core.threads import together
 from tests.damage import (
     KERNELS,
     impulses,
@@ -98,39 +94,6 @@ def overview():
             memory += "" if name == "NL-means" else f" ({their_peak:.0f})"
         title = 'Auto(effort="fast")' if isinstance(method, nr.Auto) else type(method).__name__
         yield title, name, quality, ratio, memory, seconds / image.size / before
-
-
-@numba.njit(nogil=True, fastmath=True)
-def _busy(row):
-    for _ in range(400_000):
-        for x in range(row.size):
-            row[x] = row[x] / np.sqrt(row[x] * row[x] + np.float32(1)) + np.float32(1)
-
-
-@benchmark
-def overview_threads():
-    """Two threads against one.
-
-    2048 x 2048 through `restore`, replaying a recipe so that only the solve is timed. The ceiling
-    is what the machine gave in the same seconds to two threads that share nothing.
-    """
-    rows = np.ones((4, 1024), np.float32)[::2]  # apart, or they would share a cache line
-    apart = partial(together, _busy, [(row,) for row in rows])
-    yield "method", "times faster", "ceiling", "same pixels"
-    for method, _, image, inputs, *_ in cases(2048):
-        if isinstance(method, nr.Auto | nr.NonlocalDenoise | nr.WaveletInpaint):
-            continue  # the framelet again, or too slow to repeat at this size
-        recipe, results = nr.restore(image, method, **inputs).recipe, {}
-
-        def on(threads, image=image, recipe=recipe, inputs=inputs, results=results):
-            with mock.patch.dict(os.environ, NAPARI_RESTORE_THREADS=threads):
-                results[threads] = nr.restore(image, recipe, **inputs).image
-
-        two, one, both, single = race(
-            partial(on, "2"), partial(on, "1"), apart, partial(_busy, rows[0]), seconds=8
-        )
-        same = "yes" if np.array_equal(*results.values()) else "no"
-        yield type(method).__name__, one / two, 2 * single / both, same
 
 
 @benchmark

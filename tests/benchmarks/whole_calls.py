@@ -4,48 +4,16 @@ import time
 from functools import partial
 
 import numpy as np
-import tifffile
-from skimage import data
-from skimage.restoration import denoise_tv_chambolle, inpaint_biharmonic, richardson_lucy
 
 import napari_restore as nr
 from napari_restore.pipeline.preview import Previewer
 from napari_restore.pipeline.recipe import Recipe
 from napari_restore.pipeline.source import Source
-from tests.damage import signal_dependent, speckled
-from tests.images import camera, noisy, shared
+from tests.images import camera, noisy
 
-from .framelet import nl_means
 from .measuring import benchmark, enlarged, race, speed_up
 
 PLANES, PLANE_SIDE = 200, 128
-INK = 90  # darker pixels of scikit-image's printed page are letters
-
-
-@benchmark
-def whole_calls():
-    """Whole calls against one call of scikit-image.
-
-    The camera photograph at 512 x 512. Our time includes measuring the image and choosing every
-    value; the peer is given its values, and stops by its default rule.
-    """
-    clean = camera(512)
-    white, text = noisy(clean, 25), enlarged(data.page()[:, 192:], 512) < INK
-    tv, biharmonic = denoise_tv_chambolle, partial(inpaint_biharmonic, mask=text)
-    yield "call", "peer", "times as fast"
-    for call, method, image, inputs, name, peer in (
-        ("`ROF()`", nr.ROF(), white, {}, "denoise_tv_chambolle", partial(tv, weight=20)),
-        ("`MixedNoise()`", nr.MixedNoise(), signal_dependent(clean, 25, 0.1), {},
-         "denoise_tv_chambolle", partial(tv, weight=35)),
-        ("`Speckle()`", nr.Speckle(), speckled(clean, 4), {},
-         "denoise_tv_chambolle", partial(tv, weight=90)),
-        ('`Auto(effort="fast")`', nr.Auto(effort="fast"), white, {},
-         "denoise_nl_means", partial(nl_means, h=15)),
-        ("`Inpaint()` on text", nr.Inpaint(), np.where(text, 255, clean), {"mask": text},
-         "inpaint_biharmonic", biharmonic),
-    ):  # fmt: skip
-        ours = partial(nr.restore, image, method, **inputs)
-        yield call, f"`{name}`", speed_up(ours, partial(peer, image))
 
 
 @benchmark
@@ -84,20 +52,3 @@ def whole_calls_stack():
         processor, clock = time.process_time(), time.perf_counter()
         on_stack()
         yield call, many / one, (time.process_time() - processor) / (time.perf_counter() - clock)
-
-
-@benchmark
-def whole_calls_deblur():
-    """Deblur on a wide-field stack.
-
-    `widefield_nucleus.tif` with a computed PSF of 31 x 41 x 41 and every value automatic, against
-    30 steps of scikit-image's `richardson_lucy` in single precision.
-    """
-    image = tifffile.imread(shared("blurred/widefield_nucleus.tif")).astype(np.float32)
-    psf = nr.optical_psf(
-        (0.3, 0.13, 0.13), shape=(31, 41, 41), na=1.45, emission=461, immersion=1.512
-    ).astype(np.float32)
-    ours = partial(nr.restore, image, nr.Deblur(), psf=psf, axes="ZYX")
-    peer = partial(richardson_lucy, image, psf, 30, clip=False)
-    yield "call", "peer", "times as fast"
-    yield "`Deblur()`", "`richardson_lucy`", speed_up(ours, peer)

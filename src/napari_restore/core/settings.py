@@ -6,6 +6,7 @@ and its place in a recipe.
 
 import contextlib
 import dataclasses
+import functools
 import math
 import re
 from collections.abc import Mapping
@@ -168,7 +169,12 @@ def choice(label: str, help: str, choices: Mapping[str, str], **details: Any) ->
 
 def specs(settings: Any) -> dict[str, Spec]:
     """Give the description of each field of a settings class or object."""
-    fields = dataclasses.fields(settings)
+    return dict(_specs_of_class(settings if isinstance(settings, type) else type(settings)))
+
+
+@functools.cache
+def _specs_of_class(kind: Any) -> dict[str, Spec]:
+    fields = dataclasses.fields(kind)
     return {field.name: field.metadata["spec"] for field in fields if field.metadata}
 
 

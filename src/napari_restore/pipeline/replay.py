@@ -18,12 +18,12 @@ def summarize(samples: Samples) -> ChannelSummary:
     """Measure a channel cheaply. It serves only to compare two images in the same way."""
     details = []
     for block in samples.cropped(SUMMARY_PIXELS).blocks:
-        data = block.data.astype(np.float64)
-        # The finest diagonal detail, scaled so that white noise keeps its level.
-        details.append(np.abs(np.diff(np.diff(data, axis=2), axis=3)).ravel() / 2)
+        # The finest diagonal detail, in which white noise has twice its level.
+        row_pairs = block.data[:, :, 1::2] - block.data[:, :, :-1:2]
+        details.append(np.abs(np.diff(row_pairs)).ravel())
     sizes = np.concatenate(details)
     ordinary = sizes.compress(sizes <= quantile(sizes, 0.9)) if sizes.size else np.zeros(1)
-    noise = float(ordinary.mean()) / 0.6574  # that mean for unit Gaussian noise
+    noise = float(ordinary.mean(dtype=np.float64)) / 2 / 0.6574  # that mean for unit Gaussian noise
     low, high = samples.bulk()
     return ChannelSummary(rounded(noise), rounded(low), rounded(high))
 

@@ -11,7 +11,7 @@ from ...noise.neighbours import planes_to_compare
 from ...pipeline.source import Source, has_known_values
 from ...selection.crops import SEARCHED_BLOCKS, busiest
 
-CELLS = {0: 7, 1: 4, 2: 3}  # objects along a side, by the number of axes that are joined
+CELLS = {0: 6, 1: 4, 2: 3}  # objects along a side, by the number of axes that are joined
 
 
 def crop_depths(source: Source, steps: Sequence[AnyStep], noise: Noise) -> tuple[int, int]:

@@ -75,7 +75,8 @@ def experiment(
         crops = [each.recovered(probes) for each in trials]
         return {probe: [own for crop in crops for own in crop[probe]] for probe in probes}
 
-    # Each list is one run on each crop. Cells share a run, so they take no more time.
+    # Each list is one run on each crop. Cells share a run, so they take no more time. Faint spots
+    # cannot: light that brighter neighbours lose would be counted as theirs, up to a quarter more.
     runs = [[Probe(ratio)] for ratio in ratios]
     if is_movie:
         runs.append([BRIEF_EVENT, FIRING_CELL])
