@@ -23,13 +23,14 @@ OUTLYING = 4.0  # times the cells' median disagreement, at which a cell has half
 SPATIAL, RANDOM = 2, 8  # ways of halving the cells: across each axis, and by lot
 # What is summed in a cell, for the template t, the frame m and their slopes dt and dm.
 DT_DM, DT_M, DT_T, T_M, T_T, M_M, DT_DT, SUMS = 0, 9, 12, 15, 16, 17, 18, 19
+# The factors of those sums. Slopes are down, across and around the centre.
+DT, DM, T, M, FACTORS = 0, 3, 6, 7, 8
 
 
 class Match(NamedTuple):
     """How a frame lies on a template."""
 
     pose: Array
-    moved: Array  # the frame at the template's places
     correlation: float
     halves: Array  # (way, 3): what one half of the field adds to the pose, and the other takes
     support: float  # the number of cells that would hold the frame as well, if all were equal
@@ -91,10 +92,17 @@ def refined(plane: Array, template: Array, start: Array, turns: bool, radius: in
     count, arm = 2 + turns, typical_radius(plane.shape)
     side = max(4 * radius, math.ceil(max(template.shape) / MOST_CELLS))
     grid = tuple(math.ceil(n / side) for n in template.shape)
-    pose, moved, units = start.copy(), np.empty_like(template), np.array([1, 1, 1 / arm])
+    pose, units, products = start.copy(), np.array([1, 1, 1 / arm]), _products(count)
+    moved = np.empty((3, *template.shape), np.float32)  # the values, and their two slopes
+    lines = np.empty((2, plane.shape[1]), np.float32)
+    work = np.empty((FACTORS + len(products), template.shape[1]), np.float32)
     for _ in range(MOST_ROUNDS):
         sums = np.zeros((grid[0] * grid[1], SUMS))
-        _compare(sums, moved, plane, template, pose, side, grid[1], arm)
+        if turns or pose[2]:
+            _sample_turned(moved, plane, pose)
+        else:
+            _sample_shifted(moved, plane, pose, lines)
+        _compare(sums, moved, template, products, side, plane.shape, arm, work)
         total = sums.sum(axis=0)
         if total[T_M] <= 0 or total[DT_DT] <= 0:
             return None
@@ -117,7 +125,7 @@ def refined(plane: Array, template: Array, start: Array, turns: bool, radius: in
     shares = weights * stiffness / (weights @ stiffness or 1)
     halves[:, :count] = _halves(moves, shares.reshape(grid)) * units[:count]
     correlation = total[T_M] / math.sqrt(total[T_T] * total[M_M])
-    return Match(pose, moved, correlation, halves, 1 / (shares @ shares or math.inf))
+    return Match(pose, correlation, halves, 1 / (shares @ shares or math.inf))
 
 
 def _weights(pulls: Array, energies: Array, stiffness: Array) -> Array:
@@ -146,41 +154,120 @@ def _lots(count: int) -> Array:
     return np.random.default_rng(0).integers(2, size=(RANDOM, count)).astype(float)
 
 
+@lru_cache(maxsize=2)
+def _products(count: int) -> Array:
+    """List each sum with its two factors, for a pose of ``count`` values."""
+    products = [(T_M, T, M), (T_T, T, T), (M_M, M, M), (DT_DT, DT, DT), (DT_DT, DT + 1, DT + 1)]
+    for a in range(count):
+        products += [(DT_M + a, DT + a, M), (DT_T + a, DT + a, T)]
+        products += [(DT_DM + 3 * a + b, DT + a, DM + b) for b in range(count)]
+    return np.array(products)
+
+
 @kernel
-def _compare(
-    sums: Array, moved: Array, plane: Array, template: Array, pose: Array, side: int,
-    columns: int, arm: float,
-) -> None:  # fmt: skip
-    """Interpolate the plane and its slopes at the template's places, and add up each cell."""
-    (height, width), (last_i, last_j) = plane.shape, (len(moved) - 1, moved.shape[1] - 1)
+def _sample_turned(moved: Array, plane: Array, pose: Array) -> None:
+    """Interpolate the plane and its slopes at the template's places. Outside it, they are NaN."""
+    height, width = plane.shape
     cy, cx, cosine, sine = (height - 1) / 2, (width - 1) / 2, math.cos(pose[2]), math.sin(pose[2])
-    for i in range(last_i + 1):
-        for j in range(last_j + 1):
+    for i in range(moved.shape[1]):
+        for j in range(moved.shape[2]):
             v, u = STEP * i - cy, STEP * j - cx
             y, x = cy + pose[0] + cosine * v + sine * u, cx + pose[1] + cosine * u - sine * v
-            moved[i, j] = np.nan
-            if not (1 <= y < height - 2 and 1 <= x < width - 2):
-                continue
-            m, my, mx = _value_and_slopes(plane, y, x)
-            moved[i, j] = m
-            if not (0 < i < last_i and 0 < j < last_j):
-                continue
-            t = template[i, j]
-            ty = (template[i + 1, j] - template[i - 1, j]) / (2 * STEP)
-            tx = (template[i, j + 1] - template[i, j - 1]) / (2 * STEP)
-            if math.isnan(m + t + ty + tx):
-                continue
-            dt, dm = (ty, tx, (ty * u - tx * v) / arm), (my, mx, (my * u - mx * v) / arm)
-            cell = i // side * columns + j // side
-            for a in range(3):
-                for b in range(3):
-                    sums[cell, DT_DM + 3 * a + b] += dt[a] * dm[b]
-                sums[cell, DT_M + a] += dt[a] * m
-                sums[cell, DT_T + a] += dt[a] * t
-            sums[cell, T_M] += t * m
-            sums[cell, T_T] += t * t
-            sums[cell, M_M] += m * m
-            sums[cell, DT_DT] += ty * ty + tx * tx
+            if 1 <= y < height - 2 and 1 <= x < width - 2:
+                moved[0, i, j], moved[1, i, j], moved[2, i, j] = _value_and_slopes(plane, y, x)
+            else:
+                moved[0, i, j] = np.nan
+
+
+@kernel
+def _sample_shifted(moved: Array, plane: Array, pose: Array, lines: Array) -> None:
+    """Do the same without a turn. All places then share their weights, so rows are filtered."""
+    (height, width), top, left = plane.shape, math.floor(pose[0]), math.floor(pose[1])
+    (down, down_slope), (across, across_slope) = _spline(pose[0] - top), _spline(pose[1] - left)
+    start, stop = max(-((left - 1) // STEP), 0), min((width - 3 - left) // STEP + 1, moved.shape[2])
+    for i in range(moved.shape[1]):
+        y, first = STEP * i + top, STEP * start + left - 1
+        for j in range(moved.shape[2]):
+            moved[0, i, j] = np.nan
+        if 1 <= y < height - 2 and start < stop:
+            _filter_down(lines[0], plane, y - 1, down)
+            _filter_down(lines[1], plane, y - 1, down_slope)
+            _filter_across(moved[0, i][start:stop], lines[0][first:], across)
+            _filter_across(moved[1, i][start:stop], lines[1][first:], across)
+            _filter_across(moved[2, i][start:stop], lines[0][first:], across_slope)
+
+
+@kernel
+def _filter_down(out: Array, plane: Array, y: int, weights: tuple[float, ...]) -> None:
+    (a, b, c, d), u = _single(weights), plane[y:]
+    for x in range(out.size):
+        out[x] = a * u[0, x] + b * u[1, x] + c * u[2, x] + d * u[3, x]
+
+
+@kernel
+def _filter_across(out: Array, u: Array, weights: tuple[float, ...]) -> None:
+    a, b, c, d = _single(weights)
+    for j in range(out.size):
+        x = STEP * j
+        out[j] = a * u[x] + b * u[x + 1] + c * u[x + 2] + d * u[x + 3]
+
+
+@kernel
+def _single(w: tuple[float, ...]) -> tuple[np.float32, ...]:
+    return np.float32(w[0]), np.float32(w[1]), np.float32(w[2]), np.float32(w[3])
+
+
+@kernel
+def _compare(
+    sums: Array, moved: Array, template: Array, products: Array, side: int,
+    shape: tuple[int, ...], arm: float, work: Array,
+) -> None:  # fmt: skip
+    """Add up the products in each cell: down its columns first, so that the loops vectorize."""
+    (height, width), factors, totals = template.shape, work[:FACTORS], work[FACTORS:]
+    columns = -(-width // side)
+    for top in range(0, height, side):
+        totals[:] = 0
+        for i in range(max(top, 1), min(top + side, height - 1)):
+            _fill_factors(factors, moved, template, i, shape, arm)
+            for k in range(len(products)):
+                total, a, b = totals[k], factors[products[k, 1]], factors[products[k, 2]]
+                for j in range(width - 2):
+                    total[j + 1] += a[j] * b[j]
+        for k in range(len(products)):
+            for column in range(columns):
+                part = 0.0
+                for value in totals[k][column * side : (column + 1) * side]:
+                    part += value
+                sums[top // side * columns + column, products[k, 0]] += part
+
+
+@kernel
+def _fill_factors(
+    factors: Array, moved: Array, template: Array, i: int, shape: tuple[int, ...], arm: float
+) -> None:
+    """Find the factors along a row, without its ends. They are 0 where any of them is unknown."""
+    above, here, below, count = template[i - 1], template[i], template[i + 1], moved.shape[2] - 2
+    half, zero, values = np.float32(0.5 / STEP), np.float32(0), moved[0, i]
+    for j in range(count):
+        factors[DT, j] = (below[j + 1] - above[j + 1]) * half
+        factors[DT + 1, j] = (here[j + 2] - here[j]) * half
+    gaps = factors[DM + 2]  # borrowed until the turn's own slopes are found
+    for j in range(count):
+        gaps[j] = values[j + 1] + here[j + 1] + factors[DT, j] + factors[DT + 1, j]
+    for factor, source in ((T, here), (M, values), (DM, moved[1, i]), (DM + 1, moved[2, i])):
+        row = factors[factor]
+        for j in range(count):
+            value = source[j + 1]
+            row[j] = value if gaps[j] == gaps[j] else zero
+    for row in (factors[DT], factors[DT + 1]):
+        for j in range(count):
+            row[j] = row[j] if gaps[j] == gaps[j] else zero
+    v, pace = np.float32((STEP * i - (shape[0] - 1) / 2) / arm), np.float32(STEP / arm)
+    first = np.float32((STEP - (shape[1] - 1) / 2) / arm)
+    for slopes in (DT, DM):
+        down, across, around = factors[slopes], factors[slopes + 1], factors[slopes + 2]
+        for j in range(count):
+            around[j] = down[j] * (first + pace * np.float32(j)) - across[j] * v
 
 
 @kernel

@@ -51,25 +51,29 @@ class Tracker:
         track, starts, whole = self._onward(frames)
         if whole is None:
             return track
-        poses = np.array([starts[frame] for frame in frames])
+        times, columns = np.array(frames, float), np.stack([starts[k] for k in frames], axis=1)
 
         def again(frame: int) -> Match | None:
             plane, is_part = self.features(frame), frame in starts
-            start = np.array([np.interp(frame, frames, column) for column in poses.T])
+            if is_part:
+                start = starts[frame]
+            else:
+                start = np.array([np.interp(frame, times, column) for column in columns])
             corner, offset = window_of(start)
             own = placed(plane, start + offset)
-            template = whole.mean(corner, self._part(plane, start) if is_part else None)
+            template = whole.mean(corner, own if is_part else None)
             match = self._match(plane, own, template, start, corner, 1 if is_part else 3)
             if match and frame in track.poses:  # the others move towards it too
                 match = match._replace(pose=match.pose + (start - match.pose) / len(frames))
-            return match and match._replace(moved=np.empty(0))
+            return match
 
         probes = spread(sorted(track.correlations), PROBES)
         better = dict(zip(probes, in_order(again, probes), strict=True))
         ratios = [m.correlation / track.correlations[k] if m else 0 for k, m in better.items()]
         track.changes = bool(ratios and np.median(ratios) < AS_GOOD)
         done = track.poses if track.changes else better
-        rest = [frame for frame in (*frames, *doubtful) if frame not in done]
+        # Backwards, since the features of the last frames are still kept.
+        rest = [frame for frame in (*frames[::-1], *doubtful) if frame not in done]
         better = {} if track.changes else better
         for number, (frame, match) in enumerate(zip(rest, in_order(again, rest), strict=True)):
             self.report(0.6 + 0.4 * number / len(rest))

@@ -90,15 +90,20 @@ def warped(
 
     A ``margin`` of the plane counts as outside it. ``offsets`` move each place before the maps do.
     """
-    middle = (np.array(plane.shape) - 1) / 2 if centre is None else np.array(centre, float)
     out = np.empty([math.ceil(n / step) for n in plane.shape], plane.dtype)
+    source, chain = np.ascontiguousarray(plane), np.array(maps, float)
+    if offsets is None and not chain[..., 1:].any():
+        down, across = chain[..., 0].sum(axis=0)
+        work = np.empty((3, plane.shape[1] + 4))
+        _shift(out, source, down, across, step, float(outside), float(margin), work)
+        return out
+    middle = (np.array(plane.shape) - 1) / 2 if centre is None else np.array(centre, float)
     first = (
         np.empty((0, 0, 0), np.float32)
         if offsets is None
         else offsets.astype(np.float32, copy=False)
     )
-    source = np.ascontiguousarray(plane)
-    _warp(out, source, first, np.array(maps, float), middle, step, outside, margin)
+    _warp(out, source, first, chain, middle, step, outside, margin)
     return out
 
 
@@ -163,6 +168,51 @@ def _warp(
                 total += down[k] * (wa * a + wb * b + wc * c + wd * d)
                 least = min(least, min(min(a, b), min(c, d)))
             out[i, j] = max(total, least)
+
+
+@kernel
+def _shift(
+    out: Array, plane: Array, down: float, across: float, step: int, outside: float, margin: float,
+    work: Array,
+) -> None:  # fmt: skip
+    """Do what `_warp` does with a shift. All places share their weights, so rows are filtered."""
+    (height, width), first = plane.shape, margin - 0.5
+    top, left = math.floor(down), math.floor(across)
+    (va, vb, vc, vd), (wa, wb, wc, wd) = _cubic(down - top), _cubic(across - left)
+    start = max(math.ceil((first - across) / step), 0)
+    stop = min(math.floor((width - 1 - first - across) / step) + 1, out.shape[1])
+    sums, lows, line = work[0], work[1], work[2]  # the first two repeat each end twice
+    for i in range(out.shape[0]):
+        row, y = out[i], i * step + top
+        for j in range(row.size):
+            row[j] = outside
+        if start >= stop or not first <= i * step + down <= height - 1 - first:
+            continue
+        a, b = plane[max(y - 1, 0)], plane[max(y, 0)]
+        c, d = plane[min(y + 1, height - 1)], plane[min(y + 2, height - 1)]
+        for x in range(width):
+            sums[x + 2] = va * a[x] + vb * b[x] + vc * c[x] + vd * d[x]
+        for x in range(width):
+            lows[x + 2] = _lower(_lower(a[x], b[x]), _lower(c[x], d[x]))
+        for x in range(2):
+            sums[x], sums[width + 2 + x] = sums[2], sums[width + 1]
+            lows[x], lows[width + 2 + x] = lows[2], lows[width + 1]
+        s, low, inside = (
+            sums[start * step + left + 1 :],
+            lows[start * step + left + 1 :],
+            row[start:],
+        )
+        for x in range((stop - start - 1) * step + 1):
+            total = wa * s[x] + wb * s[x + 1] + wc * s[x + 2] + wd * s[x + 3]
+            least = _lower(_lower(low[x], low[x + 1]), _lower(low[x + 2], low[x + 3]))
+            line[x] = least if total < least else total
+        for j in range(stop - start):
+            inside[j] = line[np.uint64(j * step)]
+
+
+@kernel
+def _lower(a: float, b: float) -> float:
+    return a if a < b else b  # one instruction, unlike `min`, which looks out for NaN
 
 
 @kernel
