@@ -134,3 +134,12 @@ def test_a_copy_or_a_missing_file_is_not_the_same_file(tmp_path):
     shutil.copy(tmp_path / "a.tif", tmp_path / "b.tif")
     assert not atomic.is_same_file(tmp_path / "a.tif", tmp_path / "b.tif")
     assert not atomic.is_same_file(tmp_path / "a.tif", tmp_path / "c.tif")
+
+
+def test_many_writes_do_not_each_list_the_folder(tmp_path, monkeypatch):
+    listed = []
+    monkeypatch.setattr(atomic, "clear_abandoned_drafts", listed.append)
+    monkeypatch.setattr(atomic.time, "monotonic", lambda: 0.0)
+    for number in range(5):
+        save(tmp_path / f"{number}.tif", "pixels")
+    assert listed == [tmp_path]

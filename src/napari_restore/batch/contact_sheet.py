@@ -71,6 +71,7 @@ def write_contact_sheet(
             section = element("section", heading, *markup.warnings(cautions), *shown, *notes)
             (warned if cautions else rest).append(section)
     counts = f"Failed: {len(failed)}. With warnings: {len(warned)}. Without: {len(rest)}."
+    counts += f" Not checked, being like others: {report.unchecked}." * bool(report.unchecked)
     passed = [f"{label(row)}: {row['notes']}" for row in rows if row["status"] == PASSED_OVER]
     opening = [element("p", counts), *_subfolders(report), element("p", LEGEND, style="aside")]
     opening += markup.folded(f"Passed over: {len(passed)}", passed)
@@ -130,8 +131,9 @@ def _result(image: ImageFile, output: Path, axes: str, row: Row) -> list[Markup]
         strips.append(element("p", f"The first {MOST_CHANNELS} of {count} channels are shown."))
     found = validation_in(row)
     methods = _methods(output, _channel_names(image, count), found)
+    kept = f"In a test, {for_methods(found)}." if found.kept else "What it keeps was not measured."
     return [
-        *([element("p", f"In a test, {for_methods(found)}.")] if found.kept else []),
+        element("p", kept),
         element("div", *strips, style="thumbnails"),
         *markup.folded("Methods", methods.splitlines()),
     ]

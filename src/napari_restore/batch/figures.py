@@ -13,7 +13,7 @@ from ..core.acquisition import Acquisition, numbered_channel
 from ..core.notes import listed
 
 FIGURES = ("noise_left", *OBJECTS)
-STANDS_OUT = "stands_out"
+STANDS_OUT, CHECKED = "stands_out", "checked"
 UNLIKE = 0.2  # from the median: twice what a figure can be trusted to
 FEWEST_IMAGES = 3
 OF_CHANNEL = re.compile(r"channel_(\d+)_\w+")  # such as channel_1_name and channel_1_faint_spot

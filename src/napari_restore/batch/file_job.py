@@ -30,7 +30,16 @@ from ..pipeline.schedule import execute, schedule
 from ..pipeline.source import Source
 from ..pipeline.steps import Outcome
 from ..solvers.driver import Run
-from .figures import figures_of
+from .figures import CHECKED, figures_of
+from .like_images import NO, Checked
+
+# Gets an image's plan and the call that checks it, and decides whether to make that call.
+Checker = Callable[[Plan, Callable[[], Validation]], Checked]
+
+
+def check_always(plan: Plan, check: Callable[[], Validation]) -> Checked:
+    """Check an image, whatever the others are like."""
+    return Checked.of(check())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,6 +118,7 @@ class FileJob:
         callback: Callback | None,
         last_check: Callable[[], None],
         keep: Callable[[dict[str, Any]], None] = lambda row: None,
+        checker: Checker = check_always,
     ) -> dict[str, Any]:
         """Write the output, and give its row of the report.
 
@@ -119,9 +129,14 @@ class FileJob:
         source, dtype = self.source(image), self._output_dtype(image.data.dtype)
         check_room(output, image, dtype)
         plan = self._planned(source, run, executor)
-        job, found = schedule(plan, free_memory()), Validation()
-        if not self.options.unchecked:
+        job = schedule(plan, free_memory())
+
+        def check_it() -> Validation:
+            found: Validation
             (found,) = executor.map(check, [plan], replace(run, stage="Checking"), at_once=1)
+            return found
+
+        found, status = (Validation(), NO) if self.options.unchecked else checker(plan, check_it)
         sides = zip(source.layout.axes, job.tasks[0].tile.write, strict=True)
         chunks = tuple(at.stop - at.start if axis in JOINT else 1 for axis, at in sides)
         origin = origin | ({"tables": list(plan.tables)} if plan.tables else {})
@@ -147,6 +162,7 @@ class FileJob:
                 "clipped": sum(clipped),
                 "notes": " ".join(notes),
                 "warnings": "\n".join(note for note in notes if isinstance(note, Caution)),
+                CHECKED: status,
             } | figures_of(found, image.acquisition)
             keep(row)
         return row

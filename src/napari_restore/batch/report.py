@@ -10,7 +10,8 @@ from typing import Any
 
 from ..core.notes import Caution, Note
 from ..files.tables import read_table, write_table
-from .figures import FIGURES, OF_CHANNEL, STANDS_OUT, with_outliers
+from .figures import CHECKED, FIGURES, OF_CHANNEL, STANDS_OUT, with_outliers
+from .like_images import LIKE
 from .subfolders import Group, groups_in, verdicts
 
 REPORT = "napari-restore-report.csv"
@@ -31,9 +32,10 @@ COLUMNS = (
     "warnings",
     *FIGURES,
     STANDS_OUT,
+    CHECKED,
 )
 # What is known only to the run that did the work.
-OUTCOME = ("converged", "clipped", "notes", "warnings", *FIGURES)
+OUTCOME = ("converged", "clipped", "notes", "warnings", *FIGURES, CHECKED)
 UNMARKED = "An earlier version made this result, and did not mark its warnings. Read its notes."
 NO_RECORD = Caution("The notes of the run that made this result are lost, with any warnings.")
 NAMED_IN_SUMMARY = 5  # of what was passed over; the table names all
@@ -54,6 +56,7 @@ class Report:
     pooled_recipe: Path | None = None
     # What `sum_up` found, also of the images that were already done.
     warned: list[Row] = field(default_factory=list)
+    unchecked: int = 0  # the images that were left out for being like others
     groups: list[Group] = field(default_factory=list)
     verdicts: list[Note] = field(default_factory=list)  # on those groups
 
@@ -78,7 +81,7 @@ class Report:
         # By output, since the same input may have been given by another path.
         earlier = {
             row.get("output"): {k: v for k, v in row.items() if k in OUTCOME or OF_CHANNEL.match(k)}
-            for row in self._table()
+            for row in self._table(self._waiting())
             if row.get("status") == DONE
         }
         rows = [
@@ -92,7 +95,7 @@ class Report:
         try:
             if self.rows:
                 waiting = self._waiting()
-                write_table(self.path, with_outliers(_merged(self._table(), self.rows)))
+                write_table(self.path, with_outliers(_merged(self._table(waiting), self.rows)))
                 for path in waiting:
                     path.unlink(missing_ok=True)
             self.unsaved = ""
@@ -105,6 +108,7 @@ class Report:
         try:
             rows = [row for row in self.with_earlier_notes() if row["status"] in (DONE, ALREADY)]
             self.warned = [row for row in rows if cautions_of(row)]
+            self.unchecked = sum(row.get(CHECKED, "").startswith(LIKE) for row in rows)
             self.groups = groups_in(rows)
             self.verdicts = verdicts(self.groups)
             path = self.path.with_name(SUBFOLDERS)
@@ -139,8 +143,7 @@ class Report:
                     rows[path] = row
         return rows
 
-    def _table(self) -> list[Row]:
-        waiting = self._waiting()
+    def _table(self, waiting: dict[Path, Row]) -> list[Row]:
         rows = [*read_table(self.path), *waiting.values()]
         return [{"warnings": UNMARKED} | row if row.get("status") == DONE else row for row in rows]
 
@@ -160,6 +163,8 @@ class Report:
         passed = [label(row) for row in self.rows if row["status"] == PASSED_OVER]
         text += f" ({first_few(passed)})" if passed else ""
         text += f"; {len(self.warned)} with warnings" if self.warned else ""
+        if self.unchecked:
+            text += f"; {self.unchecked} not checked, being like images that were"
         if any(isinstance(note, Caution) for note in self.verdicts):
             text += "; a warning about the subfolders"
         clipped = sum(row.get("clipped", 0) for row in self.rows)

@@ -15,15 +15,17 @@ from ..core.errors import InputError
 from ..core.notes import Caution
 from ..core.progress import Callback, Monitor, Progress, Stopped
 from ..core.threads import in_order
+from ..files.atomic import clear_abandoned_drafts
 from ..pipeline.executor import Executor
 from ..solvers.driver import Run
 from .clock import Clock
 from .cluster import Cluster, executor_at
 from .contact_sheet import write_contact_sheet
-from .file_job import FileJob
+from .file_job import FileJob, check_always
 from .fingerprints import files_of, fingerprint_of_input, fingerprint_of_settings, sizes_and_dates
 from .folder_values import with_folder_values
 from .helpers import Helpers
+from .like_images import LikeImages
 from .listing import Listing
 from .naming import OutputNames
 from .report import CONTACT_SHEET, DONE, FAILED, PASSED_OVER, REPORT, Report, Row, label
@@ -31,6 +33,7 @@ from .scene_task import SceneTask
 
 SMALL_IMAGE = 2**22  # values; such images go side by side, and a larger one gets all the threads
 SAVE_SECONDS = 5.0  # between savings of the report
+LONG_REPORT = 250  # rows. All are written each time, so a longer one is saved less often
 
 
 def run_batch(
@@ -86,6 +89,7 @@ class _Batch:
         # Each file of a set, with the input that led to it.
         self._opened_with: dict[Path, Path] = {}
         self._finished, self._recording, self._saved = finished, threading.Lock(), time.monotonic()
+        self._like_images = LikeImages() if job.traits else None  # only pooled values are shared
         self.clock = clock
         self.report = Report(
             folder / REPORT, [_passed_over(*p) for p in listing.passed_over.items()]
@@ -94,6 +98,8 @@ class _Batch:
 
     def calls(self) -> Iterator[_Call]:
         """Give a call for each scene. A file is opened only once its turn has come."""
+        for folder in {self._folder, *self._listing.images.values()}:
+            clear_abandoned_drafts(folder)  # before the room on the disk is measured
         for number, path in enumerate(self._paths, 1):
             place = f"({number} of {len(self._paths)})"
             if (first := self._opened_with.get(path.resolve())) is not None:
@@ -162,9 +168,13 @@ class _Batch:
         callback = self.clock.following(f"{label(row)} {place}", share)
         if callback(Progress("Reading", 0.0)):
             raise Stopped
+        like = self._like_images
+        checker = partial(like.check, Path(row["input"]), label(row)) if like else check_always
         try:
             self._names.check(task.output)
-            outcome = task.run(executor, callback, lambda own: self.report.set_aside(row | own))
+            outcome = task.run(
+                executor, callback, lambda own: self.report.set_aside(row | own), checker
+            )
         except Stopped:
             raise
         except Exception as error:  # a broken chunk, a full disk, a lost cluster: the rest go on
@@ -179,7 +189,8 @@ class _Batch:
         with self._recording:
             insort(self.report.rows, row, key=lambda row: self._places.get(row["input"], -1))
             self.clock.advance(share, worked=row["status"] == DONE)
-            if time.monotonic() - self._saved > SAVE_SECONDS:
+            pause = SAVE_SECONDS * max(len(self.report.rows) / LONG_REPORT, 1)
+            if time.monotonic() - self._saved > pause:
                 self.report.save()
                 self._saved = time.monotonic()
             self._finished(row)

@@ -9,11 +9,10 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..core.progress import Callback
-from ..files.atomic import clear_abandoned_drafts
 from ..files.image_file import ImageFile
 from ..pipeline.executor import Executor
 from . import early_outputs
-from .file_job import FileJob, table_path
+from .file_job import Checker, FileJob, table_path
 from .fingerprints import document_of, origin_of, sizes_and_dates
 from .report import ALREADY, DONE, Row
 
@@ -29,7 +28,9 @@ class SceneTask:
     origin: dict[str, Any]  # goes into the output
     output: Path
 
-    def run(self, executor: Executor, callback: Callback, keep: Callable[[Row], None]) -> Row:
+    def run(
+        self, executor: Executor, callback: Callback, keep: Callable[[Row], None], checker: Checker
+    ) -> Row:
         """Write the output unless it is there, and return its part of the report's row.
 
         ``keep`` gets that part just before the output takes its name.
@@ -41,10 +42,9 @@ class SceneTask:
             return already
         started = time.perf_counter()
         self.output.parent.mkdir(parents=True, exist_ok=True)
-        clear_abandoned_drafts(self.output.parent)  # before the room on the disk is measured
         details = self.job.run(
             self.image, self.output, self.origin, executor, callback, self._check_again,
-            lambda own: keep({"status": DONE, **own}),
+            lambda own: keep({"status": DONE, **own}), checker,
         )  # fmt: skip
         return {"status": DONE, "seconds": round(time.perf_counter() - started, 2), **details}
 

@@ -11,6 +11,7 @@ import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 
 import psutil
@@ -23,6 +24,7 @@ DRAFT = re.compile(
 )
 # Another machine's processes cannot be seen, so its drafts are kept until they are this stale.
 ABANDONED_SECONDS = 7 * 24 * 3600
+SWEEP_SECONDS = 60  # between two searches of a folder for such drafts
 # Windows refuses a rename while a virus scanner or an indexer reads the file, as they do with
 # any new one. Network drives say that it is busy.
 REFUSALS = (errno.EACCES, errno.EPERM, errno.EBUSY)
@@ -37,7 +39,7 @@ def atomic(path: Path) -> Iterator[Path]:
 
     If the name cannot be taken, what had it stays, and the OSError says where the new one is.
     """
-    clear_abandoned_drafts(path.parent)
+    _clear_once(path.parent.absolute(), time.monotonic() // SWEEP_SECONDS)
     draft = path.with_name(f".{secrets.token_hex(8)}-{MACHINE}-{os.getpid()}.partial")
     try:
         yield draft
@@ -84,6 +86,12 @@ def is_same_file(first: Path, second: Path) -> bool:
 def last_change(path: Path) -> float:
     """Give the time at which a file, or anything in a folder, was last written."""
     return max(part.stat().st_mtime for part in (path, *path.rglob("*")))
+
+
+@lru_cache(maxsize=256)
+def _clear_once(folder: Path, period: float) -> None:
+    """Listing the folder for every write would make each file cost more than the one before."""
+    clear_abandoned_drafts(folder)
 
 
 def _take_name(draft: Path, path: Path) -> None:
