@@ -23,7 +23,7 @@ from .warping import shifted_along
 SIDE = 512  # pixels, to which larger frames are binned
 RADII = (1, 2, 3)  # of the features. Coarser ones are tried where noise leaves finer ones in doubt
 PRECISE = 0.15  # pixels, of standard error
-KEPT_VALUES = 2**25  # of the frames' features; a longer recording is read again
+KEPT_VALUES, KEPT_FRAMES = 2**25, 1024  # of the features; the rest of a recording is read again
 PATTERN_FRAMES = 24  # from which the camera's fixed pattern is estimated
 # A correction may leave this many pixels or planes, or else this share of the drift.
 TOLERANCE, SHARE_LEFT = 2.0, 0.4
@@ -58,7 +58,7 @@ def measure_drift(
     if min(shape[1:]) < SMALLEST_SIDE or len(frames := masked.usable) < 2:
         return Drift(np.zeros((len(masked.frames), 4)), UNKNOWN)
     size = min(bin_size(shape, side), min(shape[1:]) // SMALLEST_SIDE)
-    kept = max(KEPT_VALUES * size**2 // (shape[1] * shape[2]), 1)
+    kept = min(max(KEPT_VALUES * size**2 // (shape[1] * shape[2]), 1), KEPT_FRAMES)
 
     @lru_cache(maxsize=min(PATTERN_FRAMES, kept))
     def projection(frame: int) -> Array:
@@ -105,13 +105,13 @@ def _doubt(drift: Drift) -> tuple[int, float]:
 
 def _judged(track: Track, tracker: Tracker, masked: MaskedFrames, size: int) -> Drift:
     """Fill in the frames that were not matched, and weigh the drift against its error."""
-    matched = sorted(track.poses)
-    unmatched = [frame for frame in masked.usable if frame not in track.poses]
+    matched = track.matched
+    unmatched = [frame for frame in masked.usable if not track.has_pose(frame)]
     if len(matched) < 2 or 2 * len(unmatched) >= len(masked.usable):
         return Drift(np.zeros((len(masked.frames), 4)), UNKNOWN, unmatched=masked.usable)
     pixels = np.array([size, size, typical_radius(masked.recording.shape)])
-    found = np.array([track.poses[frame] for frame in matched])
-    halves = np.stack([track.halves[k] for k in matched if k in track.halves], axis=1) * pixels
+    found, judged = track.poses[matched], [k for k in matched if not np.isnan(track.supports[k])]
+    halves = track.halves[judged].swapaxes(0, 1) * pixels
     # Noise is new in every frame, whereas parts of a specimen move apart slowly.
     steps = np.diff(halves, axis=1) / math.sqrt(2) if halves.shape[1] > 1 else halves
     noise, error = _error(steps), max(_error(halves[:SPATIAL]), _error(halves))
@@ -135,11 +135,11 @@ def _judged(track: Track, tracker: Tracker, masked: MaskedFrames, size: int) -> 
         noise=noise,
         disagreement=error,
         only_jitter=only_jitter,
-        support=min(track.supports.values()),
+        support=float(np.nanmin(track.supports)),
         blank=sorted(set(masked.frames) - set(masked.usable) - set(matched)),
         unmatched=unmatched,
         breaks=breaks,
-        correlation=float(np.median(list(track.correlations.values()))),
+        correlation=float(np.nanmedian(track.correlations)),
         changes=track.changes,
     )
 
@@ -179,7 +179,7 @@ def _measurement(path: Array, error: float, left: float, unit: str) -> Measureme
 
 def _depths(masked: MaskedFrames, track: Track, size: int) -> tuple[Array, Measurement]:
     """Follow volumes along Z, once their places in the plane are known."""
-    frames = sorted(track.poses)
+    frames = track.matched
 
     def volume_of(frame: int) -> Array:
         pose = track.poses[frame] + window_of(track.poses[frame])[1]

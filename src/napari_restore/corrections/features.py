@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..core.arrays import Array
+from ..core.compiled import kernel
 from ..core.ranks import quantile
 from ..operators.averaging import local_mean
 from .findings import SIGNIFICANCE
@@ -44,11 +45,26 @@ def features(plane: Array, radius: int) -> Array:
 
     Otherwise one bright cell, or a piece of debris, would outweigh all the rest.
     """
-    band, noise = _band_and_noise(plane[None], radius)
-    power = _smoothed(np.square(np.where(np.isnan(band), 0, band)), BAND * radius)
+    band, noise = _band_and_noise(np.ascontiguousarray(plane)[None], radius)
+    power = np.empty_like(band)
+    _known_squares(power.ravel(), band.ravel())
+    power = _smoothed(power, BAND * radius)
     floor = FULL_VOTE * noise + 0.02 * float(power.mean()) or 1.0
-    even: Array = (band / np.sqrt(np.abs(power) + np.float32(floor)))[0]
+    _divide_by_root(band.ravel(), power.ravel(), np.float32(floor))
+    even: Array = band[0]
     return even
+
+
+@kernel
+def _known_squares(out: Array, values: Array) -> None:
+    for k in range(out.size):
+        out[k] = values[k] * values[k] if values[k] == values[k] else np.float32(0)
+
+
+@kernel
+def _divide_by_root(values: Array, power: Array, floor: np.float32) -> None:
+    for k in range(values.size):
+        values[k] /= np.sqrt(abs(power[k]) + floor)
 
 
 def _band_and_noise(volume: Array, radius: int) -> tuple[Array, float]:
@@ -56,10 +72,12 @@ def _band_and_noise(volume: Array, radius: int) -> tuple[Array, float]:
     known, sample = np.isfinite(volume), volume[:, ::3, ::3]
     sample = sample[np.isfinite(sample)]
     if not sample.size:
-        return np.full_like(volume, np.nan), 0.0
+        return np.full(volume.shape, np.nan, volume.dtype), 0.0
     low = quantile(sample, 0.01)
     scale = float(np.abs(sample - low).mean()) or 1.0
-    root = np.sqrt(np.maximum((volume - np.float32(low)) / np.float32(scale), 0) + np.float32(0.3))
+    root = volume - np.float32(low)
+    root /= np.float32(scale)
+    np.sqrt(np.add(np.maximum(root, 0, out=root), np.float32(0.3), out=root), out=root)
     if known.all():
         band = _smoothed(root, radius)
         band -= _broad(band, BAND * radius)

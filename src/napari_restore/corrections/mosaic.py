@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.compiled import kernel
 from .matching import STEP
 from .registration import turned
 
@@ -44,13 +45,15 @@ class Mosaic:
 
     def forget(self, kept: float, corner: Array) -> None:
         """Keep a share of what lies in the window at this corner, and nothing outside it."""
-        self._sums, self._corner = np.float32(kept) * self._window(corner), corner
+        self._sums, self._corner = self._window(corner), corner
+        self._sums *= np.float32(kept)
 
     def mean(self, corner: Array, without: Array | None = None) -> Array:
         """Return the window at this corner, without a frame that was added there."""
-        sums = self._window(corner)
-        total, weight = sums if without is None else sums - _with_weights(without)
-        mean: Array = total / np.where(weight > MIN_WEIGHT, weight, np.float32(np.nan))
+        sums, mean = self._window(corner), np.empty(self._shape, np.float32)
+        if without is not None:
+            sums -= _with_weights(without)
+        _divide(mean.ravel(), sums[0].ravel(), sums[1].ravel())
         return mean
 
     def _window(self, corner: Array) -> Array:
@@ -66,5 +69,19 @@ class Mosaic:
 
 
 def _with_weights(values: Array) -> Array:
-    known = np.isfinite(values)
-    return np.stack([np.where(known, values, 0), known], dtype=np.float32)
+    parts = np.empty((2, *values.shape), np.float32)
+    _split(parts[0].ravel(), parts[1].ravel(), values.ravel())
+    return parts
+
+
+@kernel
+def _split(known: Array, weights: Array, values: Array) -> None:
+    for k in range(values.size):
+        is_known = abs(values[k]) < np.inf
+        known[k], weights[k] = values[k] if is_known else np.float32(0), is_known
+
+
+@kernel
+def _divide(mean: Array, totals: Array, weights: Array) -> None:
+    for k in range(mean.size):
+        mean[k] = totals[k] / (weights[k] if weights[k] > MIN_WEIGHT else np.float32(np.nan))

@@ -59,9 +59,10 @@ def likeliest_jump(moved: Array, template: Array) -> tuple[Array, float]:
     """
     taper, log_prior = _taper_and_prior(template.shape)
     size = log_prior.shape
-    first, second = (
-        fft.rfft2(np.where(np.isnan(each), 0, each) * taper, size) for each in (moved, template)
-    )
+    tapered = np.zeros((2, *size), np.float32)
+    for out, plane in zip(tapered, (moved, template), strict=True):
+        _taper(out, plane, taper)
+    first, second = fft.rfft2(tapered)
     match = fft.irfft2(first * second.conj(), size)
     match /= match.std() or 1
     odds = np.maximum(match, 0) ** 2 / 2 + log_prior
@@ -72,6 +73,14 @@ def likeliest_jump(moved: Array, template: Array) -> tuple[Array, float]:
         part = min(max((after - before) / (2 * bend), -1), 1) if bend > 0 else 0
         jump.append((at + len(line) // 2) % len(line) - len(line) // 2 + part)
     return STEP * np.array(jump), float(odds[best])
+
+
+@kernel
+def _taper(out: Array, plane: Array, taper: Array) -> None:
+    for i in range(plane.shape[0]):
+        for j in range(plane.shape[1]):
+            value = plane[i, j]
+            out[i, j] = value * taper[i, j] if value == value else np.float32(0)
 
 
 @lru_cache(maxsize=4)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ..core.arrays import Array
 from ..core.blocks import spread
 from ..core.threads import in_order
 from .mosaic import Mosaic, from_corner, window_of
-from .registration import Match, likeliest_jump, placed, refined, turned
+from .registration import RANDOM, SPATIAL, Match, likeliest_jump, placed, refined, turned
 
 MEMORY = 0.85  # the share of the template that outlasts a frame, so that it follows changes
 MIN_ODDS = 3.0  # their logarithm, for a match: noise alone passes about once in a hundred frames
@@ -20,21 +20,34 @@ MOST_WINDOWS = 16  # frames' areas, to which the mean of all frames may grow
 REACHES = (1, 2, 4, 8)  # of the frames on either side of a place, for the second look
 
 
-@dataclass
 class Track:
-    """The poses of the frames that could be matched, by frame."""
+    """Each frame's match, or NaN. Arrays keep a long movie's record small."""
 
-    poses: dict[int, Array] = field(default_factory=dict)
-    halves: dict[int, Array] = field(default_factory=dict)  # as in `Match`
-    correlations: dict[int, float] = field(default_factory=dict)
-    supports: dict[int, float] = field(default_factory=dict)
-    lost: list[int] = field(default_factory=list)  # frames at which the first pass lost its hold
-    changes: bool = False  # frames are more like the last few than like all the others
+    def __init__(self, count: int) -> None:
+        self.poses = np.full((count, 3), np.nan)
+        self.halves = np.full((count, SPATIAL + RANDOM, 3), np.nan)  # as in `Match`
+        self.correlations, self.supports = np.full((2, count), np.nan)
+        self.lost: list[int] = []  # frames at which the first pass lost its hold
+        self.changes = False  # frames are more like the last few than like all the others
+
+    @property
+    def matched(self) -> list[int]:
+        """The frames that have a pose."""
+        return _known(self.poses[:, 0])
+
+    def has_pose(self, frame: int) -> bool:
+        """Say whether a frame is among those."""
+        return not math.isnan(self.poses[frame, 0])
 
     def keep(self, frame: int, match: Match) -> None:
         """Record a frame's match."""
         self.poses[frame], self.halves[frame] = match.pose, match.halves
         self.correlations[frame], self.supports[frame] = match.correlation, match.support
+
+
+def _known(values: Array) -> list[int]:
+    frames: list[int] = np.flatnonzero(~np.isnan(values)).tolist()
+    return frames
 
 
 @dataclass(frozen=True)
@@ -48,47 +61,51 @@ class Tracker:
 
     def follow(self, frames: Sequence[int], doubtful: Sequence[int] = ()) -> Track:
         """Track the frames. Doubtful ones are placed if they match, but shape no template."""
-        track, starts, whole = self._onward(frames)
+        track = Track(max((*frames, *doubtful)) + 1)
+        starts, whole = self._onward(track, frames)
         if whole is None:
             return track
-        times, columns = np.array(frames, float), np.stack([starts[k] for k in frames], axis=1)
+        shapes_template = ~np.isnan(starts[:, 0])
+        for column in starts.T:
+            column[list(doubtful)] = np.interp(doubtful, frames, column[list(frames)])
 
         def again(frame: int) -> Match | None:
-            plane, is_part = self.features(frame), frame in starts
-            if is_part:
-                start = starts[frame]
-            else:
-                start = np.array([np.interp(frame, times, column) for column in columns])
+            plane, start, is_part = self.features(frame), starts[frame], shapes_template[frame]
             corner, offset = window_of(start)
             own = placed(plane, start + offset)
             template = whole.mean(corner, own if is_part else None)
             match = self._match(plane, own, template, start, corner, 1 if is_part else 3)
-            if match and frame in track.poses:  # the others move towards it too
+            if match and track.has_pose(frame):  # the others move towards it too
                 match = match._replace(pose=match.pose + (start - match.pose) / len(frames))
             return match
 
-        probes = spread(sorted(track.correlations), PROBES)
+        sure = _known(track.correlations)
+        probes = spread(sure, PROBES)
         better = dict(zip(probes, in_order(again, probes), strict=True))
         ratios = [m.correlation / track.correlations[k] if m else 0 for k, m in better.items()]
         track.changes = bool(ratios and np.median(ratios) < AS_GOOD)
-        done = track.poses if track.changes else better
-        # Backwards, since the features of the last frames are still kept.
-        rest = [frame for frame in (*frames[::-1], *doubtful) if frame not in done]
-        better = {} if track.changes else better
-        for number, (frame, match) in enumerate(zip(rest, in_order(again, rest), strict=True)):
-            self.report(0.6 + 0.4 * number / len(rest))
-            better[frame] = match
-        usual = np.median(list(track.correlations.values()) or [1.0])
-        for frame, match in better.items():
-            if match and (frame in starts or match.correlation > usual / 2):
+        usual = np.median(track.correlations[sure]) if sure else 1.0
+
+        def settle(frame: int, match: Match | None) -> None:
+            if match and (shapes_template[frame] or match.correlation > usual / 2):
                 track.keep(frame, match)
             else:
-                track.poses.pop(frame, None)
+                track.poses[frame] = np.nan
+
+        if not track.changes:
+            for frame, match in better.items():
+                settle(frame, match)
+        done = set(track.matched if track.changes else better)
+        # Backwards, since the features of the last frames are still kept.
+        rest = [frame for frame in (*frames[::-1], *doubtful) if frame not in done]
+        for number, (frame, match) in enumerate(zip(rest, in_order(again, rest), strict=True)):
+            self.report(0.6 + 0.4 * number / len(rest))
+            settle(frame, match)
         return track
 
-    def _onward(self, frames: Sequence[int]) -> tuple[Track, dict[int, Array], Mosaic | None]:
-        """Make the first pass. It also returns every frame's pose, sure or not, and their mean."""
-        track, starts, pose = Track(), dict[int, Array](), np.zeros(3)
+    def _onward(self, track: Track, frames: Sequence[int]) -> tuple[Array, Mosaic | None]:
+        """Make the first pass. It returns every frame's pose, sure or not, and their mean."""
+        starts, pose = np.full_like(track.poses, np.nan), np.zeros(3)
         shape = placed(self.features(frames[0]), pose).shape
         running, whole = Mosaic(shape), Mosaic(shape)
         carried: Array | float = 0.0
@@ -103,7 +120,7 @@ class Tracker:
                 carried += max(1 / (number + 1), 1 - MEMORY) * match.halves
                 if number == 1:
                     track.poses[frames[0]] = starts[frames[0]]
-            elif number == 1 or (number and frames[number - 1] in track.poses):
+            elif number == 1 or (number and track.has_pose(frames[number - 1])):
                 track.lost.append(frame)
             # An unmatched frame joins too: faint frames add up, and a new view takes over.
             starts[frame], corner, part = pose, window_of(pose)[0], self._part(plane, pose)
@@ -111,7 +128,7 @@ class Tracker:
             running.add(part, corner)
             if whole.windows <= MOST_WINDOWS:
                 whole.add(part, corner)
-        return track, starts, whole if whole.windows <= MOST_WINDOWS else None
+        return starts, whole if whole.windows <= MOST_WINDOWS else None
 
     def _part(self, plane: Array, pose: Array) -> Array:
         return placed(plane, pose + window_of(pose)[1])
@@ -131,7 +148,7 @@ class Tracker:
 
         Returns the typical shift that is left, and the frames across which nothing matches.
         """
-        frames = sorted(track.poses)
+        frames = track.matched
         lost = {int(at) for at in np.searchsorted(frames, track.lost) if 0 < at < len(frames)}
         places = {*spread(range(1, len(frames)), PROBES // 2), *spread(sorted(lost), 4 * PROBES)}
         shifts, breaks = [], []
