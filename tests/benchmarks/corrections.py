@@ -16,7 +16,7 @@ from tests.images import SHARED, shared
 from tests.instruments import read
 from tests.trials.specimens import HELD_OUT, field_of
 
-from .measuring import benchmark, speed_up
+from .measuring import benchmark, race, speed_up
 
 
 def real(name, method, axes="TYX"):
@@ -172,3 +172,21 @@ def corrections_speed():
         lambda: rolling_ball(image, radius=50),
     )
     yield "`SubtractBackground`", "`rolling_ball`", ratio, "", ""
+
+
+@benchmark
+def stabilize_speed(frames=256):
+    """Stabilize at full size.
+
+    A calcium movie of 256 x 512 x 512 that jitters and drifts. The peer is one
+    `scipy.ndimage.gaussian_filter` with a sigma of 1.
+    """
+    path, random = faults.walk(frames) / 2, np.random.default_rng(0)
+    pairs = zip(movies.calcium(frames, 512), path, strict=True)
+    moved = (ndimage.shift(frame, move, order=1, mode="mirror") for frame, move in pairs)
+    movie = np.stack([random.poisson(frame).astype("u2") for frame in moved])
+    stabilize = partial(nr.restore, movie, nr.Stabilize(), axes="TYX")
+    ours, peer = race(stabilize, lambda: ndimage.gaussian_filter(movie, 1, output=np.float32))
+    yield "figure", "value"
+    yield "Time over the peer's", ours / peer
+    yield "Error (px)", f"{faults.shift_error(stabilize(), path):.3f}"

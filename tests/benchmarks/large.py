@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 import tempfile
@@ -13,6 +14,7 @@ import napari_restore as nr
 from napari_restore.batch.file_job import FileJob, Options
 from napari_restore.batch.runner import run_batch
 from napari_restore.pipeline.recipe import Recipe
+from tests import faults
 from tests.images import camera, noisy, psnr
 
 from .measuring import benchmark, enlarged, race, speed_up
@@ -24,6 +26,28 @@ from napari_restore.cli import main
 assert main(sys.argv[1:]) == 0
 print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
+
+
+# Prints the peak, and the seconds of a run that follows one on a small input.
+WARM_RUN = """
+import re, sys, time
+from napari_restore.cli import main
+small, large, out, *options = sys.argv[1:]
+assert main(["run", small, "-o", out + "_small", *options]) == 0
+start = time.process_time()
+assert main(["run", large, "-o", out, *options]) == 0
+print(time.process_time() - start)
+print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
+
+
+def seconds_and_gigabytes(*arguments):
+    command, one_thread = (
+        [sys.executable, "-c", WARM_RUN, *arguments],
+        {"NAPARI_RESTORE_THREADS": "1"},
+    )
+    seconds, peak = subprocess.check_output(command, env=os.environ | one_thread).split()[-2:]
+    return float(seconds), int(peak) / 1e6
 
 
 @benchmark
@@ -71,7 +95,8 @@ def batch_cost():
     """Batches and large images.
 
     `napari-restore run` with its defaults. Memory is the process's peak, on Linux. A batch also
-    checks what each result keeps, which a loop around `restore` does not.
+    checks what each result keeps, which a loop around `restore` does not. The files are alike, so
+    with `--pooled` most of them are not checked.
     """
     yield "figure", "value"
     with tempfile.TemporaryDirectory() as name:
@@ -105,11 +130,64 @@ def batch_cost():
                         folder / "out" / path.name, nr.restore(tifffile.imread(path), method).image
                     )
 
-            options = (Options(overwrite=True, unchecked=skips) for skips in (False, True))
-            jobs = (FileJob(Recipe([method]), each) for each in options)
-            loop, checked, unchecked = race(
+            options = ({}, {"pooled": True}, {"unchecked": True})
+            jobs = (FileJob(Recipe([method]), Options(overwrite=True, **each)) for each in options)
+            loop, checked, pooled, unchecked = race(
                 by_hand, *(partial(run_batch, files, folder / "batch", job) for job in jobs)
             )
             title = f"100 files of 256 x 256, {method.key}: time over a loop around `restore`"
             yield title, checked / loop
+            yield "The same with `--pooled`", pooled / loop
             yield "The same with `--unchecked`", unchecked / loop
+
+
+@benchmark
+def folder_large(counts=(500, 5000)):
+    """A folder of many files.
+
+    `napari-restore run --method rof --pooled` on files of 32 x 32, where the batch's own work
+    counts most. The time is processor time on one thread. Memory is the process's peak, on Linux.
+    """
+    yield "files", "time for each, over that of the first row", "peak memory (GB)"
+    with tempfile.TemporaryDirectory() as name:
+        folder, each = Path(name), []
+        for count in (2, *counts):
+            (folder / str(count)).mkdir()
+            for number in range(count):
+                image = (1000 + noisy(camera(32), 25, number)).astype("u2")
+                tifffile.imwrite(folder / str(count) / f"{number}.tif", image)
+        for count in counts:
+            paths = (folder / part for part in ("2", str(count), f"out{count}"))
+            seconds, peak = seconds_and_gigabytes(*paths, "--method", "rof", "--pooled")
+            each.append(seconds / count)
+            yield f"{count:,}", each[-1] / each[0], peak
+
+
+def fading_movie(frames):
+    """Small frames that jitter and bleach."""
+    views = faults.moved(faults.scene(20, "tissue", 64, 32), faults.walk(50) / 4, 32)
+    rng, light = np.random.default_rng(0), np.geomspace(1, 0.5, frames)
+    return np.stack(
+        [rng.poisson(share * rng.choice(views).clip(0)).astype("u2") for share in light]
+    )
+
+
+@benchmark
+def long_movie_large(counts=(5000, 50_000)):
+    """A long movie of small frames.
+
+    Unbleach and Stabilize on frames of 64 x 64, from TIFF to TIFF. The time is processor time on
+    one thread. Memory is the process's peak, on Linux.
+    """
+    yield "frames", "time for each, over that of the first row", "peak memory (GB)"
+    with tempfile.TemporaryDirectory() as name:
+        folder, each = Path(name), []
+        nr.save_recipe([nr.Unbleach(), nr.Stabilize()], folder / "recipe.json")
+        for count in (20, *counts):
+            movie = fading_movie(count)
+            tifffile.imwrite(folder / f"{count}.tif", movie, imagej=True, metadata={"axes": "TYX"})
+        for count in counts:
+            paths = (folder / part for part in ("20.tif", f"{count}.tif", f"out{count}"))
+            seconds, peak = seconds_and_gigabytes(*paths, "--recipe", folder / "recipe.json")
+            each.append(seconds / count)
+            yield f"{count:,}", each[-1] / each[0], peak
