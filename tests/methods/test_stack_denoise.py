@@ -1,5 +1,6 @@
 """Whole movies and volumes: what they gain, and what they keep."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,7 @@ from skimage import data
 
 import napari_restore as nr
 from napari_restore.core.acquisition import Acquisition
+from napari_restore.methods.framelet_denoise import FrameletStep
 from napari_restore.pipeline.preview import Previewer
 from napari_restore.pipeline.recipe import as_recipe
 from napari_restore.pipeline.source import Source
@@ -150,3 +152,24 @@ def test_dim_transients_keep_more_than_under_full_damping():
     )
     assert usual > damped
     assert usual == pytest.approx(peak_height(movie), rel=0.12)
+
+
+@pytest.fixture(scope="module")
+def busy_cells():
+    """Cells that stay in place, but need enough courses to give single planes a slight weight."""
+    truth = movies.calcium(48, 96)
+    movie = movies.counted(truth)
+    return truth, movie, nr.restore(movie, nr.StackDenoise(), axes="TYX")
+
+
+def test_cells_that_stay_in_place_are_not_denoised_plane_by_plane(busy_cells, monkeypatch):
+    _, movie, result = busy_cells
+    monkeypatch.delattr(FrameletStep, "denoised")
+    np.testing.assert_array_equal(restored(movie, result.recipe), result.image)
+
+
+def test_a_recipe_without_a_least_blend_blends_everywhere_for_no_gain(busy_cells):
+    truth, movie, result = busy_cells
+    older = restored(movie, replace(result.recipe[0], least_blend=None))
+    assert not np.array_equal(older, result.image)
+    assert psnr(truth, older) < psnr(truth, result.image) + 0.02

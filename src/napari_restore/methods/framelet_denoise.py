@@ -184,11 +184,11 @@ class FrameletStep(Step[SpectrumFields]):
         )
         return run.drive(passes, Stopping(CHANGE, math.inf, 2 * self.scales), units.outward)
 
-    def _levels(self, colours: int) -> list[Array]:
+    def _levels(self, colours: int) -> Sequence[Array]:
         """Give, for each scale, the variance of each mixture of colours in each band."""
         if self.band_levels:
             return [np.tile(np.square(self.band_levels).reshape(self.size, -1), (colours, 1, 1))]
-        return band_levels(self.noise.spectra(colours), self.size, self.scales)
+        return band_levels(tuple(self.noise.spectra(colours)), self.size, self.scales)
 
     @property
     def needs(self) -> Needs:

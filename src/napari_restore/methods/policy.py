@@ -20,7 +20,7 @@ from .framelet_denoise import FrameletDenoise
 from .nonlocal_denoise.choices import choose_sharing
 from .nonlocal_denoise.method import NonlocalDenoise
 from .pilots import CLEARLY, FrameletBased, best_on
-from .stack_denoise import DAMPING, StackDenoise
+from .stack_denoise import StackDenoise
 
 TRIAL_DEPTH, SCORED_PLANES = 16, 16
 BAD_FIT = 0.8  # the RMS of log(measured / modelled variance) at which the model is not believed
@@ -59,7 +59,7 @@ def _follows_no_law(found: Diagnosis, samples: Samples) -> bool:
 
 def quick_denoiser(framelet: FrameletDenoise, samples: Samples) -> FrameletDenoise | StackDenoise:
     """Draw on neighbouring planes wherever they can help."""
-    stack = replace(StackDenoise.refining(framelet), joins_planes=True, damping=DAMPING)
+    stack = replace(StackDenoise.refining(framelet), joins_planes=True).with_defaults()
     # An unnamed axis may hold anything, so it is joined only where fine detail repeats along it.
     is_stack = samples.blocks[0].depth_axis != "Q" or framelet.reach
     return stack if is_stack and stack.can_join(samples) else framelet

@@ -4,11 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Self
 
 import numpy as np
+from scipy import ndimage
 
 from ..core.arrays import Array, Volume
 from ..core.blocks import FRAMES, Block, Samples
+from ..core.compiled import in_bands
 from ..core.settings import setting
 from ..core.units import Units
 from ..noise.neighbours import shares_detail, shares_noise
@@ -35,6 +38,9 @@ MARGIN = 48  # pixels, which hold a patch
 # Where a patch needs this share of all possible courses, things move on their own. Between the two
 # the result passes over to that of single planes.
 MOVING = (0.05, 0.5)
+# Single planes cost more than all the rest, and gain nothing where the weight stays below this, as
+# among busy cells that do not move. A finished recipe that gives none means 0.
+LEAST_BLEND = 0.06
 # The images and the courses are each denoised too, so a full ridge shrinks twice. The first keeps a
 # tenth more of a dim transient for 0.1 dB. A finished recipe that gives none means the second.
 DAMPING, UNRECORDED_DAMPING = 0.3, 1.0
@@ -62,6 +68,8 @@ class StackDenoise(FrameletBased):
         lie along an unnamed axis and show different things.
     damping
         The ridge with which the time courses are fitted. More lowers dim transients.
+    least_blend
+        Single planes are not denoised in a region where their weight stays below this.
     scales
         For single planes, as in `FrameletDenoise`.
 
@@ -101,6 +109,10 @@ class StackDenoise(FrameletBased):
         "number", None, "Damping", "How much faint changes over time are shrunk. More leaves a "
         "little less noise, and lowers the peaks of dim transients.", least=0.01,
     )  # fmt: skip
+    least_blend: float | None = setting(
+        "number", None, "Least blend", "Single planes are not denoised in a region where their "
+        "weight stays below this.", least=0, most=0.5, hidden=True,
+    )  # fmt: skip
 
     @property
     def wording(self) -> Wording:
@@ -114,8 +126,8 @@ class StackDenoise(FrameletBased):
 
     def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
         filled = self.with_noise_of(data.samples, run)
-        if self.has_automatic_values and self.damping is None:
-            filled = replace(filled, damping=DAMPING)
+        if self.has_automatic_values:
+            filled = filled.with_defaults()
         if self.joins_planes is None:
             filled = replace(filled, joins_planes=filled.can_join(data.samples))
             if not filled.joins_planes and data.samples.blocks[0].data.shape[1] > 1:
@@ -123,10 +135,16 @@ class StackDenoise(FrameletBased):
                 run.notes.tell("planes_apart", text)
         return [filled.step()]
 
+    def with_defaults(self) -> Self:
+        """Fill in the constants that a finished recipe records, unless they are given."""
+        least_blend = LEAST_BLEND if self.least_blend is None else self.least_blend
+        return replace(self, damping=self.damping or DAMPING, least_blend=least_blend)
+
     def step(self) -> AnyStep:
         if not self.joins_planes:
             return replace(self.planewise(), method=self)
-        return LowRankStep(self, self.planewise(), self.damping or UNRECORDED_DAMPING)
+        damping = self.damping or UNRECORDED_DAMPING
+        return LowRankStep(self, self.planewise(), damping, self.least_blend or 0.0)
 
     def can_join(self, samples: Samples) -> bool:
         """Say whether the planes can help each other. The noise must be known."""
@@ -143,6 +161,7 @@ class LowRankStep(Step[StackDenoise]):
 
     planewise: FrameletStep
     damping: float
+    least_blend: float
 
     @property
     def draft(self) -> AnyStep:
@@ -162,7 +181,8 @@ class LowRankStep(Step[StackDenoise]):
                 volumes[index], axes, block.depth_axis, run.section(number, len(windows))
             )
             if removed.shape == volumes.shape:
-                return Restored(np.subtract(volumes, removed, out=removed).reshape(data.shape))
+                in_bands(np.subtract, volumes, removed, removed)
+                return Restored(removed.reshape(data.shape))
             removed *= np.outer(frames.weights, planes.weights)[..., None, None]
             image = volumes.copy() if image is None else image
             image[index] -= removed
@@ -197,13 +217,13 @@ class LowRankStep(Step[StackDenoise]):
         ]
         removed = found[0].planes[None] if len(found) == 1 else np.stack([f.planes for f in found])
         share = np.max([f.rank_share for f in found], axis=0)
-        weights = np.interp(share, MOVING, (0, 1)).astype(np.float32)
+        weights = _blend_weights(share, self.least_blend)
         self._pass_to_single_planes(removed, data, weights, corners, units, run.section(2, 4))
         for lost, own in zip(removed, planes, strict=True):
             keep_events(lost, own, noise, run.section(3, 4))
             keep_light(lost, run.section(4, 4))
         removed = removed.astype(data.dtype, copy=False)
-        removed *= units.span
+        in_bands(lambda band: np.multiply(band, units.span, out=band), removed)
         return removed.reshape(window.shape)
 
     def _pass_to_single_planes(
@@ -234,6 +254,17 @@ class LowRankStep(Step[StackDenoise]):
             copies=3.5,
             tile_bytes=900e6,
         )
+
+
+def _blend_weights(rank_share: Array, least: float) -> Array:
+    """Return the weight of single planes, without the regions in which it stays below ``least``.
+
+    Each region fades to zero at its edge, so dropping it whole leaves no seam.
+    """
+    weights: Array = np.interp(rank_share, MOVING, (0, 1)).astype(np.float32)
+    regions, _ = ndimage.label(weights > 0)
+    weights *= np.isin(regions, np.unique(regions[weights > least]))
+    return weights
 
 
 def _needed(block: Block, axis: str) -> tuple[slice, Axis]:

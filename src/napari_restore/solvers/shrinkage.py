@@ -1,6 +1,7 @@
 """Two-pass framelet shrinkage: a thresholded pilot, then Wiener gains taken from it."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,13 +21,14 @@ QUIETEST_BAND = 0.02
 SMALLEST_HALVED = 16  # pixels a side: a smaller plane gets no coarser scale
 
 
-def band_levels(spectra: Sequence[Spectrum], size: int, scales: int) -> list[Array]:
+@lru_cache(maxsize=64)
+def band_levels(spectra: tuple[Spectrum, ...], size: int, scales: int) -> tuple[Array, ...]:
     """Give, for each scale, the variance of each mixture of colours in each band."""
     levels = [
         np.array([spectrum.band_variances(size, 2**k) for spectrum in spectra])
         for k in range(scales)
     ]
-    return [np.maximum(v, QUIETEST_BAND * v.max(axis=(1, 2), keepdims=True)) for v in levels]
+    return tuple(np.maximum(v, QUIETEST_BAND * v.max(axis=(1, 2), keepdims=True)) for v in levels)
 
 
 def multiscale(

@@ -1,5 +1,7 @@
 """What every denoiser that joins planes does last: keep events, and each plane's light."""
 
+from functools import reduce
+
 import numpy as np
 
 from ...core.arrays import Array
@@ -26,7 +28,7 @@ def keep_events(removed: Array, planes: Array, noise: StackNoise, run: Run) -> N
         for lost, plane in zip(own, planes[first : first + CHUNK], strict=True):
             variances.append(noise.variance(plane - lost))
             take_events(lost, variances[-1], gain, noise.spectrum)
-        take_gratings(own, np.max(variances, axis=0), band_variances(noise.spectrum))
+        take_gratings(own, reduce(np.maximum, variances), band_variances(noise.spectrum))
         for start in range(0, len(own) - GROUP + 1, GROUP // 2):
             group = own[start : start + GROUP]
             mean = group.mean(axis=0)

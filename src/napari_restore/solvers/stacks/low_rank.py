@@ -13,6 +13,8 @@ import numpy as np
 from scipy import fft
 
 from ...core.arrays import Array
+from ...core.compiled import LIGHT_WORK, bands
+from ...core.threads import together
 from ...noise.model import Spectrum, VarianceModel
 from ...operators.averaging import local_mean
 from ...operators.framelet import Framelet
@@ -56,9 +58,14 @@ def low_rank_residual(
     the courses; 1 is the prior that each has unit length.
     """
     total, count = np.zeros(canvas.shape, np.float32), np.zeros(canvas.shape, np.float32)
-    for own, place in canvas.places():
-        total[place[1:]] += planes[own].sum(axis=0)
-        count[place[1:]] += len(planes[own])
+    cuts = [(slice(*band),) for band in bands(canvas.shape[0], planes.size // LIGHT_WORK)]
+
+    def add_up(band: slice) -> None:
+        for own, place in canvas.places(band):
+            total[band][place[1:]] += planes[own].sum(axis=0)
+            count[band][place[1:]] += len(planes[own])
+
+    together(add_up, cuts)
     mean = np.where(count > 0, total, total.sum() / count.sum()) / np.maximum(count, 1)
     still = _denoised_mean(mean, np.maximum(count, 1), noise)
     scene = _Scene(mean, np.sqrt(noise.variance(local_mean(still[None, None], 1)[0, 0])))
@@ -74,8 +81,12 @@ def low_rank_residual(
         return _denoised_changes(changes, own_scene, row, columns, noise, is_series, ridge)
 
     removed, rank_share = np.empty_like(planes), np.zeros(canvas.shape, np.float32)
-    for own, place in canvas.places():
-        np.subtract(planes[own], still[place[1:]], out=removed[own])
+
+    def subtract_still(band: slice) -> None:
+        for own, place in canvas.places(band):
+            np.subtract(planes[own], still[band][place[1:]], out=removed[own])
+
+    together(subtract_still, cuts)
     for row, found in zip(rows, run.each(strip, rows), strict=True):
         rank_share[row.at] += found.rank_share
         for own, place in canvas.places(row.at) if found.rank_share.any() else ():
@@ -84,11 +95,11 @@ def low_rank_residual(
 
 
 def _denoised_mean(mean: Array, count: Array, noise: StackNoise) -> Array:
-    (bands,) = band_levels([noise.spectrum], FILTER_SIZE, 1)[0] / FILTER_SIZE**2
+    (levels,) = band_levels((noise.spectrum,), FILTER_SIZE, 1)[0] / FILTER_SIZE**2
     framelet = Framelet(mean, FILTER_SIZE)
     variance = noise.variance(local_mean(mean[None, None], 1)[0, 0]) / count
-    pilot = framelet.shrink(mean, THRESHOLD**2 * bands, None, variance)
-    return framelet.shrink(mean, bands, pilot, noise.variance(pilot) / count)
+    pilot = framelet.shrink(mean, THRESHOLD**2 * levels, None, variance)
+    return framelet.shrink(mean, levels, pilot, noise.variance(pilot) / count)
 
 
 def _denoised_changes(
@@ -114,7 +125,7 @@ def _denoised_changes(
     if not any(ranks):
         return found
     stacked, cuts = np.concatenate(images).reshape(1, sum(ranks), height, -1), np.cumsum(ranks)[:-1]
-    levels = band_levels([noise.spectrum], FILTER_SIZE, 1)
+    levels = band_levels((noise.spectrum,), FILTER_SIZE, 1)
     *_, last = multiscale(stacked, VarianceModel(1.0), levels, 1.0, None)
     images = np.split(last.image.reshape(sum(ranks), -1), cuts)
     # The clean images give better courses.
@@ -167,7 +178,7 @@ def _emphasis(height: int, width: int, spectrum: Spectrum) -> tuple[Array, Array
     extra, weights = EMPHASIS * np.exp(-frequencies * EMPHASIS_WIDTH**2), np.ones((height, width))
     weights[: len(down), : len(across)] += extra
     side = max(height, width)
-    bands = np.ix_(*(np.arange(n) * side // n for n in (height, width)))
-    weights *= spectrum.band_variances(side)[bands]
+    nearest = np.ix_(*(np.arange(n) * side // n for n in (height, width)))
+    weights *= spectrum.band_variances(side)[nearest]
     moments = np.array([(weights**power).sum() for power in (1, 2, 3)])
     return down, across, np.sqrt(extra, dtype=np.float32).ravel(), moments
