@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from napari_restore.core.ranks import lowest, median, quantile, rising, thirds
+from napari_restore.core.ranks import column_medians, lowest, median, quantile, rising, thirds
 
 VALUES = st.lists(st.integers(-9, 9), min_size=1, max_size=60).map(lambda v: np.array(v, float))
 
@@ -25,3 +25,12 @@ def test_thirds_part_the_sorted_values(values):
     assert sorted(np.concatenate(parts)) == list(range(len(values)))
     assert np.array_equal(np.concatenate([np.sort(values[p]) for p in parts]), np.sort(values))
     assert len(parts[0]) == len(parts[1]) == len(values) // 3
+
+
+@pytest.mark.filterwarnings("ignore:All-NaN slice")
+@pytest.mark.parametrize("height", [1, 2, 7, 8])
+def test_column_medians_leave_out_nan(height):
+    random = np.random.default_rng(height)
+    rows = random.normal(size=(height, 200))
+    rows[random.random(rows.shape) < np.linspace(0, 1, 200)] = np.nan
+    np.testing.assert_array_equal(column_medians(rows), np.nanmedian(rows, axis=0))

@@ -20,6 +20,14 @@ def median(values: Array) -> Array:
     return upper if count % 2 else (parted[..., : count // 2].max(axis=-1) + upper) / 2
 
 
+def column_medians(rows: Array) -> Array:
+    """Return each column's median without its NaN, or NaN if it holds nothing else."""
+    ordered, columns = np.sort(rows, axis=0), np.arange(rows.shape[1])  # NaN goes last
+    known = np.count_nonzero(~np.isnan(rows), axis=0)
+    medians: Array = (ordered[(known - 1) // 2, columns] + ordered[known // 2, columns]) / 2
+    return medians
+
+
 def quantile(values: Array, share: float) -> float:
     """Give a quantile of all the values, interpolated between the two nearest."""
     rank, beyond = divmod(share * (values.size - 1), 1)

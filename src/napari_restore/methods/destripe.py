@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from scipy import ndimage
 from ..core.arrays import Array
 from ..core.blocks import Block, Samples, Sampling
 from ..core.settings import choice, setting
+from ..core.threads import both
 from ..noise.estimation.columns import THINNEST_BAND, Bands, clipped, faults
 from ..noise.stripes import DIRECTIONS, Stripes, measure_stripes
 from ..selection.stripe_checks import doubt_about_removal, shows_lines
@@ -138,21 +139,31 @@ class Destripe(Method):
         return Sampling(pixels=4.3e6, side=256 if along else 1024, whole=along, series=series)
 
     def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
-        if self.has_automatic_values:
-            found = self._measured(data.samples, run)
-            filled = self.for_stripes(found)
-            if filled.amplitude and not found.faulty_columns:
-                DestripeStep.of(filled).check(data.samples, run)
-        else:
+        if not self.has_automatic_values:
             filled = replace(self, strength=1.0, amplitude=(self.amplitude or 0) * self.strength)
-        step = DestripeStep.of(filled)
-        if not (filled.shared and filled.amplitude):
-            return [step]
+            return [filled._step_for(data, run)]
+        samples = data.samples
+        found = self._measured(samples, run)
+        filled = self.for_stripes(found)
+        if not filled.amplitude or found.faulty_columns:
+            return [filled._step_for(data, run)]
+        step, doubt = both(
+            partial(filled._step_for, data, run),
+            partial(DestripeStep.of(filled).doubt, samples, run),
+        )
+        if doubt:
+            run.notes.warn("stripes_uncertain", doubt)
+        return [step]
+
+    def _step_for(self, data: ChannelData, run: Run) -> AnyStep:
+        step = DestripeStep.of(self)
+        if not (self.shared and self.amplitude):
+            return step
         # The stripes that all frames share are found in their mean.
         sums, count, unknown = reduce(_Sum.joined, data.map_tiles(_Sum.of, run))
         planes = zip((sums / count).astype(np.float32), unknown, strict=True)
         knots = [step.solve(plane, missing, run, np.copy) for plane, missing in planes]
-        return [FixedPatternStep.of(filled, knots=knots, shape=sums.shape[1:])]
+        return FixedPatternStep.of(self, knots=knots, shape=sums.shape[1:])
 
     def _measured(self, samples: Samples, run: Run) -> Stripes:
         directions = DIRECTIONS if self.direction == "auto" else (self.direction,)
@@ -230,8 +241,8 @@ class DestripeStep(Step[Destripe]):
 
         return Restored(self.solve(plane, ~block.measured[0, 0], run, present))
 
-    def check(self, samples: Samples, run: Run) -> None:
-        """Try the step on a part of the samples, and warn if its stripes are uncertain."""
+    def doubt(self, samples: Samples, run: Run) -> str | None:
+        """Try the step on a part of the samples, and say why its stripes are uncertain, if so."""
         is_turned = self.direction == "horizontal"
         upright = replace(self, direction="vertical")
 
@@ -241,8 +252,7 @@ class DestripeStep(Step[Destripe]):
             return plane - upright._without(plane, stripes)
 
         shared = bool(self.method.shared)
-        if doubt := doubt_about_removal(samples, removed, is_turned, shared, self.length):
-            run.notes.warn("stripes_uncertain", doubt)
+        return doubt_about_removal(samples, removed, is_turned, shared, self.length)
 
     def _count_dark(self, block: Block, run: Run) -> None:
         if self.model == "multiplicative":

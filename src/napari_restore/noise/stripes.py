@@ -3,13 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.blocks import Block, Samples, spread
 from ..core.notes import number_text
-from ..core.threads import in_order
+from ..core.ranks import column_medians
+from ..core.threads import both, in_order
 from .estimation.columns import (
     FAULT_COVER,
     THINNEST_BAND,
@@ -109,18 +111,24 @@ def measure_stripes(
     """Give the best estimate, evident or not. None leaves a property to be found out."""
     samples = samples.varying_colours()
     stacks = [block for block in samples.blocks if block.data.shape[1] > 1]
-    apart = _most_evident(_planes(samples.blocks), directions, multiplicative)
     if not stacks or shared is False:
-        return apart
+        return _most_evident(_planes(samples.blocks), directions, multiplicative)
+    planes, means = both(partial(_planes, samples.blocks), partial(_mean_planes, stacks))
+    apart = _most_evident(planes, directions, multiplicative)
     if apart.evidence:
         directions, multiplicative = [apart.direction], apart.multiplicative
+    common = _most_evident(means, directions, multiplicative)
+    survives = not apart.evidence or common.amplitude > SHARED * apart.amplitude
+    return replace(common, shared=True) if shared or (common.evidence and survives) else apart
+
+
+def _mean_planes(stacks: Sequence[Block]) -> list[Array]:
+    """Return the mean plane of a few places."""
     places: dict[tuple[int, ...], list[Block]] = {}
     for block in stacks:
         places.setdefault(block.corner[1:], []).append(block)
-    means = [_mean_frame(runs) for runs in spread([*places.values()], _affordable_planes(stacks))]
-    common = _most_evident(_planes(means), directions, multiplicative)
-    survives = not apart.evidence or common.amplitude > SHARED * apart.amplitude
-    return replace(common, shared=True) if shared or (common.evidence and survives) else apart
+    chosen = spread([*places.values()], _affordable_planes(stacks))
+    return _planes([_mean_frame(runs) for runs in chosen])
 
 
 def _mean_frame(blocks: Sequence[Block]) -> Block:
@@ -157,8 +165,10 @@ def _most_evident(
     added = None
     if not multiplicative:
         survey = _Columns.best(planes, directions, high - low)
-        added = survey.stripes(multiplicative=False)
-        if multiplicative is False or high <= 0 or (added.evidence and not survey.follows_light()):
+        if multiplicative is False or high <= 0:
+            return survey.stripes(multiplicative=False)
+        added, follows_light = both(partial(survey.stripes, False), survey.follows_light)
+        if added.evidence and not follows_light:
             return added
         if added.evidence:
             directions = [added.direction]
@@ -191,11 +201,11 @@ class _Columns:
     @classmethod
     def best(cls, planes: list[Array], directions: Sequence[str], span: float) -> "_Columns":
         """Give the direction with the most evidence."""
-        both = list(in_order(lambda direction: cls(planes, direction, span), DIRECTIONS))
-        for columns, across in (both, both[::-1]):
+        pair = list(in_order(lambda direction: cls(planes, direction, span), DIRECTIONS))
+        for columns, across in (pair, pair[::-1]):
             columns.evident = [entry for entry in columns.table if columns._shows(entry, across)]
             columns.faulty = [] if columns.evident else columns._faulty_columns()
-        allowed = [columns for columns in both if columns.direction in directions]
+        allowed = [columns for columns in pair if columns.direction in directions]
         return max(allowed, key=cls._prominence)
 
     @property
@@ -301,7 +311,7 @@ class _Columns:
             steps = steps[:, ~np.isnan(steps).all(axis=0)]
             if min(steps.shape[1] + 1, len(steps) * self.levels[0].rows) < FEWEST_COLUMNS:
                 continue
-            profile = np.nanmedian(steps, axis=0)
+            profile = column_medians(steps)
             frequencies = np.fft.rfftfreq(len(profile))
             fine = frequencies > 1 / SCENE_PERIOD
             power = np.abs(np.fft.rfft(profile)[fine] / np.sin(np.pi * frequencies[fine])) ** 2

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import fft, ndimage
 
 from ..core.arrays import Array
 from ..core.blocks import Samples
+from ..core.threads import in_order
 from ..corrections.findings import SIGNIFICANCE, error_from_halves
 from ..noise.estimation.columns import THINNEST_BAND, clipped, contrast
 
@@ -52,8 +54,8 @@ def doubt_about_removal(
     # Stripes that change along their length are halved in stretches over which they stay alike.
     stretch = min(max(length or math.inf, 2 * THINNEST_BAND), len(plane) / 2)
     is_even = (np.arange(len(plane)) // stretch % 2 == 0)[:, None]
-    whole = removed(plane, known)
-    first, second = (removed(plane, known & half)[known] for half in (is_even, ~is_even))
+    whole, *halves = in_order(partial(removed, plane), (known, known & is_even, known & ~is_even))
+    first, second = (half[known] for half in halves)
     profile, size = whole.mean(axis=0), float(whole[known].std())
     advice = "Some may be left, and some of the specimen removed: look at what was removed."
     if (error := error_from_halves([(first, second)])) > MAX_ERROR * size > 0:

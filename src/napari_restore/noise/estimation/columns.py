@@ -14,7 +14,7 @@ from scipy import ndimage
 
 from ...core.arrays import Array
 from ...core.compiled import kernel
-from ...core.ranks import MAD_TO_DEVIATION
+from ...core.ranks import MAD_TO_DEVIATION, column_medians
 
 THINNEST_BAND = 8  # rows
 MOST_VALUES = 10_000  # from which one variance is taken
@@ -95,10 +95,11 @@ class Bands:
         products = []
         for means in self.means:
             halves = np.array_split(contrast(means, reach), 2)
-            top, bottom = (np.ma.median(np.ma.masked_invalid(half), axis=0) for half in halves)
-            most = FAULT_CONTRAST * deviation(top.compressed())
-            products.append((top.clip(-most, most) * bottom.clip(-most, most)).compressed())
+            top, bottom = map(column_medians, halves)
+            most = FAULT_CONTRAST * deviation(top)
+            products.append(top.clip(-most, most) * bottom.clip(-most, most))
         values = np.concatenate(products)
+        values = values[~np.isnan(values)]
         return math.sqrt(max(values.mean(), 0)) if values.size else 0.0
 
     def by_brightness(self, window: int = 15) -> list[tuple[float, "Bands"]]:

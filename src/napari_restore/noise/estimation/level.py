@@ -82,13 +82,15 @@ def _from_planes_or_changes(samples: Samples, is_blurred: bool, shared: float) -
     if is_drawing(samples):
         return Noise(VarianceModel(0.0), estimator="drawing")
     lag = min(max(block.data.shape[1] for block in samples.blocks) - 1, comparison_lag(shared))
-    noise = _from_planes(samples, is_stack=lag > 0)
-    if not is_blurred:
-        noise = _from_coarse_grain(samples, noise) or noise
-    if not lag or shared == 1 or noise.variance_model.is_zero:
-        return noise
-    changes = cosine_patches(samples, lag)
-    if changes is None or len(changes.means) < SMALLEST_GROUP:
+
+    def in_planes() -> Noise:
+        noise = _from_planes(samples, is_stack=lag > 0)
+        return noise if is_blurred else _from_coarse_grain(samples, noise) or noise
+
+    if not lag or shared == 1:
+        return in_planes()
+    noise, changes = both(in_planes, lambda: cosine_patches(samples, lag))
+    if noise.variance_model.is_zero or changes is None or len(changes.means) < SMALLEST_GROUP:
         return noise
     # The shared part of the noise cancels in the changes.
     factor = (1 - shared) ** -0.5

@@ -87,7 +87,8 @@ def hot_and_dead(data: Volume, threshold: float) -> Array:
     if min(data.shape[2:]) > 2:
         over_rows(_hot_and_dead, data, marked, data, data.dtype.type(threshold))
         places = np.unravel_index(np.flatnonzero(marked), marked.shape)
-        marked[places] = ~_are_spots(around(data, places, 2))
+        if places[0].size:
+            marked[places] = ~_are_spots(around(data, places, 2))
     return marked
 
 
