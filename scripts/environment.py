@@ -8,6 +8,7 @@ import re
 import subprocess
 import sys
 import venv
+from collections.abc import Callable
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -51,7 +52,9 @@ CAUSES = (
 )
 
 
-def prepare(folder: str, extras: str) -> Path:
+def prepare(
+    folder: str, extras: str, after_installing: Callable[[Path], None] = lambda python: None
+) -> Path:
     """Install the project with these extras, unless that is done, and give the Python to use."""
     if sys.version_info < (3, 11):  # noqa: UP036 - this is what tells an older Python's user
         sys.exit("napari-restore needs Python 3.11 or newer. Run this with a newer Python.")
@@ -74,6 +77,7 @@ def prepare(folder: str, extras: str) -> Path:
     # An older wheel serves better than a newer release that would need a compiler.
     install([*pip(python), "install", "--quiet", "--prefer-binary", "-e", f"{ROOT}[{extras}]"])
     stamp.write_text(wanted)
+    after_installing(python)
     return python
 
 

@@ -14,7 +14,7 @@ import pytest
 from numba.core.registry import CPUDispatcher
 
 import napari_restore
-from napari_restore.core import compiled
+from napari_restore.core import compiled, compiler
 from napari_restore.methods import METHODS
 
 PACKAGE = "napari_restore"
@@ -186,7 +186,7 @@ def test_every_kernel_releases_the_lock_and_none_uses_numbas_own_threads(package
     kernels = [
         thing
         for thing in gc.get_objects()
-        if type(thing) is CPUDispatcher and top(thing.__module__) == PACKAGE
+        if issubclass(type(thing), CPUDispatcher) and top(thing.__module__) == PACKAGE
     ]
     assert kernels and [kernel for kernel in kernels if breaks_the_kernel_rules(kernel)] == []
 
@@ -197,13 +197,14 @@ def test_a_planted_kernel_option_is_found(monkeypatch):
 
     assert not breaks_the_kernel_rules(compiled.kernel(nothing))
     assert breaks_the_kernel_rules(numba.njit(nothing))
-    monkeypatch.setitem(compiled._OPTIONS, "parallel", True)
+    monkeypatch.setitem(compiler._OPTIONS, "parallel", True)
     assert breaks_the_kernel_rules(compiled.kernel(nothing))
 
 
 def test_importing_loads_no_viewer_and_compiles_nothing():
     code = f"""
-import gc, sys, numba, napari_restore
+import gc, sys, numba
+from napari_restore import *
 assert not {VIEWER} & set(sys.modules)
 kernels = [k for k in gc.get_objects() if isinstance(k, numba.core.registry.CPUDispatcher)]
 assert kernels and not any(k.signatures for k in kernels)

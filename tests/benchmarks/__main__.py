@@ -14,6 +14,7 @@ PAGES = Path(__file__).parents[2] / "docs" / "measurements"
 TOPICS = (  # in the order of the pages
     "summary",
     "whole_calls",
+    "first_run",
     "threads",
     "overview",
     "auto",

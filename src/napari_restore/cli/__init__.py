@@ -8,8 +8,6 @@ from pathlib import Path
 
 from .. import __version__
 from ..core.errors import InputError
-from ..files.foreign import why_not_read
-from . import batch_command
 from .wildcards import expanded
 
 
@@ -21,6 +19,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         if list(arguments[:1]) == ["run"]:
+            from . import batch_command  # not for --help: it imports every method
+
             return batch_command.run(arguments[1:])
         return _view(arguments)
     except (InputError, OSError) as error:
@@ -32,9 +32,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _view(arguments: Sequence[str]) -> int:
-    from ..plugin import launch
-    from .demonstration import demonstrate
-
     parser = argparse.ArgumentParser(
         prog="napari-restore",
         description="Open images, or a noisy sample, in napari.",
@@ -43,6 +40,11 @@ def _view(arguments: Sequence[str]) -> int:
     parser.add_argument("files", nargs="*", type=Path, metavar="FILE")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     files = expanded(parser.parse_args(arguments).files)
+
+    from ..files.foreign import why_not_read
+    from ..plugin import launch
+    from .demonstration import demonstrate
+
     for file in files:
         if not file.exists():
             raise InputError(f"{file} does not exist. Check the name and the folder.")

@@ -7,6 +7,7 @@ import sys
 import textwrap
 import time
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ from ..pipeline.plan import unused_inputs
 from ..pipeline.recipe import Recipe, steps_for
 from ..psf.measured import PsfImage
 from ..psf.microscope import Microscope
+from .precompile import compiling_ahead
 from .wildcards import expanded
 
 PROGRESS_SECONDS = 2.0
@@ -58,7 +60,8 @@ def run(arguments: Sequence[str]) -> int:
     def finished(row: dict[str, Any]) -> None:
         print(f"{label(row)}: {row['status']}", flush=True)
 
-    report = run_batch(expanded(given.inputs), given.output, job, show, finished)
+    with nullcontext() if given.method or given.recipe else compiling_ahead():
+        report = run_batch(expanded(given.inputs), given.output, job, show, finished)
     for failure in report.failures:
         print(f"napari-restore: {failure}", file=sys.stderr)
     if report.unsaved:

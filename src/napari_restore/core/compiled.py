@@ -10,11 +10,11 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 import numpy.typing as npt
 
 from .arrays import Array
+from .compiler import Kernel
 from .threads import free_threads, together
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -25,25 +25,10 @@ SMALLEST_BAND = 50_000
 LIGHT_WORK = 8  # one NumPy pass costs this much less than a kernel's
 CACHE_LINE = 64  # bytes
 
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    # Everything but "no NaN" and "no infinity", which would hide a divergence.
-    "fastmath": {"contract", "reassoc", "nsz", "arcp", "afn"},
-    # No reference counts on row views, which threads would fight over. Kernels cannot allocate.
-    "_nrt": False,
-    # A kernel that is called by another becomes part of it. Otherwise freshly compiled code calls
-    # one copy and cached code another, which round differently. Vectors stay in registers too.
-    "forceinline": True,
-}
-
 
 def kernel(function: Function) -> Function:
     """Compile a function on its first call, and keep the machine code on disk."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # neither the package nor the home folder can be written
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    return cast(Function, Kernel(function))
 
 
 def aligned(shape: tuple[int, ...], dtype: npt.DTypeLike) -> Array:

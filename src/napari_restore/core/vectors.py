@@ -12,7 +12,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
 
@@ -185,20 +185,13 @@ def bit_count(_: Any, bits: Any) -> Any:
 
 
 def _define(operation: Callable[[Any, Any], Any], name: str) -> None:
-    @_instruction
-    def lane_by_lane(_: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return getattr(builder, name)(*arguments, flags=("contract",))
+    @type_callable(operation)
+    def result_type(_: Any) -> Any:
+        return lambda left, right: left if isinstance(left, _VectorType) and left == right else None
 
-        return left(left, right), generate
-
-    def implementation(left: Any, right: Any) -> Any:
-        return lane_by_lane(left, right)
-
-    def choose(left: Any, right: Any) -> Any:
-        return implementation if isinstance(left, _VectorType) and left == right else None
-
-    overload(operation, jit_options={"nogil": True})(choose)
+    @lower_builtin(operation, _VectorType, _VectorType)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, name)(*arguments, flags=("contract",))
 
 
 _define(operator.add, "fadd")
