@@ -98,7 +98,7 @@ def destriping():
 def summary_quality():
     """At a glance.
 
-    Decibels above the best peer that runs from Python, with our defaults and simulated damage.
+    Decibels above the best free peer that we have run, with our defaults and simulated damage.
     Some of the seven photographs were used in design; the pictures for Speckle, Deblur and Destripe
     were not. Real frames, volumes, Deconvolve and the corrections have their own tables below.
     """
