@@ -1,16 +1,9 @@
 """Deconvolution's quality, speed and memory."""
 
-import cProfile
-import os
-import pstats
-import re
 import time
-from functools import partial
 from itertools import product
-from unittest import mock
 
 import numpy as np
-from skimage import restoration
 
 import napari_restore as nr
 from napari_restore.methods.deconvolve.hazy import ITERATIONS
@@ -18,7 +11,7 @@ from tests import haze, specimens
 from tests.instruments import read
 from tests.specimens import NUCLEUS
 
-from .measuring import benchmark, copies, race
+from .measuring import benchmark, copies
 
 
 @benchmark
@@ -100,25 +93,6 @@ def _wide_field(shape):
     case = specimens.stack("cells", "widefield", 500, (shape[0], 96, 96))
     widths = [(0, n - have) for n, have in zip(shape, case.image.shape, strict=True)]
     return np.pad(case.image, widths, "symmetric"), nr.Deconvolve(**case.optics), case.psf
-
-
-@benchmark
-def deconvolution_speed():
-    """Deconvolve's speed.
-
-    The real wide-field nucleus (40 x 201 x 101), all choices included, against 50 steps of
-    scikit-image's `richardson_lucy` in single precision with a PSF of 31 x 41 x 41. The share of
-    the transforms is that of processor time, on one thread.
-    """
-    image, psf = read("blurred/widefield_nucleus"), nr.optical_psf(shape=(31, 41, 41), **NUCLEUS)
-    call = partial(nr.restore, image, nr.Deconvolve(**NUCLEUS), axes="ZYX")
-    ours, theirs = race(call, lambda: restoration.richardson_lucy(image, psf, 50, clip=False))
-    with mock.patch.dict(os.environ, NAPARI_RESTORE_THREADS="1"), cProfile.Profile() as profile:
-        call()
-    times = {name: entry[2] for (*_, name), entry in pstats.Stats(profile).stats.items()}
-    transforms = sum(t for name, t in times.items() if re.search(r"fft.*\.(r2c|c2c|c2r)", name))
-    yield "times as fast", "share of the transforms"
-    yield theirs / ours, f"{transforms / pstats.Stats(profile).total_tt:.0%}"
 
 
 @benchmark

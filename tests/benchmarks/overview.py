@@ -1,13 +1,16 @@
 """Every method beside its peers, at two sizes."""
 
+import os
 import time
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pytest
 from skimage.restoration import denoise_tv_chambolle, richardson_lucy, wiener
 
 import napari_restore as nr
+from tests import movies
 from tests.damage import (
     KERNELS,
     impulses,
@@ -140,3 +143,25 @@ def overview_others():
             psnr(clean, peer()),
             speed_up(ours, peer),
         )
+
+
+@benchmark
+def overview_forecast():
+    """The docks' forecasts.
+
+    The time that a dock expects for one core, over the processor time taken on one thread. A
+    forecast is meant to hold within a factor of three. Planes are 512 x 512.
+    """
+    movie = movies.counted(movies.calcium(80, 512))
+    runs = [(method, image, inputs) for method, _, image, inputs, *_ in cases(512)]
+    runs += [(method, movie, {"axes": "TYX"}) for method in (nr.Auto(), nr.Stabilize())]
+    yield "method", "pixels", "forecast over time taken"
+    for method, image, inputs in runs:
+        with mock.patch.dict(os.environ, NAPARI_RESTORE_THREADS="1"):
+            times = []
+            while len(times) < 2 and sum(times) < 10:  # the first may load kernels
+                started = time.process_time()
+                nr.restore(image, method, **inputs)
+                times.append(time.process_time() - started)
+        size = " x ".join(map(str, image.shape))
+        yield type(method).__name__, size, method.seconds_for(image.size) / min(times)

@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pytest
 import tifffile
 from scipy import ndimage
 from skimage import data
@@ -168,23 +167,3 @@ def stacks_speed():
         peak = int(subprocess.check_output(command).split()[-1])
         yield "2,000 frames: minutes from file to file", (time.perf_counter() - start) / 60
     yield "2,000 frames: peak memory (GB)", peak / 1e6
-
-
-@benchmark
-def stacks_bm4d():
-    """Movies: the fast effort against BM4D.
-
-    A calcium movie of 64 x 96 x 96. `bm4d` gets the Anscombe transform and its true noise level.
-    Processor time is compared.
-    """
-    bm4d = pytest.importorskip("bm4d")
-    truth = movies.calcium(64, 96)
-    counts = movies.counted(truth)
-    nr.restore(counts, FAST, axes="TYX")  # loads the kernels
-    start = time.process_time()
-    ours = nr.restore(counts, FAST, axes="TYX").image
-    middle = time.process_time()
-    theirs = (bm4d.bm4d(2 * np.sqrt(counts + 3 / 8), 1.0) / 2) ** 2 - 1 / 8
-    ratio = (time.process_time() - middle) / (middle - start)
-    yield "PSNR", "`bm4d`", "times faster"
-    yield *(psnr(truth, image, movies.PEAK) for image in (ours, theirs)), round(ratio)
