@@ -40,7 +40,7 @@ def run_step(step: AnyStep, block: Block, run: Run) -> Restored:
 
 
 def as_candidate(step: AnyStep) -> Candidate:
-    """Return the step as `selection` takes it."""
+    """Wrap a step as the function of a block that `selection` scores."""
     return lambda block, run: run_step(step, block, run).image
 
 
@@ -60,7 +60,7 @@ def _run_whole(step: AnyStep, block: Block, run: Run, is_batch: bool) -> Restore
 
 
 def _are_constant(rows: Array) -> Array:
-    constant: Array = (rows[:, :: rows.shape[1] // 100 | 1] == rows[:, :1]).all(axis=1)  # a glance
+    constant: Array = (rows[:, :: rows.shape[1] // 100 | 1] == rows[:, :1]).all(axis=1)  # sampled
     for row in np.flatnonzero(constant):
         constant[row] = (rows[row] == rows[row, 0]).all()
     return constant

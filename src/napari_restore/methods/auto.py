@@ -101,7 +101,7 @@ class Auto(Method):
             repaired = data.after([*data.earlier, *steps])
             steps += Destripe().for_stripes(found.stripes).prepare(repaired, run)
             cleaned = _after(steps[-1], cleaned, run)
-            # Stripes pass for noise, so it is measured again without them.
+            # Stripes inflate the noise estimate, so it is repeated without them.
             found = replace(found, noise=measure_noise(cleaned.varying_colours()))
         steps += self._denoising(found, cleaned, run)
         # A recipe needs a step, even to record that nothing is done.

@@ -34,7 +34,7 @@ class Method(Settings):
     chosen: ClassVar[tuple[str, ...]] = ()  # the fields that `prepare` fills in
     microseconds: ClassVar[float] = 0.2  # for a pixel on one core, to within a factor of three
     denoises: ClassVar[bool] = False  # what it removes should look like noise
-    repairs: ClassVar[bool] = False  # it is about a mask, so it sees one wherever it stands
+    repairs: ClassVar[bool] = False  # it is about a mask, so it gets one at any place in a recipe
     fills_nan: ClassVar[bool] = False
     masks_coefficients: ClassVar[bool] = False  # a mask marks wavelet coefficients, not pixels
     inputs: ClassVar[tuple[str, ...]] = ()  # fields that the caller may give as arrays: "psf"
@@ -71,7 +71,7 @@ class Method(Settings):
 
     @property
     def has_automatic_values(self) -> bool:
-        """Whether any of the `chosen` fields has an effect, and is still open."""
+        """Whether any of the `chosen` fields has an effect, and is still None."""
         described, values = specs(self), vars(self)
         return any(values[n] in (None, "auto") for n in self.chosen if described[n].applies(values))
 
@@ -82,7 +82,7 @@ class Method(Settings):
 
     @property
     def wording(self) -> Wording:
-        """How a paper's methods section puts it."""
+        """Describe the step for a paper's methods section."""
         return Wording(f"{self.title} was applied")
 
     def seconds_for(self, pixels: int) -> float:
@@ -115,7 +115,7 @@ class Step(Generic[Kind]):
 
     @property
     def needs(self) -> Needs:
-        """What it asks of the pipeline."""
+        """The axes, overlap and memory that the step requires."""
         return Needs()
 
     @property
@@ -159,7 +159,7 @@ class ChannelData(Protocol):
 
     @property
     def index(self) -> int:
-        """Its place on the C axis."""
+        """The channel's index on the C axis."""
 
     @property
     def request(self) -> Sequence[Method]:
@@ -171,7 +171,7 @@ class ChannelData(Protocol):
 
     @property
     def samples(self) -> Samples:
-        """A few blocks, after the earlier steps. Corrections would change the noise: they wait."""
+        """A few blocks, after the earlier steps except corrections, which change the noise."""
 
     @property
     def diagnosis(self) -> tuple[Diagnosis, Samples]:
@@ -192,7 +192,7 @@ class ChannelData(Protocol):
 
 
 def range_setting(**details: Any) -> Any:
-    """Declare the intensities that a method's constants take for black and white."""
+    """Declare the intensities that a method's constants treat as black and white."""
     help = "The values taken as black and white when weights are scaled. Nothing is clipped."
     return setting("numbers", None, "Range", help, count=2, ascending=True, **details)
 

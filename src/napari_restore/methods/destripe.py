@@ -30,7 +30,7 @@ EDGE_PER_GRAIN = 0.7
 WEIGHT = 0.33  # fluorescence alone asks for 0.5 or more, scenes with upright lines for 0.1
 FITTED_HEIGHT = 256
 SMALLEST_EDGE = 0.1  # of the amplitude, for images without noise
-FAULTY = 4  # amplitudes: a normal law leaves hardly a column beyond this
+FAULTY = 4  # amplitudes: a normal distribution has hardly a column beyond this
 FAULT_FREEDOM = 10  # times its error: a faulty column simply follows its neighbours
 BAND = 5  # columns: anything deep that is this wide belongs to the specimen
 ALONG = {"vertical": "Y", "horizontal": "X"}
@@ -242,7 +242,7 @@ class DestripeStep(Step[Destripe]):
         return Restored(self.solve(plane, ~block.measured[0, 0], run, present))
 
     def doubt(self, samples: Samples, run: Run) -> str | None:
-        """Try the step on a part of the samples, and say why its stripes are uncertain, if so."""
+        """Run the step on a part of the samples, and say why its stripes are uncertain, if so."""
         is_turned = self.direction == "horizontal"
         upright = replace(self, direction="vertical")
 
@@ -265,7 +265,7 @@ class DestripeStep(Step[Destripe]):
     def solve(
         self, plane: Array, missing: Array, run: Run, present: Callable[[Array], Array]
     ) -> Array:
-        """Give ``present`` of the stripes, on their knots."""
+        """Solve for the stripes on their knots, and return ``present`` of them."""
         plane, missing = np.ascontiguousarray(self._upright(plane)), self._upright(missing)
         if min(plane.shape) < 2:
             return present(np.zeros((1, plane.shape[1])))

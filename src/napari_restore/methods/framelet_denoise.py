@@ -131,7 +131,7 @@ class FrameletDenoise(SpectrumFields):
                 first = block.data.shape[1] // 2 - 1
                 pair = block.data[:, [first, first + lag]]
                 losses.append(detail_loss(pair, trial.denoised(pair, Run()), correlation))
-        # The more noise planes share, the less sure the estimate.
+        # The more the planes' noise is correlated, the less certain the estimate.
         return bool((1 - correlation) * np.mean(losses or 0) > MIN_DETAIL_LOSS)
 
 
@@ -185,7 +185,7 @@ class FrameletStep(Step[SpectrumFields]):
         return run.drive(passes, Stopping(CHANGE, math.inf, 2 * self.scales), units.outward)
 
     def _levels(self, colours: int) -> Sequence[Array]:
-        """Give, for each scale, the variance of each mixture of colours in each band."""
+        """Compute, for each scale, the variance of each mixture of colours in each band."""
         if self.band_levels:
             return [np.tile(np.square(self.band_levels).reshape(self.size, -1), (colours, 1, 1))]
         return band_levels(tuple(self.noise.spectra(colours)), self.size, self.scales)

@@ -199,7 +199,7 @@ def _is_scattered(missing: Array) -> bool:
 
 
 def _ramp(data: Array, holes: Array) -> Array | float:
-    """Give the plane that a box mostly consists of, or 0. Mirrored borders would bend it."""
+    """Fit the plane that a box mostly consists of, or return 0. Mirrored borders would bend it."""
     trend = best_plane(data, ~holes)
     stride = max(data.shape) // 200 + 1
     thinned = np.s_[::stride, ::stride]

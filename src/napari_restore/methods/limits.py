@@ -1,4 +1,4 @@
-"""Limits on the result, which were either set by the user or measured on one image."""
+"""Clipping limits on the result, which were either set by the user or measured on one image."""
 
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self

@@ -14,15 +14,15 @@ BATCH_VALUES = 2**17  # on smaller planes, Python's share of a call is as large 
 
 
 class Pieces(NamedTuple):
-    """How a long axis is cut for a method whose every result depends on its whole piece."""
+    """How a long axis is cut for a method whose every result depends on its whole segment."""
 
     longest: int
-    fade: int  # planes that two pieces share, over which one result passes into the next
+    fade: int  # planes that two segments share, over which their results are cross-faded
 
 
 @dataclass(frozen=True, kw_only=True)
 class Needs:
-    """A step's declaration."""
+    """The axes, overlap and memory that a step requires."""
 
     # The axes that it restores together, T and an unnamed axis (Q) included. It is run once for
     # each index of the others.
@@ -53,12 +53,12 @@ class Needs:
         return UNCUT not in (self.overlap["Y"], self.overlap["X"])
 
     def joined(self, depth_axes: str) -> str:
-        """Give those of an image's depth axes, such as TZ, that the method takes together."""
+        """Select those of an image's depth axes, such as TZ, that the method restores together."""
         offered = depth_axes if self.joins_volumes else depth_axes[-1:]
         return "".join(axis for axis in offered if axis in self.axes)
 
     def pieces_along(self, axis: str, depth_axes: str) -> Pieces | None:
-        """Give the pieces into which this axis of an image is cut, if it is cut so."""
+        """Return how this axis of an image is cut into segments, or None if it is not."""
         joined = self.joined(depth_axes)
         return self.pieces[len(joined) - 1] if self.pieces and joined[:1] == axis else None
 
@@ -72,12 +72,12 @@ class Needs:
         return int(min(2 * self.overlap_along(axis) + 1, most))
 
     def overlap_along(self, axis: str, depth_step: float = 1.0) -> float:
-        """Give the overlap along a joined axis. ``depth_step`` is Z's step over the finest."""
+        """Compute the overlap along a joined axis. ``depth_step`` is Z's step over the finest."""
         if axis in self.overlap or axis != "Z":
             return self.overlap.get(axis, 0)
         return self.overlap["X"] / min(depth_step, 2)  # even distant planes get half
 
 
 def overlapping(pixels: float) -> dict[str, float]:
-    """Give the same overlap along Y and X."""
+    """Declare the same overlap along Y and X."""
     return {"Y": pixels, "X": pixels}

@@ -102,7 +102,7 @@ class NoiseFields(Method):
         }
 
     def noise_in(self, samples: Samples, run: Run) -> Noise:
-        """Give the model that the fields hold, or else measure one and say what was found."""
+        """Return the model that the fields hold, or else measure one and say what was found."""
         if self.has_variance_model:
             return Noise(self.variance_model)
         noise = measure_noise(samples)
@@ -126,7 +126,7 @@ class NoiseFields(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class SpectrumFields(NoiseFields):
-    """The variance model, and how the noise is shared between neighbours and between colours."""
+    """The variance model, and the noise's correlation between neighbours and between colours."""
 
     chosen: ClassVar[tuple[str, ...]] = ("correlation",)
 

@@ -81,7 +81,7 @@ class PatchFill:
 
     @classmethod
     def measured(cls, asked: PriorRequest, samples: Samples) -> Self:
-        """Choose what the request leaves open, from samples in which all damage is hidden."""
+        """Choose what the request leaves open, from samples in which all damage is masked."""
         samples, colours = samples.cropped(MEASURED_PIXELS), len(samples.blocks[0].data)
         floor, basis = asked.prior_floor, asked.basis
         if floor is None:

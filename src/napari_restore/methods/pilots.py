@@ -37,7 +37,7 @@ class FrameletBased(SpectrumFields):
 
     @classmethod
     def refining(cls, pilot: FrameletDenoise) -> Self:
-        """Give the step that starts from this one's result, under the same noise."""
+        """Build a method of this class with the pilot's noise model and other shared fields."""
         shared = {field.name: getattr(pilot, field.name) for field in fields(FrameletBased)}
         return cls(**shared)
 
@@ -93,7 +93,7 @@ def best_on(crop: Block, options: Mapping[str, Denoiser], run: Run, margin: floa
 
 
 def tell_shared(block: Block, notes: Notes, remedy: str) -> None:
-    """Say that planes drew on each other."""
+    """Note that neighbouring planes were used, so their remaining noise is correlated."""
     kinds = " and ".join(DEPTH_WORDS[axis] for axis in block.depth_axis)
     notes.tell(
         "planes_shared",

@@ -23,8 +23,8 @@ from .pilots import CLEARLY, FrameletBased, best_on
 from .stack_denoise import StackDenoise
 
 TRIAL_DEPTH, SCORED_PLANES = 16, 16
-BAD_FIT = 0.8  # the RMS of log(measured / modelled variance) at which the model is not believed
-BLIND_BIAS = 1.5  # hidden pixels ask for up to this strength even where the noise level is right
+BAD_FIT = 0.8  # the RMS of log(measured / modelled variance) above which the model is rejected
+BLIND_BIAS = 1.5  # the blind-spot score picks up to this even if the noise level is right
 MAX_BLIND_STRENGTH = 4.0
 STRONG = 0.08  # of the range; under fainter noise, a bad fit is more likely texture
 
@@ -53,12 +53,12 @@ def _follows_no_law(found: Diagnosis, samples: Samples) -> bool:
     # The model's own levels: the measured points include those of fine, regular texture.
     variances = noise.variance_model.variance(np.array(noise.brightness))
     strong = variances.max(initial=0) > (STRONG * (high - low)) ** 2
-    # Correlated noise gives hidden pixels away, and wider blind spots measured worse.
+    # Correlated noise leaks into held-out pixels, and wider blind spots measured worse.
     return noise.misfit > BAD_FIT and strong and not noise.correlation.neighbours
 
 
 def quick_denoiser(framelet: FrameletDenoise, samples: Samples) -> FrameletDenoise | StackDenoise:
-    """Draw on neighbouring planes wherever they can help."""
+    """Choose the stack denoiser if neighbouring planes can help, or else the framelet."""
     stack = replace(StackDenoise.refining(framelet), joins_planes=True).with_defaults()
     # An unnamed axis may hold anything, so it is joined only where fine detail repeats along it.
     is_stack = samples.blocks[0].depth_axis != "Q" or framelet.reach
@@ -97,7 +97,7 @@ def best_denoiser(
         scored = {crop.depth_axis: slice(start, start + SCORED_PLANES)}
         crop = replace(crop, kept=scored, is_final=True)
     options: dict[str, StackDenoise | NonlocalDenoise] = {"non-local": grouped, "low rank": quick}
-    # A close trial goes to the first, and the mean error hardly shows lowered peaks.
+    # Near ties go to the first, and the mean error is insensitive to lowered peaks.
     if crop.is_series and check(grouped).flattens_transients(check(quick)):
         options = dict(reversed(options.items()))
     return best_on(crop, options, run, CLEARLY)

@@ -35,14 +35,15 @@ PLANES = Pieces(longest=140, fade=12)
 VOLUMES = Pieces(longest=28, fade=4)  # and of each volume, as many planes as then fit a window
 DEEPEST, DEPTH_OVERLAP = 16, 2
 MARGIN = 48  # pixels, which hold a patch
-# Where a patch needs this share of all possible courses, things move on their own. Between the two
-# the result passes over to that of single planes.
+# Where a patch needs this share of all possible time courses, objects move independently. Between
+# the two values, the result is blended into that of single planes.
 MOVING = (0.05, 0.5)
 # Single planes cost more than all the rest, and gain nothing where the weight stays below this, as
 # among busy cells that do not move. A finished recipe that gives none means 0.
 LEAST_BLEND = 0.06
-# The images and the courses are each denoised too, so a full ridge shrinks twice. The first keeps a
-# tenth more of a dim transient for 0.1 dB. A finished recipe that gives none means the second.
+# The images and the time courses are each denoised too, so a full ridge shrinks twice. The first
+# keeps a tenth more of a dim transient for 0.1 dB. A finished recipe that gives none means the
+# second.
 DAMPING, UNRECORDED_DAMPING = 0.3, 1.0
 
 
@@ -189,7 +190,7 @@ class LowRankStep(Step[StackDenoise]):
         return Restored(data if image is None else image.reshape(data.shape))
 
     def _removed(self, window: Array, axes: tuple[Axis, ...], along: str, run: Run) -> Array:
-        """Give the noise in a window, whose axes are (colour, frame, plane, y, x)."""
+        """Estimate the noise in a window, whose axes are (colour, frame, plane, y, x)."""
         data = window.reshape(len(window), -1, *window.shape[3:])
         units = self.planewise.noise.units_for(data[:, data.shape[1] // 2])
         noise = stack_noise(self.planewise, units, len(data))
@@ -271,13 +272,13 @@ def _needed(block: Block, axis: str) -> tuple[slice, Axis]:
     """Cut off the overlap that only earlier steps needed, along Y or X."""
     wanted, length = block.wanted_along(axis), block.length(axis)
     start, stop = max(wanted.start - MARGIN, 0), min(wanted.stop + MARGIN, length)
-    # Events and light are sought around the wanted pixels too.
+    # Lost events and lost intensity are sought around the wanted pixels too.
     near = range(wanted.start - start - MARGIN // 3, wanted.stop - start + MARGIN // 3)
     return slice(start, stop), Axis(block.origin.get(axis, 0) + start, stop - start, near)
 
 
 def _windows(block: Block) -> list[tuple[Window, Window]]:
-    """Give the frames and the planes of each window. A tile's wanted part is one of them long."""
+    """List the frames and the planes of each window. A tile's wanted part is one of them long."""
     leading, pieces = block.depth_axis[0], PLANES if block.frames == 1 else VOLUMES
     wanted = block.wanted_along(leading)
     # The overlap of another step is not worth a second window.

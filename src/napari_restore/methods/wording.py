@@ -1,4 +1,4 @@
-"""What a method says of itself in a paper."""
+"""How a method is described in a paper's methods section."""
 
 from dataclasses import dataclass, field
 

@@ -29,7 +29,7 @@ ROW = 1 + 2 * TERMS
 
 @dataclass(frozen=True, kw_only=True)
 class AlignChannels(Correction):
-    """Lay every channel over the reference channel, in the plane and along Z.
+    """Register every channel to the reference channel, in the plane and along Z.
 
     The channels must show some of the same things. The maps stay in the recipe, so one that is
     made on a picture of beads can be replayed on images of the same size. Uncovered pixels are 0.
@@ -37,7 +37,7 @@ class AlignChannels(Correction):
     Parameters
     ----------
     model : {"auto", "shift", "affine", "quadratic"}
-        How a channel may be displaced. By default, the simplest that serves.
+        How a channel may be displaced. By default, the simplest that fits.
     reference_channel
         The channel that stays where it is.
 

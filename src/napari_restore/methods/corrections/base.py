@@ -20,7 +20,7 @@ class Correction(Method):
     strength: float = setting("number", 1.0, "Strength", "It has no effect.", above=0, hidden=True)
 
     def series_of(self, recording: Recording, run: Run) -> bool:
-        """Say whether there are frames to compare, and if not, why."""
+        """Return whether there are frames to compare. If not, a note says why."""
         if not recording.is_single:
             raise InputError(
                 f"{self.title} follows one series of frames, but the image has a further axis, "

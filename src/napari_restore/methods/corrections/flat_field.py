@@ -27,7 +27,7 @@ COLOURS = (3, 4)  # lengths of a last axis that holds colours, and perhaps alpha
 
 @dataclass(frozen=True, kw_only=True)
 class FlatField(Correction):
-    """Divide the light by the illumination. The mean brightness and the dark level stay.
+    """Divide the signal by the illumination. The mean brightness and the dark level are kept.
 
     Without ``flat``, the illumination is estimated from the planes of the stack, or in a batch
     from the whole folder. That needs many fields in which the specimen lies at random.
@@ -173,7 +173,7 @@ def _measured(cells: Array, run: Run) -> Array:
 
 
 def _thinned(summaries: Iterable[tuple[tuple[int, ...], Array]]) -> tuple[tuple[int, ...], Array]:
-    """Keep evenly spread fields of the first size."""
+    """Keep an evenly spaced subset of the fields that have the first one's size."""
     first: tuple[int, ...] = ()
     kept: list[Array] = []
     stride, seen = 1, 0

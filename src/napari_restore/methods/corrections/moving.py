@@ -18,7 +18,7 @@ TABLE_POINTS = 5  # to a side, at which the table holds the warp
 
 @dataclass(frozen=True, eq=False)
 class Moving(AnyStep):
-    """Takes each pixel from where the frame's drift, and then the channel's map, put it."""
+    """Resamples each frame once, for its drift and the channel's map together."""
 
     shares_table = True
 

@@ -115,7 +115,8 @@ class Stabilize(Correction):
             else:
                 shifts = grid.moves.mean(axis=(2, 3), keepdims=True)
                 moves[:, 1:3], grid = shifts[..., 0, 0], replace(grid, moves=grid.moves - shifts)
-                # The warp's own error replaces the doubts about one shift for the whole field.
+                # The warp's error estimate replaces the warnings about a single shift for the
+                # field.
                 kept = [n for n in notes if n.code not in (self.key, "uncertain_drift")]
                 notes = [*self._warp_findings(warp, drift, moves, recording), *kept]
         run.notes.extend(notes)
@@ -176,7 +177,7 @@ def _fallback(warp: Measurement) -> Note:
 
 
 def _remarks(drift: Drift, moves: Array, recording: Recording) -> Iterator[Note]:
-    """Name the frames and directions of which the finding does not hold."""
+    """Name the frames and directions to which the main note does not apply."""
     if drift.depth is not None and drift.depth.error > MAX_NOISE:
         yield Caution(
             "Drift along Z is uncertain: the planes are too faint or too alike. Check the result "

@@ -182,7 +182,7 @@ class SurfaceSubtraction(AnyStep):
         if top or left:
             masked = np.pad(masked, ((top, 0), (left, 0)), constant_values=np.nan)
         background = background_of(masked, self.scales)[top:, left:]
-        if outside is not None and outside.any():  # no light came there, so the level is its own
+        if outside is not None and outside.any():  # unlit, so it has a level of its own
             background = np.where(outside, smoothed(plane, self.scales.grain), background)
         return Restored(block.data - background)
 

@@ -21,9 +21,9 @@ from .stabilize import Stabilize
 
 @dataclass(frozen=True, kw_only=True)
 class Unbleach(Correction):
-    """Bring every frame of each channel back to the light of the first.
+    """Scale every frame of each channel to the intensity of the first.
 
-    Only the light above the background is scaled. The curve is measured again whenever the recipe
+    Only the signal above the background is scaled. The curve is measured again whenever the recipe
     is run, and is in the result's ``tables``.
 
     Parameters
@@ -122,7 +122,7 @@ class Unbleach(Correction):
 
 @dataclass(frozen=True, eq=False)
 class Rescaling(AnyStep):
-    """Divides each frame's light by its place on a curve."""
+    """Divides each frame's signal above the background by the bleaching curve."""
 
     series: str
     background: float

@@ -29,8 +29,8 @@ ITERATION_LIMITS = {"admm": 2000, "primal_dual": 30_000}
 VOLUME_PENALTY_SHARE, VOLUME_TOLERANCE = 0.125, 6e-4
 
 # Cross-validation of the noise level.
-FAINT_NOISE = 2e-3  # as a share of the range; a higher estimate is believed as it is
-HELD_OUT = 0.08  # the share of pixels that a trial fit is not shown
+FAINT_NOISE = 2e-3  # as a share of the range; a higher estimate is not cross-validated
+HELD_OUT = 0.08  # the share of pixels that are held out of a trial fit
 NOISE_DIVISOR = 4  # from one trial to the next
 CLEARLY_BETTER = 0.97  # the ratio of errors under which the lower level is taken
 TRIAL_STOPPING = Stopping(CHANGE, 2e-4, 120)
@@ -140,9 +140,9 @@ def _noise_level(trusted: Samples) -> float:
 def _cross_validated_noise(
     asked: Fields, trusted: Samples, sigma: float, floor: float, span: float, share: float, run: Run
 ) -> float:
-    """Lower the noise level for as long as the fit gets better at pixels it was not shown.
+    """Lower the noise level for as long as the error at held-out pixels falls.
 
-    On nearly noiseless data, what the local estimate sees is the picture's own detail.
+    On nearly noiseless data, the local estimate measures the image's own detail.
     """
     block = trusted.cropped(128 * 128, 128).blocks[0].part(np.s_[:1,])
     unknown = np.zeros(block.data.shape, bool) if block.missing is None else block.missing
@@ -177,11 +177,11 @@ def _widest_box(
 ) -> tuple[float, float]:
     (low, high), values = trusted.bulk(), trusted.values()
     darkest = min(trusted.extremes()[0], *detection.impulse_values or [low])
-    # A dark plateau is a floor. Without one, thin dark lines may hide in the blur.
+    # A dark plateau is a floor. Without one, the blur may conceal thin dark lines.
     on_plateau = values < low + PLATEAU_HEIGHT * (high - low) + 3 * sigma
     has_floor = samples.complete and np.mean(on_plateau) > PLATEAU_SHARE
     bottom = darkest if has_floor else darkest - (high - low)
-    # There is no negative light. The periodic model serves to compare with the paper's tables,
+    # Intensities are not negative. The periodic model serves to compare with the paper's tables,
     # whose figures were taken with the wider box.
     if darkest >= 0 and asked.boundary == "unknown":
         bottom = max(bottom, 0.0)

@@ -23,7 +23,7 @@ NONLOCAL = {"regularizer": ("nonlocal",)}
 
 @dataclass(frozen=True, kw_only=True)
 class DeblurFields(Limited):
-    """All that a deblurring can be told."""
+    """The settings of `Deblur`."""
 
     limit_field = "box"
     chosen = (
@@ -146,7 +146,7 @@ class DeblurFields(Limited):
 
     @property
     def detection(self) -> Detection:
-        """The first phase."""
+        """The settings of the first phase, which detects impulses."""
         detector = DETECTORS.get(self.noise, "auto")
         if detector == "extreme" and self.threshold is not None:
             detector = "hot_pixels"  # no salt or pepper was found

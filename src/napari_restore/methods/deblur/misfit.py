@@ -1,4 +1,4 @@
-"""Telling from what a fit leaves over that the kernel is not the image's blur.
+"""Detecting from a fit's residual that the kernel is not the image's blur.
 
 A kernel that is too wide, or turned, removes detail that the image still has. No estimate can
 explain that detail, so it stays in the residual as a pattern, where noise would be white.

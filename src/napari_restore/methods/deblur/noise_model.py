@@ -1,4 +1,4 @@
-"""Noise that grows with brightness, or that neighbours share, as deblurring's fit needs it."""
+"""Signal-dependent or spatially correlated noise, in the form that deblurring's fit needs."""
 
 from dataclasses import replace
 
@@ -13,8 +13,8 @@ from .fields import Fields
 # Judgements, checked on photographs and on simulated and real fluorescence.
 KNOTS = 12
 FAINT = 2e-3  # of the range: a lower estimate may be the picture's own detail
-# Blurred texture passes for noise that is shared over more pixels than this, and is fainter than
-# this share of the range.
+# Blurred texture is mistaken for noise that is correlated over more pixels than this, and is
+# fainter than this share of the range.
 TEXTURE_AREA, PLAIN = 3, 0.08
 UNEVEN = 1.3  # the ratio of the highest to the lowest noise, from which one level will not do
 LEAST_FACTOR = 0.3  # of the typical noise: the dark is not fitted more closely than this
@@ -27,7 +27,7 @@ def with_noise_model(asked: Fields, trusted: Samples, sigma: float, span: float)
     typical = model.typical(values)
     brightness = values.min() + np.ptp(values) * np.linspace(0, 1, KNOTS) ** 2
     deviation = np.maximum(np.sqrt(model.variance(brightness)), LEAST_FACTOR * typical)
-    # At the coarse scales that survive a blur, shared noise is as strong as this much white noise.
+    # At the coarse scales that survive a blur, correlated noise acts like this much white noise.
     sharing = noise.correlation.area**0.5
     if typical <= FAINT * span or sharing * deviation.max() < UNEVEN * deviation.min():
         return asked

@@ -15,7 +15,7 @@ import numpy as np
 from ..base import rounded
 from .fields import Fields
 
-QUIETEST = 1e-5  # the least noise that is believed, as a share of the range
+QUIETEST = 1e-5  # a floor on the noise level, as a share of the range
 
 
 class PowerLaw(NamedTuple):
@@ -29,8 +29,8 @@ class PowerLaw(NamedTuple):
         return self.factor * level**self.level_power * area**self.area_power
 
 
-# The slope of the squared fit at a residual as large as the noise. A narrow blur hides little, and
-# so close a fit would bring back the noise: there the second law is the lower, and holds.
+# The slope of the squared fit at a residual as large as the noise. A narrow blur removes little,
+# and so close a fit would bring back the noise: there the second power law is lower, and applies.
 SQUARED_SLOPE = PowerLaw(16, level_power=-0.66)
 SQUARED_SLOPE_LIMIT = PowerLaw(3, level_power=-0.25, area_power=0.75)
 

@@ -11,17 +11,18 @@ from ...solvers.driver import Run
 from .fields import Fields
 
 PROBE, PROBE_ITERATIONS = 0.35, 15  # waves of spherical aberration, tried each way
-# By how much the two probes together must raise the misfit, and how lopsided that rise must be.
-# With no aberration it was lopsided by up to 0.12, and with 0.15 waves by 0.21 to 0.43.
+# Curvature: the misfit's second difference over the probes, relative to the misfit. Asymmetry: the
+# difference between the probes' misfits, relative to that second difference. It was up to 0.12 with
+# no aberration, and 0.21 to 0.43 with 0.15 waves.
 TELLING, LOPSIDED = 0.1, 0.2
-SLOPE = 1.3  # from that to probes, on simulated spots and filaments; it levels off at one probe
+SLOPE = 1.3  # probes per unit of asymmetry, on simulated spots and filaments
 
 
 def with_aberration_fitted(step: Fields, crop: Block, run: Run) -> Fields:
     """Find spherical aberration, which makes a spot's blur differ above and below its focus.
 
     Aberration of either sign widens the PSF, and a wider PSF always fits worse. So the least misfit
-    would underrate it, and it is read from the difference between the two signs instead.
+    would underestimate it, and it is read from the difference between the two signs instead.
     """
 
     def misfit(aberration: float, part: Run) -> float:

@@ -32,21 +32,21 @@ class Camera(NamedTuple):
     background: float
 
     def counts(self, values: Array, fitted: Array, blur: Blur) -> Counts:
-        """Give a (z, y, x) volume in photons."""
+        """Convert a (z, y, x) volume to photon counts."""
         shift = (self.read_noise / self.gain) ** 2
         photons = np.maximum((values - self.background) / self.gain + shift, 0)
         return Counts(photons.astype(np.float32), fitted.astype(np.float32), shift, blur)
 
     def in_image_units(self, specimen: Array, dtype: np.dtype[np.floating]) -> Array:
-        """Give a specimen on top of the background, as the input is."""
+        """Convert a specimen from photons to the image's units, and add the background."""
         return specimen.astype(dtype) * self.gain + self.background
 
 
 def measure_camera(samples: Samples, haze: float, background: float | None) -> Camera:
-    """Measure the noise's law, and the background unless it is given.
+    """Measure the noise model, and the background unless it is given.
 
-    ``haze`` is the share of the PSF's light that lands far out of focus. The darkest place of a
-    hazy image is still lit by the specimen, so the background lies below it.
+    ``haze`` is the share of the PSF's integrated intensity that lands far out of focus. The darkest
+    place of a hazy image is still lit by the specimen, so the background lies below it.
     """
     law = measure_noise(samples, is_blurred=True).variance_model
     means = np.concatenate([_local_means(block) for block in samples.blocks])
@@ -68,9 +68,9 @@ def measure_camera(samples: Samples, haze: float, background: float | None) -> C
 
 
 def hot_pixels(values: Array, camera: Camera, kernel: Array) -> Array:
-    """Mark the voxels that stand out of their plane as no light blurred by this PSF does."""
+    """Mark the voxels that are sharper than any point blurred by this PSF could be."""
     light = np.maximum(values - camera.background + camera.read_noise**2 / camera.gain, 0)
-    even = (2 * np.sqrt(light / camera.gain + 3 / 8))[None].astype(np.float32)  # Anscombe's
+    even = (2 * np.sqrt(light / camera.gain + 3 / 8))[None].astype(np.float32)  # Anscombe transform
     # A spot can be told from a defect only once its shoulders stand out of the noise too.
     shoulders = np.sort(kernel.max(axis=0), axis=None)[-5:][0] / kernel.max()
     marks = hot_and_dead(even, max(HOT_DEVIATIONS, SHOULDER_DEVIATIONS / max(shoulders, 1e-6)))

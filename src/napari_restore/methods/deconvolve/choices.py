@@ -18,7 +18,7 @@ from .trials import busiest_crop, with_best_prior
 FEWEST_VOXELS = 64
 # The spot's widths each way along z, y and x. Light that lands beyond them is haze.
 FOCUS = (1.3, 3, 3)
-HAZY = 0.7  # haze over sharp light: a confocal has under 0.3, and a wide-field stack 1 or more
+HAZY = 0.7  # of `_haze`: under 0.3 for a confocal, and 1 or more for a wide-field stack
 THINNEST = 5  # focal depths; in the random trials, thinner hazy stacks often gained nothing
 # Farther light is haze, which a tile's free border supplies. With 64 pixels, the seam across a real
 # nucleus was 4% of its brightness, and with 96 it is under 1%.
@@ -82,7 +82,7 @@ def _with_camera(asked: Fields, samples: Samples, kernel: Array) -> Fields:
 
 
 def _haze(kernel: Array) -> float:
-    """Give the light that lands out of focus, over the light that does not."""
+    """Compute the ratio of the PSF's out-of-focus intensity to its in-focus intensity."""
     middles = (n // 2 for n in kernel.shape)
     radii = (round(widths * spot_width(kernel)) for widths in FOCUS)
     focus = tuple(slice(max(m - r, 0), m + r + 1) for m, r in zip(middles, radii, strict=True))

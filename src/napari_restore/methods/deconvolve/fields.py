@@ -34,7 +34,7 @@ WIDEST_HAZE = 128  # the same for the coarse grid, which can afford more
 
 @dataclass(frozen=True, kw_only=True)
 class DeconvolveFields(OpticsFields):
-    """All that a deconvolution can be told."""
+    """The settings of `Deconvolve`."""
 
     background: float | None = setting(
         "number", None, "Background", "The brightness where there is no specimen, the camera's "
@@ -112,8 +112,9 @@ class DeconvolveFields(OpticsFields):
     def kernel(self, shape: Sequence[int], is_whole: bool = False) -> Array:
         """Return the PSF for a (z, y, x) block. A whole one holds the far haze too.
 
-        A wide-field PSF has as much light in every plane, so its sum is a matter of its depth. It
-        is scaled so that the planes of a stack hold the light of an object in their middle.
+        Every plane of a wide-field PSF has the same integrated intensity, so its sum depends on its
+        depth. It is scaled so that an object in the middle of a stack keeps its integrated
+        intensity.
         """
         if self.psf is not None:
             kernel = np.array(self.psf, np.float32, ndmin=3)
@@ -134,7 +135,7 @@ class DeconvolveFields(OpticsFields):
     def counts_of(
         self, block: Block, known: Array | None = None, kernel: Array | None = None
     ) -> Counts:
-        """Give a block of one colour in photons. Only its ``known`` voxels are fitted."""
+        """Convert a block of one colour to photons. Only its ``known`` voxels are fitted."""
         shape = block.data.shape[1:]
         kernel = self.kernel(shape) if kernel is None else kernel
         blur = Blur(kernel, shape, FINE_MARGIN if self.two_grids else WIDEST_MARGIN)

@@ -23,10 +23,10 @@ CORE_RADIUS = 17 / 3  # in bins of the coarse grid
 # to lose, so all weights grow with it.
 USUAL_RISE, FILLED_RISE, STEEPEST_RISE = 5.0, 10.0, 22.0
 WEIGHT, WEIGHT_POWER = 0.8, 0.4  # the share of the usual weight at the usual rise, and its growth
-# At the usual rise, and at that of cells. Larger least values rob faint spots of light.
+# At the usual rise, and at that of cells. Larger lower values dim faint spots.
 RISES = (USUAL_RISE, STEEPEST_RISE)
 SMOOTHINGS, COARSE_WEIGHTS = (5.0, 30.0), (0.3, 1.2)  # the first in deviations of the noise
-FAINTEST_CONTRAST = 0.2  # less is chance, and no basis for that ratio
+FAINTEST_CONTRAST = 0.2  # a floor on the finer contrast, below which it is only noise
 # A denoiser has already smoothed, so the weights are lighter by this factor, and the iterations
 # more. Even so, denoising first costs spots about 0.1 dB.
 AFTER_DENOISING = 0.6
@@ -95,7 +95,7 @@ def with_values_for_haze(
             coarse_weight=rounded(coarse) if asked.coarse_weight is None else asked.coarse_weight,
             smoothing=rounded(smoothing) if asked.smoothing is None else asked.smoothing,
         )
-    # The shape of a filled cell would pass for an aberration.
+    # The shape of a filled cell would be mistaken for an aberration.
     is_fixed = step.psf is not None or step.aberration is not None
     if is_fixed or rise > FILLED_RISE or _looks_filled(step, crop, kernel, run):
         return step

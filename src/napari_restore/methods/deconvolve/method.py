@@ -26,7 +26,7 @@ class Deconvolve(DeconvolveFields):
     Finds the non-negative specimen x that minimizes Poisson's negative log-likelihood of
     ``psf * x + background``, with read noise, plus ``weight`` times the norm of the first or second
     differences of ``2 sqrt(x)``. The specimen reaches beyond the image [1]_. The prior, its weight
-    and the number of iterations are those that best predict voxels hidden from a trial on a sample.
+    and the number of iterations are those that best predict held-out voxels of a sample.
 
     The point-spread function is computed [2]_ from the optics, which are taken from the file where
     they are not given. A PSF or a picture of beads, given to `restore` as ``psf``, replaces them.

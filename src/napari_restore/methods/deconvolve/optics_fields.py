@@ -82,7 +82,7 @@ class OpticsFields(Microscope, Method):
         return replace(self, **optics.optical_values())
 
     def optical_kernel(self, shape: Sequence[int]) -> Array:
-        """Give the read-only PSF for a (z, y, x) grid: odd lengths, none over twice the grid's."""
+        """Compute the read-only PSF for a (z, y, x) grid: odd lengths, under twice the grid's."""
         optics = self.optics
         if shape[0] == 1 and self.voxel_size:
             optics = replace(optics, voxel_size=self.voxel_size[-2:])
@@ -93,7 +93,7 @@ class OpticsFields(Microscope, Method):
 
 
 def recorded_optics(acquisition: Acquisition, is_volume: bool) -> dict[str, Any]:
-    """Give the optical fields that one channel's record holds."""
+    """Extract the optical fields that one channel's record holds."""
     values = asdict(acquisition.channel(0).optics)
     steps = acquisition.micrometres_along("ZYX" if is_volume else "YX")
     values["voxel_size"] = steps and tuple(map(rounded, steps))

@@ -98,7 +98,7 @@ class DeconvolveStep(Step[DeconvolveFields]):
         return counts, solved, BroadStructure(solved, whole, weight, run.checkpoint)
 
     def _guarded(self, block: Block, known: Array, run: Run) -> tuple[Array, Array | None]:
-        """Give the voxels to fit, and those that are darker than any specimen could leave them."""
+        """Find the voxels to fit, without hot pixels, and those that lie below the background."""
         values, kernel = block.data[0], self.method.kernel(block.data.shape[1:])
         hot = known & hot_pixels(values, self.camera, kernel)
         text = "Hot or dead pixels left out of the fit: {}."

@@ -18,7 +18,7 @@ from .camera import Camera, hot_pixels
 from .fields import ORDERS, PRIORS, Fields
 
 CROP_VOXELS, CROP_DEPTH, CROP_SIDE = 56_000, 24, 128
-HELD_OUT = 0.1  # the share of voxels that a trial is not shown
+HELD_OUT = 0.1  # the share of voxels that are held out of a trial
 # The weight over the PSF's Euclidean norm, which is how strongly noise pulls at a voxel. Fitted on
 # filaments, cells and spots of seed 0 in tests/specimens.py; the benchmark takes other seeds.
 # Cross-validation leans towards too little smoothing, so it may raise a weight but not lower it.
@@ -29,7 +29,7 @@ WEIGHT_STEP, MOST_WEIGHT_STEPS = 2.0, 3
 # The first-order prior flattens spots, which fill too few voxels for the held-out ones to tell. So
 # it is tried only where this share of the variance is in broad structures, and wins a near tie.
 FILLED, NO_WORSE = 0.7, 0.01
-# Noise alone gives a deviance of 1 per voxel. Far above that, there is light enough to show
+# Noise alone gives a deviance of 1 per voxel. Far above that, there are enough photons to show
 # texture, which the first-order prior would turn into patches.
 NOISE_LIMITED = 1.8
 KNEE = 2.0  # in units of the brightest structures; from the same fit
@@ -54,12 +54,12 @@ def busiest_crop(samples: Samples, camera: Camera, kernel: Array) -> Block:
 
 
 def brightest_block(samples: Samples) -> Block:
-    """Return the first colour of the sample with the most light."""
+    """Return the first colour of the brightest sample."""
     return max(samples.blocks, key=lambda block: float(block.data.mean())).part((slice(1),))
 
 
 class Trial(Generic[Fields]):
-    """A solve that is not shown some voxels, and can be continued."""
+    """A solve with some voxels held out, which can be continued."""
 
     def __init__(self, step: Fields, crop: Block, blur: Blur, run: Run) -> None:
         known = crop.measured[0]
@@ -68,7 +68,7 @@ class Trial(Generic[Fields]):
         self._counts = step.camera.counts(crop.data[0], known & ~self.score.held_out, blur)
         self._iterates = step.iterates(self._counts, crop.metric, run)
         self.iterations, self.deviance, self.is_improving = 0, np.inf, True
-        self.useful = 0  # the iterations up to the last round that paid
+        self.useful = 0  # the iterations up to the last round that improved the fit
 
     def advanced(self, rounds: int) -> "Trial[Fields]":
         """Iterate on, and measure Poisson's deviance at the held-out voxels after each round."""
@@ -85,7 +85,7 @@ class Trial(Generic[Fields]):
         return self
 
     def finished(self, most: int) -> "Trial[Fields]":
-        """Iterate for as long as it pays."""
+        """Iterate for as long as the held-out deviance keeps falling."""
         while self.is_improving and self.iterations < most:
             self.advanced(1)
         return self

@@ -1,4 +1,4 @@
-"""Choosing how the planes of a stack help each other, by a trial on a small, detailed crop."""
+"""Choosing how neighbouring planes are used, by a trial on a small, detailed crop."""
 
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -29,7 +29,7 @@ MOSTLY_AT_REST, AT_REST = 0.6, 0.9
 
 @dataclass(frozen=True, kw_only=True)
 class SharingFields(FrameletBased):
-    """The noise, and how neighbouring planes or frames are drawn on."""
+    """The noise, and how neighbouring planes or frames are used."""
 
     reach: int | None = setting(
         "integer", None, "Reach", "How many planes or frames each way are drawn on. 0 keeps them "
@@ -66,7 +66,7 @@ def choose_sharing(asked: Sharing, samples: Samples, run: Run) -> Sharing:
     if asked.reach is None and (shares_noise(samples) or not shares_detail(crop.data)):
         return _filled(asked, APART)
     ways = [STILL] if asked.motion == "still" else [slow, FAST]
-    # A specimen changes steadily along Z, which a trial on a few planes underrates.
+    # A specimen changes steadily along Z, which a trial on a few planes underestimates.
     may_rest = asked.motion == "auto" and asked.patch_depth is None and first.depth_axis != "Z"
     if may_rest and (share := _share_averaged(noise, crop.data, run)) > MOSTLY_AT_REST:
         ways = [STILL] if share > AT_REST else [*ways, STILL]
@@ -90,7 +90,7 @@ def _filled(asked: Sharing, way: tuple[str, int, int]) -> Sharing:
 
 
 def _share_averaged(noise: KnownNoise, data: Volume, run: Run) -> float:
-    """Give the share of the other planes that the middle one may be averaged with."""
+    """Measure the share of the other planes that the middle one may be averaged with."""
     units, basis, depth = noise.units_for(data), noise.basis_for(data), data.shape[1]
     data, model = units.inward(data), noise.in_units(units)
     planes = [mixed(data[:, [z]], basis) for z in range(depth)]
