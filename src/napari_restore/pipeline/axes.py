@@ -1,4 +1,4 @@
-"""What each axis of an image means, and the way to and from (colour, z, y, x)."""
+"""What each axis of an image means, and conversion to and from (colour, z, y, x)."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -53,7 +53,7 @@ class Layout:
         return f"{size_text(self.shape)} was read as {read_as} ({self.axes})"
 
     def length(self, axis: str) -> int:
-        """Give the length of an axis, 1 if it is absent."""
+        """Return the length of an axis, 1 if it is absent."""
         return self.shape[self.axes.index(axis)] if axis in self.axes else 1
 
     @cached_property
@@ -112,11 +112,11 @@ class Layout:
         return self._letters.find(axis)
 
     def channel_of(self, index: Index) -> int:
-        """Give the position on the C axis."""
+        """Return the channel that an index selects."""
         return int(index[self.axes.index("C")].start) if "C" in self.axes else 0
 
     def label(self, channel: int) -> int | None:
-        """Give the channel that a note should name: none, if there is only one."""
+        """Return the channel that a note should name, or None if there is only one."""
         return channel if self.length("C") > 1 else None
 
     def boxed(self, index: Index, box: Mapping[str, slice]) -> Index:
@@ -130,7 +130,7 @@ class Layout:
         )
 
     def to_volume(self, part: Array) -> Volume:
-        """Give an indexed part the axes (colour, depth, y, x). A single frame is not copied."""
+        """Rearrange an indexed part to (colour, depth, y, x). A single frame is not copied."""
         colours, *plane = (part.shape[self.axes.index(a)] if a in self.axes else 1 for a in "SYX")
         return part.transpose(self._order).reshape(colours, -1, *plane)
 

@@ -77,5 +77,5 @@ class Diagnoses:
         return self.known[channel]
 
     def detached(self) -> "Diagnoses | Mapping[int, Diagnosis | None]":
-        """Let go of the image, if nothing is left to measure in it."""
+        """Release the image, if nothing is left to measure in it."""
         return self.known if len(self.known) == self.source.layout.length("C") else self

@@ -1,4 +1,4 @@
-"""Where the parts of a job are worked on."""
+"""Where a job's tasks are run."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
@@ -10,7 +10,7 @@ Outcome = TypeVar("Outcome")
 
 
 class Executor:
-    """Works in this process. A cluster takes its place in a batch."""
+    """Runs tasks in this process. In a batch, a cluster may replace it."""
 
     def map(
         self,
@@ -20,7 +20,7 @@ class Executor:
         at_once: int,
         deliver: Callable[[Item, Outcome], Any] = lambda _, outcome: outcome,
     ) -> Iterator[Any]:
-        """Give, in order, what ``deliver`` makes of each item's outcome.
+        """Run ``work`` on each item, and yield what ``deliver`` returns for each, in order.
 
         ``work`` may be sent to another process. ``deliver`` runs in this one, in any thread.
         """

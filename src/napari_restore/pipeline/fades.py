@@ -1,4 +1,4 @@
-"""Passing from one piece of a long stack into the next, so that no trace shows a step."""
+"""Cross-fading between the segments of a long stack, so that no trace shows a step."""
 
 import threading
 from collections.abc import Callable
@@ -21,7 +21,7 @@ class Fader:
         self._waiting: dict[str, dict[str, Outcome]] = {}
 
     def write(self, tile: Tile, outcome: Outcome) -> None:
-        """Take the result for ``tile.made``."""
+        """Write the result for ``tile.made``."""
         if tile.head is None and tile.tail is None:
             self._write(tile.write, outcome)
             return

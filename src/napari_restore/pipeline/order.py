@@ -1,7 +1,8 @@
 """The order of corrections among other steps.
 
 Defects of the detector go first. Denoising and deconvolution come next, while the noise still
-follows the camera's law. Factors on the brightness follow, and pixels are moved last, and once.
+follows the camera's noise model. Factors on the brightness follow, and pixels are moved last, and
+once.
 """
 
 import math

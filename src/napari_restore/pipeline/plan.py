@@ -80,7 +80,7 @@ def prepare(
 
         with naming(_channel_name(source, channel)):
             steps = steps_of(request)
-            # A request may turn into repairs, which go before the corrections.
+            # A request such as Auto may expand into repairs, which go before the corrections.
             if arranged(filled := [step.method for step in steps]) != filled:
                 steps = steps_of(arranged(filled))
         _tell_of(steps, layout.length("Z") > 1, told.notes)
@@ -201,7 +201,7 @@ def _tell_of(steps: Sequence[AnyStep], is_volume: bool, notes: Notes) -> None:
 
 
 def unused_inputs(recipe: Recipe, inputs: Inputs) -> list[Note]:
-    """Give a note for each input that no step takes."""
+    """Make a note for each input that no step takes."""
     taken = {name for step in recipe for name in step.inputs}
     titles = " and ".join(dict.fromkeys(step.title for step in recipe))
     reason = f"because {titles} takes none. Choose a method that does."

@@ -81,7 +81,7 @@ class Member(NamedTuple):
 
 
 def most_alike(members: Sequence[Member]) -> list[Member]:
-    """Keep the largest group of images that can be pooled, in an order of their own."""
+    """Keep the largest group of images that can be pooled, in a canonical order."""
     counts = Counter(member.traits for member in members)
     usual = max(sorted(counts), key=counts.__getitem__)
     return sorted((m for m in members if m.traits == usual), key=lambda m: (m.ranks, m.pixels))
@@ -104,7 +104,7 @@ class Pool(Cache):
     def diagnose(
         self, channel: int, samples: Samples, regions: Unmeasured
     ) -> tuple[Diagnosis, Samples]:
-        return examine(samples, regions)  # drift and bleaching are not the pool's
+        return examine(samples, regions)  # drift and bleaching belong to single images
 
     def _pooled(self, channel: int, sampling: Sampling) -> Samples:
         ranked = sorted(self._members, key=lambda member: member.ranks[channel])
@@ -121,7 +121,7 @@ class Pool(Cache):
             pixels = max((block.data[0].size for block in own.blocks), default=1)
             kept = spread(own.blocks, math.ceil(share.pixels / pixels))
             complete &= own.complete and len(kept) == len(own.blocks)
-            # Copies let go of the image. The number keeps two images from passing for two frames.
+            # Copies release the image. The number keeps two images from being read as two frames.
             blocks += (_copied(block, number) for block in kept)
         blocks = _overlapping(blocks, self.source.layout.grid[2:])
         return replace(largest, blocks=blocks, complete=complete)

@@ -24,7 +24,7 @@ class MadeOn(NamedTuple):
 
 
 class Recipe(tuple[Method, ...]):
-    """A tuple of steps that remembers how it came about."""
+    """A tuple of steps, with the request and the image from which they came."""
 
     request: tuple[Method, ...]  # the steps as asked for, automatic values still open
     axes: str | None
@@ -52,7 +52,7 @@ class Recipe(tuple[Method, ...]):
         return any(step.masks_coefficients for step in self)
 
     def anew(self) -> "Recipe":
-        """Give the recipe as it was asked for, so that automatic values are chosen again."""
+        """Return the recipe as it was asked for, so that automatic values are chosen again."""
         return Recipe(self.request, None, self.axes, self.spacing, self.made_on)
 
 

@@ -1,4 +1,4 @@
-"""Telling when a recipe is replayed on an image unlike the one that it was made on."""
+"""Detecting that a recipe is replayed on an image unlike the one that it was made on."""
 
 import numpy as np
 
@@ -29,7 +29,7 @@ def summarize(samples: Samples) -> ChannelSummary:
 
 
 def mismatch(recipe: Recipe, channel: int, found: ChannelSummary) -> str | None:
-    """Give a warning if a channel is far from the one for which the recipe's values were chosen."""
+    """Return a warning if a channel is far from the one that the recipe's values were chosen on."""
     if recipe.made_on is None or tuple(recipe) == recipe.request:
         return None
     known = recipe.made_on.channels

@@ -46,7 +46,7 @@ def schedule(plan: Plan, memory: float) -> Schedule:
 
 @one_blas_thread()
 def execute(job: Schedule, write: Write, run: Run, executor: Executor) -> int:
-    """Restore and write the tiles, and give how many of them were done before any stop."""
+    """Restore and write the tiles, and return how many were done before any stop."""
     fader = Fader(write)
 
     def deliver(task: Task, outcome: Outcome) -> None:

@@ -36,7 +36,7 @@ class Reading(NamedTuple):
 
 
 def as_real_array(data: Any, name: str) -> Any:
-    """Give something that can be sliced and holds real numbers, without reading lazy data."""
+    """Validate the data as a sliceable array of real numbers, without reading lazy data."""
     if not (hasattr(data, "shape") and isinstance(getattr(data, "dtype", None), np.dtype)):
         try:
             data = np.asarray(data)
@@ -161,7 +161,7 @@ class Source:
         )  # fmt: skip
 
     def recording(self, most_planes: float = math.inf, most_side: float = math.inf) -> Recording:
-        """Give the first series of frames, cut to their middle. With none, planes are frames."""
+        """Open the first series of frames, cropped to the middle. With none, planes are frames."""
         layout = self.layout
         series = layout.depth_axes[:1] or layout.grid_axes[0]
         lengths = dict(zip(layout.grid_axes, layout.grid, strict=True))
@@ -228,7 +228,7 @@ def covering(shape: Sequence[int], steps: Sequence[int]) -> list[Index]:
 
 
 def _no_data_marks(dtype: np.dtype[Any]) -> tuple[float, float]:
-    """Give the values at and beyond which a file says "no data". Narrow types saturate instead."""
+    """Return the values at and beyond which data means "no data". Narrow types only saturate."""
     if dtype.kind == "f":
         most = float(np.finfo(dtype).max)
         # Programs round the extreme to a few digits.

@@ -19,14 +19,14 @@ from .tiles import Tile, within
 
 
 class Outcome(NamedTuple):
-    """What steps made of a block or a tile."""
+    """The result of running steps on a block or a tile."""
 
     image: Array
     damaged: Array | None  # which values were damaged or missing
 
 
 def restore_tile(source: Source, steps: Sequence[AnyStep], tile: Tile, run: Run) -> Outcome:
-    """Give the restored values of ``tile.made``."""
+    """Read a tile, run the steps on it, and return the restored values of ``tile.made``."""
     layout, notes = source.layout, Notes()
     block, alpha, masked, invalid = source.read(tile.read)
     spill = sum(made.stop - kept.stop for made, kept in zip(tile.made, tile.write, strict=True))

@@ -23,13 +23,13 @@ class Tile(NamedTuple):
 
     read: Index
     write: Index
-    # Where pieces fade into each other: the start of ``write``, and the start of the next tile's.
+    # Where segments are cross-faded: the start of ``write``, and the start of the next tile's.
     head: Index | None = None
     tail: Index | None = None
 
     @property
     def made(self) -> Index:
-        """The part that it gives a result for."""
+        """The part for which it produces a result."""
         ends = zip(self.write, self.tail or self.write, strict=True)
         return tuple(slice(first.start, last.stop) for first, last in ends)
 
@@ -84,7 +84,7 @@ class Tiling:
         return [self._around(outer, box) for outer in series for box in boxes]
 
     def showing(self, outer: Index, box: Sequence[slice]) -> list[Tile]:
-        """Give the tiles that restore a box in one plane: two of them, where pieces fade."""
+        """Find the tiles that restore a box in one plane: two, where segments are cross-faded."""
         if not self._pieces:
             return [self._around(outer, box)]
         plane, fade = box[self._leading].start, self._pieces.fade
@@ -92,7 +92,7 @@ class Tiling:
         return [self._around(outer, self._with_span(box, at)) for at in spans]
 
     def _spans(self, pieces: Pieces) -> list[slice]:
-        """Cut the leading axis into equal pieces."""
+        """Cut the leading axis into equal segments."""
         length, (longest, fade) = self._layout.grid[self._leading], pieces
         count = max(math.ceil((length - fade) / (longest - fade)), 1)
         starts = [k * (length - fade) // count for k in range(count)]
@@ -121,7 +121,7 @@ class Tiling:
         return Tile(index(wide), index(box), head, tail)
 
     def at_once(self, memory: float) -> int:
-        """Give the number of tiles that may be worked on together, or refuse if not one fits."""
+        """Count the tiles that may be worked on together, or refuse if not one fits."""
         plane = self._layout.grid[2:]
         for step in self._steps:
             if math.prod(plane) > step.needs.most_pixels:
