@@ -62,7 +62,7 @@ def detect(
 def find_damage(
     source: Source, detection: Detection, callback: Callback | None = None
 ) -> tuple[Array, list[Detection]]:
-    """Give the mask, and the detector that each channel got."""
+    """Mark the damage, and return the mask with the detector that each channel got."""
     layout = source.layout
     if math.prod(layout.shape) > free_memory():
         raise InputError(f"A mask of {size_text(layout.shape)} does not fit in memory. Crop it.")

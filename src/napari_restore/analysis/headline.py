@@ -16,7 +16,7 @@ FAULTS = {
 
 
 def headline(diagnosis: Diagnosis) -> str:
-    """Give the words that follow a channel's name, such as "strong shot noise, 4 hot pixels."."""
+    """Summarize a diagnosis in a few words, such as "strong shot noise, 4 hot pixels."."""
     found = [_noise(diagnosis)]
     if diagnosis.impulses:
         kind = "black or white" if diagnosis.impulses == "salt_pepper" else "corrupted"

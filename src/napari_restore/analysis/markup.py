@@ -41,7 +41,7 @@ def element(tag: str, *children: str, style: str = "") -> Markup:
 
 
 def page(title: str, parts: Iterable[Markup]) -> str:
-    """Give a whole document."""
+    """Assemble a whole document."""
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">\n'

@@ -14,7 +14,7 @@ SSIM_WINDOW = 7  # pixels, as in scikit-image
 
 
 def psnr(reference: ArrayLike, image: ArrayLike, *, data_range: float | None = None) -> float:
-    """Give the peak signal-to-noise ratio, ``10 log10(data_range^2 / mean squared error)``.
+    """Compute the peak signal-to-noise ratio, ``10 log10(data_range^2 / mean squared error)``.
 
     Parameters
     ----------
@@ -44,7 +44,7 @@ def psnr(reference: ArrayLike, image: ArrayLike, *, data_range: float | None = N
 
 
 def snr(reference: ArrayLike, image: ArrayLike) -> float:
-    """Give the signal-to-noise ratio, ``10 log10(variance of reference / mean squared error)``.
+    """Compute the signal-to-noise ratio, ``10 log10(variance of reference / mean squared error)``.
 
     Parameters
     ----------
@@ -76,7 +76,7 @@ def ssim(
     data_range: float | None = None,
     axes: str | None = None,
 ) -> float:
-    """Give the structural similarity [1]_ in 7 x 7 windows, averaged over planes and colours.
+    """Compute the structural similarity [1]_ in 7 x 7 windows, averaged over planes and colours.
 
     Parameters
     ----------

@@ -31,7 +31,7 @@ class ChannelReport:
 
 
 def report_html(title: str, channels: Sequence[ChannelReport], paragraph: str) -> str:
-    """Give a page that needs no other file, to be saved as UTF-8."""
+    """Render a self-contained page, to be saved as UTF-8."""
     return markup.page(title, [*map(_section, channels), markup.methods_section(paragraph)])
 
 

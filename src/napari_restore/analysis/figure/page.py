@@ -115,7 +115,7 @@ def _draw_bar(sheet: Sheet, subject: Subject, scale: Magnified, left: int, top: 
 
 
 def _draw_key(sheet: Sheet, name: str, look: Look, left: int, top: int) -> int:
-    """Draw the colours from the lower limit to the upper, and give the two in figures."""
+    """Draw the colours from the lower limit to the upper, and label both limits."""
     em = sheet.em
     box = left, top + round(0.35 * em), 3 * em, round(0.7 * em)
     sheet.picture(coloured(np.linspace(look.low, look.high, LEVELS)[None], look), *box)

@@ -100,7 +100,7 @@ def _removed(before: Array, after: Array) -> Array:
 
 
 def _merged(planes: Sequence[Array], looks: Sequence[Look]) -> Array:
-    """Add the channels' light. Inverted ones, on white, are combined by their darkest."""
+    """Sum the channels' colours. Inverted ones, on white, are combined by their minimum."""
     is_inverted = all(look.colours[0] == WHITE for look in looks)
     total = coloured(planes[0], looks[0])
     for values, look in zip(planes[1:], looks[1:], strict=True):

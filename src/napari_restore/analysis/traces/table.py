@@ -48,7 +48,7 @@ class Traces:
         return next(iter(self.means.values()))
 
     def settled(self, how: Normalization) -> tuple[Normalization, list[str]]:
-        """Choose one baseline for all curves, if none is given, and list what she should know."""
+        """Choose one baseline for all curves, if none is given, and list any warnings."""
         cautions = []
         if how.measure != MEAN and how.baseline is None:
             found = before_bleach(self._first, how) if how.measure == FRAP else None

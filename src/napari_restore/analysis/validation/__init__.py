@@ -1,1 +1,1 @@
-"""`validate`: an experiment on her own image, and what it says."""
+"""`validate`: an experiment on the user's own image, and its findings."""

@@ -15,7 +15,7 @@ CELLS = {0: 6, 1: 4, 2: 3}  # objects along a side, by the number of axes that a
 
 
 def crop_depths(source: Source, steps: Sequence[AnyStep], noise: Noise) -> tuple[int, int]:
-    """Give the frames and the planes that a crop needs, to be treated as the whole image is."""
+    """Count the frames and planes that a crop needs, to be treated as the whole image is."""
     layout, lengths = source.layout, []
     for axis, length in zip(layout.grid_axes[:2], layout.grid, strict=False):
         wanted = [planes_to_compare(noise.plane_correlation) if axis == layout.depth_axes else 1]

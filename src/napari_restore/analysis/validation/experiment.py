@@ -32,7 +32,7 @@ from ...solvers.deconvolution.blur import spot_width
 from ...solvers.driver import Run
 from .crops import crop_depths, crops_of
 
-RENEWED = 0.6  # the share of the noise's deviation that is drawn anew, to see how much passes
+RENEWED = 0.6  # the share of the noise's deviation that is redrawn, to measure what passes
 SIGNAL_PERCENTILES = (5, 99.5)  # the background, and bright structures
 
 Change = tuple[float, float]  # a figure before and after
@@ -40,7 +40,7 @@ Change = tuple[float, float]  # a figure before and after
 
 @dataclass(frozen=True)
 class Evidence:
-    """What was seen in one channel."""
+    """The measurements of one channel."""
 
     found: Mapping[Probe, list[Recovered]]
     noise_left: float
@@ -76,7 +76,7 @@ def experiment(
         return {probe: [own for crop in crops for own in crop[probe]] for probe in probes}
 
     # Each list is one run on each crop. Cells share a run, so they take no more time. Faint spots
-    # cannot: light that brighter neighbours lose would be counted as theirs, up to a quarter more.
+    # cannot: intensity that brighter neighbours lose would be counted as theirs, up to 25% more.
     runs = [[Probe(ratio)] for ratio in ratios]
     if is_movie:
         runs.append([BRIEF_EVENT, FIRING_CELL])
@@ -145,7 +145,7 @@ class _Trial:
             crop = replace(crop, unmeasured=np.logical_or(*unmeasured.marks(crop)))
         self._planting = Planting(crop, imaging, noise, samples.bulk(), seed)
         known = crop.measured if self._damaged is None else crop.measured & ~self._damaged
-        # Other steps remove a pattern, or move light, on purpose.
+        # Other steps remove a pattern, or redistribute intensity, on purpose.
         only_noise = all(step.method.denoises or step.method.repairs for step in steps)
         given = np.where(known, crop.data, self._plain)
         self.detail_loss = detail_loss(given, self._plain, noise.plane_correlation) * only_noise
@@ -159,12 +159,12 @@ class _Trial:
 
     def _restored(self, block: Block) -> Volume:
         data = block.data
-        if self._damaged is not None:  # an impulse holds its value, whatever light falls there
+        if self._damaged is not None:  # an impulse keeps its value, whatever is planted there
             data = np.where(self._damaged, self._crop.data, data)
         return run_on_measured(self._steps, replace(self._crop, data=data), self._run, None).image
 
     def _noise_left(self, fresh: Volume, given: Volume, known: Array, only_noise: bool) -> float:
-        """Exchange some of the noise for new noise, and see how far the result moves."""
+        """Replace part of the noise by new noise, and measure how much the result changes."""
         change = RENEWED * fresh
         if not change.any():
             return 1.0

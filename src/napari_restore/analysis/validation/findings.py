@@ -19,7 +19,7 @@ from ...selection.planting import (
 )
 from .experiment import Change, Evidence
 
-FAITHFUL = (0.5, 1.5)  # the share of its light that a typical object may have
+FAITHFUL = (0.5, 1.5)  # of a typical object's integrated intensity
 LOST, FEWEST_IN_A_PLACE = 0.3, 3  # the median's share in one kind of place, and of how many
 REPEATED = 0.2  # of the noise's power
 GRAINY = 0.75  # of the noise, left by a denoiser
@@ -48,10 +48,10 @@ class Validation:
     Attributes
     ----------
     kept, least
-        The interquartile mean and the tenth percentile of the share of light that is kept, for
-        ``"faint_spot"``, ``"bright_spot"``, ``"cell"`` and, in a movie, ``"brief_event"``. In a
-        movie the cell fires, and its share is that of its transients' peaks. A kind for which the
-        image has no room is left out.
+        The interquartile mean and the tenth percentile of the share of integrated intensity that is
+        kept, for ``"faint_spot"``, ``"bright_spot"``, ``"cell"`` and, in a movie,
+        ``"brief_event"``. In a movie the cell fires, and its share is that of its transients'
+        peaks. A kind for which the image has no room is left out.
     noise_left
         The noise's standard deviation in the result, as a share of that in the input.
     notes
@@ -172,7 +172,7 @@ def _noise_text(figures: Validation) -> str:
 
 
 def _percent(share: float) -> str:
-    return f"{max(round(20 * share), 0) * 5}%"  # the figure is no surer than that
+    return f"{max(round(20 * share), 0) * 5}%"  # the figure is no more precise than that
 
 
 def _cautions(

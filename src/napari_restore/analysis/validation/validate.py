@@ -31,7 +31,7 @@ def validate(
 
     A faint spot has a signal-to-noise ratio of 8, a bright one of 30, and a brief event is a faint
     spot that lasts one frame. A cell has a ratio of 10; in a movie, that is the peak of its
-    transients. Corrections are left out, since they change light on purpose.
+    transients. Corrections are left out, since they change intensities on purpose.
 
     Parameters
     ----------
