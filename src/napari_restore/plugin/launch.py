@@ -58,7 +58,7 @@ def qt_starts() -> bool:
 
 
 def furnish(viewer: "napari.Viewer", files: Sequence[Path]) -> "RestoreDock":
-    """Show the files, or a noisy sample, and give the first dock."""
+    """Show the files, or a noisy sample, and return the first dock."""
     from .docks.restore import RestoreDock
     from .viewer.guards import guard_viewer
 

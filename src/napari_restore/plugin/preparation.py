@@ -1,4 +1,4 @@
-"""Compiling a dock's kernels while the user looks at her image, so that Run need not."""
+"""Compiling a dock's kernels while the user looks at the image, so that Run need not."""
 
 import logging
 import threading

@@ -53,7 +53,7 @@ EQUAL_HELP = "Versions of one channel share their contrast. Different dyes never
 class CompareDock(WorkDock):
     """A grid, a curtain, flicker, a difference, a line profile and a table.
 
-    Its other pages run several methods on one image: her choice, or a paper's.
+    Its other pages run several methods on one image: the user's choice, or a paper's.
     """
 
     action = "Measure"

@@ -89,7 +89,7 @@ class ComparedMethods(QWidget):
         self.grid.leave()
 
     def forget(self) -> None:
-        """Leave the grid, and let go of the results."""
+        """Leave the grid, and release the results."""
         self.put_away()
         if self.runs:
             self.tabulated.emit([], ())

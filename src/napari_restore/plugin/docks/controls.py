@@ -167,15 +167,15 @@ class ControlsDock(WorkDock):
         return Past(past.result, Steps())
 
     def self_contained(self) -> Recipe:
-        """Give the recipe with whatever else a saved recipe must hold."""
+        """Return the recipe, with any inputs that it needs in order to be saved."""
         return self.recipe()
 
     def inputs_reader(self) -> InputsReader:
-        """Give a function that reads the method's extra inputs."""
+        """Make a function that reads the method's extra inputs."""
         return dict
 
     def stored_input(self, name: str) -> Any:
-        """Give an extra input, such as the PSF, that came with a recipe, or None."""
+        """Look up an extra input, such as the PSF, that came with a recipe, or None."""
         if self.recipes.loaded is None:
             return self.form.hidden.get(name)
         own = (getattr(step, name) for step in self.recipes.loaded if isinstance(step, self.method))

@@ -55,7 +55,7 @@ class CorrectionPlan(Method):
     strength: float = setting("number", 1.0, "Strength", "Of the denoising.", above=0)
 
     def corrections(self, flat: Any = None, dark: Any = None) -> list[Method]:
-        """Give all six, ticked or not."""
+        """Build all six corrections, ticked or not."""
         return [
             Stabilize(model=self.motion, reference_channel=self.reference_channel),
             AlignChannels(model=self.displacement, reference_channel=self.reference_channel),
@@ -66,7 +66,7 @@ class CorrectionPlan(Method):
         ]
 
     def steps(self, flat: Any = None, dark: Any = None) -> list[Method]:
-        """Give the steps that are ticked."""
+        """Build the steps that are ticked."""
         every = [Auto(strength=self.strength), Deconvolve(), *self.corrections(flat, dark)]
         return [step for step in every if getattr(self, step.key)]
 

@@ -126,7 +126,7 @@ class CorrectionsDock(MethodDock):
             return
         steps = dataset.history.steps
         self._listed = (id(dataset), steps)
-        # On a new image without steps, her ticks stay.
+        # On a new image without steps, the user's ticks stay.
         is_undone = isinstance(before, tuple) and before[0] == id(dataset)
         if self._listed != before and (steps or is_undone):
             last = self.recipes.last
@@ -161,7 +161,7 @@ class CorrectionsDock(MethodDock):
         return flat, level if dark is None else dark
 
     def _planes(self, layer: Image | None) -> Any:
-        """Give each channel its own plane if the layer's file has the image's channels."""
+        """Read a flat or dark layer: a plane per channel, if its file has the image's channels."""
         if layer is None:
             return None
         own = channel_layers(layer, self.viewer.layers)

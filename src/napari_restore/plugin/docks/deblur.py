@@ -83,7 +83,7 @@ class DeblurDock(MethodDock):
         return lambda: {"psf": PsfImage(np.asarray(data), record)}
 
     def built_kernels(self, field: str, values: list[float]) -> list[Array]:
-        """Give the PSF that is built here, with each of these values for its size or angle."""
+        """Build the dock's PSF with each of these values for its size or angle."""
         built = self.builder.settings()
         if self.psf.layer is not None or self.stored_input("psf") is not None:
             raise InputError(

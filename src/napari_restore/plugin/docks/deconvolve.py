@@ -149,7 +149,7 @@ class DeconvolveDock(MethodDock):
         return Recipe([replace(step, psf=prepared_psf(given["psf"], self._voxel_steps())[0])])
 
     def finish(self, added: list[Image], outcomes: list[Outcome]) -> None:
-        """Widen the contrast: the gathered light would saturate the input's display range."""
+        """Widen the contrast: the sharpened peaks would saturate the input's display range."""
         super().finish(added, outcomes)
         for restored in added:
             values = restored.data.flat[:: restored.data.size // SHOWN_VALUES | 1]
@@ -174,14 +174,14 @@ class DeconvolveDock(MethodDock):
         self.scope.value = "volume" if self.stack_kind.value == "Z" else "every"
 
     def _calibrate(self, layer: Image, steps: tuple[float, ...] | None) -> None:
-        """Keep her answers with the image's layers, so that other docks and Save have them too."""
+        """Store the typed calibration with the image's layers, for other docks and for Save."""
         is_volume = layer.ndim > 2 and self.scope.value == "volume"
         for channel in channel_layers(layer, self.viewer.layers):
             letters = axis_letters(channel)
             if _is_unnamed(channel) and (is_volume or self.stack_kind.value == "T"):
                 at = max(letters.rfind(letter) for letter in UNNAMED_LETTERS)
                 named = letters[:at] + ("Z" if is_volume else "T") + letters[at + 1 :]
-                with suppress(InputError):  # it has further axes that only she can name
+                with suppress(InputError):  # only the user can name its further axes
                     correct_axes(channel, named)
         if steps:
             typed = layer.metadata.get(VOXEL_SIZE, {}) | dict(zip("XYZ", steps[::-1], strict=False))

@@ -184,7 +184,7 @@ class MethodDock(ControlsDock):
     def image_changed(self) -> None:
         layer = self.image.layer
         if layer is None or layer.unique_id not in self._described:
-            # What was said of another image would mislead.
+            # Findings about another image would mislead.
             if self._described and self.job is None:
                 self.say("")
             self.clear_findings()
@@ -192,7 +192,7 @@ class MethodDock(ControlsDock):
         super().image_changed()
 
     def clear_findings(self) -> None:
-        """Take back what was said of the image."""
+        """Clear the findings about the image."""
         self._described, self._told = [], None
         self.findings.clear()
         self.check.draw([])
@@ -310,7 +310,7 @@ class MethodDock(ControlsDock):
         """Add to the findings about the results on screen."""
 
     def _results_changed(self) -> None:
-        """Say what the results on screen say, whichever dock made them and whenever."""
+        """Show the findings of the results on screen, whichever dock made them and whenever."""
         shown = self.result_panel.results()
         told = [(layer.unique_id, is_checked(layer)) for layer in shown]
         if shown and told != self._told:
@@ -361,7 +361,7 @@ class MethodDock(ControlsDock):
             show_convergence(self.viewer)
 
     def _return_to_raw(self, event: Event) -> None:
-        """Stay on the raw data when she clicks on its current result: steps start there."""
+        """Stay on the raw data when its current result is clicked: steps start there."""
         layer, dataset = self.image.layer, self.result_panel.dataset
         if event.value is layer and dataset is not None and layer in dataset.results:
             is_trial = layer in dataset.trial

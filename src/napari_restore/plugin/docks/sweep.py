@@ -48,7 +48,7 @@ class Range(Settings):
     )  # fmt: skip
 
     def values(self, whole: bool) -> list[float]:
-        """Give the values, with no repeats."""
+        """List the values, with no repeats."""
         spaced = np.geomspace if min(self.first, self.last) > 0 else np.linspace
         exact = spaced(self.first, self.last, self.steps).tolist()
         return list(dict.fromkeys(round(v) if whole else float(f"{v:.3g}") for v in exact))
@@ -73,7 +73,7 @@ class Swept:
 
 
 class SweepDock(WorkDock):
-    """Gives a stack to scroll through, a plot of quality, and a button that adopts a value."""
+    """Adds a stack to scroll through, a plot of quality, and a button that adopts a value."""
 
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__(napari_viewer)
@@ -189,7 +189,7 @@ class SweepDock(WorkDock):
 
 
 def _widened(matrix: Array) -> Array:
-    """Give a transform one more axis, in front, which it leaves alone."""
+    """Extend a transform by a leading axis, which it leaves unchanged."""
     wide = np.eye(len(matrix) + 1)
     wide[1:, 1:] = matrix
     return wide

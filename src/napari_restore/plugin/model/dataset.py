@@ -15,7 +15,7 @@ class Product(Generic[Shown]):
     restored: tuple[Shown, ...]
     removed: tuple[Shown, ...]
     size: int  # in bytes
-    is_kept: bool = False  # she asked for it to stay beside later ones
+    is_kept: bool = False  # the user asked to keep it beside later ones
 
 
 @dataclass(eq=False)
@@ -32,13 +32,13 @@ class Dataset(Generic[Shown]):
         return self.trial or (shown.restored if (shown := self.history.shown) else ())
 
     def forget(self, deleted: Shown) -> None:
-        """Let go of something that she has deleted."""
+        """Release a layer that the user has deleted."""
         self.channels = [channel for channel in self.channels if channel is not deleted]
         self.trial = tuple(each for each in self.trial if each is not deleted)
         self.history.forget(lambda product: deleted in product.restored)
 
     def fit_into(self, memory: float) -> None:
-        """Let go of the oldest results that only Undo holds, until the rest fit."""
+        """Release the oldest results that only Undo holds, until the rest fit."""
         products = [version.result for version in self.history.versions if version.result]
         spare = [product for product in products if product is not self.history.shown]
         while sum(product.size for product in spare) > memory:

@@ -73,7 +73,7 @@ class History(Generic[Made]):
         self._position += self.can_redo
 
     def forget(self, is_gone: Callable[[Made], bool]) -> None:
-        """Let go of results. Their steps stay, and can be run again."""
+        """Release results. Their steps stay, and can be run again."""
         self.versions = [
             replace(each, result=None) if each.result is not None and is_gone(each.result) else each
             for each in self.versions

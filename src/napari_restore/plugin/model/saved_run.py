@@ -1,4 +1,4 @@
-"""What a saved result says of itself besides its recipe: its raw file, notes and check."""
+"""What a saved result records besides its recipe: its raw file, notes and check."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress

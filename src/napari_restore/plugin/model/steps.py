@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from ...methods import Auto, Deconvolve, Destripe, Method
 from ...pipeline.recipe import Recipe
 
-# Among the corrections' ranks. Stripes pass for noise, and noise is amplified by deconvolution.
+# Among the corrections' ranks. Stripes inflate the noise estimate, and deconvolution amplifies
+# noise.
 REPAIR_RANK, RANKS = -2.0, {Destripe.key: -0.5, Deconvolve.key: 0.5}
 
 
@@ -18,7 +19,7 @@ class Entry:
     methods: tuple[Method, ...]  # one for all channels, or one for each that it applies to
     asked: tuple[Method, ...]  # what stands in for them when values are chosen anew
     is_on: bool = True
-    is_adjusted: bool = False  # she changed values that Restore had chosen
+    is_adjusted: bool = False  # the user changed values that Restore had chosen
 
     @property
     def method(self) -> Method:
@@ -85,7 +86,7 @@ class Steps:
     def as_run(self, recipe: Recipe) -> "Steps":
         """Return the list with the values that a run chose. What is switched off stays listed."""
         adjusted = {entry.method.key for entry in self.entries if entry.is_adjusted}
-        # The image's own spacing holds from now on, even if she corrects it.
+        # The image's own spacing holds from now on, even if the user corrects it.
         ran = Steps.of(Recipe(recipe, recipe.request, recipe.axes, None, recipe.made_on))
         entries = [replace(e, is_adjusted=e.method.key in adjusted) for e in ran.entries]
         for entry in (entry for entry in self.entries if not entry.is_on):
@@ -152,7 +153,7 @@ def _place(method: Method, entries: Sequence[Entry]) -> int:
 
 
 def _going_without(gone: Entry, entries: Sequence[Entry]) -> tuple[Entry, ...]:
-    """Ask for Restore's other steps by name, since Restore would choose the one that went again."""
+    """List Restore's other steps explicitly, or Restore would choose the removed one again."""
 
     def by_name(entry: Entry) -> Entry:
         return replace(entry, asked=tuple(map(_with_open_values, entry.methods)))
@@ -168,7 +169,7 @@ def _with_open_values(method: Method) -> Method:
 
 
 def _stale(later: Iterable[Entry], changed: Entry) -> list[Entry]:
-    """Have values chosen anew where they were measured on what the changed step left."""
+    """Reset the values that were measured on the output of the changed step."""
     if changed.method.corrects:  # the other steps are measured without the corrections
         return list(later)
     entries: list[Entry] = []

@@ -20,7 +20,7 @@ LOOKUP_TABLE_LENGTH = 256
 
 
 def axis_letters(layer: Image) -> str:
-    """Give a letter for each axis of a layer, leaving out the colour samples."""
+    """Find a letter for each axis of a layer, leaving out the colour samples."""
     letters = [LETTER_OF_LABEL.get(str(label).lower(), UNNAMED) for label in layer.axis_labels]
     for axes in (layer.metadata.get("axes"), stored_record(layer).axes):  # the later overrules
         named = str(axes or "").upper().removesuffix("S")
@@ -33,7 +33,7 @@ def axis_letters(layer: Image) -> str:
 
 
 def acquisition_of(layer: Image, letters: str | None = None) -> Acquisition:
-    """Give a layer's record. ``letters`` reads its axes otherwise than they are named."""
+    """Build a layer's acquisition record. ``letters`` overrides the names of its axes."""
     stored, letters = stored_record(layer), letters or axis_letters(layer)
     return replace(
         _corrected(_calibrated(layer, letters), layer, letters),
@@ -44,7 +44,7 @@ def acquisition_of(layer: Image, letters: str | None = None) -> Acquisition:
 
 
 def cropped(acquisition: Acquisition, index: Sequence[slice]) -> Acquisition:
-    """Give the record of a part of the image that keeps every axis."""
+    """Adjust a record to a part of the image that keeps every axis."""
     origin, channels = dict(acquisition.origin), acquisition.channels
     for letter, part in zip(acquisition.axes or "", index, strict=False):
         if letter == "C":
@@ -55,7 +55,7 @@ def cropped(acquisition: Acquisition, index: Sequence[slice]) -> Acquisition:
 
 
 def stored_record(layer: Image) -> Acquisition:
-    """Give the record as a reader or a dock left it, or else the file's. It may be empty."""
+    """Return the record as a reader or a dock left it, or else the file's. It may be empty."""
     stored = layer.metadata.get(ACQUISITION)  # other plugins may use the same key
     return stored if isinstance(stored, Acquisition) else record_in_file(layer)
 
@@ -75,7 +75,7 @@ def _corrected(record: Acquisition, layer: Image, letters: str) -> Acquisition:
 
 
 def _calibrated(layer: Image, letters: str) -> Acquisition:
-    """Give the stored record with the layer's steps and origin, keyed by these letters."""
+    """Update the stored record with the layer's steps and origin, keyed by these letters."""
     stored, own = stored_record(layer), axis_letters(layer)
     spatial = [k for k, letter in enumerate(letters) if letter in SPATIAL]
     lengths = {k: _size(layer, k, "micrometer") for k in spatial}
@@ -105,7 +105,7 @@ def _calibrated(layer: Image, letters: str) -> Acquisition:
 
 
 def _size(layer: Image, axis: int, wanted: str) -> float | None:
-    """Give the size of an axis's unit in another unit, or None if it measures something else."""
+    """Convert an axis's unit to another unit, or return None if it measures something else."""
     unit = layer.units[axis]
     return float((1 * unit).m_as(wanted)) if unit.is_compatible_with(wanted) else None
 

@@ -27,7 +27,7 @@ def chain_after(source: Image) -> Chain:
 
 
 def whole_recipe(layer: Image) -> Recipe:
-    """Return every step that led to a restored layer. It is for telling, and may not replay."""
+    """Return every step that led to a restored layer. It is for reports, and may not replay."""
     recipes = [*_chain_of(layer).before, as_recipe(layer.metadata["recipe"])]
     steps = [step for recipe in recipes for step in recipe]
     request = [step for recipe in recipes for step in recipe.request]

@@ -56,7 +56,7 @@ def merged(recipes: Mapping[int, Recipe], count: int, axis: int) -> Recipe:
 
 
 def split(recipe: Recipe, count: int) -> list[Recipe | None]:
-    """Give each of a file's channels its part of the recipe, or None if it was left alone."""
+    """Split a recipe among a file's channels, with None for any that was left alone."""
     if not recipe.axes or "C" not in recipe.axes or recipe.made_on is None:
         return [recipe] * count
     channels = list(range(len(recipe.made_on.channels)))

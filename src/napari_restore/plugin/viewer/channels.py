@@ -33,7 +33,7 @@ class SourceChannel:
 
 
 def source_channel(layer: Image) -> SourceChannel | None:
-    """Give the file's channel that a layer shows, or was made from."""
+    """Look up the file's channel that a layer shows, or was made from."""
     source = stored_record(layer).extras.get(SOURCE)
     return source if isinstance(source, SourceChannel) else None
 
@@ -50,7 +50,7 @@ def same_grid(first: Image, second: Image) -> bool:
 
 
 def channel_layers(layer: Image, layers: Iterable[Layer]) -> list[Image]:
-    """Give all channels of the image that a layer belongs to, in order, itself included.
+    """Find all channels of the image that a layer belongs to, in order, itself included.
 
     A result goes with the results of the other channels, never with its input.
     """
@@ -99,7 +99,7 @@ def _of_another_reader(layer: Image, alike: list[Image]) -> list[Image]:
 
 
 def channel_name(layer: Image) -> str:
-    """Give the name of the channel that a layer shows, or was made from."""
+    """Return the name of the channel that a layer shows, or was made from."""
     return stored_record(layer).channel(0).name or str(layer.name)
 
 

@@ -25,7 +25,7 @@ def check_of(result: Image) -> Callable[[Callback], Validation]:
 
 
 def validation_of(result: Image) -> Validation:
-    """Give what was measured of a layer, which is nothing until its check has ended."""
+    """Return a layer's validation, which is empty until its check has ended."""
     found = result.metadata.get(VALIDATION)
     return found if isinstance(found, Validation) else Validation()
 

@@ -11,7 +11,7 @@ from ...core.arrays import Array
 
 
 def to_world(layer: Layer, units: Sequence[Any] | None, rank: int | None = None) -> Array:
-    """Give the homogeneous matrix from a layer's last ``rank`` axes to a world in these units."""
+    """Compute the homogeneous matrix from a layer's last ``rank`` axes to a world in ``units``."""
     rank = rank or layer.ndim
     points = np.vstack([np.eye(layer.ndim)[-rank:], np.zeros(layer.ndim)])
     world = np.array([layer.data_to_world(point)[-rank:] for point in points], float)
@@ -24,7 +24,7 @@ def to_world(layer: Layer, units: Sequence[Any] | None, rank: int | None = None)
 
 
 def to_screen(viewer: napari.Viewer, layer: Layer, rank: int | None = None) -> Array:
-    """Give `to_world` as the viewer draws it.
+    """Compute `to_world` as the viewer draws it.
 
     napari leaves out any shear or rotation between the axes on screen and those on sliders. It
     places the plane by the matrix, and picks the slice by the matrix's inverse.
@@ -42,7 +42,7 @@ def to_screen(viewer: napari.Viewer, layer: Layer, rank: int | None = None) -> A
 
 
 def between(source: Layer, target: Layer, viewer: napari.Viewer | None = None) -> Array:
-    """Give the matrix from one layer's pixels to another's, on the last axes that both have."""
+    """Compute the matrix from one layer's pixels to another's, on the last axes that both have."""
     rank = min(source.ndim, target.ndim)
     if viewer is None:
         start, end = (to_world(layer, target.units, rank) for layer in (source, target))
@@ -59,12 +59,12 @@ def mapped(matrix: Array, points: Any) -> Array:
 
 
 def pixels_at(viewer: napari.Viewer, layer: Layer, points: Any) -> Array:
-    """Give the indices, not rounded, of a layer's pixels at points of the viewer's world."""
+    """Map points of the viewer's world to a layer's pixel indices, not rounded."""
     return mapped(np.linalg.inv(to_screen(viewer, layer)), points)
 
 
 def on_screen(viewer: napari.Viewer, places: Any) -> Array:
-    """Give the world's points at these (down, across) places of the plane on screen."""
+    """Map (down, across) places of the plane on screen to points of the world."""
     points = np.tile(np.array(viewer.dims.point, float), (len(places), 1))
     points[:, list(viewer.dims.displayed[-2:])] = places
     return points

@@ -43,7 +43,7 @@ def all_channels(viewer: napari.Viewer, results: Sequence[Image]) -> list[Image]
 
 
 def outcomes_of(layers: Sequence[Image]) -> list[Outcome]:
-    """Give the runs behind those of the layers that are results, with their checks' notes."""
+    """Collect the runs behind those of the layers that are results, with their checks' notes."""
     outcomes = []
     for layer in layers:
         if origin := origin_of(layer):
@@ -54,7 +54,7 @@ def outcomes_of(layers: Sequence[Image]) -> list[Outcome]:
 
 
 def raw_type(viewer: napari.Viewer, results: Sequence[Image]) -> np.dtype[Any]:
-    """Give a type that holds the values of the images that the first runs started from."""
+    """Find a type that holds the values of the images that the first runs started from."""
     types = []
     for first in (first_source(viewer, result) for result in results):
         origin = origin_of(first)  # if the raw layer was deleted
@@ -83,21 +83,21 @@ def dataset_channel_names(channels: Sequence[Image]) -> list[str]:
 
 
 def file_of(viewer: napari.Viewer, result: Image) -> Path | None:
-    """Give the file that a result's raw image was opened from."""
+    """Find the file that a result's raw image was opened from."""
     first = first_source(viewer, result)
     path = first.source.path or first.metadata.get(FILE)
     return Path(path) if path else None
 
 
 def paragraph_for(results: Sequence[Image]) -> str:
-    """Give the methods text, with every run that led to each result."""
+    """Write the methods text, with every run that led to each result."""
     recipes = {short_name(channel_name(result)): whole_recipe(result) for result in results}
     checks = {short_name(channel_name(result)): validation_of(result) for result in results}
     return methods_text(recipes, __version__, checks)
 
 
 def report_for(title: str, outcomes: Sequence[Outcome], paragraph: str) -> str:
-    """Give the report's page. It reads pixels, so it belongs in a worker."""
+    """Render the report's page. It reads pixels, so it belongs in a worker."""
     channels = []
     for outcome in outcomes:
         part, result = outcome.request.selection, outcome.result

@@ -28,7 +28,7 @@ COUNTED = {"T": "time points", "Z": "slices", UNNAMED: "planes of unknown kind"}
 
 
 def describe(layer: Image, channel_layers: int = 1) -> str:
-    """Give a line such as "17 slices, 2 channels, 0.09 µm pixels"."""
+    """Describe a layer in a line, such as "17 slices, 2 channels, 0.09 µm pixels"."""
     record, letters = acquisition_of(layer), axis_letters(layer)
     lengths = list(zip(letters, full_data(layer).shape, strict=False))
     parts = [

@@ -30,7 +30,7 @@ class _Difference:
 
 
 def difference_of(first: Any, second: Any, axes: str) -> tuple[Any, float]:
-    """Give first minus second as a lazy array, and a contrast limit for it."""
+    """Subtract second from first lazily, and choose a contrast limit for the difference."""
     difference, axes = _Difference(first, second, axes.endswith("S")), axes.removesuffix("S")
     middle = tuple(
         slice(max((n - SIDE) // 2, 0), (n + SIDE) // 2) if axis in "YX" else n // 2

@@ -30,7 +30,7 @@ SATURATED = 0.02  # percent at either end, so that hot pixels do not darken the 
 
 
 def colormap_of(channel: Channel, index: int, count: int) -> str | Colormap:
-    """Give the file's lookup table, under napari's name for it if there is one."""
+    """Choose a channel's colormap: the file's lookup table, under napari's name if it has one."""
     if not channel.colours and count > 1 and (emission := channel.optics.emission):
         return next(colour for limit, colour in DYE_COLOURS.items() if emission < limit)
     if not channel.colours:
@@ -45,14 +45,14 @@ def colormap_of(channel: Channel, index: int, count: int) -> str | Colormap:
 
 
 def signed_colormap(colormap: Colormap) -> Colormap:
-    """Give black for no change, a channel's colour where light went, and grey where it came."""
+    """Build a colormap: black at zero, the channel's colour for losses, and grey for gains."""
     colour = colormap.map(np.ones(1))[0, :3]
     code = bytes((255 * colour).round().astype(np.uint8)).hex()
     return Colormap([(0.4, 0.4, 0.4), BLACK, colour], name=f"signed {code}")
 
 
 def contrast_limits_of(channel: Channel, data: Any, rgb: bool) -> tuple[float, float]:
-    """Give the file's display range, or else the range of a few planes."""
+    """Return the file's display range, or else the range of a few planes."""
     if channel.display_range is not None:
         dark, bright = channel.display_range
         if math.isfinite(bright - dark) and dark < bright:

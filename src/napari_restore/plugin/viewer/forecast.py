@@ -15,7 +15,7 @@ ACTIONS = {Auto.key: "measure the noise and remove it", Deconvolve.key: "undo th
 
 
 def seconds_for(requests: Sequence[Request]) -> float:
-    """Give a rough time for these runs on this computer."""
+    """Estimate the time that these runs take on this computer."""
     total = 0.0
     for request in requests:
         part = request.selection
@@ -26,7 +26,7 @@ def seconds_for(requests: Sequence[Request]) -> float:
 
 
 def forecast(requests: Sequence[Request]) -> str:
-    """Give one sentence."""
+    """Say in one sentence what Run will do, and how long it takes."""
     recipe = requests[0].recipe
     steps = [ACTIONS.get(s.key, f"apply {s.title}") for s in recipe if not s.corrects]
     if faults := dict.fromkeys(FAULTS[step.key] for step in recipe if step.corrects):

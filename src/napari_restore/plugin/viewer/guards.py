@@ -1,4 +1,4 @@
-"""Keeping napari's faults from misleading the user, or costing her her work."""
+"""Workarounds for faults in napari that would mislead the user, or lose work."""
 
 import napari
 from qtpy.QtCore import QObject

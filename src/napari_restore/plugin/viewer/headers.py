@@ -15,7 +15,7 @@ WITHOUT_HEADER = (".png", ".jpg", ".jpeg", ".npy")  # they name neither axes nor
 
 
 def record_in_file(layer: Image) -> Acquisition:
-    """Give the record of the layer's file, or an empty one unless its image has that shape."""
+    """Read the record of the layer's file. It is empty unless the file has the layer's shape."""
     if not layer.source.path or layer.source.reader_plugin not in OWN_READER:
         return Acquisition()
     shape = tuple(layer.data.shape)
@@ -37,7 +37,7 @@ def _headers(path: Path, _layer: object) -> list[tuple[tuple[int, ...], Acquisit
 
 
 def _matched(axes: str, stored: tuple[int, ...], shape: tuple[int, ...], rgb: bool) -> str | None:
-    """Give the layer's letters. Readers differ in whether they keep axes of length one."""
+    """Match a file's letters to the layer's axes. Some readers drop axes of length one."""
     if stored != shape:
         if [n for n in stored if n > 1] != [n for n in shape if n > 1]:
             return None

@@ -48,13 +48,13 @@ class RunHistory:
         return {name for record in self.records[:] for name in record}
 
     def curve(self, across: str, measure: str) -> tuple[list[float], list[float]]:
-        """Give the points at which a measure was taken."""
+        """List the points at which a measure was taken."""
         records = [record for record in self.records[:] if measure in record]
         return [record[across] for record in records], [record[measure] for record in records]
 
 
 def histories_of(viewer: napari.Viewer) -> list[RunHistory]:
-    """Give a viewer's runs, oldest first."""
+    """Return a viewer's runs, oldest first."""
     if id(viewer) not in _HISTORIES:
         _HISTORIES[id(viewer)] = []
         viewer.layers.events.removed.connect(partial(_forget, _HISTORIES[id(viewer)]))

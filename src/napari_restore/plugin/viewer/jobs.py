@@ -74,7 +74,7 @@ class Job(QObject):
         self._worker.start()
 
     def cancel(self) -> None:
-        """Ask the work to stop, and drop whatever it gives."""
+        """Ask the work to stop, and discard its result."""
         self.cancelled = True
 
     def _should_stop(self) -> bool:

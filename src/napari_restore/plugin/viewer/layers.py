@@ -37,35 +37,35 @@ GEOMETRY = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
 
 
 def full_data(layer: Image) -> Any:
-    """Give a layer's finest level, unread. `np.asarray` would give a pyramid's coarsest."""
+    """Return a layer's finest level, unread. `np.asarray` would give a pyramid's coarsest."""
     return layer.data[0] if layer.multiscale else layer.data
 
 
 def geometry(layer: Image) -> dict[str, Any]:
-    """Give the keywords that put a new layer exactly over this one."""
+    """Collect the keywords that put a new layer exactly over this one."""
     return {key: getattr(layer, key) for key in GEOMETRY} | {"affine": layer.affine.affine_matrix}
 
 
 def appearance(layer: Image) -> dict[str, Any]:
-    """Give the keywords that make a new image look like this one."""
+    """Collect the keywords that make a new image look like this one."""
     keys = ("rgb", "colormap", "contrast_limits", "gamma", "blending", "opacity")
     return {key: getattr(layer, key) for key in keys}
 
 
 def inherited(layer: Image) -> dict[str, Any]:
-    """Give the metadata that stays true of anything made from a layer."""
+    """Select the metadata that stays true of anything made from a layer."""
     keys = ("axes", ACQUISITION, VOXEL_SIZE, REFERENCE)
     in_file = {ACQUISITION: record} if (record := stored_record(layer)).axes else {}
     return in_file | {key: layer.metadata[key] for key in keys if key in layer.metadata}
 
 
 def difference_appearance(limit: float) -> dict[str, Any]:
-    """Give the keywords for a signed map: red above zero, blue below."""
+    """Return the keywords for a signed map: red above zero, blue below."""
     return {"rgb": False, "colormap": "RdBu_r", "contrast_limits": (-limit, limit)}
 
 
 def symmetric_limit(difference: Array) -> float:
-    """Give a contrast limit that a few extreme pixels do not set."""
+    """Choose a contrast limit that a few extreme pixels do not set."""
     sizes = np.abs(difference[np.isfinite(difference)])
     return (
         float(np.percentile(sizes, SHOWN_PERCENTILE) or sizes.max() or 1.0) if sizes.size else 1.0
@@ -81,7 +81,7 @@ def undisturbed(viewer: napari.Viewer) -> Iterator[None]:
 
 
 def shown_axes(viewer: napari.Viewer, layer: Image) -> list[int]:
-    """Give the two axes of a layer that are on screen."""
+    """Find the two axes of a layer that are on screen."""
     extra = viewer.dims.ndim - layer.ndim
     shown = sorted(axis - extra for axis in viewer.dims.displayed[-2:] if axis >= extra)
     return shown if len(shown) == 2 else [layer.ndim - 2, layer.ndim - 1]
@@ -102,7 +102,7 @@ def _own_plane(layer: Image) -> list[int]:
 
 
 def position(viewer: napari.Viewer, layer: Image) -> list[int]:
-    """Give the index that the sliders point at. `dims.current_step` is on another grid."""
+    """Find the index that the sliders point at. `dims.current_step` is on another grid."""
     point = np.round(pixels_at(viewer, layer, viewer.dims.point)).astype(int)
     return [
         int(np.clip(at, 0, n - 1)) for at, n in zip(point, full_data(layer).shape, strict=False)
@@ -186,7 +186,7 @@ class Selection:
 
 
 def moved_to(layer: Image, corner: list[int]) -> dict[str, Any]:
-    """Give the geometry of a part of a layer that starts at this index."""
+    """Compute the geometry of a part of a layer that starts at this index."""
     shift = np.subtract(layer.data_to_world(corner), layer.data_to_world([0] * layer.ndim))
     moved = layer.translate + np.linalg.solve(layer.affine.linear_matrix, shift)
     return geometry(layer) | {"translate": moved}

@@ -42,7 +42,7 @@ def start_painting(viewer: napari.Viewer, image: Image) -> Labels:
 def mask_reader(
     mask: Layer | None, image: Image, as_stored: bool = False, viewer: napari.Viewer | None = None
 ) -> Callable[[], Any]:
-    """Note what is needed from the layers now, and give a function that a worker can call.
+    """Note what is needed from the layers now, and return a function that a worker can call.
 
     The mask marks the pixels that it covers on screen, unless it is wanted ``as_stored`` or has
     the image's size and no scale or position of its own, while the image lies elsewhere.

@@ -57,7 +57,7 @@ def add_beads(viewer: napari.Viewer, path: Path, layers: Sequence[LayerData]) ->
 
 
 def add_layers(viewer: napari.Viewer, path: Path, layers: Sequence[LayerData]) -> list[Image]:
-    """Add what our reader gave for a file."""
+    """Add the layers that our reader returned for a file."""
     for _, details, _ in layers:
         details["metadata"][FILE] = path
     return [viewer.add_image(data, **details) for data, details, _ in layers]

@@ -13,7 +13,7 @@ REGIONS = {"whole": "the whole image", "visible": "the visible area", "shape": "
 
 
 def visible_area(viewer: napari.Viewer, layer: Image) -> Region:
-    """Give the box of a layer that the canvas shows."""
+    """Find the box of a layer that the canvas shows."""
     if viewer.dims.ndisplay == 3:
         return Region({axis: slice(0, _length(layer, axis)) for axis in shown_axes(viewer, layer)})
     camera = viewer.scene.camera
@@ -31,7 +31,7 @@ def visible_area(viewer: napari.Viewer, layer: Image) -> Region:
 
 
 def inside_shapes(viewer: napari.Viewer, layer: Image, shapes: Shapes) -> Region:
-    """Give what the shapes enclose. As in Fiji, a shape drawn on one slice holds for all."""
+    """Find the region that shapes enclose. As in Fiji, a shape on one slice holds for all."""
     shown, to_image = shown_axes(viewer, layer), between(shapes, layer, viewer)
     columns = [axis - layer.ndim for axis in shown]
     inside = np.zeros([_length(layer, axis) for axis in shown], bool)

@@ -23,7 +23,7 @@ from .workspace import workspace_of
 
 
 def recognize(viewer: napari.Viewer, layer: Image) -> None:
-    """Take a layer that our reader found a recipe for, and its channels, for results."""
+    """Mark a layer that our reader found a recipe for, and its channels, as results."""
     for channel in channel_layers(layer, viewer.layers):
         saved: ChannelRun | None = channel.metadata.get(SAVED)
         if saved is not None and results.origin_of(channel) is None:

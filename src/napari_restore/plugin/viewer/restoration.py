@@ -1,4 +1,4 @@
-"""A dock's run, apart from any widget: the work for the thread, and what it gives."""
+"""A dock's run, apart from any widget: the work for the thread, and its outcome."""
 
 import math
 import time
@@ -33,7 +33,7 @@ from .together import restore_together
 SCORED_VALUES = 5e6  # larger images are scored on their first plane only
 SCORED_SIDE = 2048  # pixels, of the corner of that plane that is scored
 
-# Gives what a method takes besides image and mask, by name. It is called in the worker.
+# Returns what a method takes besides image and mask, by name. It is called in the worker.
 InputsReader = Callable[[], Mapping[str, Any]]
 
 
@@ -86,7 +86,7 @@ class Outcome:
 
 
 def reference_of(layer: Image) -> Any:
-    """Give a layer's true image, if it is known and still fits."""
+    """Return a layer's true image, if it is known and still fits."""
     reference = layer.metadata.get(REFERENCE)
     return reference if getattr(reference, "shape", None) == layers.full_data(layer).shape else None
 
@@ -127,7 +127,7 @@ def _findings(request: Request, diagnoses: Diagnoses, first: int = 0) -> tuple[F
 
 
 def channel_names(part: Selection) -> list[str]:
-    """Give a name for each channel of a selection."""
+    """Name each channel of a selection."""
     count = 1
     if "C" in part.axes:
         axis = part.axes.index("C")
@@ -141,7 +141,7 @@ def names_in(record: Acquisition, count: int) -> list[str]:
 
 
 def summary_of(outcomes: Sequence[Outcome]) -> str:
-    """Give the status line of a finished run."""
+    """Write the status line of a finished run."""
     ending = "Done" if all(each.result.converged for each in outcomes) else "Stopped at the limit"
     took = number_text(sum(each.seconds for each in outcomes), 2)
     scores = [

@@ -7,7 +7,7 @@ from .restoration import Request
 
 
 def distinctions(requests: Sequence[Request]) -> list[str]:
-    """Give, for each request, the settings that not all of them share: "strength 1.5"."""
+    """List, for each request, the settings that not all of them share: "strength 1.5"."""
     settings = [_settings(request) for request in requests]
     return [
         ", ".join(

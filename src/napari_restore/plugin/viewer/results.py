@@ -49,32 +49,32 @@ _ORIGINS: weakref.WeakKeyDictionary[Layer, Origin] = weakref.WeakKeyDictionary()
 
 
 def origin_of(layer: Layer | None) -> Origin | None:
-    """Give the origin of a layer that a dock restored."""
+    """Look up the origin of a layer that a dock restored."""
     return None if layer is None else _ORIGINS.get(layer)
 
 
 def source_of(viewer: napari.Viewer, restored: Layer | None) -> Image | None:
-    """Give the layer that a result was made from, while that is in the viewer."""
+    """Find the layer that a result was made from, while that is in the viewer."""
     origin = origin_of(restored)
     return _present(viewer, origin.source) if origin else None
 
 
 def first_source(viewer: napari.Viewer, layer: Image) -> Image:
-    """Follow a result back through the layers that are still there. Any other gives itself."""
+    """Follow a result back through the layers that are still there. Any other is its own."""
     while (source := source_of(viewer, layer)) is not None:
         layer = source
     return layer
 
 
 def versions_of(viewer: napari.Viewer, layer: Image) -> list[Image]:
-    """Give all layers that show a layer's channel: raw, restored or removed."""
+    """List all layers that show a layer's channel: raw, restored or removed."""
     first = first_source(viewer, layer)
     difference = _present(viewer, _ORIGINS[first].difference) if first in _ORIGINS else None
     return _versions(viewer, first) + ([] if difference is None else [difference])
 
 
 def results_of(viewer: napari.Viewer, source: Image) -> list[Image]:
-    """Give a layer's results, oldest first."""
+    """List a layer's results, oldest first."""
     return [
         restored
         for restored, origin in _ORIGINS.items()
@@ -83,7 +83,7 @@ def results_of(viewer: napari.Viewer, source: Image) -> list[Image]:
 
 
 def result_beside(viewer: napari.Viewer, difference: Layer | None) -> Image | None:
-    """Give the result that a difference layer belongs to."""
+    """Find the result that a difference layer belongs to."""
     pairs = ((layer, _ORIGINS[layer]) for layer in viewer.layers if layer in _ORIGINS)
     found = (layer for layer, origin in pairs if origin.difference() is difference)
     return None if difference is None else next(found, None)
@@ -134,7 +134,7 @@ def note_geometry(layer: Image) -> Iterator[None]:
 
 
 def adopt(saved: Image, outcome: Outcome, steps: Steps) -> None:
-    """Take a layer for a result whose raw data is not open."""
+    """Register a layer as a result whose raw data is not open."""
     _ORIGINS[saved] = Origin(_nothing, _nothing, outcome, steps.tag, "", None, steps=steps)
 
 
@@ -159,7 +159,7 @@ def attach(viewer: napari.Viewer, saved: Image, source: Image, outcome: Outcome)
 
 
 def withdraw(viewer: napari.Viewer, restored: Sequence[Image]) -> None:
-    """Take results off the layer list, unless she has made them her own."""
+    """Take results off the layer list, unless the user has changed or used them."""
     for layer in (
         each for each in restored if each in viewer.layers and not _is_hers(viewer, each)
     ):
@@ -238,7 +238,7 @@ def is_previewed(viewer: napari.Viewer) -> bool:
 
 
 def view_of(viewer: napari.Viewer, results: Sequence[Image]) -> str | None:
-    """Give the view that is on screen, or None if it is none of the three."""
+    """Name the view that is on screen, or None if it is none of the three."""
     shown = set()
     if is_previewed(viewer):
         return None
@@ -346,7 +346,7 @@ def _pass_look(result: Image, shown: Image, hidden: Image) -> None:
 
 
 def _versions(viewer: napari.Viewer, source: Image) -> list[Image]:
-    """Give a layer and all that was made from it, which would sum or cover each other."""
+    """List a layer and all that was made from it, which would sum or cover each other."""
     versions = [source]
     for result in results_of(viewer, source):
         difference = _present(viewer, _ORIGINS[result].difference)

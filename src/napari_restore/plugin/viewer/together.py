@@ -29,7 +29,7 @@ class _Stacked:
 
 
 def joined(sources: Sequence[Source], recipes: Sequence[Recipe]) -> tuple[Source, Recipe]:
-    """Give the channels as one image, with one recipe."""
+    """Stack the channels into one source, with one recipe."""
     first, recipe = sources[0], recipes[0]
     if len(sources) == 1:
         return first, recipe
@@ -53,7 +53,7 @@ def joined(sources: Sequence[Source], recipes: Sequence[Recipe]) -> tuple[Source
 def restore_together(
     sources: Sequence[Source], recipes: Sequence[Recipe], inputs: Inputs, report: Callback
 ) -> tuple[list[Result], Plan | None]:
-    """Give each channel its part of the result."""
+    """Restore the channels in one run, and split the result among them."""
     whole, plan = restore_source(*joined(sources, recipes), inputs, report, may_use_disk=True)
     if len(sources) == 1:
         return [whole], plan

@@ -23,7 +23,7 @@ def add_ring(viewer: napari.Viewer, layer: Image) -> Points:
 
 
 def add_outlines(viewer: napari.Viewer, layer: Image) -> Shapes:
-    """Add a layer to draw regions in. It is her work, so it outlives the plot."""
+    """Add a layer to draw regions in. It is the user's work, so it outlives the plot."""
     width = max(full_data(layer).shape[layer.ndim - 2 : layer.ndim]) / 300
     shapes: Shapes = viewer.add_shapes(
         name="regions", ndim=2, face_color="transparent", edge_color="yellow", edge_width=width,
@@ -40,7 +40,7 @@ def raise_to_top(viewer: napari.Viewer, layer: Layer | None) -> None:
 
 
 class RegionNames:
-    """Writes each region's name above it, in a layer of its own, so that hers is not changed."""
+    """Writes each region's name above it, in a separate layer, so that the user's is unchanged."""
 
     def __init__(self, viewer: napari.Viewer) -> None:
         self._viewer = viewer

@@ -133,7 +133,7 @@ class Workspace:
 
     @contextmanager
     def arranging(self) -> Iterator[None]:
-        """Remove layers without taking that for her deleting them."""
+        """Remove layers without treating that as a deletion by the user."""
         was_arranging, self.is_arranging = self.is_arranging, True
         try:
             yield

@@ -70,7 +70,7 @@ def save_layers(
     dtype: DTypeLike | None = None,
     callback: Callback | None = None,
 ) -> tuple[str, ...]:
-    """Write layers as the channels of one file, and give notes for the user.
+    """Write layers as the channels of one file, and return notes for the user.
 
     The name's ending chooses the format. Without ``dtype``, the layers' own type is kept. If
     ``callback`` returns True, `Stopped` is raised, and whatever had that name stays as it was.
@@ -108,7 +108,7 @@ def _check_together(layers: Sequence[Image]) -> None:
 
 
 def _why_apart(first: Image, second: Image) -> str | None:
-    """Give the reason why two layers are not two channels of one image, if there is one."""
+    """Say why two layers are not two channels of one image, or return None if they are."""
     shapes = [full_data(layer).shape for layer in (first, second)]
     if shapes[0] != shapes[1]:
         return f"differ in size ({size_text(shapes[0])} and {size_text(shapes[1])})"
@@ -140,7 +140,7 @@ def _check_target(path: Path, layers: Sequence[Image]) -> None:
 
 
 def _named_axes(layer: Image) -> tuple[str, list[str]]:
-    """Give letters to the axes without one, since Fiji knows only depth, time and channels."""
+    """Assign letters to the axes without one, since Fiji knows only depth, time and channels."""
     letters, notes = list(axis_letters(layer)), []
     for axis in reversed(range(layer.ndim)):
         is_time = layer.units[axis].is_compatible_with("second")
@@ -180,14 +180,14 @@ def _image_of(layers: Sequence[Image], letters: str) -> ImageFile:
 
 
 def _channel_of(layer: Image, record: Acquisition) -> Channel:
-    """Give a layer's channel, under the layer's name if the user has changed that."""
+    """Return a layer's channel, under the layer's name if the user has changed that."""
     source, name = source_channel(layer), re.sub(r" \[\d+\]$", "", layer.name)  # napari's count
     is_renamed = source and ROLE not in layer.metadata and name != source.layer_name
     return replace(record.channel(0), name=layer.name) if is_renamed else record.channel(0)
 
 
 def _recipe_of(layers: Sequence[Image], axes: str) -> tuple[Recipe | None, list[str]]:
-    """Give one recipe, whose channels are numbered as in the file that the layers came from."""
+    """Join the layers' recipes, with channels numbered as in the file that they came from."""
     made = [e if isinstance(e.metadata.get("recipe"), Recipe) else None for e in layers]
     read_as = {layer.metadata["recipe"].axes for layer in made if layer is not None}
     if len(read_as) > 1:

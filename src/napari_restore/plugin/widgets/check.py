@@ -1,4 +1,4 @@
-"""The check that follows a run in the background, and its plot of light kept against brightness."""
+"""The check that follows a run in the background, and its plot of intensity kept against SNR."""
 
 import weakref
 from collections.abc import Callable, Sequence

@@ -43,7 +43,7 @@ class Curtain:
             self._move(share)
 
     def forget(self) -> None:
-        """Let go of a view that has been left."""
+        """Release a view that has been left."""
         self._drawn = None
 
     def close(self) -> None:

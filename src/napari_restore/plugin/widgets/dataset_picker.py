@@ -1,4 +1,4 @@
-"""The row that switches between the images that she has opened."""
+"""The row that switches between the open images."""
 
 from magicgui.widgets import CheckBox
 from qtpy.QtCore import QTimer

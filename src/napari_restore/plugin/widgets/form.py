@@ -81,7 +81,7 @@ class Form(QWidget):
         self.show_settings(start)
 
     def settings(self) -> Any:
-        """Give the settings as typed, or raise InputError. Fields that do not apply are reset."""
+        """Parse the settings as typed, or raise InputError. Fields that do not apply are reset."""
         values, choices = dict(self.hidden), self._choices()
         for name, control in self.controls.items():
             spec = self.specs[name]

@@ -1,4 +1,4 @@
-"""What all docks share: a frame that scrolls, a Run button, and letting go when closed."""
+"""What all docks share: a frame that scrolls, a Run button, and cleaning up when closed."""
 
 import time
 from collections.abc import Callable
@@ -61,7 +61,7 @@ class Dock(QWidget):
         self._links.append((emitter, slot))
 
     def release(self) -> None:
-        """Stop work and let go of the viewer's events."""
+        """Stop work and disconnect from the viewer's events."""
         for emitter, slot in self._links:
             emitter.disconnect(slot)
         self._links.clear()
@@ -284,7 +284,7 @@ def row(*widgets: QWidget) -> QWidget:
 
 
 def find_dock(viewer: napari.Viewer, kind: type[SomeDock]) -> SomeDock | None:
-    """Give the open dock of this kind, or None."""
+    """Find the open dock of this kind, or return None."""
     return next((w for w in viewer.window.dock_widgets.values() if isinstance(w, kind)), None)
 
 
@@ -306,7 +306,7 @@ def open_dock(
 
 
 def required(chosen: Chosen | None, message: str) -> Chosen:
-    """Give what the user chose, or say what is lacking."""
+    """Return the user's choice, or raise InputError with the message if there is none."""
     if chosen is None:
         raise InputError(message)
     return chosen

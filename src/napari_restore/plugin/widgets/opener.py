@@ -110,7 +110,7 @@ class Opener(QObject):
         read_in_background(self._dock, path, done)
 
     def ask_for_raw(self) -> None:
-        """Let her point to a saved result's raw file."""
+        """Ask the user for a saved result's raw file."""
         if path := ask_for_image(self._dock, "Find the raw file"):
             self.open_raw(path)
 

@@ -142,7 +142,7 @@ class ImagePicker(LayerPicker):
         dock.listen(self._layers.selection.events.active, self._selected)
 
     def required(self) -> Image:
-        """Give the chosen image, or say how to get one."""
+        """Return the chosen image, or raise an InputError that says how to get one."""
         return required(self.layer, NO_IMAGE)
 
     def _start_on_screen(self, viewer: napari.Viewer) -> None:
@@ -217,7 +217,7 @@ class LayerChecklist(QListWidget):
         self._refresh()
 
     def chosen(self) -> list[Image]:
-        """Give the ticked layers."""
+        """List the ticked layers."""
         return [layer for layer in self._listed if self._is_ticked(layer)]
 
     def _is_ticked(self, layer: Layer) -> bool:

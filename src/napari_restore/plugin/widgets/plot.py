@@ -95,7 +95,7 @@ class Plot(pg.PlotWidget):
 
 
 def swatch(number: int | None) -> QIcon:
-    """Give a square in the colour of a curve, or an empty one."""
+    """Draw a square in the colour of a curve, or an empty one."""
     square = QPixmap(10, 10)
     square.fill(QColor("transparent" if number is None else COLOURS[number % len(COLOURS)]))
     return QIcon(square)

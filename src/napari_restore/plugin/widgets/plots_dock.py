@@ -52,7 +52,7 @@ class Pane(QWidget):
     def set_shown(self, is_shown: bool) -> None:
         """Add its tab and bring that forward, or take it away.
 
-        A pane that is only drawn afresh stays behind the one that she is looking at.
+        A pane that is only drawn afresh stays behind the one in front.
         """
         if (host := self._host) is not None:
             if host.tabs.currentWidget() is not self:
@@ -76,7 +76,7 @@ def open_under_canvas(viewer: napari.Viewer, kind: type[SomeDock], title: str) -
     with keeping_in_view(viewer):
         dock = open_dock(viewer, kind, title, "bottom")
         window: QMainWindow = dock.window()
-        if not isinstance(window, QMainWindow):  # she has made it a window of its own
+        if not isinstance(window, QMainWindow):  # the user has undocked it
             return dock
         others = [each for each in window.findChildren(QDockWidget) if each is not dock.parent()]
         below = [e for e in others if window.dockWidgetArea(e) == BOTTOM and e.isVisible()]

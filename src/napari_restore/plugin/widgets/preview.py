@@ -155,13 +155,13 @@ def _without_strength(recipe: Recipe) -> tuple[Recipe, float]:
 
 
 def _visible_box(viewer: napari.Viewer, layer: Image) -> list[slice]:
-    """Give a slice for each axis of a layer: one plane, and what the canvas shows of it."""
+    """Build a slice for each axis of a layer: one plane, and what the canvas shows of it."""
     area = visible_area(viewer, layer).box
     return [area.get(k, slice(at, at + 1)) for k, at in enumerate(layers.position(viewer, layer))]
 
 
 def _overlap(box: list[slice], part: Selection) -> list[slice]:
-    """Give what a box has in common with a selection."""
+    """Intersect a box with a selection."""
     shared = [
         slice(max(one.start, other.start or 0), min(one.stop, other.stop or one.stop))
         for one, other in zip(box, part.index, strict=True)
@@ -179,7 +179,7 @@ def _middle(box: list[slice], largest: int) -> list[slice]:
 def _among_raw(
     part: Selection, image: Array, corner: list[int], around: list[slice]
 ) -> tuple[Array, list[int]]:
-    """Give a restored piece with the raw pixels that surround it, and where that starts."""
+    """Embed a restored crop in the raw pixels around it. Return the picture and its corner."""
     held = [slice(at, at + n) for at, n in zip(corner, image.shape, strict=False)]
     whole = [
         slice(min(one.start, other.start), max(one.stop, other.stop))
@@ -214,7 +214,7 @@ def _restore_box(
     draft: bool,
     report: Callback,
 ) -> tuple[Previewer, Array, list[int]]:
-    """Give the previewer for next time, the picture to show, and the index of its corner."""
+    """Restore a box. Return the previewer for next time, the picture, and its corner's index."""
     part = request.selection
     if previewer is None:
         previewer = Previewer(request.source(), request.recipe, request.read_inputs(), report)

@@ -98,7 +98,7 @@ class Profile:
             self.update()
 
     def _in_world(self, ends: Points) -> Array:
-        """Give the line's ends on the slice that is shown."""
+        """Map the line's ends to the world, on the slice that is shown."""
         viewer = self._viewer
         world = mapped(to_screen(viewer, ends), ends.data[:2])
         shown = [axis - viewer.dims.ndim for axis in viewer.dims.displayed[-2:]]

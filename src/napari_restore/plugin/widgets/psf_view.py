@@ -50,7 +50,7 @@ class PsfView(QWidget):
         self.setToolTip("The blur that will be undone. Faint light is brightened.")
 
     def compute(self, make: Callable[[], ShownPsf]) -> None:
-        """Show what a function gives, or why it fails, once the user has stopped typing."""
+        """Show what a function returns, or why it fails, once the user has stopped typing."""
         self.cancel()
         self._make = make
         self._pause.start(TYPING_PAUSE_MS)

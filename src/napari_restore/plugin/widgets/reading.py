@@ -92,20 +92,20 @@ class ReadingControls(QWidget):
         self.refresh()
 
     def layers(self) -> list[Image]:
-        """Give the channel layers that a run covers."""
+        """List the channel layers that a run covers."""
         layer = self._picker.required()
         is_all = self.channels.value == "all" and "C" not in axis_letters(layer)
         return self._siblings(layer) if is_all else [layer]
 
     def selection(self, layer: Image, scope: str = "every") -> Selection:
-        """Give what a run covers of one layer."""
+        """Select the part of one layer that a run covers."""
         self._correct()  # on macOS a click on Run does not end the editing
         if self._problem:
             raise InputError(self._problem)
         return Selection.of(self._viewer, layer, scope, self._region(layer))
 
     def selections(self, scope: str = "every") -> list[tuple[Image, Selection]]:
-        """Give each channel layer with what a run covers of it."""
+        """Pair each channel layer with what a run covers of it."""
         return [(layer, self.selection(layer, scope)) for layer in self.layers()]
 
     def refresh(self) -> None:

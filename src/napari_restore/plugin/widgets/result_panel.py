@@ -90,7 +90,7 @@ class ResultPanel(QWidget):
         current = [layer for layer in dataset.results if layer in viewer.layers]
         if current and (chosen in current or chosen in dataset.channels):
             return current
-        # She has chosen an earlier result, or one whose raw data is not open.
+        # The user has chosen an earlier result, or one whose raw data is not open.
         return [each for each in channel_layers(chosen, viewer.layers) if results.origin_of(each)]
 
     def chosen(self) -> Image | None:
@@ -134,7 +134,7 @@ class ResultPanel(QWidget):
             self._viewer.bind_key(key, action, overwrite=True)
 
     def release(self) -> None:
-        """Let go of the viewer."""
+        """Disconnect from the viewer."""
         self.put_away()
         self.switch.release()
         for key, action in self._keys.items():

@@ -140,7 +140,7 @@ class ResultViews:
             self._quietly(lambda: other.setChecked(False), self._leave)
             results.show(self._viewer, self._results(), AFTER)
         self.update()
-        if is_on and button is self.curtain.button:  # in sight, however far she has zoomed in
+        if is_on and button is self.curtain.button:  # in view at any zoom
             self.curtain.drag_to(self._viewer.scene.camera.center[-1])
 
     def _limits_chosen(self, is_equal: bool) -> None:

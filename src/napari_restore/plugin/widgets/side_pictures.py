@@ -37,7 +37,7 @@ class SidePictures(QWidget):
         self._steps: Sequence[float] = (1, 1, 1)
 
     def clear(self) -> None:
-        """Let go of all pixels."""
+        """Release all pixels."""
         for box in self.boxes.values():
             box.clear()
         self._frame = None

@@ -97,7 +97,7 @@ class StepList(QWidget):
 
     def _change(self) -> None:
         entry = self.steps.entries[self.lines.currentRow()]
-        # Her own request has the settings that she knows. Restore's steps have only their values.
+        # The user's request has the settings as typed. Restore's steps have only their values.
         is_her_own = entry.asked[0].key == entry.method.key and not entry.is_adjusted
         methods = entry.asked if is_her_own else entry.methods
         if len(methods) == 1 or entry.method.corrects:

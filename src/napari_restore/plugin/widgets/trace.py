@@ -223,7 +223,7 @@ class Trace:
             raise_to_top(self._viewer, place)
             self.place = place
             self.controls.number_from(place)
-            if not place.visible:  # setting it takes the tool out of her hand
+            if not place.visible:  # setting it deselects the user's tool
                 place.visible = True
         finally:
             self._is_open = True

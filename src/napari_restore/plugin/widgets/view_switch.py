@@ -72,7 +72,7 @@ class ViewSwitch:
         self.buttons[REMOVED].setEnabled(any(map(results.difference_of_result, self._results())))
 
     def release(self) -> None:
-        """Give the keys back, unless another dock has them."""
+        """Unbind the keys, unless another dock has taken them over."""
         for key, action in self._keys.items():
             if action in self._viewer.keymap.values():
                 self._viewer.bind_key(key, None, overwrite=True)
