@@ -55,7 +55,7 @@ CAUSES = (
 def prepare(
     folder: str, extras: str, after_installing: Callable[[Path], None] = lambda python: None
 ) -> Path:
-    """Install the project with these extras, unless that is done, and give the Python to use."""
+    """Install the project with these extras, unless that is done, and return its Python."""
     if sys.version_info < (3, 11):  # noqa: UP036 - this is what tells an older Python's user
         sys.exit("napari-restore needs Python 3.11 or newer. Run this with a newer Python.")
     if sys.version_info >= (3, 14) and (sys.platform, platform.machine()) == ("darwin", "x86_64"):
@@ -106,7 +106,7 @@ def cause(messages: str, status: int) -> str:
 
 
 def pip(python: Path) -> list[str]:
-    """Give the command that runs pip on an environment."""
+    """Build the command that runs pip on an environment."""
     if any(python.parent.glob("pip*")):
         return [str(python), "-m", "pip", "--disable-pip-version-check"]
     return [sys.executable, "-m", "pip", "--disable-pip-version-check", "--python", str(python)]

@@ -10,7 +10,7 @@ from .units import micrometres
 
 
 def to_attributes(image: ImageFile) -> dict[str, Any]:
-    """Give an acquisition as JSON."""
+    """Convert an image's acquisition record to JSON data."""
     record = image.acquisition
     details = {
         "origin": dict(record.origin),

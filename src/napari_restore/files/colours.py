@@ -14,7 +14,7 @@ LUT_LENGTH = 256
 
 
 def ramp_to(colour: str | None) -> tuple[Colour, Colour] | None:
-    """Give the lookup table from black to a colour written as RRGGBB or #AARRGGBB."""
+    """Build the lookup table from black to a colour written as RRGGBB or #AARRGGBB."""
     try:
         red, green, blue = bytes.fromhex((colour or "")[-6:])
     except ValueError:

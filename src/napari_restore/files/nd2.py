@@ -33,7 +33,7 @@ MICROSCOPES = {
 
 
 def read_nd2(path: Path) -> list[ImageFile]:
-    """Give one image for each stage position."""
+    """Read one image for each stage position."""
     import nd2
 
     with nd2.ND2File(path) as file:

@@ -54,7 +54,7 @@ def read_jpeg(path: Path) -> list[ImageFile]:
 
 
 def write_picture(path: Path, image: ImageFile) -> tuple[str, ...]:
-    """Write one plane as PNG or JPEG, as the name says, and give notes on what was lost."""
+    """Write one plane as PNG or JPEG, as the name says, and return notes on what was lost."""
     import imagecodecs
     from PIL import Image
 
@@ -79,7 +79,7 @@ def write_picture(path: Path, image: ImageFile) -> tuple[str, ...]:
 
 
 def _single_plane(image: ImageFile) -> Array:
-    """Give rows, columns and samples."""
+    """Read an image as (rows, columns, samples), or refuse it if it has more axes."""
     axes, shape = image.axes, image.data.shape
     if any(length > 1 for axis, length in zip(axes, shape, strict=True) if axis not in "YXS"):
         raise InputError(

@@ -103,7 +103,7 @@ def load_recipe(path: str | os.PathLike[str], *, anew: bool = False) -> Recipe:
 
 
 def to_document(recipe: Recipe) -> dict[str, Any]:
-    """Give a recipe as plain data. Defaults are written too, in case they ever change."""
+    """Convert a recipe to plain data. Defaults are written too, in case they ever change."""
     values = (value for step in (*recipe, *recipe.request) for value in step.changed().values())
     images = {value.name: value.packed for value in values if isinstance(value, StoredImage)}
     document = {
@@ -120,13 +120,13 @@ def to_document(recipe: Recipe) -> dict[str, Any]:
 
 
 def to_text(document: dict[str, Any]) -> str:
-    """Give ASCII JSON, with each list of numbers on one line."""
+    """Serialize a document as ASCII JSON, with each list of numbers on one line."""
     text = json.dumps(document, indent=2)
     return re.sub(r"\[\n[-+.,\de\s]+\]", lambda m: json.dumps(json.loads(m[0])), text) + "\n"
 
 
 def read_document(path: Path) -> Any:
-    """Give the plain data in a recipe file, a TIFF or a zarr folder."""
+    """Read the plain data in a recipe file, a TIFF or a zarr folder."""
     if path.is_dir():
         return stored_attribute(path)
     with path.open("rb") as file:
@@ -187,7 +187,7 @@ def from_document(document: Any) -> Recipe:
 
 
 def as_format_1(step: Method, stored: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """Give a step as the version that wrote the ``stored`` entries would have written it.
+    """Convert a step to the entry that the version which wrote ``stored`` would have written.
 
     They show which fields that version knew, and in what order. A newer field is left out
     unless it was set, since then the step asks for something else.
@@ -202,7 +202,7 @@ def as_format_1(step: Method, stored: Sequence[dict[str, Any]]) -> dict[str, Any
 
 
 def as_python(recipe: Recipe, masked: bool = False) -> str:
-    """Give a script that runs a recipe on a variable named ``image``."""
+    """Write a script that runs a recipe on a variable named ``image``."""
     lines = ["import napari_restore as nr", "", "recipe = ["]
     for step in recipe:
         arguments = ", ".join(f"{name}={value!r}" for name, value in step.changed().items())

@@ -14,6 +14,6 @@ SIGNS = {
 
 
 def technique_in(*words: str | None) -> str | None:
-    """Give the technique that any of these words names."""
+    """Find the technique that any of these words names."""
     text = " ".join(filter(None, words))
     return next((kind for sign, kind in SIGNS.items() if re.search(sign, text)), None)

@@ -1,4 +1,4 @@
-"""The ways that files spell units of length and time. An unknown spelling gives None, never 1."""
+"""The ways that files spell units of length and time. An unknown spelling is None, never 1."""
 
 import re
 import unicodedata
@@ -40,7 +40,7 @@ _SECONDS = (
 
 
 def micrometres(unit: str) -> float | None:
-    """Give the length of a unit in micrometres.
+    """Look up the length of a unit in micrometres.
 
     >>> micrometres("nm"), micrometres("Å"), micrometres("pixel")
     (0.001, 0.0001, None)
@@ -49,7 +49,7 @@ def micrometres(unit: str) -> float | None:
 
 
 def seconds(unit: str) -> float | None:
-    """Give the duration of a unit in seconds."""
+    """Look up the duration of a unit in seconds."""
     return _SECONDS.get(_plain(unit))
 
 

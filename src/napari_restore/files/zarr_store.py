@@ -52,12 +52,12 @@ def create_zarr(
 
 
 def recipe_attribute(document: Any) -> dict[str, Any]:
-    """Give the attribute that holds a recipe, if there is one."""
+    """Build the attribute that holds a recipe, if there is one."""
     return {} if document is None else {ATTRIBUTE: document}
 
 
 def stored_attribute(path: Path) -> Any:
-    """Give the recipe that an output carries."""
+    """Read the recipe that an output carries."""
     import zarr
 
     try:

@@ -23,7 +23,7 @@ MICROSCOPES = {
 
 
 def steps(root: Element, stamps: list[float]) -> dict[str, float]:
-    """Give the steps in micrometres and seconds, 0 where unknown."""
+    """Read the steps in micrometres and seconds, 0 where unknown."""
     found = {}
     for axis in "ZYX":
         metres = root.findtext(f"Metadata/Scaling/Items/Distance[@Id='{axis}']/Value")
@@ -35,7 +35,7 @@ def steps(root: Element, stamps: list[float]) -> dict[str, float]:
 
 
 def scene_name(root: Element, scene: int) -> str | None:
-    """Give the name that a scene has in ZEN."""
+    """Look up the name that a scene has in ZEN."""
     element = root.find(f"{IMAGE}/Dimensions/S/Scenes/Scene[@Index='{scene}']")
     return None if element is None else element.get("Name")
 
@@ -82,6 +82,6 @@ def _optics(root: Element, acquired: Element) -> Optics:
 
 
 def _nth(parent: Element, path: str, index: int) -> Element:
-    """Give an empty element in place of one that the file lacks."""
+    """Find the element at this index, or return an empty one if the file lacks it."""
     found = parent.findall(path)
     return found[index] if 0 <= index < len(found) else Element("Absent")

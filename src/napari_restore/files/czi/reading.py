@@ -20,7 +20,7 @@ from .subblocks import Subblock, full_size_subblocks, subblock_reader, time_stam
 
 
 def read_czi(path: Path) -> list[ImageFile]:
-    """Give one image for each scene."""
+    """Read one image for each scene."""
     import czifile
 
     with czifile.CziFile(str(path)) as czi:

@@ -55,7 +55,7 @@ def full_size_subblocks(czi: Any, path: Path) -> list[Subblock]:
 
 @contextmanager
 def subblock_reader(path: Path) -> Iterator[Callable[[Subblock], Array]]:
-    """Give a function that decodes a block, with colours as RGB. The directory is not reread."""
+    """Yield a function that decodes a block, with colours as RGB. The directory is not reread."""
     library = import_module("czifile.czifile")
     if hasattr(library, "CziSegment"):
         with library.CziFile(path) as czi:
@@ -66,7 +66,7 @@ def subblock_reader(path: Path) -> Iterator[Callable[[Subblock], Array]]:
 
 
 def time_stamps(czi: Any) -> list[float]:
-    """Give the time of each frame in seconds, if the file has them attached."""
+    """Read the time of each frame in seconds, if the file has them attached."""
     if not czi.header.attachment_directory_position:
         return []
     for attachment in czi.attachments():

@@ -23,7 +23,7 @@ INFRARED = 700  # nm; a line beyond this that lies above the detected band excit
 
 
 def read_channels(series: Element, described: list[Element]) -> tuple[Channel, ...]:
-    """Give the record of each of a series' ChannelDescription elements."""
+    """Read the record of each of a series' ChannelDescription elements."""
     detected = _detected(series, len(described))
     scalings = series.findall("Data/Image/Attachment[@Name='ViewerScaling']/ChannelScalingInfo")
     channels = []

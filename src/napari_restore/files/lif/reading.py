@@ -25,7 +25,7 @@ RGB_TAGS = ["1", "2", "3"]  # the ChannelTag of red, green and blue
 
 
 def read_lif(path: Path) -> list[ImageFile]:
-    """Give one image for each series, and for each tile of a mosaic that was not merged."""
+    """Read one image for each series, and for each tile of a mosaic that was not merged."""
     import liffile
 
     with liffile.LifFile(path) as file:

@@ -122,7 +122,7 @@ def _letters(axes: list[dict[str, Any]]) -> str:
 
 
 def _conversions(units: dict[str, str]) -> tuple[dict[str, float], str, tuple[str, ...]]:
-    """Give the factor for each axis whose step can be used, the unit of length, and notes."""
+    """Find the factor for each axis whose step can be used, the unit of length, and notes."""
     lengths = {axis: unit for axis, unit in units.items() if axis in SPATIAL}
     factors = {axis: size for axis, name in lengths.items() if (size := micrometres(name))}
     unit = MICROMETRE if factors else ""

@@ -27,7 +27,7 @@ PRIMARIES = {"red": (255, 0, 0), "green": (0, 255, 0), "blue": (0, 0, 255)}
 def create_ome_zarr(
     path: Path, like: ImageFile, dtype: Any, chunks: tuple[int, ...], document: Any
 ) -> Iterator[Callable[[Any, Array], None]]:
-    """Give a function that stores values at an index of ``like``. The pyramid is built on exit."""
+    """Yield a function that stores values at an index of ``like``. The pyramid is built on exit."""
     import zarr  # slow to import
 
     folding = Folding(like.axes, tuple(int(length) for length in like.data.shape))
