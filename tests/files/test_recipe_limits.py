@@ -7,7 +7,7 @@ import pytest
 import napari_restore as nr
 from napari_restore.core.acquisition import Acquisition
 from napari_restore.files.image_file import ImageFile
-from napari_restore.files.recipes import FORMAT, MOST_STEPS
+from napari_restore.files.recipes import FORMAT, MAX_STEPS
 from napari_restore.files.writing import write_image
 
 ROF = {"method": "rof"}
@@ -34,7 +34,7 @@ def test_a_million_steps_are_refused_in_little_memory(tmp_path, encoding):
 
 @pytest.mark.parametrize("key", ["steps", "request"])
 def test_one_step_too_many_is_refused_with_the_count(tmp_path, key):
-    (tmp_path / "r.json").write_text(json.dumps(document(**{key: [ROF] * (MOST_STEPS + 1)})))
+    (tmp_path / "r.json").write_text(json.dumps(document(**{key: [ROF] * (MAX_STEPS + 1)})))
     with pytest.raises(nr.InputError, match="10,001"):
         nr.load_recipe(tmp_path / "r.json")
 
@@ -48,10 +48,10 @@ def test_an_image_that_carries_too_many_steps_is_refused(tmp_path, name):
 
 
 def test_the_longest_recipe_that_can_be_saved_loads(tmp_path):
-    nr.save_recipe([nr.ROF()] * MOST_STEPS, tmp_path / "r.json")
+    nr.save_recipe([nr.ROF()] * MAX_STEPS, tmp_path / "r.json")
     with pytest.raises(nr.InputError, match="10,001"):
-        nr.save_recipe([nr.ROF()] * (MOST_STEPS + 1), tmp_path / "r.json")
-    assert len(nr.load_recipe(tmp_path / "r.json")) == MOST_STEPS
+        nr.save_recipe([nr.ROF()] * (MAX_STEPS + 1), tmp_path / "r.json")
+    assert len(nr.load_recipe(tmp_path / "r.json")) == MAX_STEPS
 
 
 def test_an_empty_file_is_called_empty(tmp_path):

@@ -139,9 +139,8 @@ def test_noise_that_fits_no_law_is_handled_without_one():
     level = 6 + 30 * np.exp(-(((CLEAN - 150) / 30) ** 2))
     image = CLEAN + level * np.random.default_rng(0).normal(size=CLEAN.shape)
     result = nr.restore(image)
-    assert "hidden pixels" in " ".join(result.notes) and psnr(CLEAN, result.image) > tuned_tv(
-        CLEAN, image
-    )
+    assert "held-out pixels" in " ".join(result.notes)
+    assert psnr(CLEAN, result.image) > tuned_tv(CLEAN, image)
 
 
 def test_the_diagnosis_names_each_kind_of_damage():

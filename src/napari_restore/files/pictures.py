@@ -17,7 +17,7 @@ from .image_file import ImageFile, check_claim, cut_short, in_order
 PNG_SAMPLES = {0: 1, 2: 3, 3: 3, 4: 2, 6: 4}  # by colour type
 JPEG_QUALITY = 95  # the highest that Pillow advises
 # Restoring an 8-bit picture overshoots 255 a little. Values beyond this never were 8-bit.
-MOST_OVERSHOOT = 2
+MAX_OVERSHOOT = 2
 
 
 def read_png(path: Path) -> list[ImageFile]:
@@ -94,10 +94,10 @@ def _rounded(plane: Array, png: bool) -> tuple[Array, list[str]]:
     notes = []
     values = plane.astype(np.float64)
     top = values.max(where=np.isfinite(values), initial=0)
-    if plane.dtype.kind in "fb" and 0 < top < MOST_OVERSHOOT:
+    if plane.dtype.kind in "fb" and 0 < top < MAX_OVERSHOOT:
         values *= 255
         notes.append("Values from 0 to 1 were stored as 0 to 255.")
-    deep = top > MOST_OVERSHOOT * 255
+    deep = top > MAX_OVERSHOOT * 255
     if deep and not png:
         raise InputError(
             f"JPEG holds values up to 255, but these reach {top:,.0f}. Save it as PNG or TIFF."

@@ -33,9 +33,9 @@ KEYS = (
     "images",
     "source",
 )
-LARGEST = 256 * 2**20  # bytes; room for the flat and dark images of a camera in several channels
-MOST_STEPS = 10_000  # room for several steps on each channel of a spectral image
-MOST_OBJECTS = 4 * MOST_STEPS  # in the JSON: the steps, the request, the channels and a few more
+MAX_BYTES = 256 * 2**20  # room for the flat and dark images of a camera in several channels
+MAX_STEPS = 10_000  # room for several steps on each channel of a spectral image
+MAX_OBJECTS = 4 * MAX_STEPS  # in the JSON: the steps, the request, the channels and a few more
 
 
 def save_recipe(recipe: Method | Sequence[Method], path: str | os.PathLike[str]) -> None:
@@ -60,9 +60,9 @@ def save_recipe(recipe: Method | Sequence[Method], path: str | os.PathLike[str])
     recipe = as_recipe(recipe)
     _check_length(max(len(recipe), len(recipe.request)))
     text = to_text(to_document(recipe))
-    if len(text) > LARGEST:
+    if len(text) > MAX_BYTES:
         raise InputError(
-            f"The recipe would exceed {LARGEST >> 20} MB. Crop its PSF, or average the exposures "
+            f"The recipe would exceed {MAX_BYTES >> 20} MB. Crop its PSF, or average the exposures "
             "of its flat image."
         )
     try:
@@ -131,12 +131,12 @@ def read_document(path: Path) -> Any:
         return stored_attribute(path)
     with path.open("rb") as file:
         is_tiff = file.read(4) in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-    if not is_tiff and path.stat().st_size > LARGEST:
+    if not is_tiff and path.stat().st_size > MAX_BYTES:
         raise InputError(
-            f"It is larger than {LARGEST >> 20} MB, so it is no recipe. Choose another file."
+            f"It is larger than {MAX_BYTES >> 20} MB, so it is no recipe. Choose another file."
         )
     if is_tiff:
-        raw = stored_text(path, LARGEST)
+        raw = stored_text(path, MAX_BYTES)
         _check_objects([raw])
     else:
         with path.open("rb") as file:
@@ -275,18 +275,18 @@ def _steps(document: dict[str, Any], key: str, images: dict[str, StoredImage]) -
 
 
 def _check_length(steps: int) -> None:
-    if steps > MOST_STEPS:
+    if steps > MAX_STEPS:
         raise InputError(
-            f"A recipe can have {MOST_STEPS:,} steps, but this has {steps:,}. "
+            f"A recipe can have {MAX_STEPS:,} steps, but this has {steps:,}. "
             "Remove those that are repeated."
         )
 
 
 def _check_objects(blocks: Iterable[bytes]) -> None:
     """Count braces before parsing, which would take many times the file's size in memory."""
-    if any(n > MOST_OBJECTS for n in accumulate(block.count(b"{") for block in blocks)):
+    if any(n > MAX_OBJECTS for n in accumulate(block.count(b"{") for block in blocks)):
         raise InputError(
-            f"A recipe can have {MOST_STEPS:,} steps, but this has far more entries. "
+            f"A recipe can have {MAX_STEPS:,} steps, but this has far more entries. "
             "Choose another file, or save the recipe again."
         )
 

@@ -29,8 +29,8 @@ from .wording import Values, Wording
 EDGE_PER_GRAIN = 0.7
 WEIGHT = 0.33  # fluorescence alone asks for 0.5 or more, scenes with upright lines for 0.1
 FITTED_HEIGHT = 256
-SMALLEST_EDGE = 0.1  # of the amplitude, for images without noise
-FAULTY = 4  # amplitudes: a normal distribution has hardly a column beyond this
+MIN_EDGE = 0.1  # of the amplitude, for images without noise
+FAULT_THRESHOLD = 4  # amplitudes: a normal distribution has hardly a column beyond this
 FAULT_FREEDOM = 10  # times its error: a faulty column simply follows its neighbours
 BAND = 5  # columns: anything deep that is this wide belongs to the specimen
 ALONG = {"vertical": "Y", "horizontal": "X"}
@@ -280,14 +280,14 @@ class DestripeStep(Step[Destripe]):
             plane = np.log(np.where(plane > 0, plane, 1))
         steps = np.diff(plane)
         steps /= self.amplitude
-        edge = max(self.edge / self.amplitude, SMALLEST_EDGE)
+        edge = max(self.edge / self.amplitude, MIN_EDGE)
         trusted = np.ascontiguousarray(known[:, 1:] & known[:, :-1] & ~_in_broad_bands(steps))
         weight = WEIGHT * math.sqrt(edge)
         if not self.length:  # a taller image mostly shows taller things, not more of them
             weight *= math.sqrt(FITTED_HEIGHT / len(plane))
         spreads = np.ones(plane.shape[1])
         for means in Bands([np.where(known, plane, np.nan)], 1).merged(THINNEST_BAND).means:
-            errors = faults(means, FAULTY * self.amplitude) / self.amplitude
+            errors = faults(means, FAULT_THRESHOLD * self.amplitude) / self.amplitude
             spreads += FAULT_FREEDOM * np.sqrt(np.mean(errors**2, axis=0))
         return destriping.Problem(steps, trusted, spreads, self.length or math.inf, edge, weight)
 
@@ -305,9 +305,9 @@ class DestripeStep(Step[Destripe]):
             change = stripes - float(stripes.mean(dtype=np.float64, where=measured))
             np.subtract(frame, change, out=frame, where=measured)
         elif (measured := measured & (frame > 0)).any():
-            light = frame.sum(dtype=np.float64, where=measured)
+            total = frame.sum(dtype=np.float64, where=measured)
             np.multiply(frame, np.exp(-stripes), out=frame, where=measured)
-            gain = float(light / frame.sum(dtype=np.float64, where=measured))
+            gain = float(total / frame.sum(dtype=np.float64, where=measured))
             np.multiply(frame, gain, out=frame, where=measured)
         return image
 
@@ -363,5 +363,5 @@ def _in_broad_bands(steps: Array) -> Array:
     rise = ndimage.morphological_gradient(broad, BAND)
     # A sharp edge needs no such care: Cauchy's penalty leaves it alone.
     sharp = ndimage.maximum_filter(np.abs(np.diff(broad, prepend=broad[0])), BAND)
-    marks: Array = ndimage.maximum_filter(rise - sharp > FAULTY, BAND)
+    marks: Array = ndimage.maximum_filter(rise - sharp > FAULT_THRESHOLD, BAND)
     return marks

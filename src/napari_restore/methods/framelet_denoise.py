@@ -23,7 +23,7 @@ from .noise_fields import SpectrumFields
 from .references import SHEN
 from .wording import BY_SLICES, IN_3D, Wording
 
-SCALES, MOST_SCALES = 3, 5
+SCALES, MAX_SCALES = 3, 5
 REACH = 12  # 25 planes show detail a fifth as strong as one does
 MIN_DETAIL_LOSS = 0.03  # of the noise's power; several times its sampling error
 TRIAL_PIXELS = 270_000
@@ -82,7 +82,7 @@ class FrameletDenoise(SpectrumFields):
     size: int = size_setting()
     scales: int = setting(
         "integer", SCALES, "Scales", "Coarser copies of the image are denoised too, which removes "
-        "the blotches that small filters leave in smooth areas.", least=1, most=MOST_SCALES,
+        "the blotches that small filters leave in smooth areas.", least=1, most=MAX_SCALES,
     )  # fmt: skip
     reach: int | None = setting(
         "integer", None, "Reach", "Detail that repeats within this many planes or frames each way "
@@ -116,7 +116,7 @@ class FrameletDenoise(SpectrumFields):
         step = super().for_noise(noise, samples)
         # A few photons to a hundred pixels show a picture only at the coarsest scales.
         if noise.sparse and self.scales == SCALES:
-            step = replace(step, scales=MOST_SCALES)
+            step = replace(step, scales=MAX_SCALES)
         may_reach = self.reach is None and not self.has_variance_model
         if may_reach and step._loses_detail(samples, noise.plane_correlation):
             step = replace(step, reach=REACH)

@@ -39,8 +39,8 @@ from .wording import BY_SLICES, Values, Wording
 PAPER: dict[str, Any] = {"when": {"model": ("chumchob",)}}
 MULTIGRID: dict[str, Any] = {"when": {"model": ("chumchob",), "solver": ("multigrid",)}}
 SMOOTHERS = {"gfp": "global fixed point", "lfp": "local fixed point"}
-RATIO = 1000  # alpha1 over alpha2: the best in the paper's Table 4
-LOWEST = -2.0  # for data below this, the fit of model (9) has no minimum at the paper's usual ratio
+ALPHA_RATIO = 1000  # alpha1 over alpha2: the best in the paper's Table 4
+MIN_VALUE = -2.0  # for data below this, model (9) has no minimum at the paper's usual ratio
 # The weighted model's default certified error, as a share of the noise and of the image's range.
 TOLERANCE_PER_NOISE = 0.03
 TOLERANCE_PER_RANGE = 0.005
@@ -90,7 +90,7 @@ class MixedNoise(Limited, NoiseFields):
     key = "mixed"
     microseconds = 0.6
     title = "Mixed noise"
-    summary = "Removes noise that grows with brightness, as a camera's does, and reports its law."
+    summary = "Removes noise that grows with brightness, as a camera's does, and reports its model."
     chosen = ("weight", "alpha1", "alpha2", "value_range", "tolerance", "max_iterations")
     limit_field = "value_range"  # the paper's model clips what lies far below it
 
@@ -179,7 +179,8 @@ class MixedNoise(Limited, NoiseFields):
         if filled.limit_is_measured:
             # A range that was measured on a much brighter image moves, so that nothing is clipped.
             low, high = ChumchobStep.of(filled).value_range
-            if (darkest := data.samples.varying_colours().bulk()[0]) < low + LOWEST * (high - low):
+            darkest = data.samples.varying_colours().bulk()[0]
+            if darkest < low + MIN_VALUE * (high - low):
                 filled = filled.with_measured_limit((darkest, darkest + high - low))
         alpha1, alpha2 = ((alpha or 0) / self.strength for alpha in (filled.alpha1, filled.alpha2))
         return [ChumchobStep.of(replace(filled, strength=1.0, alpha1=alpha1, alpha2=alpha2))]
@@ -212,7 +213,7 @@ class MixedNoise(Limited, NoiseFields):
         return replace(
             step if self.value_range else step.with_measured_limit((low, high)),
             alpha1=alpha1,
-            alpha2=alpha1 / RATIO if self.alpha2 is None else self.alpha2,
+            alpha2=alpha1 / ALPHA_RATIO if self.alpha2 is None else self.alpha2,
             tolerance=self.tolerance or 1e-4,
             max_iterations=self.max_iterations or (100 if self.solver == "multigrid" else 100_000),
         )
@@ -268,7 +269,7 @@ class ChumchobStep(Step[MixedNoise]):
     def apply(self, block: Block, run: Run) -> Restored:
         method, stopping = self.method, Stopping(RESIDUAL, self.tolerance, self.max_iterations)
         units = Units.between(*self.value_range)
-        data = np.maximum(units.inward(block.data[0, 0].astype(np.float64)), LOWEST)
+        data = np.maximum(units.inward(block.data[0, 0].astype(np.float64)), MIN_VALUE)
         grid = Grid(data, self.alpha1, self.alpha2, method.beta)
         cycle = multigrid.Cycle(
             method.smoother, 1 if method.cycle == "V" else 2, method.omega, method.pre_smoothings,

@@ -13,7 +13,7 @@ LARGE_TILE_BYTES = 1e9
 BATCH_VALUES = 2**17  # on smaller planes, Python's share of a call is as large as the solver's
 
 
-class Pieces(NamedTuple):
+class Segments(NamedTuple):
     """How a long axis is cut for a method whose every result depends on its whole segment."""
 
     longest: int
@@ -32,7 +32,7 @@ class Needs:
     # the overlap of X in its own, coarser, steps. A step that moves pixels adds its longest move.
     overlap: Mapping[str, float] = field(default_factory=lambda: overlapping(UNCUT))
     # In place of an overlap along the first joined axis: for single planes, and for volumes.
-    pieces: tuple[Pieces, Pieces] | None = None
+    segments: tuple[Segments, Segments] | None = None
     # It takes a block of small planes along any other depth axis at once, and keeps them apart.
     batches_planes: bool = False
     # Its result has NaN where a missing value lands, and infinity where nothing does.
@@ -57,17 +57,17 @@ class Needs:
         offered = depth_axes if self.joins_volumes else depth_axes[-1:]
         return "".join(axis for axis in offered if axis in self.axes)
 
-    def pieces_along(self, axis: str, depth_axes: str) -> Pieces | None:
+    def segments_along(self, axis: str, depth_axes: str) -> Segments | None:
         """Return how this axis of an image is cut into segments, or None if it is not."""
         joined = self.joined(depth_axes)
-        return self.pieces[len(joined) - 1] if self.pieces and joined[:1] == axis else None
+        return self.segments[len(joined) - 1] if self.segments and joined[:1] == axis else None
 
     def trial_depth(self, axis: str, depth_axes: str) -> int:
         """Return the length along a depth axis of a crop that is treated as the whole image is."""
         if axis not in self.joined(depth_axes):
             return 1
-        if pieces := self.pieces_along(axis, depth_axes):
-            return pieces.longest
+        if segments := self.segments_along(axis, depth_axes):
+            return segments.longest
         most = MAX_TRIAL_VOLUMES if self.joins_volumes else MAX_TRIAL_PLANES
         return int(min(2 * self.overlap_along(axis) + 1, most))
 

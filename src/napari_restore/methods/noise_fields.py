@@ -40,7 +40,7 @@ class NoiseFields(Method):
         "number", None, "Proportion", "The noise that grows with brightness, as a share of it.",
         least=0,
     )  # fmt: skip
-    offset: float | None = setting("number", None, "Offset", "The value that no light gives.")
+    offset: float | None = setting("number", None, "Offset", "The pixel value in darkness.")
     noise_curve: tuple[float, ...] | None = setting(
         "numbers", None, "Noise curve", "Instead of those four: a brightness and its noise level, "
         "then a higher brightness and its level, and so on.",

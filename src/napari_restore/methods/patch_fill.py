@@ -25,7 +25,7 @@ COST = 6  # in non-local denoisings of the same area
 # and house, under text and 50% to 90% of loss. One level for the whole image is too low for the
 # shot noise of bright cells.
 LEVELS = (0.6, 3.0)
-NEARBY = 5.0  # pixels: the deviation of the Gaussian over which that error is averaged
+ERROR_SIGMA = 5.0  # pixels: the deviation of the Gaussian over which that error is averaged
 FLOOR = 0.5  # its least value, over that of the whole image
 RADIUS = 7  # pixels that are interpolated from; at 90% of loss, about twenty of them are known
 MEASURED_PIXELS = 300_000
@@ -134,7 +134,8 @@ class PatchFill:
         """Return the mean squared interpolation error near each pixel, over the floor's square."""
         errors, usable = _interpolation_errors(image / np.float64(self.prior_floor), known)
         sums, weights = (
-            gaussian_filter(each.mean(axis=0), NEARBY, axes=(1, 2)) for each in (errors**2, usable)
+            gaussian_filter(each.mean(axis=0), ERROR_SIGMA, axes=(1, 2))
+            for each in (errors**2, usable)
         )
         variance: Volume = np.maximum(sums / np.maximum(weights, 1e-6), 1)[None]
         return variance

@@ -19,10 +19,10 @@ from ..solvers.driver import Run
 from ..solvers.stacks.noise import StackNoise
 from .applying import run_step
 from .base import AnyStep
-from .framelet_denoise import MOST_SCALES, SCALES, FrameletDenoise, FrameletStep
+from .framelet_denoise import MAX_SCALES, SCALES, FrameletDenoise, FrameletStep
 from .noise_fields import SpectrumFields
 
-CLEARLY = 0.2  # a margin of about half a decibel, by which a trial on a small crop may be wrong
+TRIAL_MARGIN = 0.2  # about half a decibel, by which a trial on a small crop may be wrong
 DEPTH_WORDS = {"Z": "planes", "T": "frames", "Q": "frames"}
 
 
@@ -32,7 +32,7 @@ class FrameletBased(SpectrumFields):
 
     scales: int = setting(
         "integer", SCALES, "Scales", "How many ever coarser copies the quick estimate of a single "
-        "plane denoises.", least=1, most=MOST_SCALES,
+        "plane denoises.", least=1, most=MAX_SCALES,
     )  # fmt: skip
 
     @classmethod
@@ -51,7 +51,7 @@ class FrameletBased(SpectrumFields):
         noise = self.noise_in(samples, run)
         filled = self.for_noise(noise, samples)
         is_sparse = noise.sparse and self.scales == SCALES
-        return replace(filled, scales=MOST_SCALES) if is_sparse else filled
+        return replace(filled, scales=MAX_SCALES) if is_sparse else filled
 
     def step(self) -> AnyStep:
         """Return the step for the values as they are."""
@@ -82,7 +82,7 @@ def best_on(crop: Block, options: Mapping[str, Denoiser], run: Run, margin: floa
         step = replace(option, strength=score.NOISE_FACTOR).step()
         if crop.frames == 1 or step.needs.joins_volumes:
             # A step without an overlap takes its context from the wanted planes alone.
-            return run_step(step, replace(block, is_final=not step.needs.pieces), part).image
+            return run_step(step, replace(block, is_final=not step.needs.segments), part).image
         image = block.data.copy()
         image[:, scored] = run_step(step, block.part(np.s_[:, scored]), part).image
         return image

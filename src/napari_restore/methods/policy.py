@@ -19,14 +19,14 @@ from .base import rounded
 from .framelet_denoise import FrameletDenoise
 from .nonlocal_denoise.choices import choose_sharing
 from .nonlocal_denoise.method import NonlocalDenoise
-from .pilots import CLEARLY, FrameletBased, best_on
+from .pilots import TRIAL_MARGIN, FrameletBased, best_on
 from .stack_denoise import StackDenoise
 
 TRIAL_DEPTH, SCORED_PLANES = 16, 16
-BAD_FIT = 0.8  # the RMS of log(measured / modelled variance) above which the model is rejected
+MAX_MISFIT = 0.8  # the RMS of log(measured / modelled variance) above which the model is rejected
 BLIND_BIAS = 1.5  # the blind-spot score picks up to this even if the noise level is right
 MAX_BLIND_STRENGTH = 4.0
-STRONG = 0.08  # of the range; under fainter noise, a bad fit is more likely texture
+STRONG_NOISE = 0.08  # of the range; under fainter noise, a bad fit is more likely texture
 
 SafetyCheck = Callable[[FrameletDenoise | FrameletBased], Outcome]
 
@@ -34,8 +34,8 @@ SafetyCheck = Callable[[FrameletDenoise | FrameletBased], Outcome]
 def framelet_for(found: Diagnosis, samples: Samples, run: Run) -> FrameletDenoise:
     """Set up the denoiser for single planes, from which the others take the noise."""
     framelet = FrameletDenoise().for_noise(found.noise, samples)
-    if not found.is_clean and _follows_no_law(found, samples):
-        text = "The noise follows no simple law, so the strength was tested on hidden pixels."
+    if not found.is_clean and _fits_no_model(found, samples):
+        text = "The noise fits no simple model, so the strength was tested on held-out pixels."
         run.notes.detail("blind_strength", text)
 
         def family(strength: float) -> Candidate:
@@ -47,14 +47,14 @@ def framelet_for(found: Diagnosis, samples: Samples, run: Run) -> FrameletDenois
     return framelet
 
 
-def _follows_no_law(found: Diagnosis, samples: Samples) -> bool:
+def _fits_no_model(found: Diagnosis, samples: Samples) -> bool:
     """Say whether the noise is strong, white and far from its model."""
     noise, (low, high) = found.noise, samples.bulk()
     # The model's own levels: the measured points include those of fine, regular texture.
     variances = noise.variance_model.variance(np.array(noise.brightness))
-    strong = variances.max(initial=0) > (STRONG * (high - low)) ** 2
+    strong = variances.max(initial=0) > (STRONG_NOISE * (high - low)) ** 2
     # Correlated noise leaks into held-out pixels, and wider blind spots measured worse.
-    return noise.misfit > BAD_FIT and strong and not noise.correlation.neighbours
+    return noise.misfit > MAX_MISFIT and strong and not noise.correlation.neighbours
 
 
 def quick_denoiser(framelet: FrameletDenoise, samples: Samples) -> FrameletDenoise | StackDenoise:
@@ -100,4 +100,4 @@ def best_denoiser(
     # Near ties go to the first, and the mean error is insensitive to lowered peaks.
     if crop.is_series and check(grouped).flattens_transients(check(quick)):
         options = dict(reversed(options.items()))
-    return best_on(crop, options, run, CLEARLY)
+    return best_on(crop, options, run, TRIAL_MARGIN)

@@ -26,8 +26,8 @@ from .wording import Wording
 FLOOR = 1e-4  # zeros are raised to this share of the typical brightness
 # The weight is a power of the looks, fitted to the best weights on six images at 1, 4 and 10 looks.
 ONE_LOOK_WEIGHT, LOOKS_POWER = 1.27, -0.62
-MOST_LOOKS = 1e4  # speckle of 1% or less counts as none
-MOST_NEGATIVE = 0.3  # with a larger share of negative values, the image holds no intensities
+MAX_LOOKS = 1e4  # speckle of 1% or less counts as none
+MAX_NEGATIVE_SHARE = 0.3  # with a larger share of negative values, the image holds no intensities
 HOT_PIXEL = 30  # times the 99th percentile
 CROPS, CROP_SIDE = 9, 80  # on which the darkening is measured; a judgement
 BRIGHTNESS_FACTORS = (0.8, 1.5)  # the limits of the automatic one
@@ -108,7 +108,7 @@ class Speckle(Limited):
     def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:
         samples = data.samples.varying_colours()
         values = samples.values()
-        if np.mean(values < 0) > MOST_NEGATIVE and np.ptp(values) > 0:
+        if np.mean(values < 0) > MAX_NEGATIVE_SHARE and np.ptp(values) > 0:
             raise InputError(
                 f"{np.mean(values < 0):.0%} of the values are negative, but speckle multiplies an "
                 "intensity. If they are decibels, convert them with 10 ** (image / 10), or use "
@@ -119,7 +119,7 @@ class Speckle(Limited):
             run.notes.tell(
                 "looks",
                 f"The speckle has about {number_text(looks)} looks."
-                if looks < MOST_LOOKS
+                if looks < MAX_LOOKS
                 else "No speckle was found.",
             )
         weight = self.weight or rounded(

@@ -25,19 +25,19 @@ from ..solvers.stacks.low_rank import low_rank_residual
 from ..solvers.stacks.windows import Axis, Window
 from .base import AnyStep, ChannelData, Restored, Step
 from .framelet_denoise import FrameletStep
-from .needs import BATCH_VALUES, Needs, Pieces, overlapping
+from .needs import BATCH_VALUES, Needs, Segments, overlapping
 from .pilots import FrameletBased, stack_noise, tell_shared
 from .references import BUCHANAN
 from .wording import Wording
 
 # A window of more planes gains little more, and its eigenvectors cost the cube of their number.
-PLANES = Pieces(longest=140, fade=12)
-VOLUMES = Pieces(longest=28, fade=4)  # and of each volume, as many planes as then fit a window
-DEEPEST, DEPTH_OVERLAP = 16, 2
+PLANES = Segments(longest=140, fade=12)
+VOLUMES = Segments(longest=28, fade=4)  # and of each volume, as many planes as then fit a window
+MAX_DEPTH, DEPTH_OVERLAP = 16, 2
 MARGIN = 48  # pixels, which hold a patch
 # Where a patch needs this share of all possible time courses, objects move independently. Between
 # the two values, the result is blended into that of single planes.
-MOVING = (0.05, 0.5)
+MOVING_RANK_SHARES = (0.05, 0.5)
 # Single planes cost more than all the rest, and gain nothing where the weight stays below this, as
 # among busy cells that do not move. A finished recipe that gives none means 0.
 LEAST_BLEND = 0.06
@@ -250,8 +250,8 @@ class LowRankStep(Step[StackDenoise]):
         return Needs(
             axes="SZYX" + FRAMES,
             joins_volumes=True,
-            overlap=overlapping(MARGIN) | {"Z": DEEPEST},
-            pieces=(PLANES, VOLUMES),
+            overlap=overlapping(MARGIN) | {"Z": MAX_DEPTH},
+            segments=(PLANES, VOLUMES),
             copies=3.5,
             tile_bytes=900e6,
         )
@@ -262,7 +262,7 @@ def _blend_weights(rank_share: Array, least: float) -> Array:
 
     Each region fades to zero at its edge, so dropping it whole leaves no seam.
     """
-    weights: Array = np.interp(rank_share, MOVING, (0, 1)).astype(np.float32)
+    weights: Array = np.interp(rank_share, MOVING_RANK_SHARES, (0, 1)).astype(np.float32)
     regions, _ = ndimage.label(weights > 0)
     weights *= np.isin(regions, np.unique(regions[weights > least]))
     return weights
@@ -279,16 +279,16 @@ def _needed(block: Block, axis: str) -> tuple[slice, Axis]:
 
 def _windows(block: Block) -> list[tuple[Window, Window]]:
     """List the frames and the planes of each window. A tile's wanted part is one of them long."""
-    leading, pieces = block.depth_axis[0], PLANES if block.frames == 1 else VOLUMES
+    leading, segments = block.depth_axis[0], PLANES if block.frames == 1 else VOLUMES
     wanted = block.wanted_along(leading)
     # The overlap of another step is not worth a second window.
-    size = pieces.longest + 2 * pieces.fade
+    size = segments.longest + 2 * segments.fade
     spans = [
         Window(slice(at.start + wanted.start, at.stop + wanted.start), weights)
-        for at, weights in Axis.whole(len(wanted)).windows(size, pieces.fade)
+        for at, weights in Axis.whole(len(wanted)).windows(size, segments.fade)
     ]
     if block.frames == 1:
         return [(Window(slice(0, 1), np.ones(1, np.float32)), span) for span in spans]
-    depth = min(PLANES.longest // len(spans[0].weights) + 1, DEEPEST)
+    depth = min(PLANES.longest // len(spans[0].weights) + 1, MAX_DEPTH)
     along_z = Axis(block.origin.get("Z", 0), block.length("Z"), block.wanted_along("Z"))
     return list(product(spans, along_z.windows(depth, DEPTH_OVERLAP)))

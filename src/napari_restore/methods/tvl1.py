@@ -25,7 +25,7 @@ from .references import LEBRUN, YUN
 from .wording import Values, Wording
 
 OVERLAP = 48  # pixels, of tiles
-SPARSE = 0.001  # with less damage than this, only its surroundings are solved
+SPARSE_SHARE = 0.001  # with less damage than this, only its surroundings are solved
 LAMBDA_GAMMA = 0.5  # their product in Yun's tables, on which the step of Algorithm 3 depends
 FIXED_POINT: dict[str, Any] = {"above": 0, "when": {"solver": ("fixed_point",)}}
 
@@ -257,7 +257,7 @@ class TVL1Step(Step[TVL1]):
             if not holes.any() or holes.all():
                 return
             own = block.part(index)
-            if can_crop and np.count_nonzero(holes) < SPARSE * holes.size:
+            if can_crop and np.count_nonzero(holes) < SPARSE_SHARE * holes.size:
                 self._fill_around_holes(
                     image[index][0, 0], holes[0, 0], own, replace(part, view=None)
                 )

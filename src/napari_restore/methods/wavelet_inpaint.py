@@ -31,7 +31,7 @@ from .wording import BY_SLICES, Values, Wording
 LEVELS, RADII = (5, 10, 20, 40), (0.65, 0.8, 0.9, 0.95)
 TOLERANCE = 2e-4
 QUIET_SHARE = 0.4  # of the finest coefficients, in which the noise is measured
-EXACT = 0.01  # a smaller estimate, as a share of the range, is the picture's own texture
+MIN_NOISE = 0.01  # a smaller estimate, as a share of the range, is the picture's own texture
 TV_ITERATIONS, BETA_AFTER_TV = 100, 4.0  # a high first threshold would undo what TV has found
 ADAPTIVE: dict[str, Any] = {"when": {"model": ("l0",), "solver": ("adaptive",)}}
 
@@ -156,7 +156,7 @@ class WaveletInpaint(SparseInpainting):
             span = paper_units(value_range).span
             # Rounded in the solver's units: hard thresholds amplify even a sixth digit's change.
             sigma = round(float(np.median(levels)) / span, 2) * span
-            if sigma <= EXACT * 255 * span:
+            if sigma <= MIN_NOISE * 255 * span:
                 sigma = 0.0
             run.notes.tell(
                 "noise_level",

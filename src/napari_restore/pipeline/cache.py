@@ -13,7 +13,7 @@ from ..noise.unmeasured import Unmeasured, find_unmeasured
 from .source import Source
 
 Value = TypeVar("Value")
-GLANCE_PLANES, GLANCE_SIDE = 8, 1024  # of each frame, in which a diagnosis looks for drift
+HINT_PLANES, HINT_SIDE = 8, 1024  # of each frame, in which a diagnosis looks for drift
 
 
 class Cache:
@@ -53,8 +53,8 @@ class Cache:
         self, channel: int, samples: Samples, regions: Unmeasured
     ) -> tuple[Diagnosis, Samples]:
         """Find the damage in samples, and the corrections that their channel needs."""
-        glance = self.source.recording(GLANCE_PLANES, GLANCE_SIDE)
-        own = replace(glance, block=lambda _, at: glance.block(channel, at), channels=1)
+        excerpt = self.source.recording(HINT_PLANES, HINT_SIDE)
+        own = replace(excerpt, block=lambda _, at: excerpt.block(channel, at), channels=1)
         examined, offers = both(lambda: examine(samples, regions), lambda: [*hints(own)])
         found, cleaned = examined
         keys = tuple(note.code for note in offers)

@@ -37,12 +37,12 @@ class SourceChannel:
     inputs: Inputs
     shared_notes: Notes  # the whole job's, which name no channel
     earlier: Sequence[AnyStep] = ()
-    hidden: Unmeasured = Unmeasured()  # regions that the samples take as missing
+    excluded: Unmeasured = Unmeasured()  # regions that the samples take as missing
     folder: Callable[[], Iterable[Source]] | None = None  # whose tiles stand in for the source's
 
     @cached_property
     def samples(self) -> Samples:
-        raw = self.hidden.hidden_in(self.cache.samples(self.index, self.method.sampling))
+        raw = self.excluded.hidden_in(self.cache.samples(self.index, self.method.sampling))
         steps = [step for step in self.earlier if not step.method.corrects]
 
         def restored(block: Block, part: Run) -> Block:

@@ -22,8 +22,8 @@ from .replay import SUMMARY_PIXELS
 from .source import Source
 
 POOL_VALUES = 2**24  # of one channel: 64 MB, however many images there are
-FEWEST_SAMPLED = 4  # images, even if their samples are larger than that
-MOST_SAMPLED = 512  # so that a longer folder takes no more memory to measure
+MIN_SAMPLED = 4  # images, even if their samples are larger than that
+MAX_SAMPLED = 512  # so that a longer folder takes no more memory to measure
 
 Traits = tuple[str, ...]  # what images must have in common to be pooled, in words
 
@@ -108,11 +108,11 @@ class Pool(Cache):
 
     def _pooled(self, channel: int, sampling: Sampling) -> Samples:
         ranked = sorted(self._members, key=lambda member: member.ranks[channel])
-        count = min(len(ranked), MOST_SAMPLED)
+        count = min(len(ranked), MAX_SAMPLED)
         share = replace(sampling, pixels=max(sampling.pixels / count, 1024))
         largest = self.source.sample(channel, share)
         size = max((block.data.size for block in largest.blocks), default=share.side**2)
-        chosen = spread(ranked, min(max(POOL_VALUES // size, FEWEST_SAMPLED), count))
+        chosen = spread(ranked, min(max(POOL_VALUES // size, MIN_SAMPLED), count))
         blocks: list[Block] = []
         complete = len(chosen) == len(ranked)
         for number, member in enumerate(chosen):

@@ -9,8 +9,8 @@ from ..methods.base import rounded
 from .recipe import ChannelSummary, Recipe
 
 SUMMARY_PIXELS = 70_000
-FAR_NOISE = 1.6  # a denoiser that is off by this factor either way loses about 2 dB
-FAR_RANGE = 3.0  # beyond the spread of exposures within one experiment
+MAX_NOISE_RATIO = 1.6  # a denoiser that is off by this factor either way loses about 2 dB
+MAX_RANGE_RATIO = 3.0  # beyond the spread of exposures within one experiment
 ANEW = "Have the recipe's values chosen anew (anew=True, or --anew)."
 
 
@@ -36,13 +36,13 @@ def mismatch(recipe: Recipe, channel: int, found: ChannelSummary) -> str | None:
     made_for = known[channel] if channel < len(known) else known[0]
     if made_for is None:
         return None
-    if _far(found.noise, made_for.noise, FAR_NOISE):
+    if _far(found.noise, made_for.noise, MAX_NOISE_RATIO):
         return (
             f"The noise here (about {number_text(found.noise)}) is far from that of the image on "
             f"which the recipe was made (about {number_text(made_for.noise)}). {ANEW}"
         )
     span = made_for.high - made_for.low
-    if _far(found.high - found.low, span, FAR_RANGE) or abs(found.low - made_for.low) > span:
+    if _far(found.high - found.low, span, MAX_RANGE_RATIO) or abs(found.low - made_for.low) > span:
         here, there = (
             f"{number_text(each.low, 4)} to {number_text(each.high, 4)}"
             for each in (found, made_for)

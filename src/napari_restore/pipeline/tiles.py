@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..core.errors import InputError, size_text
 from ..core.threads import thread_count
 from ..methods.base import AnyStep
-from ..methods.needs import BATCH_VALUES, TILE_BYTES, Pieces
+from ..methods.needs import BATCH_VALUES, TILE_BYTES, Segments
 from .axes import Index
 from .source import Source, covering
 
@@ -53,8 +53,8 @@ class Tiling:
         # Within a block, a wholly missing plane is filled from its neighbours.
         self._fills = source.mask is not None or any(step.method.fills_nan for step in steps)
         depth_axes = self._layout.depth_axes
-        cuts = (needs.pieces_along(depth_axes[:1], depth_axes) for needs in self._needs)
-        self._pieces = next(filter(None, cuts), None) if depth_axes else None
+        cuts = (needs.segments_along(depth_axes[:1], depth_axes) for needs in self._needs)
+        self._segments = next(filter(None, cuts), None) if depth_axes else None
         self._leading = self._layout.grid_axes.find(depth_axes[:1])
         self.overlaps = [self._overlap(axis) for axis in range(4)]
         if batch_values is None:
@@ -70,7 +70,7 @@ class Tiling:
         """Cover one channel."""
         series, whole = self._layout.indices(channel, whole_series=True), self._layout.grid
         boxes = covering(whole, self.shape)
-        if self._pieces:
+        if self._segments:
             across = [
                 *self.shape[: self._leading],
                 whole[self._leading],
@@ -78,22 +78,22 @@ class Tiling:
             ]
             boxes = [
                 self._with_span(box, at)
-                for at in self._spans(self._pieces)
+                for at in self._spans(self._segments)
                 for box in covering(whole, across)
             ]
         return [self._around(outer, box) for outer in series for box in boxes]
 
     def showing(self, outer: Index, box: Sequence[slice]) -> list[Tile]:
         """Find the tiles that restore a box in one plane: two, where segments are cross-faded."""
-        if not self._pieces:
+        if not self._segments:
             return [self._around(outer, box)]
-        plane, fade = box[self._leading].start, self._pieces.fade
-        spans = (at for at in self._spans(self._pieces) if at.start <= plane < at.stop + fade)
+        plane, fade = box[self._leading].start, self._segments.fade
+        spans = (at for at in self._spans(self._segments) if at.start <= plane < at.stop + fade)
         return [self._around(outer, self._with_span(box, at)) for at in spans]
 
-    def _spans(self, pieces: Pieces) -> list[slice]:
+    def _spans(self, segments: Segments) -> list[slice]:
         """Cut the leading axis into equal segments."""
-        length, (longest, fade) = self._layout.grid[self._leading], pieces
+        length, (longest, fade) = self._layout.grid[self._leading], segments
         count = max(math.ceil((length - fade) / (longest - fade)), 1)
         starts = [k * (length - fade) // count for k in range(count)]
         return [slice(*ends) for ends in pairwise([*starts, length])]
@@ -107,8 +107,8 @@ class Tiling:
         def index(sides: Sequence[slice]) -> Index:
             return layout.boxed(outer, dict(zip(layout.grid_axes, sides, strict=True)))
 
-        if self._pieces:
-            at, fade = box[self._leading], self._pieces.fade
+        if self._segments:
+            at, fade = box[self._leading], self._segments.fade
             if at.start > 0:
                 head = index(self._with_span(box, slice(at.start, at.start + fade)))
             if at.stop < layout.grid[self._leading]:
@@ -143,7 +143,7 @@ class Tiling:
             needs.overlap_along(axis, 1 / self._source.metric[2])
             for needs in self._needs
             if axis in needs.joined(layout.depth_axes) + "YX"
-            and not needs.pieces_along(axis, layout.depth_axes)
+            and not needs.segments_along(axis, layout.depth_axes)
         )
         return _aligned(min(reach, length), position)
 
@@ -151,13 +151,13 @@ class Tiling:
         """Keep apart the planes that no step joins, then halve the rest for as long as it pays."""
         grid = self._layout.grid
         shape = [n if k > 1 or self.overlaps[k] else 1 for k, n in enumerate(grid)]
-        if self._pieces:
-            shape[self._leading] = min(grid[self._leading], self._pieces.longest)
+        if self._segments:
+            shape[self._leading] = min(grid[self._leading], self._segments.longest)
         while True:
             halves = [
                 [*shape[:k], _aligned(shape[k] / 2, k), *shape[k + 1 :]]
                 for k in range(4)
-                if self.overlaps[k] < grid[k] and not (self._pieces and k == self._leading)
+                if self.overlaps[k] < grid[k] and not (self._segments and k == self._leading)
             ]
             best = min([shape, *halves], key=self._cost)
             if best is shape:

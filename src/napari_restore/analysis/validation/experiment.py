@@ -32,7 +32,7 @@ from ...solvers.deconvolution.blur import spot_width
 from ...solvers.driver import Run
 from .crops import crop_depths, crops_of
 
-RENEWED = 0.6  # the share of the noise's deviation that is redrawn, to measure what passes
+REDRAWN_SHARE = 0.6  # the share of the noise's deviation that is redrawn, to measure what passes
 SIGNAL_PERCENTILES = (5, 99.5)  # the background, and bright structures
 
 Change = tuple[float, float]  # a figure before and after
@@ -165,10 +165,10 @@ class _Trial:
 
     def _noise_left(self, fresh: Volume, given: Volume, known: Array, only_noise: bool) -> float:
         """Replace part of the noise by new noise, and measure how much the result changes."""
-        change = RENEWED * fresh
+        change = REDRAWN_SHARE * fresh
         if not change.any():
             return 1.0
         if only_noise:  # the level stays as it was, so that thresholds act as they did
-            change -= (1 - math.sqrt(1 - RENEWED**2)) * (given - self._plain)
+            change -= (1 - math.sqrt(1 - REDRAWN_SHARE**2)) * (given - self._plain)
         moved = self._restored(replace(self._crop, data=self._crop.data + change)) - self._plain
         return float(moved[known].std(dtype=np.float64) / change[known].std(dtype=np.float64))

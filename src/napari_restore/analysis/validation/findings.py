@@ -19,10 +19,11 @@ from ...selection.planting import (
 )
 from .experiment import Change, Evidence
 
-FAITHFUL = (0.5, 1.5)  # of a typical object's integrated intensity
-LOST, FEWEST_IN_A_PLACE = 0.3, 3  # the median's share in one kind of place, and of how many
-REPEATED = 0.2  # of the noise's power
-GRAINY = 0.75  # of the noise, left by a denoiser
+KEPT_LIMITS = (0.5, 1.5)  # of a typical object's integrated intensity
+# Objects in one kind of place count as lost if they keep less than this, and are at least so many.
+MIN_LOCAL_SHARE, MIN_LOCAL_OBJECTS = 0.3, 3
+MAX_DETAIL_LOSS = 0.2  # of the noise's power
+MAX_NOISE_LEFT = 0.75  # of the noise, left by a denoiser
 OBJECTS = {
     "faint_spot": "faint spots",
     "bright_spot": "bright spots",
@@ -181,7 +182,7 @@ def _cautions(
     blurs = evidence.widths is not None
     low, high = (
         [OBJECTS[kind] for kind, group in found.items() if is_off(typical_share(group))]
-        for is_off in (lambda share: share < FAITHFUL[0], lambda share: share > FAITHFUL[1])
+        for is_off in (lambda share: share < KEPT_LIMITS[0], lambda share: share > KEPT_LIMITS[1])
     )
     if low:
         text = f"{listed(low).capitalize()} lose more than half of their light. Lower Strength."
@@ -193,15 +194,15 @@ def _cautions(
     for place in () if low else PLACES:
         for kind, group in found.items():
             there = [each for each in group if each.place == place]
-            if len(there) >= FEWEST_IN_A_PLACE and kept_share(there) < LOST:
+            if len(there) >= MIN_LOCAL_OBJECTS and kept_share(there) < MIN_LOCAL_SHARE:
                 remedy = "Check the optics and Background, or lower" if blurs else "Lower"
                 text = f"{OBJECTS[kind].capitalize()} are lost {place}. {remedy} Strength."
                 yield Caution(text, "lost_in_places")
                 break
-    if evidence.detail_loss > REPEATED:
+    if evidence.detail_loss > MAX_DETAIL_LOSS:
         text = "Fine detail that repeats between frames or planes was removed. Lower Strength."
         yield Caution(text, "repeats")
-    elif evidence.is_noisy and evidence.noise_left > GRAINY and steps[-1].denoises:
+    elif evidence.is_noisy and evidence.noise_left > MAX_NOISE_LEFT and steps[-1].denoises:
         text = "Most of the noise is still there. Raise Strength, if fine detail matters less."
         yield Caution(text, "grain_left")
 

@@ -24,7 +24,7 @@ from .moving import Moving
 
 SIDE = 1024  # pixels, to which larger planes are binned
 REMEDY = "Align a picture of beads, and use that recipe."
-ROW = 1 + 2 * TERMS
+MAP_LENGTH = 1 + 2 * TERMS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,9 +70,9 @@ class AlignChannels(Correction):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.maps is not None and (np.shape(self.maps)[1:] != (ROW,) or not self.field):
+        if self.maps is not None and (np.shape(self.maps)[1:] != (MAP_LENGTH,) or not self.field):
             raise InputError(
-                f"maps needs {ROW} numbers a channel, and field. Leave both automatic."
+                f"maps needs {MAP_LENGTH} numbers a channel, and field. Leave both automatic."
             )
 
     @property
@@ -92,7 +92,7 @@ class AlignChannels(Correction):
     def _measure(self, data: ChannelData, run: Run) -> Array:
         recording = data.recording
         check_reference(self.reference_channel, recording)
-        maps = np.zeros((recording.channels, ROW))
+        maps = np.zeros((recording.channels, MAP_LENGTH))
         if recording.channels == 1:
             run.notes.tell(self.key, "There is one channel, so nothing was moved.")
             return maps

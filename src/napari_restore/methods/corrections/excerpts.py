@@ -15,7 +15,7 @@ from ...solvers.driver import Run
 from ..base import ChannelData
 from .base import masked_frames
 
-LARGEST_FRAME = 2**21  # voxels
+MAX_FRAME_VOXELS = 2**21
 PLANES, SIDE = 4, 1024  # of the middle of a larger one
 BINNED_FRAME = 2**23  # voxels; of a deeper volume, the middle planes are binned
 
@@ -23,7 +23,7 @@ BINNED_FRAME = 2**23  # voxels; of a deeper volume, the middle planes are binned
 def middle_frames(data: ChannelData, channel: int, run: Run) -> MaskedFrames:
     """Mask a channel's frames, or the middle of large ones. It begins with an even row."""
     recording = data.recording
-    if math.prod(recording.shape) <= LARGEST_FRAME:
+    if math.prod(recording.shape) <= MAX_FRAME_VOXELS:
         return masked_frames(data, channel, run)
     shape = tuple(map(min, recording.shape, (PLANES, SIDE, SIDE)))
     starts = ((whole - part) // 4 * 2 for whole, part in zip(recording.shape, shape, strict=True))
@@ -40,7 +40,7 @@ def binned_frames(data: ChannelData, channel: int, size: int, run: Run) -> Maske
     height, width = (n // size for n in recording.shape[1:])
     depth = min(recording.shape[0], max(BINNED_FRAME // (height * width), SLAB))
     first, bins = (recording.shape[0] - depth) // 2, (1, 1, size, size)
-    rows = max(LARGEST_FRAME // (width * size**2), 1)  # of bins, that are read at once
+    rows = max(MAX_FRAME_VOXELS // (width * size**2), 1)  # of bins, that are read at once
 
     def block(channel: int, frame: int) -> Block:
         means = np.empty((1, depth, height, width), np.float32)

@@ -21,7 +21,7 @@ from ..needs import Needs
 from ..wording import Values, Wording
 from .base import Correction
 
-MOST_FIELDS = 512  # of a larger folder, every second or fourth is taken
+MAX_FIELDS = 512  # of a larger folder, every second or fourth is taken
 COLOURS = (3, 4)  # lengths of a last axis that holds colours, and perhaps alpha
 
 
@@ -109,12 +109,12 @@ class FlatField(Correction):
 
     def _gain_of_flat(self, data: ChannelData, dark: Array, run: Run) -> Array:
         exposures = _exposures(self.flat, "flat", data, run)
-        light = exposures.mean(axis=0) - dark
-        is_lit = light.mean(axis=(1, 2)) > 0
+        signal = exposures.mean(axis=0) - dark
+        is_lit = signal.mean(axis=(1, 2)) > 0
         if not is_lit.any():
             raise InputError("The flat image is no brighter than the dark. Are they swapped?")
         # A colour that the flat lacks is left as it is.
-        gain = np.stack([c / c.mean() if c.mean() > 0 else np.ones_like(c) for c in light])
+        gain = np.stack([c / c.mean() if c.mean() > 0 else np.ones_like(c) for c in signal])
         run.notes.tell(self.key, f"Uneven by {unevenness(gain):.0%}, as the flat image shows.")
         offset = 0.0
         if self.dark is None:
@@ -123,7 +123,7 @@ class FlatField(Correction):
             offset = data.after(()).samples.bulk()[0]  # the most that it can be
         for colour in np.flatnonzero(is_lit):
             for doubt in doubts_about(
-                exposures[:, colour % exposures.shape[1]], light[colour], offset
+                exposures[:, colour % exposures.shape[1]], signal[colour], offset
             ):
                 run.notes.warn(self.key, doubt)
         return gain
@@ -181,7 +181,7 @@ def _thinned(summaries: Iterable[tuple[tuple[int, ...], Array]]) -> tuple[tuple[
         first = first or shape
         for plane in planes if shape == first else ():
             kept, seen = kept + [plane] * (seen % stride == 0), seen + 1
-            if len(kept) > MOST_FIELDS:
+            if len(kept) > MAX_FIELDS:
                 kept, stride = kept[::2], 2 * stride
     return first, np.array(kept)
 

@@ -27,7 +27,7 @@ from .moving import Moving
 MAX_NOISE, MAX_DISAGREEMENT = 0.35, 0.9
 MIN_SUPPORT = 6  # cells of the field; halves of fewer are not independent
 MAX_WARP_LEFT = 0.4  # pixels, above which a corrected warp carries a warning
-MOST_NAMED = 5  # frames in a note
+MAX_NAMED_FRAMES = 5  # in a note
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -221,6 +221,6 @@ def _remarks(drift: Drift, moves: Array, recording: Recording) -> Iterator[Note]
 
 
 def _numbers(frames: Collection[int]) -> str:
-    named = [str(frame) for frame in islice(frames, MOST_NAMED)]
+    named = [str(frame) for frame in islice(frames, MAX_NAMED_FRAMES)]
     more = len(frames) - len(named)
     return listed([*named, f"{more} more"] if more else named)

@@ -29,7 +29,7 @@ from ..needs import UNCUT, Needs, overlapping
 from ..wording import Wording
 from .base import Correction, masked_frames
 
-LARGEST_FRAME, LARGEST_UNCUT = 2**23, 2**22  # voxels, and pixels
+MAX_FRAME_VOXELS, MAX_UNCUT_PIXELS = 2**23, 2**22
 REMEDY = "Set Radius to that of the largest object to keep."
 
 
@@ -156,7 +156,7 @@ def _local_text(kind: str, radius: float) -> str:
 def _frames(data: ChannelData, run: Run) -> MaskedFrames:
     """Mask the channel's frames or, if one is too large to hold, its samples."""
     recording = data.recording
-    if math.prod(recording.shape) <= LARGEST_FRAME:
+    if math.prod(recording.shape) <= MAX_FRAME_VOXELS:
         return masked_frames(data, data.index, run)
     blocks = data.after(()).samples.blocks
     parts = Recording(lambda _, k: blocks[k], 1, len(blocks), blocks[0].data.shape[1:], "Q")
@@ -190,7 +190,7 @@ class SurfaceSubtraction(AnyStep):
     def needs(self) -> Needs:
         # The surface is one fit, so only a whole plane gives exactly the same pixels.
         reach = max(3 * self.scales.radius, 5 * self.scales.knots)
-        overlap = overlapping(UNCUT if self.pixels <= LARGEST_UNCUT else reach)
+        overlap = overlapping(UNCUT if self.pixels <= MAX_UNCUT_PIXELS else reach)
         return Needs(axes="YX", overlap=overlap, copies=8)
 
 

@@ -18,7 +18,7 @@ from ..base import rounded
 from .fields import DETECTED, DETECTORS, NOISES, DeblurFields, Fields
 from .noise_model import with_noise_model
 from .step import DeblurStep
-from .weights import QUIETEST, with_weights
+from .weights import MIN_NOISE, with_weights
 
 MEASURED_PIXELS = 300_000
 # The relative change at which to stop, by the solver and the number of phases.
@@ -32,7 +32,7 @@ VOLUME_PENALTY_SHARE, VOLUME_TOLERANCE = 0.125, 6e-4
 FAINT_NOISE = 2e-3  # as a share of the range; a higher estimate is not cross-validated
 HELD_OUT = 0.08  # the share of pixels that are held out of a trial fit
 NOISE_DIVISOR = 4  # from one trial to the next
-CLEARLY_BETTER = 0.97  # the ratio of errors under which the lower level is taken
+MAX_ERROR_RATIO = 0.97  # the ratio of errors under which the lower level is taken
 TRIAL_STOPPING = Stopping(CHANGE, 2e-4, 120)
 
 # An image has a floor if PLATEAU_SHARE of its pixels are this near its darkest, apart from noise.
@@ -53,7 +53,7 @@ def measured(asked: Fields, samples: Samples, run: Run) -> Fields:
     share = float(np.mean([marks.mean() for marks in found]))
     low, high = asked.value_range or trusted.bulk()
     rounding_noise = quantization_step(trusted.values()) / 12**0.5
-    floor = max(rounding_noise, QUIETEST * (high - low))
+    floor = max(rounding_noise, MIN_NOISE * (high - low))
     sigma = max(_noise_level(trusted), floor) if asked.sigma is None else asked.sigma
     misses_impulses = noise == "random_valued" and asked.phases == 2
     chosen = replace(
@@ -165,7 +165,7 @@ def _cross_validated_noise(
     best = error(sigma)
     while sigma > NOISE_DIVISOR * floor:
         lower = error(sigma / NOISE_DIVISOR)
-        if not lower < CLEARLY_BETTER * best:
+        if not lower < MAX_ERROR_RATIO * best:
             break
         sigma, best = sigma / NOISE_DIVISOR, lower
     report_scores(run.notes, "The noise level was tested", score, errors)

@@ -14,13 +14,13 @@ WHITE_GAIN = 2 * np.pi**0.5 * SMOOTHING  # that smoothing divides white noise by
 # Set on five images under Gaussian, disk and motion blurs with two levels of noise. With the true
 # kernel the pattern stayed under 1.1; with a wrong one that did harm it was mostly above 1.35.
 PATTERN_OVER_NOISE, PATTERN_OVER_RESIDUAL = 1.3, 1.2
-FEWEST_PIXELS = 1000  # with fewer, chance alone comes near those limits
+MIN_PIXELS = 1000  # with fewer, chance alone comes near those limits
 
 
 def has_pattern(residual: Volume, trusted: Array) -> bool:
     """Say whether a residual, in units of the noise, holds more than noise."""
     count = np.count_nonzero(trusted)
-    if count < FEWEST_PIXELS:
+    if count < MIN_PIXELS:
         return False
     kept = np.where(trusted, residual, 0)
     smooth = ndimage.gaussian_filter(kept, SMOOTHING, axes=(2, 3), mode="constant")

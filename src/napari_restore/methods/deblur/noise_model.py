@@ -12,12 +12,12 @@ from .fields import Fields
 
 # Judgements, checked on photographs and on simulated and real fluorescence.
 KNOTS = 12
-FAINT = 2e-3  # of the range: a lower estimate may be the picture's own detail
+FAINT_NOISE = 2e-3  # of the range: a lower estimate may be the picture's own detail
 # Blurred texture is mistaken for noise that is correlated over more pixels than this, and is
 # fainter than this share of the range.
-TEXTURE_AREA, PLAIN = 3, 0.08
-UNEVEN = 1.3  # the ratio of the highest to the lowest noise, from which one level will not do
-LEAST_FACTOR = 0.3  # of the typical noise: the dark is not fitted more closely than this
+TEXTURE_AREA, TEXTURE_LEVEL = 3, 0.08
+MIN_NOISE_RATIO = 1.3  # of the highest to the lowest noise, from which one level will not do
+MIN_FACTOR = 0.3  # of the typical noise: the dark is not fitted more closely than this
 
 
 def with_noise_model(asked: Fields, trusted: Samples, sigma: float, span: float) -> Fields:
@@ -26,12 +26,15 @@ def with_noise_model(asked: Fields, trusted: Samples, sigma: float, span: float)
     model = noise.variance_model
     typical = model.typical(values)
     brightness = values.min() + np.ptp(values) * np.linspace(0, 1, KNOTS) ** 2
-    deviation = np.maximum(np.sqrt(model.variance(brightness)), LEAST_FACTOR * typical)
+    deviation = np.maximum(np.sqrt(model.variance(brightness)), MIN_FACTOR * typical)
     # At the coarse scales that survive a blur, correlated noise acts like this much white noise.
     sharing = noise.correlation.area**0.5
-    if typical <= FAINT * span or sharing * deviation.max() < UNEVEN * deviation.min():
+    if (
+        typical <= FAINT_NOISE * span
+        or sharing * deviation.max() < MIN_NOISE_RATIO * deviation.min()
+    ):
         return asked
-    if noise.correlation.area > TEXTURE_AREA and typical < PLAIN * span:
+    if noise.correlation.area > TEXTURE_AREA and typical < TEXTURE_LEVEL * span:
         return asked
     sigma = max(sharing * typical, sigma)
     if model.is_uniform:

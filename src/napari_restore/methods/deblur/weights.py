@@ -15,7 +15,7 @@ import numpy as np
 from ..base import rounded
 from .fields import Fields
 
-QUIETEST = 1e-5  # a floor on the noise level, as a share of the range
+MIN_NOISE = 1e-5  # a floor on the noise level, as a share of the range
 
 
 class PowerLaw(NamedTuple):
@@ -42,7 +42,7 @@ DETAIL_FACTORS = (0.3, 1.6)
 # The more impulses are detected, the more are missed, and a close fit would keep those.
 FIDELITY = PowerLaw(5.5, level_power=-0.55, area_power=0.5)
 FIDELITY_LIMITS = {0.18: 5.0, 0.27: 4.0, 0.35: 2.5, 0.43: 1.0}
-LOWEST_FIDELITY_LIMIT = 1.5
+MIN_FIDELITY_LIMIT = 1.5
 
 # One phase: the L1 weight per pixel of area falls along a line as the share grows, to a floor.
 ONE_PHASE_INTERCEPT, ONE_PHASE_FALL, ONE_PHASE_FLOOR = 0.55, 0.8, 0.08
@@ -54,7 +54,7 @@ def with_weights(
     """Fill in the fit. ``gradient`` is the picture's mean slope, as a share of its ``span``."""
     if asked.fidelity is not None or asked.curvature is not None:
         return replace(asked, fidelity=asked.fidelity or 0, curvature=asked.curvature or 0)
-    level = 255 * max(sigma / span, QUIETEST)
+    level = 255 * max(sigma / span, MIN_NOISE)
     area = 1 / float(np.square(asked.psf).sum())
     if asked.phases == 1 and asked.noise != "gaussian":
         return replace(asked, fidelity=rounded(_one_phase_fidelity(area, share)), curvature=0.0)
@@ -73,4 +73,4 @@ def _one_phase_fidelity(area: float, share: float) -> float:
 
 def _two_phase_fidelity(level: float, area: float, share: float) -> float:
     per_pixel = float(np.interp(share, list(FIDELITY_LIMITS), list(FIDELITY_LIMITS.values())))
-    return min(FIDELITY(level, area), max(area * per_pixel, LOWEST_FIDELITY_LIMIT))
+    return min(FIDELITY(level, area), max(area * per_pixel, MIN_FIDELITY_LIMIT))

@@ -14,8 +14,8 @@ PROBE, PROBE_ITERATIONS = 0.35, 15  # waves of spherical aberration, tried each 
 # Curvature: the misfit's second difference over the probes, relative to the misfit. Asymmetry: the
 # difference between the probes' misfits, relative to that second difference. It was up to 0.12 with
 # no aberration, and 0.21 to 0.43 with 0.15 waves.
-TELLING, LOPSIDED = 0.1, 0.2
-SLOPE = 1.3  # probes per unit of asymmetry, on simulated spots and filaments
+MIN_CURVATURE, MIN_ASYMMETRY = 0.1, 0.2
+ASYMMETRY_SLOPE = 1.3  # probes per unit of asymmetry, on simulated spots and filaments
 
 
 def with_aberration_fitted(step: Fields, crop: Block, run: Run) -> Fields:
@@ -31,14 +31,15 @@ def with_aberration_fitted(step: Fields, crop: Block, run: Run) -> Fields:
         counts = probe.counts_of(crop)
         *_, last = islice(probe.iterates(counts, crop.metric, part), PROBE_ITERATIONS)
         expected = counts.expected(last.image)
-        left = (counts.fitted * (counts.photons - expected) / np.sqrt(expected))[None]
-        return float(np.square(left - local_mean(left, 4)).mean(dtype=np.float64))  # without haze
+        residual = (counts.fitted * (counts.photons - expected) / np.sqrt(expected))[None]
+        without_haze = residual - local_mean(residual, 4)
+        return float(np.square(without_haze).mean(dtype=np.float64))
 
     below, plain, above = run.trial().each(misfit, [-PROBE, 0.0, PROBE])
     rise = below + above - 2 * plain
-    if rise <= TELLING * plain or abs(below - above) < LOPSIDED * rise:
+    if rise <= MIN_CURVATURE * plain or abs(below - above) < MIN_ASYMMETRY * rise:
         return step
-    aberration = round(PROBE * float(np.tanh(SLOPE * (below - above) / rise)), 2)
+    aberration = round(PROBE * float(np.tanh(ASYMMETRY_SLOPE * (below - above) / rise)), 2)
     run.notes.tell(
         "aberration_fitted",
         f"Spots are blurred differently above and below their focus, so {aberration:g} waves of "

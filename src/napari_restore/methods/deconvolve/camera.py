@@ -14,7 +14,7 @@ from ...operators.averaging import local_mean
 from ...solvers.deconvolution.blur import Blur, spot_depth
 from ...solvers.deconvolution.poisson import Counts
 
-MOST_PHOTONS = 1e5  # across the image's range: noiseless data is treated as if it had this many
+MAX_PHOTONS = 1e5  # across the image's range: noiseless data is treated as if it had this many
 # Noise that is the same everywhere is treated as read noise of this many photons.
 UNIFORM_READ_NOISE = 30
 DARK_WINDOW = (3, 7, 7)  # voxels over which brightness is averaged to find the darkest place
@@ -48,34 +48,34 @@ def measure_camera(samples: Samples, haze: float, background: float | None) -> C
     ``haze`` is the share of the PSF's integrated intensity that lands far out of focus. The darkest
     place of a hazy image is still lit by the specimen, so the background lies below it.
     """
-    law = measure_noise(samples, is_blurred=True).variance_model
+    noise_model = measure_noise(samples, is_blurred=True).variance_model
     means = np.concatenate([_local_means(block) for block in samples.blocks])
     dark, typical, bright = np.quantile(means, [DARK_QUANTILE, 0.5, 0.999]).tolist()
     low, high = samples.bulk()
-    least_gain = (high - low or 1.0) / MOST_PHOTONS
-    in_dark, in_light = law.variance(np.array([dark, bright])).tolist()
-    slope = (in_light - in_dark) / (bright - dark) if bright > dark else 0.0
-    gain = max(slope, in_dark**0.5 / UNIFORM_READ_NOISE, least_gain)
+    min_gain = (high - low or 1.0) / MAX_PHOTONS
+    dark_variance, bright_variance = noise_model.variance(np.array([dark, bright])).tolist()
+    slope = (bright_variance - dark_variance) / (bright - dark) if bright > dark else 0.0
+    gain = max(slope, dark_variance**0.5 / UNIFORM_READ_NOISE, min_gain)
     if background is None:
         window = np.minimum(DARK_WINDOW, samples.blocks[0].data.shape[1:]).prod()
         lowered = dark - haze * (typical - dark)
-        no_photons = dark - in_dark / gain  # where the variance would vanish
+        no_photons = dark - dark_variance / gain  # where the variance would vanish
         background = max(lowered, no_photons, min(dark, 0.0))
-        if typical - dark < DARK_SCATTER * (in_dark / window) ** 0.5:
+        if typical - dark < DARK_SCATTER * (dark_variance / window) ** 0.5:
             background = typical  # most of the image is empty, and only noise makes it darker
-    at_background = max(in_dark + gain * (background - dark), 0.0)
+    at_background = max(dark_variance + gain * (background - dark), 0.0)
     return Camera(gain, at_background**0.5, background)
 
 
 def hot_pixels(values: Array, camera: Camera, kernel: Array) -> Array:
     """Mark the voxels that are sharper than any point blurred by this PSF could be."""
-    light = np.maximum(values - camera.background + camera.read_noise**2 / camera.gain, 0)
-    even = (2 * np.sqrt(light / camera.gain + 3 / 8))[None].astype(np.float32)  # Anscombe transform
+    signal = np.maximum(values - camera.background + camera.read_noise**2 / camera.gain, 0)
+    anscombe = (2 * np.sqrt(signal / camera.gain + 3 / 8))[None].astype(np.float32)
     # A spot can be told from a defect only once its shoulders stand out of the noise too.
     shoulders = np.sort(kernel.max(axis=0), axis=None)[-5:][0] / kernel.max()
-    marks = hot_and_dead(even, max(HOT_DEVIATIONS, SHOULDER_DEVIATIONS / max(shoulders, 1e-6)))
+    marks = hot_and_dead(anscombe, max(HOT_DEVIATIONS, SHOULDER_DEVIATIONS / max(shoulders, 1e-6)))
     if len(values) > 3 * spot_depth(kernel):  # a spot is then in few planes, and a defect in all
-        marks |= hot_and_dead(np.median(even, axis=1, keepdims=True), SHOULDER_DEVIATIONS)
+        marks |= hot_and_dead(np.median(anscombe, axis=1, keepdims=True), SHOULDER_DEVIATIONS)
     hot: Array = marks[0]
     return hot
 

@@ -15,14 +15,14 @@ from .fields import Fields
 from .hazy import with_haze_checked, with_values_for_haze
 from .trials import busiest_crop, with_best_prior
 
-FEWEST_VOXELS = 64
+MIN_VOXELS = 64
 # The spot's widths each way along z, y and x. Light that lands beyond them is haze.
-FOCUS = (1.3, 3, 3)
-HAZY = 0.7  # of `_haze`: under 0.3 for a confocal, and 1 or more for a wide-field stack
-THINNEST = 5  # focal depths; in the random trials, thinner hazy stacks often gained nothing
+FOCUS_RADII = (1.3, 3, 3)
+MIN_HAZE = 0.7  # of `_haze`: under 0.3 for a confocal, and 1 or more for a wide-field stack
+MIN_STACK_DEPTH = 5  # focal depths; in the random trials, thinner hazy stacks often gained nothing
 # Farther light is haze, which a tile's free border supplies. With 64 pixels, the seam across a real
 # nucleus was 4% of its brightness, and with 96 it is under 1%.
-WIDEST_OVERLAP = (32, 96, 96)
+MAX_OVERLAP = (32, 96, 96)
 
 
 def chosen_from(asked: Fields, samples: Samples, is_denoised: bool, run: Run) -> Fields:
@@ -49,12 +49,12 @@ def chosen_from(asked: Fields, samples: Samples, is_denoised: bool, run: Run) ->
     crop = busiest_crop(samples, step.camera, kernel)
     step = replace(step, guarded=True if asked.guarded is None else asked.guarded)
     if step.two_grids is None and step.prior != "none" and len(kernel) > 1:
-        step = replace(step, two_grids=_haze(kernel) > HAZY or None)
+        step = replace(step, two_grids=_haze(kernel) > MIN_HAZE or None)
     if len(kernel) == 1 and step.prior != "none":
         step = replace(step, starts_sharp=True)
     if not step.two_grids:
         return with_best_prior(step, crop, kernel, run)
-    if shape[0] < min(THINNEST * focal_depth(kernel), asked.sampling.depth):
+    if shape[0] < min(MIN_STACK_DEPTH * focal_depth(kernel), asked.sampling.depth):
         run.notes.warn(
             "thin_stack",
             "The stack is too thin to show where its haze comes from, so the result may be no "
@@ -84,12 +84,12 @@ def _with_camera(asked: Fields, samples: Samples, kernel: Array) -> Fields:
 def _haze(kernel: Array) -> float:
     """Compute the ratio of the PSF's out-of-focus intensity to its in-focus intensity."""
     middles = (n // 2 for n in kernel.shape)
-    radii = (round(widths * spot_width(kernel)) for widths in FOCUS)
+    radii = (round(widths * spot_width(kernel)) for widths in FOCUS_RADII)
     focus = tuple(slice(max(m - r, 0), m + r + 1) for m, r in zip(middles, radii, strict=True))
     sharp = float(np.abs(kernel[focus]).sum())
     return float(np.abs(kernel).sum()) / sharp - 1 if sharp else 0.0
 
 
 def _overlap(kernel: Array) -> tuple[float, ...]:
-    pairs = zip(reach(kernel), WIDEST_OVERLAP, strict=True)
+    pairs = zip(reach(kernel), MAX_OVERLAP, strict=True)
     return tuple(min(16 + 3 * length, most) for length, most in pairs)

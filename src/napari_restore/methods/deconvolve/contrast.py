@@ -24,8 +24,8 @@ def contrast_of(block: Block, camera: Camera, width: float) -> Contrast:
     """Measure a block whose PSF is ``width`` pixels wide at half maximum."""
     side = round(2 * width / 3)
     cells = binned(block.data[0], (1, side, side)).astype(np.float64)
-    light = max(float(cells.mean()) - camera.background, 0)
-    noise = (camera.read_noise**2 + camera.gain * light) / side**2 or 1.0
+    signal = max(float(cells.mean()) - camera.background, 0)
+    noise = (camera.read_noise**2 + camera.gain * signal) / side**2 or 1.0
     point = np.pad([[[1.0]]], [(4, 4), *[(4 * OCTAVES[-1],) * 2] * 2])
     pairs = zip(_bands(cells), _bands(point), strict=True)
     return Contrast(

@@ -27,9 +27,9 @@ PRIORS = {
 ORDERS = {"first_order": 1, "second_order": 2}
 # Differences under this many deviations of the noise are penalized by their square.
 SOFTNESS = {"first_order": 0.1, "second_order": 0.3}
-SOFTER = 1.7  # on two grids, where the prior is linear
-WIDEST_REACH = 64  # pixels of a computed PSF each way, so that every tile gets the same one
-WIDEST_HAZE = 128  # the same for the coarse grid, which can afford more
+TWO_GRID_SOFTNESS = 1.7  # on two grids, where the prior is linear
+MAX_PSF_RADIUS = 64  # pixels of a computed PSF each way, so that every tile gets the same one
+MAX_COARSE_PSF_RADIUS = 128  # the same for the coarse grid, which can afford more
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,7 +119,9 @@ class DeconvolveFields(OpticsFields):
         if self.psf is not None:
             kernel = np.array(self.psf, np.float32, ndmin=3)
         else:
-            sides = (WIDEST_HAZE if is_whole else min(n, WIDEST_REACH) for n in shape[1:])
+            sides = (
+                MAX_COARSE_PSF_RADIUS if is_whole else min(n, MAX_PSF_RADIUS) for n in shape[1:]
+            )
             kernel = self.optical_kernel((shape[0], *sides))
         if self.haze_reach:
             defocus = np.abs(np.arange(len(kernel), dtype=np.float32) - len(kernel) // 2)
@@ -165,7 +167,7 @@ class DeconvolveFields(OpticsFields):
         """Start the solver, with a prior that has been chosen."""
         if self.prior == "none":
             return richardson_lucy(counts)
-        softness = SOFTNESS[self.prior] * (SOFTER if self.two_grids else 1)
+        softness = SOFTNESS[self.prior] * (TWO_GRID_SOFTNESS if self.two_grids else 1)
         prior = Roughness(
             ORDERS[self.prior], counts.blur.unwrapped(), self.scales(metric), softness
         )

@@ -15,26 +15,26 @@ from ..base import rounded
 from .aberration import with_aberration_fitted
 from .contrast import contrast_of
 from .fields import Fields
-from .trials import FILLED, USUAL_WIDTH, brightest_block, broad_share, knee, usual_weights
+from .trials import MIN_BROAD_SHARE, USUAL_WIDTH, brightest_block, broad_share, knee, usual_weights
 
 CORE_RADIUS = 17 / 3  # in bins of the coarse grid
 # From one octave to the next coarser, the contrast of simulated spots and filaments rose 3 to 6
 # times, and that of filled cells 17 to 22 times. The steeper that rise, the less detail there is
 # to lose, so all weights grow with it.
-USUAL_RISE, FILLED_RISE, STEEPEST_RISE = 5.0, 10.0, 22.0
+USUAL_RISE, FILLED_RISE, MAX_RISE = 5.0, 10.0, 22.0
 WEIGHT, WEIGHT_POWER = 0.8, 0.4  # the share of the usual weight at the usual rise, and its growth
 # At the usual rise, and at that of cells. Larger lower values dim faint spots.
-RISES = (USUAL_RISE, STEEPEST_RISE)
+RISES = (USUAL_RISE, MAX_RISE)
 SMOOTHINGS, COARSE_WEIGHTS = (5.0, 30.0), (0.3, 1.2)  # the first in deviations of the noise
-FAINTEST_CONTRAST = 0.2  # a floor on the finer contrast, below which it is only noise
+MIN_CONTRAST = 0.2  # a floor on the finer contrast, below which it is only noise
 # A denoiser has already smoothed, so the weights are lighter by this factor, and the iterations
 # more. Even so, denoising first costs spots about 0.1 dB.
-AFTER_DENOISING = 0.6
+DENOISED_FACTOR = 0.6
 ITERATIONS, VOXEL_ITERATIONS = (28, 50), 1.5e7  # the last half gains only on bright filaments
 # The share by which the model exceeds the data: up to 0.11 with the true PSF, and over 0.2 with
 # that of another kind of microscope.
-HARMLESS, GROSS = 0.125, 0.2
-GROSS_REACH = 2.4  # focal depths, over which such a PSF is faded
+WARN_OVERSHOOT, FADE_OVERSHOOT = 0.125, 0.2
+FADE_REACH = 2.4  # focal depths, over which such a PSF is faded
 
 
 def with_haze_checked(asked: Fields, samples: Samples, run: Run) -> Fields:
@@ -43,10 +43,10 @@ def with_haze_checked(asked: Fields, samples: Samples, run: Run) -> Fields:
     shape = block.data.shape[1:]
     counts, whole = asked.counts_of(block), asked.kernel(shape, is_whole=True)
     excess = overshoot(counts, whole, run.checkpoint)
-    if excess < HARMLESS:
+    if excess < WARN_OVERSHOOT:
         return asked
-    faded = replace(asked, haze_reach=rounded(GROSS_REACH * focal_depth(whole)))
-    if excess > GROSS and excess > 2 * overshoot(
+    faded = replace(asked, haze_reach=rounded(FADE_REACH * focal_depth(whole)))
+    if excess > FADE_OVERSHOOT and excess > 2 * overshoot(
         counts, faded.kernel(shape, is_whole=True), run.checkpoint
     ):
         run.notes.tell(
@@ -71,16 +71,16 @@ def with_values_for_haze(
     """Fill in the prior and the core from the PSF, and the smoothing from the data's contrast."""
     kernel, camera = asked.kernel(samples.blocks[0].data.shape[1:]), asked.camera
     contrast = contrast_of(brightest_block(samples), camera, max(spot_width(kernel), USUAL_WIDTH))
-    rise = min(contrast.coarse / max(contrast.fine, FAINTEST_CONTRAST), STEEPEST_RISE)
-    light = max(float(np.mean(samples.values(), dtype=float)) - camera.background, 0)
-    noise = (camera.read_noise**2 + camera.gain * light) ** 0.5
-    lighter = AFTER_DENOISING if is_denoised else 1
+    rise = min(contrast.coarse / max(contrast.fine, MIN_CONTRAST), MAX_RISE)
+    signal = max(float(np.mean(samples.values(), dtype=float)) - camera.background, 0)
+    noise = (camera.read_noise**2 + camera.gain * signal) ** 0.5
+    factor = DENOISED_FACTOR if is_denoised else 1
     prior = "second_order" if asked.prior == "auto" else asked.prior
     steeper = max(rise / USUAL_RISE, 1) ** WEIGHT_POWER
-    weight = lighter * WEIGHT * steeper * usual_weights(kernel)[prior]
+    weight = factor * WEIGHT * steeper * usual_weights(kernel)[prior]
     smoothing = noise * float(np.interp(rise, RISES, SMOOTHINGS))
     coarse = float(np.interp(rise, (RISES[0], FILLED_RISE), COARSE_WEIGHTS))
-    iterations = np.clip(VOXEL_ITERATIONS / samples.image_pixels, *ITERATIONS) / lighter
+    iterations = np.clip(VOXEL_ITERATIONS / samples.image_pixels, *ITERATIONS) / factor
     step = replace(
         asked,
         prior=prior,
@@ -104,7 +104,7 @@ def with_values_for_haze(
 
 def _looks_filled(step: Fields, crop: Block, kernel: Array, run: Run) -> bool:
     """Say whether a few iterations show broad structures. Strong noise hides those."""
-    glance = replace(step, prior="second_order", weight=usual_weights(kernel)["second_order"])
-    counts = glance.counts_of(crop)
-    *_, last = islice(glance.iterates(counts, crop.metric, run), 10)
-    return broad_share(last.image[counts.blur.image], kernel) > FILLED
+    trial = replace(step, prior="second_order", weight=usual_weights(kernel)["second_order"])
+    counts = trial.counts_of(crop)
+    *_, last = islice(trial.iterates(counts, crop.metric, run), 10)
+    return broad_share(last.image[counts.blur.image], kernel) > MIN_BROAD_SHARE

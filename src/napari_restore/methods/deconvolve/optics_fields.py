@@ -26,7 +26,7 @@ from ...solvers.driver import Run
 from ..base import Method, rounded
 
 # Files round their values, and a change of 3% in the PSF's width is not seen in the result.
-SAME_WITHIN = 0.03
+OPTICS_TOLERANCE = 0.03
 # Nyquist's step is half a period. Most stacks miss it a little, so the note starts further out.
 COARSE_STEP = 0.75
 
@@ -160,8 +160,9 @@ def value_text(value: Any) -> str:
 
 
 def _described(optics: Microscope) -> str:
-    light = optics.excitation if optics.microscope == "two_photon" else optics.emission
-    return f"a {value_text(optics.microscope)} microscope with NA {optics.na:g} at {light:g} nm"
+    wavelength = optics.excitation if optics.microscope == "two_photon" else optics.emission
+    kind = value_text(optics.microscope)
+    return f"a {kind} microscope with NA {optics.na:g} at {wavelength:g} nm"
 
 
 def _differences(given: Microscope, recorded: dict[str, Any]) -> list[str]:
@@ -177,4 +178,4 @@ def _agree(first: Any, second: Any) -> bool:
         return all(map(_agree, first[::-1], second[::-1]))
     if isinstance(first, str):
         return bool(first == second)
-    return math.isclose(first, second, rel_tol=SAME_WITHIN)
+    return math.isclose(first, second, rel_tol=OPTICS_TOLERANCE)

@@ -17,7 +17,7 @@ from ...solvers.iterates import CHANGE, Iterate, Stopping
 from ..base import Restored, Step
 from ..needs import UNCUT, Needs
 from .camera import Camera, below_background, hot_pixels
-from .choices import FEWEST_VOXELS
+from .choices import MIN_VOXELS
 from .fields import DeconvolveFields
 
 # Twelve arrays on a grid of up to 1.7 times the block, and six of its own size; and on two grids.
@@ -26,10 +26,10 @@ TILE_BYTES = 1.4e9  # smaller tiles repeat more work in their overlaps
 # A fit is poor when its error has this many times the noise's variance, and what exceeds the noise
 # is this share of the image's own variation.
 POOR_FIT_VARIANCE, POOR_FIT_SHARE = 1.3, 0.12
-FEWEST_DARK = 4  # voxels
+MIN_DARK_VOXELS = 4
 BELOW_BACKGROUND = (
     "Parts of the image are darker than its background, and were left as they are. To deconvolve "
-    "them too, set Background to the value that no light gives."
+    "them too, set Background to the pixel value in darkness."
 )
 POOR_FIT = (
     "The PSF does not explain the image: it holds detail that this blur could not have left. "
@@ -48,7 +48,7 @@ class DeconvolveStep(Step[DeconvolveFields]):
 
     def apply(self, block: Block, run: Run) -> Restored:
         shape = block.data.shape[1:]
-        if math.prod(shape) < FEWEST_VOXELS:
+        if math.prod(shape) < MIN_VOXELS:
             run.notes.warn(
                 "too_small", "The image is too small to deconvolve, and was left as it is."
             )
@@ -105,7 +105,7 @@ class DeconvolveStep(Step[DeconvolveFields]):
         run.notes.count("hot_pixels", text, block.count(hot[None]))
         known = known & ~hot
         dark = known & below_background(values, self.camera)
-        if block.count(dark[None]) < FEWEST_DARK:
+        if block.count(dark[None]) < MIN_DARK_VOXELS:
             return known, None
         run.notes.warn("below_background", BELOW_BACKGROUND)
         return known, dark

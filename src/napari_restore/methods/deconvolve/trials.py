@@ -25,20 +25,18 @@ HELD_OUT = 0.1  # the share of voxels that are held out of a trial
 USUAL_WEIGHTS = {"second_order": 0.65, "first_order": 2.8}
 USUAL_WIDTH = 3.0  # pixels at half maximum, in that fit
 WIDTH_POWER = 0.9  # set on a confocal image of a pair of lines, with a PSF 9 pixels wide
-WEIGHT_STEP, MOST_WEIGHT_STEPS = 2.0, 3
+WEIGHT_STEP, MAX_WEIGHT_STEPS = 2.0, 3
 # The first-order prior flattens spots, which fill too few voxels for the held-out ones to tell. So
 # it is tried only where this share of the variance is in broad structures, and wins a near tie.
-FILLED, NO_WORSE = 0.7, 0.01
+MIN_BROAD_SHARE, TIE_MARGIN = 0.7, 0.01
 # Noise alone gives a deviance of 1 per voxel. Far above that, there are enough photons to show
 # texture, which the first-order prior would turn into patches.
-NOISE_LIMITED = 1.8
+NOISE_LIMITED_DEVIANCE = 1.8
 KNEE = 2.0  # in units of the brightest structures; from the same fit
 # Iterations are judged in rounds. Plain Richardson-Lucy has no momentum, and may need more.
-ROUND, FIRST_ROUNDS, MOST_ITERATIONS, MOST_PLAIN_ITERATIONS = 10, 4, 70, 300
-WORTHWHILE = (
-    0.002  # the fall of the held-out voxels' deviance, as a share, that earns another round
-)
-WORTHWHILE_IN_A_PLANE = 0.01
+ROUND, FIRST_ROUNDS, MAX_ITERATIONS, MAX_PLAIN_ITERATIONS = 10, 4, 70, 300
+MIN_IMPROVEMENT = 0.002  # the relative fall in held-out deviance that earns another round
+MIN_PLANE_IMPROVEMENT = 0.01
 
 
 def busiest_crop(samples: Samples, camera: Camera, kernel: Array) -> Block:
@@ -79,9 +77,9 @@ class Trial(Generic[Fields]):
             self.specimen = specimen[self._counts.blur.image]
             deviance = self.score.deviance(self._counts.photons, self._counts.expected(specimen))
             fall = 1 - deviance / self.deviance if self.deviance else 0.0
-            self.is_improving = fall > WORTHWHILE
+            self.is_improving = fall > MIN_IMPROVEMENT
             self.iterations, self.deviance = self.iterations + ROUND, deviance
-            self.useful = self.iterations if fall > WORTHWHILE_IN_A_PLANE else self.useful
+            self.useful = self.iterations if fall > MIN_PLANE_IMPROVEMENT else self.useful
         return self
 
     def finished(self, most: int) -> "Trial[Fields]":
@@ -101,20 +99,20 @@ def with_best_prior(asked: Fields, crop: Block, kernel: Array, run: Run) -> Fiel
         return tried[-1]
 
     if asked.prior == "none":
-        iterations = asked.iterations or trial(asked, 1).finished(MOST_PLAIN_ITERATIONS).iterations
+        iterations = asked.iterations or trial(asked, 1).finished(MAX_PLAIN_ITERATIONS).iterations
         return replace(asked, iterations=iterations)
     step = replace(asked, knee=knee(crop, asked.camera) if asked.knee is None else asked.knee)
     usual = usual_weights(kernel)
     weights = usual if asked.weight is None else dict.fromkeys(usual, asked.weight)
     prior = "second_order" if asked.prior == "auto" else asked.prior
     best = trial(replace(step, prior=prior, weight=weights[prior]))
-    is_noisy = best.deviance < NOISE_LIMITED
-    if asked.prior == "auto" and is_noisy and broad_share(best.specimen, kernel) > FILLED:
+    is_noisy = best.deviance < NOISE_LIMITED_DEVIANCE
+    if asked.prior == "auto" and is_noisy and broad_share(best.specimen, kernel) > MIN_BROAD_SHARE:
         flat = trial(replace(step, prior="first_order", weight=weights["first_order"]))
-        if flat.deviance < (1 + NO_WORSE) * best.deviance:
+        if flat.deviance < (1 + TIE_MARGIN) * best.deviance:
             best = flat
-    best.finished(MOST_ITERATIONS)
-    for _ in range(MOST_WEIGHT_STEPS if asked.weight is None else 0):
+    best.finished(MAX_ITERATIONS)
+    for _ in range(MAX_WEIGHT_STEPS if asked.weight is None else 0):
         if best.iterations > FIRST_ROUNDS * ROUND:
             break  # detail was still emerging, so noise is not what limits the fit
         smoother = trial(replace(best.step, weight=WEIGHT_STEP * (best.step.weight or 0)))

@@ -13,7 +13,7 @@ from ...selection.crops import detailed_crop
 from ...solvers.driver import Run
 from ...solvers.frames import still_mean
 from ...solvers.shrinkage import mixed, mixed_variance
-from ..pilots import CLEARLY, FrameletBased, best_on
+from ..pilots import TRIAL_MARGIN, FrameletBased, best_on
 
 MOTIONS = {"auto": "Automatic", "follow": "Follow what moves", "still": "Average what stays still"}
 # Motion, reach and patch depth. Each was the best on one kind of simulated movie: a scene at rest,
@@ -76,7 +76,7 @@ def choose_sharing(asked: Sharing, samples: Samples, run: Run) -> Sharing:
     }
     if len(options) == 1:
         return _filled(asked, ways[0])
-    return best_on(crop, options, run, CLEARLY if first.depth_axis == "Z" else 0.0)
+    return best_on(crop, options, run, TRIAL_MARGIN if first.depth_axis == "Z" else 0.0)
 
 
 def _filled(asked: Sharing, way: tuple[str, int, int]) -> Sharing:

@@ -39,7 +39,7 @@ MEASURES = {
 # For runs with different rules, best first. Energies of different models do not compare.
 SHARED = (PSNR, CHANGE, RESIDUAL)
 REDRAW_MS = 100
-NARROWEST_PLOT = 260  # pixels, with the axes
+MIN_PLOT_WIDTH = 260  # pixels, with the axes
 FEW_PASSES = 5  # so few points make no curve
 
 
@@ -77,7 +77,7 @@ class ConvergenceDock(Dock):
             column.addWidget(widget)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(4, 2, 4, 2)
-        self.plot.setMinimumWidth(NARROWEST_PLOT)
+        self.plot.setMinimumWidth(MIN_PLOT_WIDTH)
         layout.addWidget(self.plot, 1)
         layout.addWidget(side)
         self._drawn: object = None

@@ -28,7 +28,7 @@ from ..widgets.psf_view import grey_image
 from .method import MethodDock
 
 THUMBNAIL = 56
-LARGEST_SHOWN = 256 * 256  # a larger or a lazy PSF is not read on the GUI thread just to show it
+MAX_SHOWN_VALUES = 256 * 256  # a larger or a lazy PSF is not read on the GUI thread just to show it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,7 +127,7 @@ class DeblurDock(MethodDock):
         self.builder.setVisible(layer is None)
         self.thumbnail.clear()
         if layer is not None and not (
-            isinstance(layer.data, np.ndarray) and layer.data.size <= LARGEST_SHOWN
+            isinstance(layer.data, np.ndarray) and layer.data.size <= MAX_SHOWN_VALUES
         ):
             return
         try:

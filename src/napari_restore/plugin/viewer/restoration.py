@@ -193,9 +193,11 @@ def _quality(reference: Any, before: Any, after: Any, axes: str) -> str:
     peak = peak_of(reference)
     try:
         decibels = [psnr(reference, image, data_range=peak) for image in (before, after)]
-        likeness = [ssim(reference, image, data_range=peak, axes=axes) for image in (before, after)]
+        similarity = [
+            ssim(reference, image, data_range=peak, axes=axes) for image in (before, after)
+        ]
     except InputError:  # too small to score
         return ""
     return (
-        "PSNR {:.1f} → {:.1f} dB, SSIM {:.2f} → {:.2f}".format(*decibels, *likeness) + f"{where}."
+        "PSNR {:.1f} → {:.1f} dB, SSIM {:.2f} → {:.2f}".format(*decibels, *similarity) + f"{where}."
     )

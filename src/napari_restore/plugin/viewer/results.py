@@ -161,7 +161,7 @@ def attach(viewer: napari.Viewer, saved: Image, source: Image, outcome: Outcome)
 def withdraw(viewer: napari.Viewer, restored: Sequence[Image]) -> None:
     """Take results off the layer list, unless the user has changed or used them."""
     for layer in (
-        each for each in restored if each in viewer.layers and not _is_hers(viewer, each)
+        each for each in restored if each in viewer.layers and not _is_user_modified(viewer, each)
     ):
         set_equal_limits(viewer, layer, False)
         if (source := source_of(viewer, layer)) is not None and layer.visible:
@@ -309,7 +309,7 @@ def _name_apart(viewer: napari.Viewer, source: Image, tag: str) -> None:
                 difference.name = f"{restored.name} difference"
 
 
-def _is_hers(viewer: napari.Viewer, restored: Image) -> bool:
+def _is_user_modified(viewer: napari.Viewer, restored: Image) -> bool:
     """Say whether a result was renamed, edited, moved or restored further."""
     is_touched = restored.name != _ORIGINS[restored].name or not is_unedited(restored)
     return is_touched or bool(results_of(viewer, restored))

@@ -26,8 +26,8 @@ from ..viewer.restoration import Request
 from .frame import WorkDock
 from .pickers import ImagePicker, LayerPicker
 
-LARGEST = 1024  # pixels along each axis, around the middle of the view
-LARGEST_RAW = 4096  # of the raw pixels around that, where the source itself must be hidden
+MAX_SIDE = 1024  # pixels along each axis, around the middle of the view
+MAX_RAW_SIDE = 4096  # of the raw pixels around that, where the source itself must be hidden
 SETTLE_MS = {"control": 10, "view": 120}
 
 
@@ -119,8 +119,8 @@ class Preview:
         if known is None and not is_glimpse:
             self._dock.say("Measuring the image for the preview\N{HORIZONTAL ELLIPSIS}")
         in_view = _visible_box(self._viewer, source)
-        box = _middle(_overlap(in_view, part), LARGEST)
-        around = box if covers(source) else _middle(in_view, LARGEST_RAW)
+        box = _middle(_overlap(in_view, part), MAX_SIDE)
+        around = box if covers(source) else _middle(in_view, MAX_RAW_SIDE)
         request = replace(request, recipe=recipe)
         self.job = Job(partial(_restore_box, request, known, box, around, strength, draft))
         if is_glimpse:  # the run itself reports progress, and any failure

@@ -16,7 +16,7 @@ from ..viewer.sections import X, Y, Z, volume_axes
 from .canvas_marks import CROSS_COLOUR, SHADE
 
 PLANES = {Y: ("XZ", X), X: ("YZ", Y)}  # by the axis looked along: its name, and the axis across
-LEAST_HEIGHT = 190  # pixels of the screen
+MIN_HEIGHT = 190  # pixels of the screen
 
 
 class SidePictures(QWidget):
@@ -30,7 +30,7 @@ class SidePictures(QWidget):
         self.caption.setMinimumWidth(1)
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setSpacing(2)
-        self.setMinimumHeight(LEAST_HEIGHT)
+        self.setMinimumHeight(MIN_HEIGHT)
         self.boxes: dict[tuple[str, int], pg.ViewBox] = {}  # by version, and axis looked along
         self._widgets: list[QWidget] = []
         self._frame: object = None

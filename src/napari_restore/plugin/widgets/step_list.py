@@ -98,8 +98,8 @@ class StepList(QWidget):
     def _change(self) -> None:
         entry = self.steps.entries[self.lines.currentRow()]
         # The user's request has the settings as typed. Restore's steps have only their values.
-        is_her_own = entry.asked[0].key == entry.method.key and not entry.is_adjusted
-        methods = entry.asked if is_her_own else entry.methods
+        is_as_requested = entry.asked[0].key == entry.method.key and not entry.is_adjusted
+        methods = entry.asked if is_as_requested else entry.methods
         if len(methods) == 1 or entry.method.corrects:
             self.opened.emit(type(methods[0]), methods[0])
             return
