@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QFileDialog
 from napari_restore import InputError
 from napari_restore.plugin.docks.framelet import FrameletDock
 from napari_restore.plugin.viewer import figures, results
-from napari_restore.plugin.viewer.picked import PickedView, set_picked_view
+from napari_restore.plugin.viewer.sections import PickedView, set_picked_view
 from napari_restore.plugin.widgets.frame import PLUGIN
 from tests.images import camera, noisy
 

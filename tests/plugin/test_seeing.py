@@ -13,8 +13,7 @@ from napari_restore.plugin.docks.framelet import FrameletDock
 from napari_restore.plugin.viewer import sections
 from napari_restore.plugin.viewer.comparison import Cell, ComparisonView, cells_of
 from napari_restore.plugin.viewer.layers import Selection
-from napari_restore.plugin.viewer.picked import PickedView, picked_view
-from napari_restore.plugin.viewer.sections import Cut, X, Y, Z
+from napari_restore.plugin.viewer.sections import Cut, PickedView, X, Y, Z, picked_view
 
 SERIES = np.random.default_rng(0).normal(100, 10, (2, 6, 24, 32)).astype(np.float32)
 PLACED = {"axis_labels": tuple("TZYX"), "scale": (1, 0.3, 0.1, 0.1), "units": ("s", *["um"] * 3)}

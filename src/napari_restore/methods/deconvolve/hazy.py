@@ -2,18 +2,21 @@
 
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ...core.arrays import Array
 from ...core.blocks import Block, Samples
 from ...solvers.deconvolution.blend import overshoot
 from ...solvers.deconvolution.blur import focal_depth, spot_width
+from ...solvers.deconvolution.grids import binned
 from ...solvers.deconvolution.haze import bins_for
 from ...solvers.driver import Run
 from ..base import rounded
 from .aberration import with_aberration_fitted
-from .contrast import contrast_of
+from .camera import Camera
 from .fields import Fields
 from .trials import MIN_BROAD_SHARE, USUAL_WIDTH, brightest_block, broad_share, knee, usual_weights
 
@@ -35,6 +38,31 @@ ITERATIONS, VOXEL_ITERATIONS = (28, 50), 1.5e7  # the last half gains only on br
 # that of another kind of microscope.
 WARN_OVERSHOOT, FADE_OVERSHOOT = 0.125, 0.2
 FADE_REACH = 2.4  # focal depths, over which such a PSF is faded
+OCTAVES = (1, 2, 4)  # cells: the deviations of the Gaussians between which the two bands lie
+
+
+class Contrast(NamedTuple):
+    """The specimen's power over the noise's, in two octaves just above the PSF's width."""
+
+    fine: float
+    coarse: float
+
+
+def contrast_of(block: Block, camera: Camera, width: float) -> Contrast:
+    """Measure a block whose PSF is ``width`` pixels wide at half maximum."""
+    side = round(2 * width / 3)
+    cells = binned(block.data[0], (1, side, side)).astype(np.float64)
+    signal = max(float(cells.mean()) - camera.background, 0)
+    noise = (camera.read_noise**2 + camera.gain * signal) / side**2 or 1.0
+    point = np.pad([[[1.0]]], [(4, 4), *[(4 * OCTAVES[-1],) * 2] * 2])
+    pairs = zip(_bands(cells), _bands(point), strict=True)
+    return Contrast(
+        *(max(float(own.var() / (noise * np.sum(unit**2))) - 1, 0) for own, unit in pairs)
+    )
+
+
+def _bands(volume: Array) -> Array:
+    return np.diff([ndimage.gaussian_filter(volume, (1, n, n)) for n in OCTAVES], axis=0)
 
 
 def with_haze_checked(asked: Fields, samples: Samples, run: Run) -> Fields:

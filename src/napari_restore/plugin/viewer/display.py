@@ -1,11 +1,13 @@
-"""How a file's channel first looks: its colormap and contrast limits."""
+"""How a layer first looks: its colormap, contrast limits and thumbnail."""
 
 import math
 import zlib
 from typing import Any
 
 import numpy as np
+from napari.layers import Image
 from napari.utils import Colormap
+from napari.utils.events import Event
 
 from ...core.acquisition import Channel, Colour
 
@@ -78,3 +80,23 @@ def _sampled(data: Any, rgb: bool) -> Any:
     values = np.array([np.asarray(data[(*plane, *middle)]) for plane in planes], dtype=float)
     values = values[..., :3] if rgb else values
     return values[np.isfinite(values)]
+
+
+def keep_thumbnail_true(layer: Image) -> None:
+    """Draw a colour layer's thumbnail within its contrast limits, from now on.
+
+    napari takes float colours to end at 1, and draws them white.
+    """
+    layer.events.thumbnail.connect(_redraw)
+    layer.events.thumbnail()
+
+
+def _redraw(event: Event) -> None:
+    layer = event.source
+    plane = layer.data[tuple(length // 2 for length in layer.data.shape[:-3])]
+    stride = math.ceil(max(plane.shape[:2]) / len(layer.thumbnail))
+    dark, bright = layer.contrast_limits
+    colours = np.nan_to_num((plane[::stride, ::stride, :3] - dark) / (bright - dark)).clip(0, 1)
+    opaque = np.dstack([colours, np.ones(colours.shape[:2])])
+    with layer.events.thumbnail.blocker(_redraw):
+        layer.thumbnail = (255 * opaque).astype(np.uint8)

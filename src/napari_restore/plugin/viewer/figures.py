@@ -22,9 +22,9 @@ from .channels import channel_name, short_name
 from .coordinates import between, mapped, pixels_at
 from .deliverables import steps_text
 from .layers import full_data, position, shown_axes
-from .picked import picked_view
 from .regions import visible_area
 from .results import difference_of_result, lacks_raw, origin_of, source_of, versions_of
+from .sections import picked_view
 
 Choices = Mapping[str, bool]  # by the names below
 REMOVED, GREYS, PROJECTION, SIDES = "removed", "greys", "projection", "sides"

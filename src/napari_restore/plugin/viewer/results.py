@@ -18,11 +18,10 @@ from . import layers
 from .acquisitions import ACQUISITION
 from .chains import CHAIN, chain_after
 from .channels import channel_layers
-from .display import signed_colormap
+from .display import keep_thumbnail_true, signed_colormap
 from .layers import COPY, REFERENCE, ROLE
 from .restoration import Outcome
 from .result_names import distinctions
-from .thumbnails import keep_thumbnail_true
 
 BEFORE, AFTER, REMOVED = "Before", "After", "Removed"
 LOOK = ("colormap", "contrast_limits", "gamma")

@@ -1,5 +1,6 @@
-"""Sections and maximum projections of a layer's volume."""
+"""Sections and maximum projections of a layer's volume, and the point that they pass through."""
 
+import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,6 +17,29 @@ from .layers import full_data
 
 Z, Y, X = range(3)
 SLAB_VALUES = 2**24  # read at a time, so that a large volume need not fit in memory
+
+
+@dataclass(frozen=True)
+class PickedView:
+    """How a volume is being looked at."""
+
+    point: tuple[float, ...] | None = None  # world coordinates, on all of the viewer's axes
+    is_projection: bool = False  # the maximum along the line of sight, in place of a section
+
+
+_PICKED: dict[int, PickedView] = {}
+
+
+def picked_view(viewer: napari.Viewer) -> PickedView:
+    """Return what the side views show. It has no point while they are closed."""
+    return _PICKED.get(id(getattr(viewer, "__wrapped__", viewer)), PickedView())
+
+
+def set_picked_view(viewer: napari.Viewer, view: PickedView) -> None:
+    """Record what the side views show."""
+    if id(viewer) not in _PICKED:
+        weakref.finalize(viewer, _PICKED.pop, id(viewer))
+    _PICKED[id(viewer)] = view
 
 
 def volume_axes(layer: Image) -> tuple[int, ...] | None:

@@ -12,8 +12,7 @@ from ...core.arrays import Array
 from ..viewer.coordinates import mapped, on_screen, pixels_at, to_screen
 from ..viewer.jobs import Job
 from ..viewer.layers import full_data
-from ..viewer.picked import PickedView, set_picked_view
-from ..viewer.sections import Cut, volume_axes, voxel_steps
+from ..viewer.sections import Cut, PickedView, set_picked_view, volume_axes, voxel_steps
 from .frame import WorkDock
 from .plots_dock import Pane
 from .side_pictures import SidePictures
