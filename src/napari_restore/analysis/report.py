@@ -57,7 +57,7 @@ def _pictures(channel: ChannelReport, axes: str, index: int) -> list[Markup]:
     if max(before.values.shape[:2]) > WHOLE_UP_TO:
         parts.append(markup.side_by_side(shown.centre(SIDE)))
         legend += "The second row is the centre, pixel for pixel. "
-    colours = "red where light was taken away, blue where it was added"
+    colours = "red where signal was taken away, blue where it was added"
     low, high = number_text(shown.low, 5), number_text(shown.high, 5)
     legend += (
         f"Before and after run from {low} to {high}. Removed is before minus "

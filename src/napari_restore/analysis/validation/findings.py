@@ -139,7 +139,7 @@ def in_all_channels(found: Sequence[Validation]) -> str:
 
 def _objects_text(figures: Validation) -> str:
     kept = figures.kept
-    text = f"Faint spots keep {_percent(kept['faint_spot'])} of their light"
+    text = f"Faint spots keep {_percent(kept['faint_spot'])} of their signal"
     if "brief_event" in kept:
         if "cell" in kept:
             text += f", dim cells' transients {_percent(kept['cell'])}"
@@ -185,7 +185,7 @@ def _cautions(
         for is_off in (lambda share: share < KEPT_LIMITS[0], lambda share: share > KEPT_LIMITS[1])
     )
     if low:
-        text = f"{listed(low).capitalize()} lose more than half of their light. Lower Strength."
+        text = f"{listed(low).capitalize()} lose more than half of their signal. Lower Strength."
         yield Caution(text, "light_lost")
     if high:
         remedy = "Check the optics or the PSF." if blurs else "Lower Strength."
@@ -213,4 +213,4 @@ def for_methods(found: Validation) -> str:
     left = f"{found.noise_left:.0%} of the noise's standard deviation remained"
     if found.relative_noise:
         left = "the noise went from {:.1%} to {:.1%} of the signal".format(*found.relative_noise)
-    return f"{listed(shares)} of their light (interquartile means), and {left}"
+    return f"{listed(shares)} of their integrated intensity (interquartile means), and {left}"

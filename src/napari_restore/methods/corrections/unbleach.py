@@ -65,7 +65,7 @@ class Unbleach(Correction):
     @property
     def wording(self) -> Wording:
         by = "a fitted sum of exponentials" if self.model == "smooth" else "a factor for each frame"
-        action = f"bleaching of the light above the background was corrected by {by}"
+        action = f"bleaching of the signal above the background was corrected by {by}"
         return Wording(action, {"background": self.background}, depth="")
 
     def prepare(self, data: ChannelData, run: Run) -> Sequence[AnyStep]:

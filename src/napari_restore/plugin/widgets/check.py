@@ -1,4 +1,4 @@
-"""The check that follows a run in the background, and its plot of intensity kept against SNR."""
+"""The check that follows a run in the background, and its plot of signal kept against SNR."""
 
 import weakref
 from collections.abc import Callable, Sequence
@@ -18,7 +18,7 @@ class Check:
     def __init__(self, dock: WorkDock) -> None:
         self._dock = dock
         self.job: Job | None = None
-        self.plot = Plot(dock, "a spot's signal-to-noise ratio", "light kept (%)", height=130)
+        self.plot = Plot(dock, "a spot's signal-to-noise ratio", "signal kept (%)", height=130)
         self.plot.setToolTip("Test spots were added to crops of the image, and restored with it.")
         self.plot.hide()
 
