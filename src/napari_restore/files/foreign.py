@@ -28,6 +28,14 @@ FOREIGN = {
 PREVIEWS = (".vsi",)
 
 
+def oif_of(folder: Path) -> Path | None:
+    """Return the Olympus `.oif` file whose planes a folder holds, if there is one."""
+    if not folder.name.lower().endswith(".oif.files"):
+        return None
+    oif = folder.with_suffix("")
+    return oif if oif.is_file() else None
+
+
 def why_not_read(path: Path) -> str | None:
     """Name a file's format and the remedy, if it is one of those that are known but not read."""
     if path.suffix.lower() not in FOREIGN:
