@@ -13,7 +13,7 @@ Colour = tuple[int, int, int]  # red, green and blue, from 0 to 255
 
 
 def numbered_channel(index: int) -> str:
-    """Name a channel that has no name of its own. What the user reads counts from 1."""
+    """Name a channel that has no name of its own. Numbers shown to the user count from 1."""
     return f"Channel {index + 1}"
 
 
@@ -59,24 +59,24 @@ class Acquisition:
     extras: Mapping[str, object] = field(default_factory=dict)  # what few formats have
 
     def channel(self, index: int) -> Channel:
-        """Give what is known about a channel, which may be nothing."""
+        """Return what is known about a channel, which may be nothing."""
         return self.channels[index] if index < len(self.channels) else Channel()
 
     def channel_name(self, index: int) -> str:
-        """Give a channel's own name, or else its number."""
+        """Return a channel's own name, or else its number."""
         return self.channel(index).name or numbered_channel(index)
 
     def only_channel(self, index: int) -> "Acquisition":
-        """Give the record of one index of the C axis, without that axis."""
+        """Return the record of one index of the C axis, without that axis."""
         axes = self.axes and self.axes.replace("C", "")
         return replace(self, axes=axes, channels=(self.channel(index),))
 
     def steps_along(self, axes: Sequence[str]) -> tuple[float, ...] | None:
-        """Give the steps along these axes, if all are known."""
+        """Return the steps along these axes, if all are known."""
         if any(axis not in self.spacing for axis in axes):
             return None
         return tuple(self.spacing[axis] for axis in axes)
 
     def micrometres_along(self, axes: Sequence[str]) -> tuple[float, ...] | None:
-        """Give the steps along these spatial axes, if all are known as true lengths."""
+        """Return the steps along these spatial axes, if all are known as true lengths."""
         return self.steps_along(axes) if self.unit == MICROMETRE else None

@@ -1,4 +1,4 @@
-"""The form in which every method and estimator sees data."""
+"""Blocks and samples: the form in which every method and estimator receives data."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -26,8 +26,8 @@ class Block:
     # the volumes of several frames, one after another.
     depth_axis: str = "Z"
     frames: int = 1  # the number of those volumes
-    unmeasured: Array | None = None  # like data; fill, lettering and saturation, not to be fitted
-    origin: Mapping[str, int] = field(default_factory=dict)  # its place in the image, by axis
+    unmeasured: Array | None = None  # like data; fill, lettering and saturation, never fitted
+    origin: Mapping[str, int] = field(default_factory=dict)  # its position in the image, by axis
     kept: Mapping[str, slice] = field(default_factory=dict)  # the part that is no tile's overlap
     spill: int = 0  # planes after that part, along the first depth axis, that are wanted too
     is_final: bool = False  # no later step reads that overlap, so it may be left as it is
@@ -54,7 +54,7 @@ class Block:
         return self.wanted_along(self.depth_axis)
 
     def wanted_along(self, axis: str) -> range:
-        """Give the places along one of its axes whose result will be used."""
+        """Return the indices along one of its axes whose result will be used."""
         places = range(self.length(axis))
         if not self.is_final:
             return places
@@ -62,7 +62,7 @@ class Block:
         return places[inner.start : inner.stop + self.spill * (axis == self.depth_axis[0])]
 
     def length(self, axis: str) -> int:
-        """Give its length along a depth axis, Y or X."""
+        """Return its length along a depth axis, Y or X."""
         depth, height, width = self.data.shape[1:]
         lengths = {self.depth_axis[0]: self.frames, self.depth_axis[-1]: depth // self.frames}
         length: int = {self.depth_axis: depth, **lengths, "Y": height, "X": width}[axis]
@@ -70,7 +70,7 @@ class Block:
 
     @property
     def measured(self) -> Array:
-        """Marks the values that are neither missing, nor fill, lettering or saturated."""
+        """True where a value is neither missing, nor fill, lettering or saturated."""
         known = np.ones(self.data.shape, bool)
         for marks in (self.missing, self.unmeasured):
             if marks is not None:
@@ -115,7 +115,7 @@ class Block:
         )
 
     def planes(self) -> Iterator["Block"]:
-        """Give each plane, with all its colours."""
+        """Yield each plane, with all its colours."""
         for z in range(self.data.shape[1]):
             yield self.part(np.s_[:, z : z + 1])
 
@@ -143,7 +143,7 @@ class Samples:
     image_pixels: int = 0  # of the whole channel, in all its planes
 
     def planes(self) -> "Samples":
-        """Give each plane or frame as a sample of its own."""
+        """Split the samples so that each plane or frame is a sample of its own."""
         planes = [plane for block in self.blocks for plane in block.planes()]
         known = [plane for plane in planes if plane.missing is None or not plane.missing.all()]
         return replace(self, blocks=known)
@@ -153,7 +153,7 @@ class Samples:
         return self if self.blocks[0].depth_axis == "Z" else self.planes()
 
     def hiding(self, masks: Sequence[Array]) -> "Samples":
-        """Give samples in which these values of each block count as missing too."""
+        """Return samples in which the masked values of each block count as missing too."""
         blocks = [
             replace(block, missing=mask if block.missing is None else mask | block.missing)
             for block, mask in zip(self.blocks, masks, strict=True)
@@ -169,13 +169,13 @@ class Samples:
         return replace(self, blocks=[block.part((used,)) for block in self.blocks])
 
     def without(self, values: Sequence[float] | None) -> "Samples":
-        """Give samples in which pixels with these values count as missing."""
+        """Return samples in which pixels with these values count as missing."""
         if not values:
             return self
         return self.hiding([np.isin(s.data, np.array(values, s.data.dtype)) for s in self.blocks])
 
     def values(self, count: int = 50_000) -> Array:
-        """Give about ``count`` of the known values, evenly spread."""
+        """Return about ``count`` of the known values, evenly spread."""
         stride = max(1, sum(block.data.size for block in self.blocks) // count) | 1
         parts = [
             block.data.ravel()[::stride][
@@ -187,7 +187,7 @@ class Samples:
         return (values if values.size else self.blocks[0].data.ravel()).astype(np.float64)
 
     def bulk(self) -> tuple[float, float]:
-        """Return the range of the values, leaving out a few extreme pixels and blank frames."""
+        """Return a robust range of the values, without extreme pixels and blank frames."""
         values = np.sort(self._without_blank_planes().values(5_000))
         spare = values.size // 200
         low, high = float(values[spare]), float(values[-1 - spare])
@@ -202,13 +202,13 @@ class Samples:
         return self.hiding([np.broadcast_to(blank(b.data), b.data.shape) for b in self.blocks])
 
     def extremes(self) -> tuple[float, float]:
-        """Give the lowest and the highest known value."""
+        """Return the lowest and the highest known value."""
         known = [s.data if s.missing is None else s.data[~s.missing] for s in self.blocks]
         known = [values for values in known if values.size]
         return min(float(v.min()) for v in known), max(float(v.max()) for v in known)
 
     def cropped(self, budget: int, side: int = 128) -> "Samples":
-        """Give evenly spread crops with about ``budget`` pixels in all."""
+        """Take evenly spread crops with about ``budget`` pixels in all."""
         if sum(block.data[0].size for block in self.blocks) <= budget:
             return self
         blocks = spread(self.blocks, max(1, budget // side**2))

@@ -32,7 +32,7 @@ def kernel(function: Function) -> Function:
 
 
 def aligned(shape: tuple[int, ...], dtype: npt.DTypeLike) -> Array:
-    """Give an empty array that starts on a cache line, as wide vector loads like.
+    """Allocate an empty array that starts on a cache line, which speeds up vector loads.
 
     A solver takes all its state as one such array, which the allocator then keeps for the next run.
     """

@@ -9,13 +9,13 @@ class InputError(ValueError):
 
 
 def size_text(shape: Iterable[int]) -> str:
-    """Write a shape as people do: ``256 x 256``."""
+    """Format a shape for a message: ``256 x 256``."""
     return " x ".join(str(length) for length in shape)
 
 
 @contextmanager
 def naming(subject: str) -> Iterator[None]:
-    """Put the name of what a refusal is about, if there is one, before its message."""
+    """Prefix the message of any `InputError` raised inside with ``subject``, if not empty."""
     try:
         yield
     except InputError as error:

@@ -41,7 +41,7 @@ class KernelCache(FunctionCache):
             super().save_overload(signature, compiled)
 
     def has_entries(self) -> bool:
-        """Say whether the index is sound, and lists code for this version of the kernel."""
+        """Return whether the index is sound, and lists code for this version of the kernel."""
         try:
             return bool(self._cache_file._load_index())
         except Exception:

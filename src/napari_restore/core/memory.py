@@ -6,5 +6,5 @@ USABLE = 0.8  # of the free memory; the rest is left for the viewer and the syst
 
 
 def free_memory() -> float:
-    """Give the bytes that a job may use."""
+    """Return the bytes that a job may use."""
     return USABLE * float(psutil.virtual_memory().available)

@@ -1,4 +1,4 @@
-"""Sentences for the user. Each is a string; programs read its code and channel, not its words."""
+"""Notes for the user. Each is a string; programs should match its code, not its wording."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -37,11 +37,11 @@ class Note(str):
         return self.text, self.code, self.channel, self._name
 
     def about(self, channel: int | None) -> Self:
-        """Give the same note, of one channel."""
+        """Return a copy of the note that refers to one channel."""
         return type(self)(self.text, self.code, channel)
 
     def reworded(self, text: str) -> Self:
-        """Give the same note in other words."""
+        """Return a copy of the note with another text."""
         return type(self)(text, self.code, self.channel, self._name)
 
 
@@ -54,7 +54,7 @@ class Detail(Note):
 
 
 class Offer(Note):
-    """A note that names a fault which a correction would mend. Its code is that method's key."""
+    """A note that suggests a correction for a fault. Its code is that method's key."""
 
 
 class Notes:
@@ -69,11 +69,11 @@ class Notes:
         yield from (note.reworded(note.text.format(f"{n:,}")) for note, n in self._counts.items())
 
     def tell(self, code: str, text: str) -> None:
-        """Tell the user something."""
+        """Add an ordinary note."""
         self.extend([Note(text, code)])
 
     def warn(self, code: str, text: str) -> None:
-        """Give a reason not to trust the result as it is."""
+        """Add a `Caution`: a reason not to trust the result as it is."""
         self.extend([Caution(text, code)])
 
     def detail(self, code: str, text: str) -> None:
@@ -90,11 +90,11 @@ class Notes:
         self._said.update(dict.fromkeys(notes))
 
     def drop(self, is_unwanted: Callable[[Note], bool]) -> None:
-        """Take back notes that no longer hold."""
+        """Remove notes that no longer hold."""
         self._said = {note: None for note in self._said if not is_unwanted(note)}
 
     def absorb(self, other: "Notes", channel: int | None = None) -> None:
-        """Take in the notes of a part of the job. With ``channel``, that part lay in it."""
+        """Merge in the notes of a part of the job, and assign them to ``channel`` if given."""
 
         def placed(note: Note) -> Note:
             return note if channel is None else note.about(channel)
@@ -125,6 +125,6 @@ def listed(words: Sequence[str]) -> str:
 
 
 def time_left(seconds: float) -> str:
-    """Give the words that follow the name of a stage."""
+    """Format the remaining time, as a suffix to the name of a stage."""
     span = f"{seconds:.0f} s" if seconds < 100 else f"{seconds / 60:.0f} min"
     return f", about {span} left" if seconds >= 1 else ""

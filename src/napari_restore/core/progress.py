@@ -1,4 +1,4 @@
-"""Telling a callback how far a job is, and hearing from it when to stop."""
+"""Progress reports to a callback, and its requests to stop."""
 
 import threading
 import time
@@ -21,7 +21,7 @@ class Progress:
     seconds: float = 0.0
     measures: dict[str, float] = field(default_factory=dict)
     region: tuple[Any, ...] | None = None  # the index of the part being restored
-    preview: Callable[[], Array] | None = None  # gives the current iterate of that part
+    preview: Callable[[], Array] | None = None  # returns the current iterate of that part
 
 
 Callback = Callable[[Progress], object]
@@ -42,7 +42,7 @@ class Monitor:
 
     @property
     def is_heard(self) -> bool:
-        """Whether what this thread reports reaches a callback."""
+        """Whether reports from this thread reach a callback."""
         return self._callback is not None and threading.get_ident() == self._thread
 
     @property

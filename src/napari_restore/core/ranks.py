@@ -12,7 +12,7 @@ MAD_TO_DEVIATION = 1.4826  # a normal variable's deviation over the median of it
 
 
 def median(values: Array) -> Array:
-    """Give the median along the last axis."""
+    """Return the median along the last axis."""
     count = values.shape[-1]
     parted = np.array(values, order="C")
     parted.partition(count // 2)
@@ -29,7 +29,7 @@ def column_medians(rows: Array) -> Array:
 
 
 def quantile(values: Array, share: float) -> float:
-    """Give a quantile of all the values, interpolated between the two nearest."""
+    """Return a quantile of all the values, interpolated between the two nearest."""
     rank, beyond = divmod(share * (values.size - 1), 1)
     higher = np.partition(values.ravel(), int(rank))[int(rank) :]
     below = float(higher[0])
@@ -37,7 +37,7 @@ def quantile(values: Array, share: float) -> float:
 
 
 def rising(values: Array) -> Array:
-    """Give the order of the values, equal ones by position.
+    """Argsort the values, with ties in order of position.
 
     NumPy's stable sort has no vector instructions either. Two unstable sorts are quicker.
     """
@@ -51,7 +51,7 @@ def rising(values: Array) -> Array:
 
 
 def lowest(values: Array, count: int) -> Array:
-    """Give the indices of the ``count`` lowest values in rising order, equal ones by position."""
+    """Return the indices of the ``count`` lowest values, ascending, with ties by position."""
     if count >= len(values):
         return np.argsort(values, kind="stable")
     candidates = np.flatnonzero(~(values > np.partition(values, count)[count]))
@@ -59,7 +59,7 @@ def lowest(values: Array, count: int) -> Array:
 
 
 def thirds(values: Array) -> tuple[Array, Array, Array]:
-    """Give the indices of the lowest, the middle and the highest third, each in no order."""
+    """Split the indices into the lowest, middle and highest third by value, each unsorted."""
     count = len(values) // 3
     low, rest = np.split(np.argpartition(values, count), [count])
     middle, high = np.split(rest[np.argpartition(values[rest], count)], [count])

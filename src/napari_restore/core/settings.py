@@ -89,7 +89,7 @@ class Spec:
         return self.check(name, self._parse_number(name, text))
 
     def applies(self, values: Mapping[str, object]) -> bool:
-        """Say whether the field has any effect, given the values of the others."""
+        """Return whether the field has any effect, given the values of the others."""
         return all(values[other] in allowed for other, allowed in self.when.items())
 
     def _parse_number(self, name: str, text: str) -> float:
@@ -168,7 +168,7 @@ def choice(label: str, help: str, choices: Mapping[str, str], **details: Any) ->
 
 
 def specs(settings: Any) -> dict[str, Spec]:
-    """Give the description of each field of a settings class or object."""
+    """Return the `Spec` of each field of a settings class or object."""
     return dict(_specs_of_class(settings if isinstance(settings, type) else type(settings)))
 
 
@@ -187,7 +187,7 @@ class Settings:
             object.__setattr__(self, name, spec.check(name, getattr(self, name)))
 
     def changed(self) -> dict[str, Any]:
-        """Give the fields that differ from their defaults."""
+        """Return the fields that differ from their defaults."""
         fields = dataclasses.fields(self)
         return {f.name: getattr(self, f.name) for f in fields if getattr(self, f.name) != f.default}
 

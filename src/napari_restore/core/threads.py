@@ -1,7 +1,7 @@
 """The one thread pool. Work at any level takes the cores that the levels above it left free.
 
-A thread that shares out tasks works on them too, and never waits for one that has not begun. So
-tasks may share out tasks of their own.
+A thread that submits tasks works on them too, and never waits for one that has not begun. So
+tasks may submit tasks of their own.
 """
 
 import functools
@@ -46,13 +46,13 @@ if hasattr(os, "register_at_fork"):
 
 
 def thread_count() -> int:
-    """Give the number of threads to use: NAPARI_RESTORE_THREADS, or one per core."""
+    """Return the number of threads to use: NAPARI_RESTORE_THREADS, or one per core."""
     asked = os.environ.get("NAPARI_RESTORE_THREADS", "")
     return max(1, int(asked)) if asked.isdigit() else int(numba.config.NUMBA_NUM_THREADS)
 
 
 def free_threads() -> int:
-    """Give the number of threads that have a core just now, this one included."""
+    """Return the number of threads that have a core just now, this one included."""
     return max(1, thread_count() - _pool().helpers)
 
 
@@ -99,7 +99,7 @@ def together(
 
 
 def both(first: Callable[[], Outcome], second: Callable[[], Other]) -> tuple[Outcome, Other]:
-    """Give the results of two independent calls, made side by side."""
+    """Run two independent calls concurrently, and return both results."""
     calls: list[Callable[[], Any]] = [first, second]
     one, other = in_order(call, calls)
     return one, other
@@ -111,7 +111,7 @@ def in_order(
     at_once: int = MOST_THREADS,
     meanwhile: Callable[[], object] = lambda: None,
 ) -> Iterator[Outcome]:
-    """Give the result for each item, working on up to ``at_once`` of them side by side.
+    """Yield the result for each item in order, running up to ``at_once`` concurrently.
 
     This thread takes the first item, and calls ``meanwhile`` whenever it has to wait.
     """
@@ -145,7 +145,7 @@ class _Tasks(Generic[Item, Outcome]):
             self._items = iter(())
             self._wait(self._helpers)
         for helper in self._helpers:
-            helper.result()  # an error in giving it an item
+            helper.result()  # re-raises an error from the iterator of items
 
     def _take(self) -> Callable[[], None] | None:
         with self._lock:

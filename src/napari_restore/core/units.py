@@ -1,4 +1,4 @@
-"""Intensities as solvers take them."""
+"""Scaling between the user's intensities and those of a solver."""
 
 from dataclasses import dataclass
 
@@ -28,7 +28,7 @@ class Units:
         return cls(low, high - low or 1.0)
 
     def inward(self, data: Array) -> Array:
-        """Give a new array in the solver's units."""
+        """Convert to the solver's units, in a new array."""
 
         def convert(out: Array, band: Array) -> None:
             np.subtract(band, self.offset, out=out)
@@ -39,7 +39,7 @@ class Units:
         return scaled
 
     def outward(self, image: Array) -> Array:
-        """Give a new array in the user's units."""
+        """Convert to the user's units, in a new array."""
 
         def convert(out: Array, band: Array) -> None:
             np.multiply(band, self.span, out=out)

@@ -51,7 +51,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 def _picked(builder: Any, first: Any, second: Any, lanes: Sequence[int]) -> Any:
-    """Give these lanes of two vectors laid end to end."""
+    """Select these lanes of two vectors laid end to end."""
     return builder.shuffle_vector(first, second, ir.VectorType(_LANE, len(lanes))(list(lanes)))
 
 
@@ -62,7 +62,7 @@ def _repeated(builder: Any, number: Any) -> Any:
 
 @_instruction
 def load(_: Any, array: Any, index: Any) -> Any:
-    """Give the values from this index on."""
+    """Load a vector of the values from this index on."""
     vector = _vector_of(array)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -86,7 +86,7 @@ def store(_: Any, array: Any, index: Any, values: Any) -> Any:
 
 @_instruction
 def broadcast(_: Any, array: Any, index: Any) -> Any:
-    """Give the value at this index in every lane."""
+    """Repeat the value at this index in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _repeated(builder, builder.load(_address(context, builder, signature, arguments)))
@@ -100,19 +100,19 @@ def _generate_full(context: Any, builder: Any, signature: Any, arguments: Any) -
 
 @_instruction
 def full(_: Any, number: Any) -> Any:
-    """Give this number in every lane, as float32."""
+    """Repeat this number in every lane, as float32."""
     return _VECTORS[types.float32](types.float32), _generate_full
 
 
 @_instruction
 def full_like(_: Any, vector: Any, number: Any) -> Any:
-    """Give this number in every lane, with another vector's precision."""
+    """Repeat this number in every lane, with another vector's precision."""
     return vector(vector, vector.number), _generate_full
 
 
 @_instruction
 def copies(_: Any, vector: Any, like: Any) -> Any:
-    """Give a tuple as long as ``like``, with this vector in every place."""
+    """Make a tuple as long as ``like``, with this vector in every entry."""
     vectors = types.UniTuple(vector, len(like))
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -123,7 +123,7 @@ def copies(_: Any, vector: Any, like: Any) -> Any:
 
 @_instruction
 def if_below(_: Any, vector: Any, limit: Any, then: Any, otherwise: Any) -> Any:
-    """Give ``then`` in the lanes that are below the limit's, and ``otherwise`` in the others."""
+    """Select ``then`` in the lanes that are below the limit's, and ``otherwise`` elsewhere."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", *arguments[:2]), *arguments[2:])
@@ -165,7 +165,7 @@ def staggered_sum(_: Any, vectors: Any) -> Any:
 
 @_instruction
 def lanes_below(_: Any, vector: Any, limit: Any) -> Any:
-    """Give an integer with a bit set for each lane that is below the limit's."""
+    """Return a bit mask of the lanes that are below the limit's."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered("<", *arguments), ir.IntType(LANES))
