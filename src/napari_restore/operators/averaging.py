@@ -1,4 +1,4 @@
-"""Local means, and the way between a grid and the one of half its size."""
+"""Local means, and restriction and interpolation between a grid and one of half its size."""
 
 import numpy as np
 

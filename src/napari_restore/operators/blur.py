@@ -27,7 +27,7 @@ class Blur:
         self.response = self.transform(spread).astype(np.result_type(like.dtype, np.complex64))
 
     def transform(self, image: Volume) -> Array:
-        """Give the half spectrum of an image."""
+        """Compute the real FFT (half spectrum) of an image."""
         return fft.rfftn(image, axes=self._axes, workers=self._workers)
 
     def invert(self, spectrum: Array) -> Volume:

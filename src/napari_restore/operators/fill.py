@@ -11,7 +11,7 @@ from ..core.blocks import Samples
 from ..core.compiled import kernel
 from ..core.ranks import quantile
 
-# Judgements of cost against smoothness.
+# Heuristic trade-offs of cost against smoothness.
 SWEEPS = 4  # on the finest grid; each coarser grid is cheaper and gets twice as many
 MOST_SWEEPS = 64
 PLANE_SAMPLES = 10_000  # up to this many known pixels are enough to fit a ramp to
@@ -19,9 +19,9 @@ CELL = 16  # holes are grouped on a grid of cells this many pixels wide
 
 
 def smooth_fill(image: Volume, missing: Array) -> Volume:
-    """Give a copy with the missing values replaced, plane by plane.
+    """Return a copy with the missing values filled in, plane by plane.
 
-    The fill is the best-fitting plane plus a nearly harmonic rest, so a ramp continues as a ramp
+    The fill is the best-fitting plane plus a nearly harmonic residual, so a ramp continues as one
     even into a hole at the border. What the missing values held has no effect.
     """
     filled = np.where(missing, image.dtype.type(0), image)
@@ -36,7 +36,7 @@ def smooth_fill(image: Volume, missing: Array) -> Volume:
 
 
 def filled(samples: Samples) -> Samples:
-    """Fill what `Samples.hiding` hid. An estimator that tolerates a few gaps would else read it."""
+    """Fill the missing values of samples, which an estimator that tolerates gaps would read."""
     blocks = [
         block
         if block.missing is None
@@ -82,7 +82,7 @@ def _fill_plane(plane: Array, holes: Array) -> None:
 
 
 def best_plane(plane: Array, known: Array) -> Array:
-    """Give the ramp that fits the known pixels best."""
+    """Fit a linear ramp to the known pixels by least squares."""
     stride = math.ceil(math.sqrt(np.count_nonzero(known) / PLANE_SAMPLES)) or 1
     if np.count_nonzero(known[::stride, ::stride]) < PLANE_SAMPLES // 8:
         stride = 1  # the grid happened to fall into a regular pattern of holes

@@ -25,7 +25,7 @@ SHORTEST_GAP = 3  # rows; ending a run and beginning another costs as much as fi
 
 @functools.cache
 def cosine_filters(size: int, dtype: np.dtype[np.floating]) -> Filters:
-    """Give h_k[j] = d_k cos(pi k (2j + 1) / 2L) / L. Their squared responses sum to one."""
+    """Build h_k[j] = d_k cos(pi k (2j + 1) / 2L) / L. Their squared responses sum to one."""
     k, j = np.ogrid[:size, :size]
     rows = np.where(k, 2**0.5, 1) * np.cos(np.pi * k * (2 * j + 1) / (2 * size)) / size
     return tuple(tuple(row) for row in rows.astype(dtype))
@@ -66,7 +66,7 @@ class Framelet:
     def threshold(self, plane: Array, limit: float, cap: float) -> tuple[Array, float]:
         """Zero the small coefficients and synthesise, storing none.
 
-        Also gives the sum of min(coefficient^2, cap) over all bands but the mean.
+        Also returns the sum of min(coefficient^2, cap) over all bands but the mean.
         """
         out, numbers = self._blank(), np.array([limit**2, cap], self._dtype)
         counted = np.zeros(self._padded_shape[1], self._dtype)
@@ -87,7 +87,7 @@ class Framelet:
     def shrink(
         self, plane: Array, noise: Array, pilot: Array | None = None, variance: Array | None = None
     ) -> Array:
-        """Denoise, trusting each window by how little noise it lets through.
+        """Denoise, weighting each window by the inverse of the noise that it lets through.
 
         Without a pilot, a coefficient is kept if its square exceeds its band's ``noise``. With one,
         it gets the Wiener gain. ``variance`` multiplies ``noise`` pixel by pixel.

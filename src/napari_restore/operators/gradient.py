@@ -1,7 +1,7 @@
 """Forward differences and their negative adjoint, the divergence.
 
-The row functions are the pieces that solvers fuse into their own kernels. Differences across the
-border are zero, unless ``wrap`` makes the image periodic. ``metric`` weights x, y and z.
+The row functions are the building blocks that solvers fuse into their own kernels. Differences
+across the border are zero, unless ``wrap`` makes the image periodic. ``metric`` weights x, y and z.
 """
 
 import numpy as np
@@ -11,12 +11,12 @@ from ..core.compiled import kernel, over_rows
 
 
 def zero_field(like: Volume) -> Field:
-    """Give a field of zeros with one component per spatial axis."""
+    """Allocate a field of zeros with one component per spatial axis."""
     return np.zeros((3 if like.shape[1] > 1 else 2, *like.shape), like.dtype)
 
 
 def axis_weights(like: Volume, metric: Metric) -> Array:
-    """Give the metric as kernels take it, with no weight on a depth that is absent."""
+    """Convert the metric to the weights that kernels take, with zero for an absent depth."""
     return np.array([metric[0], metric[1], metric[2] if like.shape[1] > 1 else 0], like.dtype)
 
 
@@ -138,14 +138,14 @@ def _divergence(top: int, bottom: int, out: Volume, p: Field, w: Array, wrap: bo
 
 
 def gradient(u: Volume, metric: Metric = ISOTROPIC, wrap: bool = False) -> Field:
-    """Give the forward differences of a volume."""
+    """Compute the forward differences of a volume."""
     field = zero_field(u)
     over_rows(_gradient, u, field, u, u.dtype.type(1), axis_weights(u, metric), wrap)
     return field
 
 
 def divergence(p: Field, metric: Metric = ISOTROPIC, wrap: bool = False) -> Volume:
-    """Give minus the adjoint of `gradient`."""
+    """Compute the divergence: minus the adjoint of `gradient`."""
     out = np.empty_like(p[0])
     over_rows(_divergence, out, out, p, axis_weights(out, metric), wrap)
     return out

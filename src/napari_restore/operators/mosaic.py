@@ -39,7 +39,7 @@ class Mosaic:
 
 
 def mosaics(holes: Array) -> list[Mosaic]:
-    """Give one mosaic of all inner holes, and one for each box at the plane's border."""
+    """Build one mosaic of all inner holes, and one for each box at the plane's border."""
     inner: list[Box] = []
     outer: list[Box] = []
     margin = CELL // 2

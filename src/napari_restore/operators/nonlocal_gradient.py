@@ -1,4 +1,4 @@
-"""Weighted differences between each pixel and the pixels whose surroundings are most like it."""
+"""Weighted differences between each pixel and the pixels with the most similar patches."""
 
 import numpy as np
 from scipy import ndimage
@@ -6,9 +6,9 @@ from scipy import ndimage
 from ..core.arrays import Array
 from ..core.compiled import kernel
 
-SEARCH = 5  # the radius of the window in which look-alikes are sought
+SEARCH = 5  # the radius of the window in which similar patches are sought
 ADJACENT = ((0, 1), (1, 0), (0, -1), (-1, 0))
-# Power iteration approaches the norm from below, so its result gets a margin. Both are judgements.
+# Power iteration approaches the norm from below, so its result gets a margin. Both are heuristic.
 POWER_ITERATIONS, NORM_MARGIN = 20, 1.1
 
 
@@ -42,7 +42,7 @@ class NonlocalGradient:
         return self.roots * (flat[self.targets] - flat[:, None])
 
     def adjoint(self, p: Array) -> Array:
-        """Apply the transpose. Gives a flat image."""
+        """Apply the transpose. Returns a flat image."""
         out = np.zeros(len(p), p.dtype)
         _scatter(out, p, self.roots, self.targets)
         return out

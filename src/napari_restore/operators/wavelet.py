@@ -60,13 +60,13 @@ class Wavelet:
         return pywt.coeffs_to_array(self._bands(plane, pad=True))[0]
 
     def surplus(self, coefficients: Array) -> Array | float:
-        """Give the part of the coefficients that `synthesise` crops away."""
+        """Return the part of the coefficients that `synthesise` crops away."""
         if self.shape == self._shape:
             return 0.0
         return coefficients - self.transpose(self.synthesise(coefficients))
 
     def fitted(self, mask: Array) -> Array:
-        """Give a mask in the coefficients' shape, to which one in the image's shape is extended."""
+        """Pad a mask in the image's shape to the coefficients' shape. Refuse any other shape."""
         if mask.shape not in (self.shape, self._shape):
             raise InputError(
                 f"The mask is {size_text(mask.shape)}, but {self._levels} level(s) of this image "
@@ -89,7 +89,7 @@ class Wavelet:
     def _along(
         self, axis: int, transform: Callable[..., Array | tuple[Array, Array]], *planes: Array
     ) -> Array:
-        """Apply ``pywt.dwt`` or ``pywt.idwt`` along an axis, and stack what it gives.
+        """Apply ``pywt.dwt`` or ``pywt.idwt`` along an axis, and stack its outputs.
 
         Strips go to the threads. PyWavelets walks a column a value at a time, which is several
         times slower unless the strip fits the cache.
