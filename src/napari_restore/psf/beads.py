@@ -11,18 +11,18 @@ from ..core.errors import InputError
 from ..core.notes import Caution, Note
 from .spots import Spot, find_spots, fitted, robust_deviation, without_hot_pixels
 
-# Judgements, checked on simulated fields and on real confocal and wide-field beads.
+# Heuristic values, checked on simulated fields and on real confocal and wide-field beads.
 CROWDED = 2.5  # widths at half height: a bead with a nearer neighbour is left out
 NEAR_BORDER = 0.8  # widths: so is one that is nearer to the picture's border
-REACH = 6  # widths: how far a bead's own light is followed
+REACH = 6  # widths: the radius that is cropped around a bead
 SIDE_LOBE = 0.3  # of a bead's height: a dimmer neighbour is part of its pattern
 CONE = 2  # pixels per plane by which wide-field light may spread
 CLUMP_WIDTH, CLUMP_HEIGHT = 1.25, 1.8  # times the usual bead's
-OUTSKIRTS = 0.7  # the share of a bead's surroundings beyond which its background is read
+OUTSKIRTS = 0.7  # the quantile of the distance from a bead beyond which its background is measured
 SATURATED_VOXELS = 4  # that share the picture's highest value
 FLAT_TOP = 1.05  # a fitted Gaussian rises this far above a clipped bead
 WIDTH_STEP = 0.01  # voxels
-DIM = 15  # the peak over the noise, under which little but the width can be measured
+DIM = 15  # the peak signal-to-noise ratio below which little but the width can be measured
 DETAIL_SCALES, DETAIL_SIGMAS = (0, 1, 2, 4), 4  # pixels; and how far detail must stand out
 
 REMEDIES = {
@@ -84,7 +84,7 @@ def _rim(picture: Array) -> Array:
 
 
 def _distance(spot: Spot, other: Spot) -> float:
-    """Give the distance within the plane, in widths of the narrower spot."""
+    """Return the distance within the plane, in widths of the narrower spot."""
     widths = np.minimum(spot.widths, other.widths)
     return float(np.linalg.norm(((spot.centre - other.centre) / widths)[1:]))
 
@@ -136,7 +136,7 @@ def _is_flat_topped(picture: Array, spot: Spot) -> bool:
 
 
 def _aligned_mean(picture: Array, beads: list[Spot], spots: list[Spot]) -> tuple[Array, Array]:
-    """Give the mean bead, and how many beads each of its voxels rests on.
+    """Align and average the beads. Also return how many beads contribute to each voxel.
 
     Each bead has the voxels that are nearer to it than to any other spot.
     """

@@ -15,7 +15,7 @@ LIMITS = ([0.6, -1.0, 0.0], [1.0, 1.0, 4.0])
 
 
 def fitted_optics(optics: Microscope, bead: Array) -> tuple[Microscope, float]:
-    """Fit completed optics to a centred (z, y, x) bead. Also give the variance they explain."""
+    """Fit completed optics to a centred (z, y, x) bead. Also return the variance explained."""
     assert optics.na and optics.voxel_size
     stated, (axial, lateral) = optics.na, resolution(optics)
     steps = (1.0, *optics.voxel_size)[-3:]

@@ -6,7 +6,7 @@ from scipy import ndimage
 from ..core.arrays import Array
 from .spots import robust_deviation
 
-# Judgements, checked on computed kernels and on simulated and real beads.
+# Heuristic thresholds, checked on computed kernels and on simulated and real beads.
 SMALLEST_PICTURE = 9  # pixels along each side
 VISIBLE = 1e-4  # of the peak: a background below this is none
 FEWEST_SPECKS = 10  # single lit pixels, as noise leaves them on a background clipped at zero
@@ -17,7 +17,7 @@ FAR_APART = 4  # times the diameter of a spot's outline
 
 
 def shows_beads(kernel: Array) -> bool:
-    """Say whether this is a recording, with a background or with several beads."""
+    """Return whether this is a recording, with a background or with several beads."""
     if min(kernel.shape[1:]) < SMALLEST_PICTURE:
         return False
     return _has_background(kernel) or _has_clipped_noise(kernel) or _has_scattered_spots(kernel)

@@ -19,7 +19,7 @@ NEGLIGIBLE = 1e-7  # of the peak: tails below this are cut off
 SAME_STEP = 0.02  # voxel sizes that differ by less than this share count as equal
 COARSE_STEP = 2  # a PSF with voxels this many times the image's has lost its shape
 ALWAYS_FITS = 9  # pixels: a kernel this small is used whole on any image
-# Judgements on whether a kernel is off its centre by accident, or is lopsided as a motion may be.
+# Heuristics for whether a kernel is off centre by accident, or asymmetric as a motion blur may be.
 FOOT = 0.01  # of the peak: the kernel's body is what rises above this
 OFF_CENTRE, BESIDE_BODY = 0.75, 2  # voxels from the array's middle: to the centroid, to the body
 PEAK_AT_CENTROID = 0.6  # voxels; a symmetric spot between two voxels has 0.5
@@ -47,7 +47,7 @@ class PsfImage:
 def psf_from_input(
     given: Any, samples: Samples, notes: Notes, voxel_size: Sequence[float] | None = None
 ) -> Array:
-    """Give the (z, y, x) kernel for an image from a PSF or from beads, and say how it was made.
+    """Prepare the (z, y, x) kernel for an image from a PSF or beads, and note how it was made.
 
     ``voxel_size`` is the image's, in micrometres, where its own record is not to be used.
     """
@@ -60,10 +60,10 @@ def psf_from_input(
 
 
 def prepared_psf(psf: Any, image_steps: Steps = UNKNOWN) -> tuple[Array, list[Note]]:
-    """Give a compact (z, y, x) kernel that sums to one with its centre at n // 2, and notes.
+    """Make a compact (z, y, x) kernel that sums to one with its centre at n // 2, and notes.
 
     The centre of a kernel is the centre of its array, as in ``scipy.ndimage.convolve``. A picture
-    of beads gives their average, without its background.
+    of beads yields their average, without its background.
     """
     kernel, steps = _checked(psf), UNKNOWN
     if isinstance(psf, PsfImage):
@@ -86,7 +86,7 @@ def prepared_psf(psf: Any, image_steps: Steps = UNKNOWN) -> tuple[Array, list[No
 
 
 def is_prepared(psf: Any) -> bool:
-    """Say whether a kernel has the form that `prepared_psf` gives, as one from a recipe has."""
+    """Return whether a kernel has the form of `prepared_psf`'s, as one from a recipe has."""
     shape = np.shape(psf)
     return len(shape) == 3 and all(n % 2 for n in shape) and bool(abs(np.sum(psf) - 1) < 1e-9)
 
@@ -110,7 +110,7 @@ def cropped_to(kernel: Array, shape: Sequence[int], notes: Notes) -> Array:
 
 
 def voxel_steps(acquisition: Acquisition) -> Steps:
-    """Give what a record knows of its voxel size."""
+    """Return the (z, y, x) voxel size in micrometres, with None where it is unknown."""
     known = acquisition.spacing if acquisition.unit == MICROMETRE else {}
     return [known.get(axis) for axis in SPATIAL]
 
@@ -135,7 +135,7 @@ def _described(average: Average, steps: Steps) -> str:
 
 
 def _resampled(kernel: Array, steps: Steps, image_steps: Steps) -> tuple[Array, list[Note]]:
-    """Share the light out among the image's voxels, by interpolating its running sum."""
+    """Resample to the image's voxels, conserving intensity, by interpolating the cumulative sum."""
     changes, coarse = [], False
     for axis, (old, new) in enumerate(zip(steps, image_steps, strict=True)):
         length = kernel.shape[axis]
@@ -158,7 +158,7 @@ def _resampled(kernel: Array, steps: Steps, image_steps: Steps) -> tuple[Array, 
 
 
 def _centred(kernel: Array) -> tuple[Array, tuple[int, ...], list[Note]]:
-    """Give a computed kernel, the index of its centre, and notes."""
+    """Locate a computed kernel's centre. Return the kernel, that index, and notes."""
     if not kernel.sum() > 1e-6 * np.abs(kernel).sum():
         raise InputError("The PSF does not sum to a positive value. Choose a bright spot on dark.")
     middle = tuple(n // 2 for n in kernel.shape)
@@ -200,7 +200,7 @@ def _checked(psf: Any) -> Array:
 
 
 def _is_spot(kernel: Array, centroid: Array) -> bool:
-    """Say whether this is a round peak with room around it, whose place in the array is chance."""
+    """Return whether this is a round peak with room around it, so that its position is chance."""
     peak = np.unravel_index(kernel.argmax(), kernel.shape)
     plane = kernel[peak[0]] / kernel.max()
     widths = [np.count_nonzero(line > FOOT) for line in (plane[peak[1]], plane[:, peak[2]])]

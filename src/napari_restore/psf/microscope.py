@@ -97,7 +97,7 @@ class Microscope(Settings):
         return Microscope(**self.optical_values())
 
     def optical_values(self) -> dict[str, Any]:
-        """Give the optical fields by name."""
+        """Return the optical fields by name."""
         return {field.name: getattr(self, field.name) for field in fields(Microscope)}
 
 
@@ -109,7 +109,7 @@ def lacking(optics: Microscope) -> list[str]:
 
 
 def assumptions(optics: Microscope) -> dict[str, tuple[Any, str]]:
-    """Give a value, with words for it, for each unknown field that matters and may be assumed."""
+    """Assume a value, with a description, for each unknown field that has a usual one."""
     kind = optics.microscope or "widefield"
     usual: dict[str, tuple[Any, str]] = {"microscope": (kind, "a wide-field microscope")}
     immersion = optics.immersion
@@ -158,13 +158,13 @@ def completed(optics: Microscope) -> Microscope:
 
 
 def aperture(optics: Microscope) -> float:
-    """Give the NA that light from the specimen fills: its medium reflects steeper rays."""
+    """Return the effective NA: total internal reflection in the medium stops steeper rays."""
     assert optics.na and optics.sample_index
     return min(optics.na, optics.sample_index)
 
 
 def resolution(optics: Microscope) -> tuple[float, float]:
-    """Give the finest periods that one pass through the lens carries, along and across its axis.
+    """Compute the axial and lateral cut-off periods of one pass through the lens.
 
     They are in micrometres, and for the light that limits the microscope.
     """

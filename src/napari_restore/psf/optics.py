@@ -22,7 +22,7 @@ from .spots import FWHM_PER_SIGMA
 AIRY_RADIUS = 1.22  # of the first dark ring, in lateral periods
 RADII_PER_PERIOD = 32  # linear interpolation between them errs by 0.06% of the Airy peak
 PLANES_PER_PERIOD = 4  # for the mean over a Z step
-# How far a whole PSF reaches, in periods. The Airy pattern has 98% of its light within 10.
+# How far a whole PSF reaches, in periods. The Airy pattern has 98% of its energy within 10.
 AXIAL_REACH, LATERAL_REACH, SCANNED_LATERAL_REACH = 3, 10, 6
 WIDEST_REACH = 128  # light that is spread wider is an even background
 MOST_VOXELS = 2**28  # a gigabyte
@@ -71,7 +71,7 @@ def optical_psf(
 
 
 def whole_shape(optics: Microscope, planes: int | None = None) -> tuple[int, ...]:
-    """Give odd lengths that hold the PSF, for a stack of so many planes if that is known."""
+    """Choose odd lengths that hold the PSF, for a stack of so many planes if that is known."""
     assert optics.voxel_size
     *z_step, y_step, x_step = optics.voxel_size
     axial, lateral = resolution(optics)
@@ -97,7 +97,7 @@ def whole_shape(optics: Microscope, planes: int | None = None) -> tuple[int, ...
 
 @lru_cache(maxsize=2)
 def sampled_psf(optics: Microscope, shape: tuple[int, ...]) -> Array:
-    """Give the PSF of completed optics. The array is shared, so it is read-only."""
+    """Compute the PSF of completed optics. The array is shared, so it is read-only."""
     assert optics.voxel_size
     if math.prod(shape) > MOST_VOXELS:
         raise InputError(
@@ -129,7 +129,7 @@ def sampled_psf(optics: Microscope, shape: tuple[int, ...]) -> Array:
 
 
 def psf_widths(optics: Microscope) -> tuple[float, float]:
-    """Give the full widths at half maximum along and across the axis, before any sampling."""
+    """Compute the axial and lateral full widths at half maximum, before any sampling."""
     axial, lateral = resolution(optics)
     reach, focus = 2 * axial + _focal_spread(optics), _focus(optics)
     defocus, step = np.linspace(-reach, reach, 401, retstep=True)
@@ -141,7 +141,7 @@ def psf_widths(optics: Microscope) -> tuple[float, float]:
 
 
 def half_width(profile: Array) -> float:
-    """Give a peak's full width at half maximum, in samples."""
+    """Measure a peak's full width at half maximum, in samples."""
     peak, width = int(profile.argmax()), 0.0
     for side in (profile[peak:] / profile[peak], profile[peak::-1] / profile[peak]):
         below = int(np.argmax(side < 0.5))
@@ -153,7 +153,7 @@ def half_width(profile: Array) -> float:
 
 
 def _profiles(optics: Microscope, count: int, defocus: Array, focus: float | Array) -> Array:
-    """Give the PSF at the first ``count`` radii (rows) in each plane (columns)."""
+    """Evaluate the PSF at the first ``count`` radii (rows) in each plane (columns)."""
     step = resolution(optics)[1] / RADII_PER_PERIOD
     radii, stage = step * np.arange(count), focus + defocus
     if optics.microscope == "two_photon":
@@ -204,14 +204,14 @@ def _intensity(optics: Microscope, nanometres: float | None, radii: Array, stage
 
 
 def _through_pinhole(radii: Array, rings: Array, hole: float) -> Array:
-    """Give the length of each ring's arc within a pinhole whose centre is at each radius."""
+    """Compute the length of each ring's arc within a pinhole centred at each radius."""
     centre = np.maximum(radii, 1e-9)[:, None]
     cosine = (centre**2 + rings**2 - hole**2) / (2 * centre * rings)  # the law of cosines
     return np.asarray(2 * rings * np.arccos(cosine.clip(-1, 1)))
 
 
 def _ray_foci(optics: Microscope) -> tuple[float, float]:
-    """Give the objective's positions at which central rays and steep rays are in focus."""
+    """Return the objective's positions at which central rays and steep rays are in focus."""
     assert optics.immersion and optics.sample_index
     depth, steep = optics.sample_depth or 0, 0.8 * aperture(optics)
     ratio = (optics.immersion**2 - steep**2) / (optics.sample_index**2 - steep**2)
@@ -219,7 +219,7 @@ def _ray_foci(optics: Microscope) -> tuple[float, float]:
 
 
 def _focal_spread(optics: Microscope) -> float:
-    """Give the length over which an index mismatch draws out the focus."""
+    """Return the length over which an index mismatch elongates the focus."""
     central, steep = _ray_foci(optics)
     return abs(steep - central)
 
@@ -238,7 +238,7 @@ def _focus(optics: Microscope) -> float:
 
 
 def _pixel_means(shape: Sequence[int], steps: Sequence[float], period: float) -> Any:
-    """Give the matrix that turns a radial profile into the means of one quadrant's pixels."""
+    """Build the matrix that turns a radial profile into the means of one quadrant's pixels."""
     places, shares = [], []
     for length, step in zip(shape, steps, strict=True):
         nodes, weights = special.roots_legendre(2 + math.ceil(2 * step / period))

@@ -11,7 +11,7 @@ SIZE_HELP = (
     "In pixels: the Gaussian's standard deviation, the disk's radius or the motion's length."
 )
 ANGLE_HELP = "The direction of the motion, in degrees anticlockwise from horizontal."
-GAUSSIAN_REACH = 3.5  # standard deviations; a thousandth of the light lies beyond
+GAUSSIAN_REACH = 3.5  # standard deviations; a thousandth of the integral lies beyond
 
 
 def built_psf(shape: str, size: float, angle: float = 0.0, width: int | None = None) -> Array:

@@ -10,7 +10,7 @@ from ..core.arrays import Array
 from ..core.ranks import MAD_TO_DEVIATION
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
-# Judgements, checked on simulated fields and on real confocal and wide-field beads.
+# Heuristic values, checked on simulated fields and on real confocal and wide-field beads.
 SMOOTHING = 1.0  # pixels, before peaks are looked for
 PEAK_SIGMAS = 6  # noise alone does not reach this in a large stack
 FAINTEST = 0.05  # of the brightest spot; the first Airy ring has 0.02
@@ -26,7 +26,7 @@ class Spot(NamedTuple):
     height: float
 
     def drawn(self, shape: tuple[int, ...]) -> Array:
-        """Give the Gaussian on a grid."""
+        """Evaluate the Gaussian on a grid."""
         z, y, x = (
             np.exp(-0.5 * (FWHM_PER_SIGMA * (np.arange(n) - at) / width) ** 2)
             for n, at, width in zip(shape, self.centre, self.widths, strict=True)
@@ -36,7 +36,7 @@ class Spot(NamedTuple):
 
 
 def robust_deviation(values: Array) -> float:
-    """Give the standard deviation of the values, leaving out those that stand out."""
+    """Estimate the standard deviation robustly, from the median absolute deviation."""
     return MAD_TO_DEVIATION * float(np.median(np.abs(values - np.median(values))))
 
 
@@ -55,7 +55,7 @@ def without_hot_pixels(picture: Array) -> Array:
 
 
 def find_spots(picture: Array) -> list[Spot]:
-    """Give the spots of a picture whose background is zero, the brightest first."""
+    """Find the spots of a picture whose background is zero, the brightest first."""
     smooth = ndimage.gaussian_filter(picture, SMOOTHING, mode="constant")
     top = smooth.max(axis=0)
     # The brightest spot may be noise itself; a tight crop holds no background but on its rim.
