@@ -70,7 +70,7 @@ class Diagnosis:
 
 
 def examine(samples: Samples, regions: Unmeasured) -> tuple[Diagnosis, Samples]:
-    """Give the diagnosis, and the samples with sparse outliers filled in and hidden."""
+    """Diagnose the samples. Also return them with sparse outliers filled in and masked."""
     samples = regions.hidden_in(samples)
     missing, unmeasured = np.mean([_absent_shares(block) for block in samples.blocks], axis=0)
     detection = Detection().decided(samples.varying_colours(), overlays=False)
@@ -120,7 +120,7 @@ def examine(samples: Samples, regions: Unmeasured) -> tuple[Diagnosis, Samples]:
 
 
 def _absent_shares(block: Block) -> tuple[float, float]:
-    """Give the shares that are missing, and that are hidden because they are no measurement."""
+    """Return the shares of pixels that are missing, and that are masked as fill or lettering."""
     if block.missing is None:
         return 0.0, 0.0
     written = 0.0 if block.unmeasured is None else (block.missing & block.unmeasured).mean()
@@ -128,7 +128,7 @@ def _absent_shares(block: Block) -> tuple[float, float]:
 
 
 def _saturated_share(values: Array) -> float:
-    """Give the share at the highest value, if it is a spike in the histogram."""
+    """Return the share at the highest value, if it is a spike in the histogram."""
     at_top = values == values.max()
     share = float(at_top.mean())
     if not LEAST_SATURATED < share < 1:
@@ -137,7 +137,7 @@ def _saturated_share(values: Array) -> float:
 
 
 def _looks(noise: Noise, values: Array) -> float | None:
-    """Give the looks if the noise is a fixed, large share of a positive brightness."""
+    """Estimate the number of looks, if the noise is a fixed, large share of the brightness."""
     brightness = np.array(noise.brightness)
     if len(brightness) < 3 or brightness.min() <= 0 or np.mean(values < 0) > 0.001:
         return None
@@ -145,7 +145,7 @@ def _looks(noise: Noise, values: Array) -> float | None:
     share, contrast = float(np.median(shares)), np.log(brightness.max() / brightness.min())
     if contrast <= LEAST_CONTRAST or share <= 0.1 or np.log(shares).std() > 0.12:
         return None
-    # Over a camera's offset, shot noise can pass for speckle. Its law has one value more to
+    # Over a camera's offset, shot noise can resemble speckle. Its model has one more parameter to
     # fit, so it must halve the error of speckle's, which in variances is twice that in shares.
     if _is_shot_noise(noise) and _straight_law(noise)[1] < np.log(shares).std():
         return None
@@ -153,7 +153,7 @@ def _looks(noise: Noise, values: Array) -> float | None:
 
 
 def _is_shot_noise(noise: Noise) -> bool:
-    """Say whether the variance rises along a straight line with the brightness."""
+    """Return whether the variance rises along a straight line with the brightness."""
     if len(set(noise.brightness)) < 3 or min(noise.deviation) <= 0:
         return False
     line, misfit = _straight_law(noise)
@@ -162,7 +162,7 @@ def _is_shot_noise(noise: Noise) -> bool:
 
 
 def _straight_law(noise: Noise) -> tuple[np.polynomial.Polynomial, float]:
-    """Fit the variance against the brightness, and give the RMS relative error too."""
+    """Fit a line to variance against brightness. Also return its RMS relative error."""
     brightness, variance = np.array(noise.brightness), np.square(noise.deviation)
     line = np.polynomial.Polynomial.fit(brightness, variance, 1, w=1 / variance)
     return line, float(np.sqrt(np.mean((line(brightness) / variance - 1) ** 2)))

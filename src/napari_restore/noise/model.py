@@ -37,12 +37,12 @@ class VarianceModel:
         return self.is_uniform and self.sigma == 0
 
     def variance(self, brightness: Array) -> Array:
-        """Give the noise's variance at each brightness."""
+        """Evaluate the noise variance at each brightness."""
         t = np.maximum(brightness - self.offset, 0)
         return self.sigma**2 + t * (self.gain + self.proportion**2 * t)
 
     def typical(self, values: Array) -> float:
-        """Give the RMS noise over these brightnesses."""
+        """Return the RMS noise over these brightnesses."""
         return math.sqrt(float(self.variance(values.astype(np.float64)).mean()))
 
     def stabilize(self, image: Array) -> Array:
@@ -78,7 +78,7 @@ class VarianceModel:
         return max(self.sigma, LEAST_SIGMA), self.gain, proportion
 
     def scaled(self, offset: float, span: float) -> "VarianceModel":
-        """Give the variance model of (image - offset) / span."""
+        """Return the variance model of (image - offset) / span."""
         shifted = (self.offset - offset) / span
         return VarianceModel(self.sigma / span, self.gain / span, self.proportion, shifted)
 
@@ -117,7 +117,7 @@ class VarianceCurve(VarianceModel):
         return _mapped(image, *self._stabilizer()[::-1])
 
     def _stabilizer(self) -> tuple[Array, Array]:
-        """Give points on the integral of 1 / deviation, out to any value that can occur."""
+        """Tabulate the integral of 1 / deviation, out to any value that can occur."""
         knots = np.array([-FAR, *self.brightness, FAR])
         increments = np.diff(knots) / np.sqrt(self.variance((knots[1:] + knots[:-1]) / 2))
         return knots, np.array([-increments[0], 0, *np.cumsum(increments[1:])])
@@ -162,7 +162,7 @@ class Correlation:
         return 1 + self.share * float((self.down**lags).sum() * (self.across**lags).sum() - 1)
 
     def band_variances(self, side: int, block: int = 1) -> Array:
-        """Give the variance of each orthonormal cosine coefficient of a patch of unit noise.
+        """Compute the variance of each orthonormal DCT coefficient of a patch of unit noise.
 
         With ``block``, the patch consists of the means of block x block pixels.
         """
@@ -183,7 +183,7 @@ class Correlation:
 
 @lru_cache(maxsize=256)
 def _cosine_variances(alike: float, side: int, block: int) -> Array:
-    """Give the variances along one axis, whose neighbours have the correlation ``alike``."""
+    """Compute the DCT variances along one axis, whose neighbours have the correlation ``rho``."""
     basis = np.repeat(fft.dct(np.eye(side), norm="ortho", axis=0), block, axis=1) / block
     lags = np.subtract.outer(np.arange(side * block), np.arange(side * block)) ** 2
     variances: Array = ((basis @ alike**lags) * basis).sum(axis=1)
@@ -201,7 +201,7 @@ class Spectrum:
 
     @classmethod
     def of(cls, correlation: Correlation) -> "Spectrum":
-        """Give the spectrum of unit noise with this correlation."""
+        """Return the spectrum of unit noise with this correlation."""
         shared = (correlation.share, correlation.down, correlation.across)
         return cls(((1 - correlation.share, 0.0, 0.0), shared))
 
@@ -215,14 +215,14 @@ class Spectrum:
         return Spectrum(tuple((factor * variance, *rest) for variance, *rest in self.parts))
 
     def band_variances(self, side: int, block: int = 1) -> Array:
-        """Give the variance of each cosine coefficient of a patch, as `Correlation` does."""
+        """Compute the variance of each cosine coefficient of a patch, as `Correlation` does."""
         bands = np.zeros((side, side))
         for variance, down, across in self.parts:
             bands += variance * Correlation(down, across, 1).band_variances(side, block)
         return bands
 
     def covariance(self, side: int) -> Array:
-        """Give the covariance between the pixels of a side x side patch, taken row by row."""
+        """Compute the covariance between the pixels of a side x side patch, taken row by row."""
         lags = np.subtract.outer(np.arange(side), np.arange(side)) ** 2
         matrix = np.zeros((side * side, side * side))
         for variance, down, across in self.parts:
@@ -230,7 +230,7 @@ class Spectrum:
         return matrix
 
     def nearest_correlation(self) -> Correlation:
-        """Give the single Gaussian under which adjacent pixels are as alike as here."""
+        """Find the single Gaussian correlation that matches this one between adjacent pixels."""
         variances, down, across = np.array(self.parts).T
         down, across = (float(np.average(axis, weights=variances)) for axis in (down, across))
         return Correlation(down, across, share=1.0)
@@ -252,7 +252,7 @@ class Noise:
     plane_correlation: float = 0.0  # between adjacent planes or frames; 1 if they are copies
 
     def transposed(self) -> "Noise":
-        """Give the noise of the image with its rows and columns exchanged."""
+        """Return the noise of the image with its rows and columns exchanged."""
         down, across, share = astuple(self.correlation)
         spectra = (tuple((v, x, y) for v, y, x in each.parts) for each in self.spectra)
         return replace(
@@ -262,7 +262,7 @@ class Noise:
         )
 
     def sentences(self, values: Array) -> list[Note]:
-        """Give one plain sentence, and then the details."""
+        """Describe the noise in one plain sentence, followed by the details."""
         model = self.variance_model
         if model.is_zero:
             return [Note("No noise was found.", "no_noise")]

@@ -75,12 +75,12 @@ def _fitted_correlation(variogram: Array, lags: Array) -> float:
 
 
 def shares_noise(samples: Samples) -> bool:
-    """Say whether adjacent planes share too much of their noise to be denoised together."""
+    """Return whether adjacent planes share too much of their noise to be denoised together."""
     return noise_correlation(samples) > MAX_JOINED_CORRELATION
 
 
 def shares_detail(data: Volume) -> bool:
-    """Say whether adjacent planes show the same things."""
+    """Return whether adjacent planes show the same things."""
     data = data.astype(np.float64)
     detail = local_mean(data, 2) - local_mean(data, 8)
     return _adjacent_product(detail) > MIN_DETAIL_CORRELATION * float(np.square(detail).mean())

@@ -29,7 +29,7 @@ EMPTY_FIELD, FIELD_BAND = 0.5, 0.15  # this share of the pixels lies in this sha
 
 
 def find_blur(samples: Samples) -> str | None:
-    """Give "shake" or "defocus" for a blurred photograph, and None for anything else."""
+    """Classify a blurred photograph as "shake" or "defocus". Return None for anything else."""
     data = samples.blocks[len(samples.blocks) // 2].data
     if not _may_be_photograph(samples) or min(data.shape[2:]) < SMALLEST_SIDE:
         return None
@@ -47,7 +47,7 @@ def find_blur(samples: Samples) -> str | None:
 
 
 def _may_be_photograph(samples: Samples) -> bool:
-    """Say whether it is one uncalibrated plane, in colour or within the range of 8 bits."""
+    """Return whether it is one uncalibrated plane, in colour or within the range of 8 bits."""
     colours, depth = samples.blocks[0].data.shape[:2]
     is_stack = depth > 1 or (samples.complete and len(samples.blocks) > 1)
     if is_stack or samples.acquisition.steps_along("YX") is not None:

@@ -40,7 +40,7 @@ SOUND = 0.005  # the amplitude allowed to all other columns, as a share of that 
 GROWTH, UNDILUTED = 1.25, 0.8  # of amplitude and correlation, if stripes are wider than the reach
 FULL_LENGTH = 0.8  # the share of the covariance that is left half an image further on
 SHARED = 0.8  # of the amplitude, left in the mean frame; two unrelated frames leave 0.71
-FOREGROUND = 0.1  # of the range; darker pixels hold too little light to show a shadow
+FOREGROUND = 0.1  # of the range; darker pixels hold too little signal to show a shadow
 CHANCE_OF_PARTS = (
     9.0  # over sqrt(columns): two standard errors of the ratio of two halves' variances
 )
@@ -52,7 +52,7 @@ FEWEST_COLUMNS = 64
 WIDER = 1.2  # contrast at two pixels over that at one: 1 if independent, 1.37 after a blur of 0.5
 FLATNESS = 0.42  # of the spectrum: 0.56 for white noise, give or take 0.04 for 256 columns
 SCENE_PERIOD = 8  # pixels; longer waves across the columns belong to the scene
-SKEWNESS, KURTOSIS = 0.5, (2.2, 5.0)  # limits; a normal law has 0 and 3
+SKEWNESS, KURTOSIS = 0.5, (2.2, 5.0)  # limits; a normal distribution has 0 and 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +62,7 @@ class Stripes:
     direction: str
     multiplicative: bool
     amplitude: float  # their standard deviation
-    length: float  # over which they stay alike, in pixels; infinite if they cross the image
+    length: float  # their correlation length, in pixels; infinite if they cross the image
     grain: float  # the standard deviation of steps between pixels along them
     evidence: float  # the share of the columns' contrast that they explain; 0 if in doubt
     faulty_columns: int = 0  # or rows, where a few of them are all that is wrong
@@ -97,7 +97,7 @@ class Stripes:
 
 
 def find_stripes(samples: Samples) -> Stripes | None:
-    """Give the image's most evident stripes, if it has any."""
+    """Find the image's most evident stripes, if it has any."""
     stripes = measure_stripes(samples)
     return stripes if stripes.evidence else None
 
@@ -108,7 +108,7 @@ def measure_stripes(
     multiplicative: bool | None = None,
     shared: bool | None = None,
 ) -> Stripes:
-    """Give the best estimate, evident or not. None leaves a property to be found out."""
+    """Estimate the stripes, significant or not. A property given as None is estimated too."""
     samples = samples.varying_colours()
     stacks = [block for block in samples.blocks if block.data.shape[1] > 1]
     if not stacks or shared is False:
@@ -144,7 +144,7 @@ def _affordable_planes(blocks: Sequence[Block]) -> int:
 
 
 def _planes(blocks: Sequence[Block]) -> list[Array]:
-    """Give a few planes of single colours, with NaN for what was not measured."""
+    """Pick a few planes of single colours, with NaN for what was not measured."""
     parts = [(block, index) for block in blocks for index in np.ndindex(block.data.shape[:2])]
     planes = []
     for block, index in spread(parts, _affordable_planes(blocks)):
@@ -200,7 +200,7 @@ class _Columns:
 
     @classmethod
     def best(cls, planes: list[Array], directions: Sequence[str], span: float) -> "_Columns":
-        """Give the direction with the most evidence."""
+        """Choose the direction with the most evidence."""
         pair = list(in_order(lambda direction: cls(planes, direction, span), DIRECTIONS))
         for columns, across in (pair, pair[::-1]):
             columns.evident = [entry for entry in columns.table if columns._shows(entry, across)]
@@ -229,7 +229,7 @@ class _Columns:
         return dominant and entry.reach == 1 and entry.amplitude > ONE_WAY * max(rivals, default=0)
 
     def _faulty_columns(self) -> list[Array]:
-        """Give the error along each faulty column, in the plane that has the median number."""
+        """Return the error along each faulty column, in the plane that has the median number."""
         planes = []
         for means in self.levels[0].means if self.levels else ():
             errors = faults(means, FAINTEST_PRESENT * self.span)
@@ -248,7 +248,7 @@ class _Columns:
             steady = np.mean(errors.mean(axis=1) ** 2) > FULL_LENGTH * np.mean(errors**2)
             evidence, length = FAULT_COVER, math.inf if steady else THINNEST_BAND
             amplitude = SOUND * math.sqrt(np.mean(errors**2))
-        # Lines that follow the light may be the specimen's own.
+        # Lines that scale with brightness may be the specimen's own.
         offsets = evidence > DOMINANT and math.isinf(length) and not (multiplicative or self.faulty)
         return Stripes(
             direction=self.direction, multiplicative=multiplicative, amplitude=amplitude,
@@ -257,7 +257,7 @@ class _Columns:
         )  # fmt: skip
 
     def _reach(self) -> int:
-        """Give the reach that spans the stripes: beyond it, the scene dilutes the correlation."""
+        """Choose the reach that spans the stripes: beyond it, the scene dilutes the correlation."""
         rows = max(self.evident, key=lambda entry: entry.correlation - entry.error).rows
         bands = next(bands for bands in self.levels if bands.rows == rows)
         level = [bands.persistence(reach) for reach in REACHES]
@@ -270,7 +270,7 @@ class _Columns:
         return reach.reach
 
     def _size(self, reach: int) -> tuple[float, float]:
-        """Give the amplitude and the length."""
+        """Estimate the amplitude and the correlation length."""
         entries = [entry for level in self.levels if (entry := level.persistence(reach)).variance]
         if not entries:
             return 0.0, math.inf
@@ -289,7 +289,7 @@ class _Columns:
         return math.sqrt(max(powers[best], 0)), float(lengths[best, 0])
 
     def follows_light(self) -> bool:
-        """Say whether the stripes grow with brightness more nearly than they stay the same."""
+        """Return whether the stripes are nearer to proportional to brightness than to constant."""
         if not self.evident:
             return False
         (dim, dark), (full, bright) = self.levels[min(1, len(self.levels) - 1)].by_brightness()
@@ -301,7 +301,7 @@ class _Columns:
         return chance * dark.persistence().covariance < ratio * bright.persistence().covariance
 
     def _are_independent(self) -> bool:
-        """Say whether the columns' offsets look like independent draws from a normal law."""
+        """Return whether the columns' offsets look like independent normal variables."""
         bands = self._eighths
         if bands.offsets(reach=2) > WIDER * bands.offsets(reach=1):
             return False

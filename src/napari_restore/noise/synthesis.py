@@ -1,4 +1,4 @@
-"""Damage made on purpose, to try methods where the truth is known."""
+"""Simulated degradation, for testing methods where the ground truth is known."""
 
 from dataclasses import dataclass
 
@@ -132,7 +132,7 @@ class Damage(Settings):
     def apply(
         self, clean: Volume, low: float, high: float, random: np.random.Generator
     ) -> tuple[Volume, Array | None]:
-        """Give the damaged volume and the mask of its defects. Noise is not clipped."""
+        """Degrade a volume. Also return the mask of its defects. Noise is not clipped."""
         image, kernel = clean.astype(np.float64), self.kernel
         if kernel is not None:
             from scipy.signal import fftconvolve  # slow to import

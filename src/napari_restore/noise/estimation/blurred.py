@@ -8,7 +8,7 @@ from ...core.arrays import Array
 from ...core.blocks import Samples
 from ...operators.fill import smooth_fill
 
-# Judgements, with no recorded fit.
+# Heuristic values, not fitted to data.
 SIDE = 5  # of a window: 25 pixels for a cubic's 10 terms
 SAMPLES = 4000  # windows
 FEWEST_WINDOWS = 100  # with fewer usable ones, a ramp is fitted in place of a cubic
@@ -20,7 +20,7 @@ ON_LATTICE_SHARE = 0.9  # of the gaps, which must be whole multiples of that spa
 
 
 def quantization_step(values: Array) -> float:
-    """Give the spacing of the lattice on which the values lie, or 0."""
+    """Estimate the spacing of the lattice on which the values lie, or return 0."""
     if len(np.unique(glance := values[:: len(values) // GLANCE + 1])) == len(glance) >= GLANCE / 2:
         return 0.0
     levels = np.unique(values)
@@ -33,7 +33,7 @@ def quantization_step(values: Array) -> float:
 
 
 def busyness(samples: Samples) -> float:
-    """Give the mean slope of the picture at a scale where noise does not count."""
+    """Measure the mean gradient magnitude at a scale where noise is negligible."""
     slopes = []
     for block in samples.blocks:
         data = block.data if block.missing is None else smooth_fill(block.data, block.missing)

@@ -18,7 +18,7 @@ FAINTEST = 0.003  # no mixture is taken for quieter than this share of the loude
 
 
 def colour_basis(samples: Samples, noise: Noise | None) -> Array:
-    """Give a matrix whose rows mix the colours, so that each mixture has the modelled noise.
+    """Compute a matrix whose rows mix the colours, so that each mixture has the modelled noise.
 
     With no measured noise to go by, the colours' noise is taken as independent and equal.
     """
@@ -40,7 +40,7 @@ def colour_basis(samples: Samples, noise: Noise | None) -> Array:
 
 
 def _covariance(samples: Samples, noise: Noise) -> Array:
-    """Measure how the noise of the colours goes together, in units of the variance model."""
+    """Estimate the covariance of the colours' noise, in units of the variance model."""
     colours, values = len(samples.blocks[0].data), samples.values()
     offset, level = float(np.median(values)), noise.variance_model.typical(values)
     parts = [np.empty((colours, 0, SIDE * SIDE))]

@@ -30,7 +30,7 @@ FEWEST_BANDS = 8
 
 
 class Persistence(NamedTuple):
-    """How alike the contrast of a column is in two bands."""
+    """The covariance of a column's contrast between two bands of rows."""
 
     rows: int  # in a band
     reach: int  # from a column to the neighbours that it is compared with
@@ -58,7 +58,7 @@ class Bands:
 
     @classmethod
     def doubling(cls, planes: Sequence[Array]) -> list["Bands"]:
-        """Give ever taller bands, for as long as a plane holds two."""
+        """Build bands of doubling height, for as long as a plane holds two."""
         rows = min(THINNEST_BAND, max(min(planes[0].shape) // 4, 2))  # thinner in a tiny image
         levels, bands = [], cls(planes, 1).merged(rows)
         while bands.means:
@@ -91,7 +91,7 @@ class Bands:
         return Persistence(self.rows, reach, together - opposed, together + opposed, error)
 
     def offsets(self, reach: int) -> float:
-        """Give the RMS of what the top and the bottom half share, strong columns included."""
+        """Estimate the RMS offset that the top and bottom halves share, strong columns included."""
         products = []
         for means in self.means:
             halves = np.array_split(contrast(means, reach), 2)
@@ -103,7 +103,7 @@ class Bands:
         return math.sqrt(max(values.mean(), 0)) if values.size else 0.0
 
     def by_brightness(self, window: int = 15) -> list[tuple[float, "Bands"]]:
-        """Give the darker and the brighter part, each with its typical value."""
+        """Split into the darker and the brighter part, each with its typical value."""
         middle = float(np.nanmedian(np.concatenate([means.ravel() for means in self.means])))
         filled = [np.nan_to_num(means, nan=middle) for means in self.means]
         local = [ndimage.median_filter(means, (1, window)) for means in filled]
@@ -118,13 +118,13 @@ class Bands:
 
 
 def contrast(means: Array, reach: int) -> Array:
-    """Give second differences across columns, scaled to keep the variance of white noise."""
+    """Compute second differences across columns, scaled to keep the variance of white noise."""
     sides = means[:, 2 * reach :] + means[:, : -2 * reach]
     return (2 * means[:, reach:-reach] - sides) / math.sqrt(6)
 
 
 def faults(means: Array, least: float = 0.0) -> Array:
-    """Give the error in each band of the few columns that are far off, and 0 in all others.
+    """Find the few outlying columns. Return their error in each band, and 0 for all others.
 
     Medians over columns miss these. A fault may be two columns wide.
     """
@@ -146,7 +146,7 @@ def faults(means: Array, least: float = 0.0) -> Array:
 
 
 def deviation(values: Array) -> float:
-    """Give the robust standard deviation about zero of the values that are not NaN."""
+    """Estimate the robust standard deviation about zero of the values that are not NaN."""
     return _deviation_of_known(values[~np.isnan(values)])
 
 

@@ -1,7 +1,7 @@
-"""How noise is correlated between neighbours, and whether what looks so is the picture instead.
+"""The spatial correlation of noise, and tests that it is not the image's own texture.
 
-Taking the picture for noise destroys it, so a correlation has to pass every test here. The limits
-part simulated cameras from clean photographs, gratings and fields of spots.
+Mistaking the image for noise destroys it, so a correlation has to pass every test here. The limits
+separate simulated cameras from clean photographs, gratings and fields of spots.
 """
 
 import numpy as np
@@ -17,15 +17,15 @@ RANKINGS = [averaging(~half & (ORDER > 0) & (ORDER < 7)) for half in HALVES]
 SPOT_CORRELATION = 0.86  # between neighbours in a field of spots with a deviation of 1.3 px
 LEVEL_RISE = 0.7  # the log of the lowest bands' power over the fitted one
 FLOOR_RATIO = 1.3
-WEAKEST = 0.2  # noise whose neighbours are less alike is taken for white
+WEAKEST = 0.2  # noise with a lower correlation between neighbours is treated as white
 # A slope under which the slow fit is skipped. The weakest correlation that is accepted has 0.38.
 NEARLY_WHITE = 0.2
-GLANCE = 3000  # patches, enough to tell that slope
+GLANCE = 3000  # patches, enough to estimate that slope
 LEAST_EVENNESS = -1.45  # the mean log of the bands over their mean, which is -1.27 for noise
 
 
 def find_correlation(patches: Patches, groups: list[slice]) -> Correlation:
-    """Fit a correlation to the quiet patches, and give it if it is believably noise."""
+    """Fit a correlation to the quiet patches, and return it if it passes the tests for noise."""
     stride = max(len(patches.means) // GLANCE, 1)
     if _steepest_fall(_log_spectrum(patches, groups, stride)) < NEARLY_WHITE:
         return Correlation()
@@ -33,7 +33,7 @@ def find_correlation(patches: Patches, groups: list[slice]) -> Correlation:
     width = min(correlation.down, correlation.across)
     if correlation.neighbours < WEAKEST or correlation.share < 0.75 or width > SPOT_CORRELATION:
         return Correlation()
-    # Crowded spots have just such a spectrum, but they all point one way. Shot noise is a little
+    # Crowded spots have just such a spectrum, but they are skewed. Shot noise is a little
     # one-sided too, so the allowance shrinks as the correlation grows to the width of a spot.
     if abs(patches.skewness()) > max(5 * (SPOT_CORRELATION - width), 0.06):
         return Correlation()
@@ -66,14 +66,14 @@ def _log_spectrum(patches: Patches, groups: list[slice], stride: int = 1) -> Arr
 
 
 def _steepest_fall(measured: Array) -> float:
-    """Give the slope of the log spectrum against the cosine of the frequency, down or across."""
+    """Fit the slope of the log spectrum against the cosine of the frequency, down or across."""
     cosines = np.cos(np.pi * np.indices((SIDE, SIDE)).reshape(2, -1) / SIDE)
     design = np.vstack([cosines, np.ones(SIDE * SIDE)]).T
     return float(np.linalg.lstsq(design[ORDER >= 3], measured[ORDER >= 3])[0][:2].max())
 
 
 def _fit(measured: Array) -> tuple[Correlation, float]:
-    """Give the best correlation, and how far the lowest bands rise above it."""
+    """Fit a correlation. Also return how far the lowest bands rise above it."""
 
     def excess(values: Array) -> Array:
         return measured - values[3] - np.log(Correlation(*values[:3]).band_variances(SIDE).ravel())
@@ -89,7 +89,7 @@ def _fit(measured: Array) -> tuple[Correlation, float]:
 
 
 def _has_floor(groups: list[Array], order: Array) -> bool:
-    """Say whether the quietest patches are hardly quieter than the next, as under noise.
+    """Return whether the quietest patches are hardly quieter than the next, as under noise.
 
     Texture has no such floor. It is enough that a quarter of the image shows one.
     """
@@ -106,6 +106,6 @@ def _has_floor(groups: list[Array], order: Array) -> bool:
 
 
 def _evenness(groups: list[Array]) -> float:
-    """Say how evenly a quiet patch fills its bands. An edge or a grating fills only a few."""
+    """Measure a quiet patch's spectral flatness. An edge or a grating fills only a few bands."""
     quiet = np.concatenate([power[quietest(power.mean(axis=1), 0.25)] for power in groups])
     return float(np.log(quiet / quiet.mean(axis=1, keepdims=True)).mean())

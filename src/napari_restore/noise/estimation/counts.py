@@ -24,7 +24,7 @@ PIXELS = 270_000
 
 
 def sparse_counts(samples: Samples) -> Noise | None:
-    """Give Poisson's law if the values are a few whole steps that scatter as it says."""
+    """Return a Poisson noise model if the values are small counts with Poisson dispersion."""
     values = samples.values()
     empty, full = (np.count_nonzero(values == end) for end in (values.min(), values.max()))
     is_one_bit = empty + full == len(values)
@@ -50,7 +50,7 @@ def sparse_counts(samples: Samples) -> Noise | None:
 
 
 def _dispersion(counts: list[Array], shifts: Sequence[tuple[int, int]]) -> float:
-    """Give variance over mean, from pairs of pixels: 1 for counts, less for a one-bit detector."""
+    """Estimate variance over mean from pixel pairs: 1 for counts, less for a one-bit detector."""
     scatter = light = 0.0
     for first, shift in product(counts, shifts):
         second = np.roll(first, shift, axis=(2, 3))

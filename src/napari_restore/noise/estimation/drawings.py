@@ -1,4 +1,4 @@
-"""Drawings on an exactly constant ground, which have no quiet patch that varies, and no noise."""
+"""Detecting noise-free drawings: strokes on an exactly constant background."""
 
 import numpy as np
 from scipy import ndimage
@@ -8,17 +8,17 @@ from ...core.blocks import Samples
 from ...core.ranks import median
 from .patches import SIDE, flat_windows
 
-# Judgements, with no recorded fit.
+# Heuristic values, not fitted to data.
 PIXELS = 270_000
-GLANCE = 7  # every so many rows and columns show whether there can be a ground at all
+GLANCE = 7  # the stride of a quick first test for a constant background
 LEAST_GROUND = 0.5  # of all pixels
-# Padding and masks leave noisy patches that hold no ground. Between strokes, nearly all hold some.
+# Padding and masks leave noisy patches without background. Between strokes, nearly all hold some.
 GROUND_IN_A_PATCH, MOST_FILLED = 0.25, 0.05
 MOST_ALONE = 0.02  # of the marked pixels: strokes are connected, whereas clipped noise is scattered
 
 
 def is_drawing(samples: Samples) -> bool:
-    """Say whether everything that differs from a constant ground is a thin, connected stroke."""
+    """Return whether all that differs from a constant background is thin, connected strokes."""
     volumes = [b.data for b in samples.cropped(PIXELS).blocks if min(b.data.shape[2:]) >= SIDE]
     glances = [_off_ground(data[..., ::GLANCE, ::GLANCE]).mean() for data in volumes]
     if not volumes or np.mean(glances) > 1 - LEAST_GROUND / 2:

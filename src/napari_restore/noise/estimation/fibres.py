@@ -24,7 +24,7 @@ _TAPER = np.sqrt(np.outer(*[np.hanning(SIDE + 2)[1:-1]] * 2))
 
 
 def are_fibres(groups: list[QuietPatches]) -> bool:
-    """Say whether even the patches of the quieter brightnesses each have a direction."""
+    """Return whether even the patches of the quieter brightnesses each have a direction."""
     rises = [group.power[0, COARSE].mean() / group.power[0, MIDDLE].mean() for group in groups]
     if not groups or np.median(rises) < RISING:
         return False

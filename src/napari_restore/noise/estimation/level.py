@@ -1,6 +1,6 @@
 """Measuring noise from the image alone, so that texture does not count as noise.
 
-Patches of like brightness are ranked by some of their cosine bands and measured in the others.
+Patches of similar brightness are ranked by some of their cosine bands and measured in the others.
 Noise in different bands is independent, so keeping only the quiet patches does not bias the
 result (the idea of Ponomarenko and others, 2007).
 """
@@ -40,7 +40,7 @@ from .variogram import coarse_grain
 FEWEST_PATCHES = 12
 SMALLEST_GROUP = 100
 QUIET = 0.25  # the share of patches that is measured
-# The power of coarse bands over fine ones. It is 1 for noise; above this, the picture makes it.
+# The power of coarse bands over fine ones. It is 1 for noise; above this, it comes from the image.
 LEVEL = 1.7
 # The steeper the quiet patches' spectrum, the more of its fall is put down to texture. Set on
 # grass and gravel, with and without added noise.
@@ -75,7 +75,7 @@ def measure_noise(samples: Samples, is_blurred: bool = False) -> Noise:
 
 
 def _from_planes_or_changes(samples: Samples, is_blurred: bool, shared: float) -> Noise:
-    """Measure single planes, but take nothing for noise that repeats from plane to plane.
+    """Measure single planes, but do not count as noise what repeats from plane to plane.
 
     ``shared`` is the correlation between the noise of adjacent planes.
     """
@@ -142,7 +142,7 @@ def _from_coarse_grain(samples: Samples, fine: Noise) -> Noise | None:
 
 
 def _exceeds(noise: Noise, changes: Patches) -> bool:
-    """Say whether the model has more power than the changes between planes, at any scale."""
+    """Return whether the model has more power than the changes between planes, at any scale."""
     spectra = noise.spectra or (Spectrum.of(noise.correlation),)
     modelled = np.mean([spectrum.band_variances(SIDE).ravel() for spectrum in spectra], axis=0)
     variance = noise.variance_model.scaled(0, changes.unit).variance(changes.means / changes.unit)
@@ -181,7 +181,7 @@ def _from_patches(patches: Patches, correlation: Correlation | None = None) -> N
         variance_model = _curve(brightness, deviation, level)
     elif variance_model.proportion:
         # A specimen's own power grows with the square of its brightness, as speckle's does. So
-        # only the groups with the flattest spectra may speak for such a law.
+        # only the groups with the flattest spectra are used to fit such a model.
         flat = tilt <= 2 * tilt.min()
         variance_model = _fit_variance(brightness[flat], variance[flat], count[flat], patches)
     measured_points = tuple(brightness.tolist()), tuple(deviation.tolist())
@@ -202,7 +202,7 @@ def _brightness_groups(means: Array) -> list[slice]:
 def _level(
     patches: Patches, group: slice, correlation: Correlation, averages: Array
 ) -> tuple[float, ...]:
-    """Give a group's brightness, its noise variance, how many patches say so, and their tilt.
+    """Estimate a group's brightness, its noise variance, its patch count and its spectral tilt.
 
     Last comes the power in the finest bands. The rows of ``averages`` give the whitened power in
     the bands that rank patches, in those that measure them, and in the coarse, middle and finest.
@@ -252,7 +252,7 @@ def _fit_variance(
             terms = optimize.nnls(design * weights[:, None], variance * weights)[0]
             fitted = np.maximum(design @ terms, 0.05 * variance.min())
             errors = trust * np.log(variance / fitted)
-            # A group above the fit is probably textured; one below it is not so easily excused.
+            # A group above the fit is probably textured; one below it has no such explanation.
             robust = 1 / np.sqrt(1 + (errors / np.where(errors > 0, 1.0, 2.5)) ** 2)
         cost = float(np.log1p((errors / 1.5) ** 2).sum())
         # Peaks can be far brighter than any group, and there a slight square term would rule.

@@ -14,7 +14,7 @@ LARGEST_VARIANCE = 50.0  # under trigamma(FEWEST_LOOKS), so that the interval ho
 
 
 def measure_looks(samples: Samples) -> tuple[float, Correlation]:
-    """Give the looks and the correlation. Log-Gamma noise has the variance trigamma(looks)."""
+    """Estimate the looks and correlation. Log-Gamma noise has the variance trigamma(looks)."""
     values = samples.values()
     floor = float(values[values > 0].min()) if (values > 0).any() else 1.0
     logs = [replace(block, data=np.log(np.maximum(block.data, floor))) for block in samples.blocks]

@@ -13,9 +13,9 @@ from .windows import Windows, changes, gap_counts
 
 SIDE = 16
 
-# Judgements, with no recorded fit.
+# Heuristic values, not fitted to data.
 MOST, FEWEST = 3000, 100  # patches
-GROUPS, SMALLEST_GROUP = 6, 150  # of like brightness
+GROUPS, SMALLEST_GROUP = 6, 150  # of similar brightness
 QUIET, FEWEST_QUIET = 0.12, 24  # the share of a group that is measured, and the least number
 MOST_GAPS, MOST_CLIPPED = 0.02, 0.1  # of a patch's values
 LEAST_USABLE = 0.25  # of the patches; fewer are no fair sample of the picture
@@ -41,13 +41,13 @@ class QuietPatches:
 
 
 def opponent_colours(count: int) -> Array:
-    """Give orthonormal mixtures: the brightness first, then differences between the colours."""
+    """Return an orthonormal colour basis: the brightness first, then colour differences."""
     mixtures: Array = fft.dct(np.eye(count), norm="ortho", axis=0)
     return mixtures
 
 
 def quiet_patches(samples: Samples, lag: int) -> tuple[list[QuietPatches], float]:
-    """Give groups from dark to bright, or none, and the unit whose square their power is in."""
+    """Collect quiet patches in groups from dark to bright. Also return their amplitude unit."""
     blocks = [b for b in samples.blocks if min(b.data.shape[2:]) >= SIDE and b.data.shape[1] > lag]
     if not blocks:
         return [], 1.0
@@ -96,7 +96,7 @@ def quiet_patches(samples: Samples, lag: int) -> tuple[list[QuietPatches], float
 def _quiet_power(power: Array) -> tuple[Array, Array]:
     """Rank patches by half of their bands and measure them in the others, then the other way.
 
-    Gives the power by colour and band, and the patches that are quiet in brightness.
+    Returns the power by colour and band, and the patches that are quiet in brightness.
     """
     count = max(int(QUIET * power.shape[1]), FEWEST_QUIET)
     measured = np.empty_like(power[:, 0])
@@ -109,7 +109,7 @@ def _quiet_power(power: Array) -> tuple[Array, Array]:
 
 
 def _bumps(patches: Array) -> Array:
-    """Give how far pixels stand out from those two pixels away."""
+    """Compute a Laplacian whose neighbours lie two pixels away."""
     around = patches[:, 4:, 2:-2] + patches[:, :-4, 2:-2]
     around += patches[:, 2:-2, 4:] + patches[:, 2:-2, :-4]
     bumps: Array = 4 * patches[:, 2:-2, 2:-2] - around

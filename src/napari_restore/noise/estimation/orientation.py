@@ -9,9 +9,9 @@ from ...core.blocks import Block, Samples
 
 
 def in_standard_orientation(samples: Samples) -> tuple[Samples, bool]:
-    """Turn the samples so that their light lies low and right, and more low than right.
+    """Turn the samples so that their centroid lies low and right, and more low than right.
 
-    Also say whether they were transposed.
+    Also return whether they were transposed.
     """
     down, across = np.sum([_moments(block.data) for block in samples.blocks], axis=0)
     is_transposed = bool(abs(across) > abs(down))

@@ -17,7 +17,7 @@ SIDE = 8
 MOST = 17_000  # patches; more add time and no accuracy
 ORDER = np.add.outer(np.arange(SIDE), np.arange(SIDE)).ravel()  # each band's frequency
 
-# Judgements, with no recorded fit.
+# Heuristic values, not fitted to data.
 FEWEST_WHOLE = 200  # patches: gaps are tolerated until this many, or half of all, are usable
 LEAST_LEFT = 0.3  # doubtful patches are dropped only if more than this share remains
 FEWEST_QUIET = 40  # patches, however small the share that was asked for
@@ -39,7 +39,7 @@ class Patches:
     chosen: Array  # which of the windows each patch is
 
     def skewness(self, group: slice = slice(None), most: int = 1000) -> float:
-        """Give the mean skewness of some patches from the quietest 30% of a group."""
+        """Compute the mean skewness of some patches from the quietest 30% of a group."""
         stride = max(len(self.power[group]) // (4 * most), 1)
         power, chosen = self.power[group][::stride], self.chosen[group][::stride]
         quiet = np.argsort(power.sum(axis=1))[: len(power) * 3 // 10]
@@ -83,14 +83,14 @@ def cosine_patches(samples: Samples, lag: int = 0) -> Patches | None:
 
 
 def mean_skewness(centred: Array) -> float:
-    """Give the mean skewness of (patch, y, x) values about zero."""
+    """Compute the mean skewness of (patch, y, x) values about zero."""
     squares = centred * centred
     cubes = (squares * centred).mean(axis=(1, 2))
     return float((cubes / (squares.mean(axis=(1, 2)) ** 1.5 + 1e-30)).mean()) if len(cubes) else 0.0
 
 
 def averaging(bands: Array) -> Array:
-    """Give the vector whose product with a patch's power is its mean over the marked bands."""
+    """Return the vector whose product with a patch's power is its mean over the marked bands."""
     return (bands / max(np.count_nonzero(bands), 1)).astype(np.float32)
 
 
@@ -103,7 +103,7 @@ def cosine_bands(patches: Array) -> Array:
 
 @lru_cache(maxsize=16)
 def expected_power(correlation: Correlation) -> Array:
-    """Give each band's power under unit noise of this correlation, large enough to divide by."""
+    """Compute each band's power under unit noise of this correlation, floored for division."""
     return np.maximum(correlation.band_variances(SIDE).ravel(), LEAST_POWER)
 
 
@@ -115,12 +115,12 @@ def noise_bands(correlation: Correlation) -> Array:
 
 
 def flat_windows(volume: Array, stride: int) -> Array:
-    """Give flattened patches, colour by colour."""
+    """Extract flattened patches, colour by colour."""
     view = sliding_window_view(volume, (SIDE, SIDE), axis=(2, 3))[:, :, ::stride, ::stride]
     return view.reshape(-1, SIDE * SIDE)
 
 
 def quietest(score: Array, share: float) -> Array:
-    """Give the indices of this share of the patches, or of a few dozen, with the lowest score."""
+    """Select this share of the patches, or at least a few dozen, with the lowest score."""
     count = max(int(share * len(score)), FEWEST_QUIET)
     return lowest(score, count)

@@ -29,7 +29,7 @@ LEAST_EVEN = 0.5  # the bands' geometric over their arithmetic mean: near 1 for 
 FAINTEST = 0.02  # of the range: the grain of a good photograph lies below, and is left alone
 MISSED = 1.7  # measured over modelled power, beyond which the finest bands have misled
 EMPTIED = 50.0  # and beyond which they hold nothing but rounding
-LARGEST_SKEW = 0.25  # crowded spots have a level spectrum too, but they all point one way
+LARGEST_SKEW = 0.25  # crowded spots have a level spectrum too, but they are skewed
 SPREAD = 2.5  # the most that one brightness's power may exceed that of the quieter ones
 # A camera's noise also varies with hue, so the quietest patches understate its variance.
 HUE_ALLOWANCE = 1.4
@@ -46,7 +46,7 @@ WIDTHS = (0.0, 0.4, 0.55, 0.75, 1.0, 1.4, 2.0, 3.0)  # px: the blurs whose spect
 
 
 def with_spectra(noise: Noise, samples: Samples, groups: list[QuietPatches], unit: float) -> Noise:
-    """Give a fuller model of noise that is not white, or ``noise`` if there is no evidence of any.
+    """Refine the model of noise that is not white. Without such evidence, return ``noise``.
 
     ``groups`` are the samples' quiet patches, whose power is in ``unit`` squared.
     """
@@ -106,7 +106,7 @@ def with_spectra(noise: Noise, samples: Samples, groups: list[QuietPatches], uni
 
 
 def _is_even(power: Array) -> bool:
-    """Say whether all bands are filled. A grating fills only a few."""
+    """Return whether all bands are filled. A grating fills only a few."""
     return bool(np.exp(np.log(power).mean()) > LEAST_EVEN * power.mean())
 
 
@@ -131,7 +131,7 @@ def _fit_spectra(groups: list[QuietPatches]) -> list[Spectrum]:
 
 
 def _fit(power: Array) -> Spectrum:
-    """Give the sum of Gaussian spectra with the least relative error. Radii count alike."""
+    """Fit the sum of Gaussian spectra with the least relative error. Radii have equal weight."""
     pairs, design = _parts()
     target = np.maximum(power, LEAST_POWER * power[MIDDLE].mean())
     ring = np.rint(RADIUS).astype(int)
@@ -148,7 +148,7 @@ def _fit(power: Array) -> Spectrum:
 
 @cache
 def _parts() -> tuple[list[tuple[float, float]], Array]:
-    """Give nearly round correlations (down, across), and their power in each band."""
+    """List nearly isotropic correlations (down, across), and their power in each band."""
     alike = [float(np.exp(-1 / (4 * width**2))) if width else 0.0 for width in WIDTHS]
     indices = product(range(len(alike)), repeat=2)
     pairs = [(alike[i], alike[j]) for i, j in indices if abs(i - j) <= 1]

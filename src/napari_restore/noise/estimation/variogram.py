@@ -40,7 +40,7 @@ class Grain(NamedTuple):
 
 
 def coarse_grain(samples: Samples) -> Grain | None:
-    """Give the grain, if it is coarse along one axis and white along the other, or smooth."""
+    """Estimate the grain, if it is coarse along one axis and white along the other, or smooth."""
     volumes = [block.data for block in samples.cropped(PIXELS).blocks]
     if min(volumes[0].shape[2:]) < 5 * LAGS[-1]:
         return None

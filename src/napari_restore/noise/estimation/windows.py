@@ -55,19 +55,19 @@ class Windows:
         return Contents(means, varies > 0, flat_edges.astype(int), at_low, at_high)
 
     def values(self, chosen: Array) -> Array:
-        """Give some of the windows, as (window, y, x)."""
+        """Extract some of the windows, as (window, y, x)."""
         steps = np.arange(self.side)
         rows = self._starts[chosen, None] + self._widths[chosen, None] * steps
         values: Array = self._values[rows[..., None] + steps]
         return values
 
     def first_pixels(self, chosen: Array) -> Array:
-        """Give the top left value of some of the windows."""
+        """Return the top left value of some of the windows."""
         pixels: Array = self._values[self._starts[chosen]]
         return pixels
 
     def cosine_bands(self, chosen: Array, centres: Array, unit: float) -> Array:
-        """Give the orthonormal transforms of (window - centre) / unit, as (window, band)."""
+        """Compute the orthonormal DCT of (window - centre) / unit, as (window, band)."""
         bands = np.empty((len(chosen) + 1, self.side**2), np.float32)  # a vector may overshoot
         work = aligned((2, LANES * LANES), np.float32)
         work[...] = 0
@@ -89,13 +89,13 @@ def gap_counts(blocks: Sequence[Block], lag: int, side: int, stride: int) -> Arr
 
 
 def changes(data: Array, lag: int) -> Array:
-    """Give the changes between planes ``lag`` apart, scaled to hold one plane's noise."""
+    """Compute the differences between planes ``lag`` apart, scaled to one plane's noise."""
     return (data[..., lag:, :, :] - data[..., :-lag, :, :]) / 2**0.5
 
 
 @cache
 def _cosines(side: int) -> tuple[Array, tuple[int, ...]]:
-    """Give the transposed basis, a vector to a row, and a tuple that fixes the loops' length."""
+    """Build the transposed basis, a vector to a row, and a tuple that fixes the loops' length."""
     basis = fft.dct(np.eye(side, dtype=np.float32), norm="ortho", axis=0)
     return np.pad(basis.T, ((0, 0), (0, LANES - side))).copy(), (0,) * side
 

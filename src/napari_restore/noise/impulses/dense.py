@@ -93,7 +93,7 @@ def _struck_range(centres: Array, agreed: Array) -> tuple[float, float]:
 def _agreed_values(windows: Array) -> tuple[Array, Array]:
     """Return centres, and the value on which their neighbours agree, for the clearer half.
 
-    A window is judged without its centre, which so stays a fair draw.
+    A window is ranked without its centre, so that the centre stays an unbiased sample.
     """
     neighbours = np.sort(np.delete(windows, CENTRE, axis=1))
     widths = neighbours[:, AGREEING - 1 :] - neighbours[:, : 1 - AGREEING]

@@ -28,7 +28,7 @@ DETECTORS = {
 }
 FIXED = ("extreme", "adaptive_median")
 # A handful of equal outliers are hot pixels, and there may be others unlike them. This share, a
-# judgement, is where salt and pepper begin.
+# heuristic, is where salt and pepper begin.
 FEWEST_FIXED = 0.002
 # Normal noise reaches six deviations once in 10^9 pixels; the rest allows for measuring it in few.
 LOCAL_NOISE_LEVELS = 7.0

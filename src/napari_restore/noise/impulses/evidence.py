@@ -1,7 +1,7 @@
-"""Whether an image holds impulses, and of what kind, judged from a sample of neighbourhoods.
+"""Tests for impulses and their kind, on a sample of 3 x 3 neighbourhoods.
 
-Impulses strike without regard to the picture. Black backgrounds, saturation, spots and skewed
-camera noise all go with their surroundings, which is how they are told apart.
+Impulses are independent of the image. Black backgrounds, saturation, spots and skewed
+camera noise all correlate with their surroundings, which is how they are told apart.
 """
 
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ from .photons import Photons, single_photons
 SAMPLES = 40_000  # neighbourhoods
 CENTRE, CROSS, RING = 4, [1, 3, 5, 7], [0, 1, 2, 3, 5, 6, 7, 8]  # places in a flat 3 x 3 window
 
-# Judgements, with no recorded fit. Each keeps a picture from being read as damage.
+# Heuristic values, not fitted to data. Each keeps a picture from being read as damage.
 FEWEST_LEVELS = 16  # an image with fewer values is a drawing, whose dots and lines are its content
 STANDS_OUT = 0.15  # of the range: the least by which a random value or a hot pixel differs
 
@@ -124,7 +124,7 @@ class Evidence:
 
     @cached_property
     def photons(self) -> Photons | None:
-        """What one photon looks like, if the image is dim enough to show them singly."""
+        """The height of a single photon, if the image is dim enough to show single ones."""
         return single_photons(self.centres, self._ordered.T, self._histogram[0])
 
     @property
@@ -147,7 +147,7 @@ class Evidence:
         return float(values[spare]), float(values[-1 - spare])
 
     def fixed_values(self) -> dict[float, float]:
-        """Give each value that salt or pepper takes, with the share of pixels that it strikes.
+        """Find each value that salt or pepper takes, with the share of pixels that it affects.
 
         They need not be the extremes: noise or a hot pixel may lie beyond them.
         """
@@ -177,7 +177,7 @@ class Evidence:
         return {value: rate for value, rate in struck.items() if self._is_beyond_photons(value)}
 
     def _rate(self, levels: Array, k: int, ignored: float = np.nan) -> float:
-        """Count a value where its neighbours are least like it. Other impulses say nothing."""
+        """Estimate a value's rate where its neighbours differ most, ignoring other impulses."""
         away, cross = np.abs(self.centres - levels[k]), self.windows[CROSS]
         context = np.where(cross == ignored, np.inf, np.abs(cross - levels[k])).min(axis=0)
         context[np.isinf(context)] = 0
@@ -197,7 +197,7 @@ class Evidence:
         return rate if sharp and rate < HIGHEST_RATE else 0.0
 
     def random_share(self) -> float:
-        """Give the share of pixels that hold a random value from the whole range, or 0."""
+        """Estimate the share of pixels that hold a random value from the whole range, or 0."""
         low, high = self.value_range
         if len(self.centres) < FEWEST_WINDOWS or high == low or self.is_all_photons:
             return 0.0
@@ -225,34 +225,34 @@ class Evidence:
         return min(float(np.mean(shares)), MOST_RANDOM) if enough else 0.0
 
     def quiet_noise(self) -> float:
-        """Give the noise level of the flatter neighbourhoods, ignoring impulses."""
+        """Estimate the noise level of the flatter neighbourhoods, ignoring impulses."""
         if not len(self.centres):
             return 0.0
         spread = self._spread
         return QUARTILE_TO_NOISE * quantile(self._stands_out[spread <= median(spread)], 0.25)
 
     def hot_threshold(self) -> float:
-        """Give the height by which a hot pixel must stand out."""
+        """Choose the height by which a hot pixel must exceed its neighbours."""
         if not len(self.centres):
             return 0.0
         size = self._stands_out
         noise = np.sqrt(np.mean(np.minimum(size, quantile(size, 0.95)) ** 2))
         if self.photons:
-            # Among dark neighbours, Poisson's law gives nine photons to under one pixel in 10^7.
+            # Among dark neighbours, Poisson noise gives nine photons to under one pixel in 10^7.
             noise = max(noise, self.photons.height)
         low, high = (quantile(self.centres, share) for share in (0.01, 0.99))
         return max(STANDS_OUT * (high - low), HOT_NOISE_LEVELS * float(noise))
 
 
 def _is_bent_lattice(levels: Array) -> bool:
-    """Say whether the lowest levels draw steadily closer, as counts do under a gamma curve."""
+    """Return whether the lowest levels draw steadily closer, as counts do under a gamma curve."""
     gaps = np.diff(levels[:BENT_LEVELS])
     ratios = gaps[1:] / gaps[:-1]
     return len(levels) >= BENT_LEVELS and bool(((ratios > LEAST_GAP_RATIO) & (ratios <= 1)).all())
 
 
 def overlay_value(samples: Samples) -> float | None:
-    """Give the extreme value in which thin strokes are drawn over the picture, if any."""
+    """Find the extreme value in which thin strokes are drawn over the picture, if any."""
     block = samples.blocks[0]
     if len(np.unique(samples.values(5_000))) < FEWEST_LEVELS:
         return None

@@ -1,4 +1,4 @@
-"""Bright lone pixels that the noise around them, or the other frames, already explain."""
+"""Rejecting suspected hot pixels that local noise, or the other frames, already explain."""
 
 from collections.abc import Iterator
 
@@ -12,7 +12,7 @@ from .filters import around, hot_and_dead, mirrored
 REACH = 4  # pixels around a suspect, in which its own noise is measured
 DIFFERENCE_TO_NOISE = 1.048  # from the median |difference| of two normal variables
 
-# Judgements, checked on a calcium movie and on simulated cells, hot and stuck pixels.
+# Heuristic values, checked on a calcium movie and on simulated cells, hot and stuck pixels.
 FEWEST_FRAMES = 4
 OWN_NOISE = 1.2  # the least by which a cell flickers more than its surroundings
 SHOULDERS = 0.1  # of a cell's mean height, in each neighbour
@@ -50,7 +50,7 @@ def staying_put(data: Volume, marked: Array, threshold: float) -> Array:
 
 
 def threshold_above_cells(samples: Samples, threshold: float) -> float:
-    """Raise a hot pixel's threshold above the specimen's own points of light.
+    """Raise the hot-pixel threshold above the specimen's own bright points.
 
     Those are there in every frame, as a defect is. But light brings shot noise of its own, and
     spills into the next pixels.
@@ -70,7 +70,7 @@ def threshold_above_cells(samples: Samples, threshold: float) -> float:
 
 
 def _movies(samples: Samples) -> Iterator[Volume]:
-    """Give runs of frames. What lasts through a focal series is the camera's, so those are not."""
+    """Yield runs of frames. What lasts through a focal series is the camera's, so those are not."""
     blocks = samples.blocks
     if all(block.data.shape == (len(block.data), 1, *blocks[0].data.shape[2:]) for block in blocks):
         if len(blocks) >= FEWEST_FRAMES:
@@ -82,7 +82,7 @@ def _movies(samples: Samples) -> Iterator[Volume]:
 
 
 def _lasting(movie: Volume, threshold: float) -> Iterator[Array]:
-    """Give the (frame, 5, 5) history of each suspect that is bright throughout, but not stuck."""
+    """Yield the (frame, 5, 5) history of each suspect that is bright throughout, but not stuck."""
     suspects = hot_and_dead(movie, threshold).any(axis=1)
     if not suspects.any():
         return
@@ -94,7 +94,7 @@ def _lasting(movie: Volume, threshold: float) -> Iterator[Array]:
 
 
 def _traits(history: Array) -> tuple[float, float, float, int]:
-    """Give a point's greatest height, its relative flicker, its shoulders and its frames."""
+    """Measure a point's peak height, relative flicker, shoulders and number of frames."""
     above = history - np.median(history, axis=(1, 2), keepdims=True)
     changes = np.sqrt(np.mean(np.diff(history, axis=0) ** 2, axis=0))
     usual = float(np.median(changes))

@@ -13,7 +13,7 @@ from ...core.threads import together
 
 WIDEST = 19  # the adaptive median's largest radius; a smaller one misses impulses at 90%
 
-# Judgements, with no recorded fit.
+# Heuristic values, not fitted to data.
 FULL_BY_CHANCE = 1e-9  # the chance allowed that impulses alone fill a window
 MAJORITY_BY_CHANCE = 1e-7  # and that salt alone, or pepper, wins it
 SPARSEST, DENSEST = 1e-3, 0.97  # densities are held within these, to keep windows a usable size
@@ -54,7 +54,7 @@ def at_values(data: Volume, values: Sequence[float], density: float) -> Array:
 
 
 def _side_too_large_for_chance(density: float) -> int:
-    """Give the odd side of a square that impulses fill with the chance density^area: never."""
+    """Choose the odd side of a square that impulses fill with negligible chance, density^area."""
     area = math.log(FULL_BY_CHANCE) / math.log(min(max(density, SPARSEST), DENSEST))
     side = max(2, math.ceil(math.sqrt(area)))
     return side if side % 2 else side + 1
@@ -93,7 +93,7 @@ def hot_and_dead(data: Volume, threshold: float) -> Array:
 
 
 def _are_spots(windows: Array) -> Array:
-    """Say which 5 x 5 windows slope up to their centre. Optics spread light, and defects do not."""
+    """Mark the 5 x 5 windows that slope up to their centre. Spots are blurred; defects are not."""
     down, across = np.abs(np.mgrid[-2:3, -2:3])
     rings = (down + across == 1, np.maximum(down, across) == 1, np.maximum(down, across) == 2)
     beside, near, far = (np.median(windows[:, ring], axis=1) for ring in rings)
@@ -107,7 +107,7 @@ def _are_spots(windows: Array) -> Array:
 
 
 def around(data: Volume, places: Sequence[Array], reach: int) -> Array:
-    """Give the square around each (colour, plane, row, column), mirrored at the borders."""
+    """Extract the square around each (colour, plane, row, column), mirrored at the borders."""
     (colour, z, y, x), steps = (at[..., None, None] for at in places), np.arange(-reach, reach + 1)
     rows, columns = (np.pad(np.arange(n), reach, "reflect") for n in data.shape[2:])
     squares: Array = data[colour, z, rows[y + reach + steps[:, None]], columns[x + reach + steps]]
@@ -123,7 +123,7 @@ def mirrored(
 
 @kernel
 def _select(values: Array, rank: int) -> float:
-    """Give the value of this rank, reordering the array (Hoare's selection)."""
+    """Select the value of this rank, reordering the array (Hoare's selection)."""
     first, last = 0, values.size - 1
     while first < last:
         pivot, i, j = values[rank], first, last
@@ -209,7 +209,7 @@ def _hot_and_dead(top: int, bottom: int, marked: Array, data: Volume, threshold:
 
 @kernel
 def _quartiles(values: tuple[float, ...]) -> tuple[float, float]:
-    """Give the third lowest and the third highest of nine values."""
+    """Return the third lowest and the third highest of nine values."""
     low, high = np.inf, -np.inf
     for value in values:
         at_most = at_least = 0

@@ -11,7 +11,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.ranks import quantile
 
-# Judgements, checked on simulated counts of 0.001 to 3 photons a pixel.
+# Heuristic values, checked on simulated counts of 0.001 to 3 photons a pixel.
 DARKEST = 0.25  # the share of neighbourhoods in which the background is read
 ABOVE_READ_NOISE = 5  # deviations, which read noise alone does not reach
 FEWEST_PHOTONS = 8  # fewer lone pixels than this are defects
@@ -36,7 +36,7 @@ class Photons(NamedTuple):
 
 
 def single_photons(centres: Array, ring: Array, levels: Array) -> Photons | None:
-    """Judge pixels with their eight neighbours in rising order, at any gain and offset.
+    """Estimate the photon height from pixels and their eight sorted neighbours, at any gain.
 
     ``levels`` are the values that the pixels take, in rising order.
     """
@@ -71,13 +71,13 @@ def single_photons(centres: Array, ring: Array, levels: Array) -> Photons | None
 
 
 def _is_evenly_spread(heights: Array, top: float) -> bool:
-    """Say whether tall pixels are as common as less tall ones, as random impulses are."""
+    """Return whether tall pixels are as common as less tall ones, as random impulses are."""
     tall, tallest = np.histogram(heights, [top / 2, 3 * top / 4, top])[0]
     return bool(min(tall, tallest) >= FEWEST_TALL and EVEN[0] < tallest / tall < EVEN[1])
 
 
 def _is_flipped_drawing(centres: Array, ring: Array, black: float, white: float) -> bool:
-    """Say whether black and white areas are struck alike, as by salt and pepper and not light."""
+    """Return whether black and white areas are flipped equally often, as by salt and pepper."""
     lit = (ring == white).sum(axis=1)
     # Light that varies makes a pixel likelier to be lit when a neighbour or two are.
     groups = [

@@ -1,4 +1,4 @@
-"""Marking impulses whose values are random, and so say nothing by themselves."""
+"""Detecting random-valued impulses, which cannot be recognized by their value alone."""
 
 import numpy as np
 from scipy import ndimage
@@ -15,7 +15,7 @@ THRESHOLDS = np.array([40, 25, 10, 5]) / 255  # of the centre-weighted medians, 
 PASSES = np.array([60, 40, 20, 0]) / 255  # added to them: the plainest impulses go first
 SPREAD_WEIGHT = 0.3  # times the window's median absolute deviation, added to them too
 
-# Judgements, with no recorded fit.
+# Heuristic values, not fitted to data.
 NOISE_ALLOWANCE = np.array([2, 1.6, 1.3, 1])  # noise levels added to each threshold
 BLURRED_TIGHTENING = 0.85  # less detail allows tighter limits
 ALIKE = 0.02  # values that differ by less than this share of the range
@@ -52,7 +52,7 @@ def centre_weighted(
 
 
 def _revised(data: Volume, marked: Array, real: Array, span: float, noise: float) -> Array:
-    """Judge each pixel again: an impulse is predicted far worse than the intact ones around it."""
+    """Reclassify each pixel: an impulse is predicted far worse than intact ones around it."""
     image = smooth_fill(data, marked)
     for _ in range(2):
         predicted = predicted_from_neighbours(image, 2 * ALIKE * span + noise)

@@ -1,4 +1,4 @@
-"""Parts of an image that are no measurement: zero fill, burnt-in text and bars, and saturation.
+"""Parts of an image that are not measurements: zero fill, burnt-in text and bars, and saturation.
 
 Noise makes neighbouring measurements differ, so pixels that share one exact value in a noisy image
 were written by software or clipped. Which values those are is decided once, from samples. Where

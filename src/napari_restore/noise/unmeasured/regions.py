@@ -1,4 +1,4 @@
-"""Where the unmeasured values lie, and how a method is kept from seeing or changing them."""
+"""Locating unmeasured regions, and keeping methods from using or changing them."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from ...core.notes import Note
 from ...operators.fill import smooth_fill
 from .shapes import solid_regions, strokes, widened, with_lettering
 
-# Judgements, checked on sharp and soft lettering over real micrographs and photographs.
+# Heuristic values, checked on sharp and soft lettering over real micrographs and photographs.
 PUNCTUATION_REACH = 8  # pixels from a letter, within which a dot belongs to the text
 SOFT_INK = 0.6  # such a dot is this much nearer to the ink than its surroundings are
 
@@ -50,7 +50,7 @@ class Unmeasured:
         return Marks(written & known, saturated)
 
     def bridged(self, block: Block) -> tuple[Block, Marks]:
-        """Give the block with its picture continued into what was written, so no edge is left."""
+        """Continue the image across fill and lettering, so that they leave no edges."""
         marks = self.marks(block)
         unmeasured = marks.written | marks.saturated
         if not unmeasured.any():
@@ -59,21 +59,21 @@ class Unmeasured:
         return replace(block, data=data, unmeasured=unmeasured), marks
 
     def put_back(self, restored: Volume, recorded: Volume, marks: Marks) -> Volume:
-        """Give what was written its values again, and keep saturated regions from darkening."""
+        """Put back the recorded fill and lettering, and keep saturated regions from darkening."""
         # Noise alone lifts thin, ragged clusters to the limit, and those should come down.
         solid = solid_regions(marks.saturated)
         keep = marks.written | (solid & (restored < recorded))
         return np.where(keep, recorded, restored)
 
     def hidden_in(self, samples: Samples) -> Samples:
-        """Give samples in which what was written counts as missing."""
+        """Return samples in which fill and lettering count as missing."""
         if not (self.fill or self.ink):
             return samples
         blocks, marks = zip(*(self.bridged(block) for block in samples.blocks), strict=True)
         return replace(samples, blocks=blocks).hiding([found.written for found in marks])
 
     def sentences(self) -> list[Note]:
-        """Name what was written."""
+        """Describe the fill and lettering in a note."""
         if not (self.fill or self.ink):
             return []
         values = " or ".join(f"{value:g}" for value in sorted({*self.fill, *self.ink}))

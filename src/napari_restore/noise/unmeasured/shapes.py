@@ -1,11 +1,11 @@
-"""The shapes of pixels that share one value. Masks are judged along their last two axes."""
+"""Morphology of masks of pixels that share one value, along their last two axes."""
 
 import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array
 
-# Judgements, in pixels. Noise that gives a value to a third of them fills 25 once in 10^12.
+# Heuristics, in pixels. Noise that gives a value to a third of them fills 25 once in 10^12.
 SOLID_SHAPES = ((5, 5), (1, 25), (25, 1))
 STRAIGHT_RUN = 10
 SMALLEST_LETTER = 6
@@ -46,7 +46,7 @@ def with_lettering(regions: Array) -> Array:
 
 
 def straight_share(regions: Array) -> float:
-    """Give the share of the regions' outline that lies in long runs along rows or columns."""
+    """Compute the share of the regions' outline that lies in long runs along rows or columns."""
     straight = outline = 0
     for mask in (regions, regions.swapaxes(-1, -2)):
         edges = mask[..., 1:, :] != mask[..., :-1, :]

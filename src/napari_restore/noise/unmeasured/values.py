@@ -1,4 +1,4 @@
-"""Which values were written into an image or clipped, judged by the edges of their regions."""
+"""Which values are fill, lettering or saturation, decided from the edges of their regions."""
 
 from typing import NamedTuple
 
@@ -17,10 +17,10 @@ from .shapes import (
     with_lettering,
 )
 
-# Judgements, checked on real micrographs and photographs with and without fill and lettering.
+# Heuristic values, checked on real micrographs and photographs with and without fill and lettering.
 EXAMINED_PLANES, EXAMINED_PIXELS = 4, 2**20  # whichever is more
 ROUNDING = 1e-4  # of an edge's contrast: less noise than this is the arithmetic's
-FLAT_RUN = 8  # equal pixels in a row that put their value forward
+FLAT_RUN = 8  # equal pixels in a row that make their value a candidate
 FEWEST_BESIDE = 16  # pixels along the regions' edges
 MOST_LONE = 0.003  # of the pixels: more lone ones, of ink or in fill, are counts or impulses
 MOST_BREAKS = 0.1  # per pixel of fill along the border; impulses on 6% of the pixels make more
@@ -43,7 +43,7 @@ class _Edge(NamedTuple):
     noise: float  # the typical difference between neighbours that no slope explains
 
     def is_sudden(self, share: float) -> bool:
-        """Say whether the picture begins at once, with this share of its contrast."""
+        """Return whether the picture begins at once, with this share of its contrast."""
         return self.near > max(share * self.far, self.noise)
 
 
@@ -82,7 +82,7 @@ def find_unmeasured(samples: Samples) -> Unmeasured:
 
 
 def _examined_planes(samples: Samples) -> Array | None:
-    """Give a few planes that are not constant, as (colour, plane, y, x)."""
+    """Pick a few planes that are not constant, as (colour, plane, y, x)."""
     shape = samples.blocks[0].data.shape[2:]
     if min(shape) <= LETTER_GAP:
         return None
@@ -132,7 +132,7 @@ def _is_bar_or_padding(regions: Array) -> bool:
 
 
 def _is_broken_on_border(held: Array) -> bool:
-    """Say whether impulses have struck a frame too thin to show them as lone pixels."""
+    """Return whether impulses have struck a frame too thin to show them as lone pixels."""
     lines = (held[:, 0], held[:, -1], held[:, :, 0], held[:, :, -1])
     breaks = sum(np.count_nonzero(np.diff(line)) for line in lines)
     return bool(breaks > MOST_BREAKS * sum(np.count_nonzero(line) for line in lines))
@@ -151,7 +151,7 @@ def _without_dead_lines(held: Array) -> Array:
 
 
 def _flat_values(planes: Array) -> list[float]:
-    """Give the two values that most often run along a row or a column, the commoner first."""
+    """Find the two values that most often run along a row or a column, the commoner first."""
     found = []
     for lines in (planes, planes.swapaxes(1, 2)):
         # Registration may leave no more than the first or the last line.
@@ -164,6 +164,6 @@ def _flat_values(planes: Array) -> list[float]:
 
 
 def _lone_share(mask: Array) -> float:
-    """Give the share of all pixels that are set while their four neighbours are not."""
+    """Return the share of all pixels that are set while their four neighbours are not."""
     beside = mask[:, :-2, 1:-1] | mask[:, 2:, 1:-1] | mask[:, 1:-1, :-2] | mask[:, 1:-1, 2:]
     return float(np.count_nonzero(mask[:, 1:-1, 1:-1] & ~beside) / mask.size)
