@@ -23,7 +23,7 @@ class KnownPixels:
         return int(np.count_nonzero(self.holes))
 
     def project(self, plane: Array) -> Array:
-        """Give the nearest such plane. The argument may be overwritten."""
+        """Project onto these planes. The argument may be overwritten."""
         nearest = np.ascontiguousarray(plane)
         _put_back(nearest.reshape(-1), self.data.reshape(-1), self.holes.reshape(-1))
         return nearest
@@ -47,7 +47,7 @@ class KnownCoefficients:
         self._surplus = wavelet.surplus(given)
 
     def project(self, plane: Array, pull: float | None = None) -> Array:
-        """Give the nearest such plane (the paper's Lemma 1).
+        """Project onto these planes (the paper's Lemma 1).
 
         With ``pull``, the known coefficients instead move that share of the way to the given ones.
         """

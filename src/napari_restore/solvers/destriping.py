@@ -3,7 +3,7 @@
     minimize  weight/2 sum_pixels log(1 + (d_x (f - s) / edge)^2) + 1/2 sum_columns Q(s / spread)
 
 The first term is unidirectional TV (Bouali and Ladjal, 2011) with Cauchy's penalty for the absolute
-value, so that the scene's edges have next to no say. Q is the energy of an Ornstein-Uhlenbeck
+value, so that the scene's edges have almost no influence. Q is the energy of an Ornstein-Uhlenbeck
 process along a column, of unit variance and correlation length L:
 
     Q(s) = (s_top^2 + s_bottom^2) / 2 + integral (s^2 / L + L s'^2) / 2 dy
@@ -47,7 +47,7 @@ class Problem:
         return 1 + math.ceil((len(self.steps) - 1) / spacing)
 
     def prior(self) -> tuple[Array, float]:
-        """Give Q's weights on each knot's square, and on that of each step between knots."""
+        """Return Q's weights on each knot's square, and on that of each step between knots."""
         if self.knots == 1:
             return np.ones((1, 1)), 0.0
         spacing = (len(self.steps) - 1) / (self.knots - 1) / self.length
@@ -82,7 +82,7 @@ def reweighted(problem: Problem) -> Iterator[Iterate]:
 
 
 def between_knots(stripes: Array, height: int, dtype: np.dtype) -> Array:
-    """Give s on every row."""
+    """Interpolate s to every row."""
     position = np.linspace(0, len(stripes) - 1, height)
     above, knots = position.astype(int), stripes.astype(dtype)
     rows = np.diff(knots, axis=0, append=knots[-1:])[above]
@@ -113,7 +113,7 @@ def _relax(stripes: Array, weights: Array, targets: Array, squares: Array, coupl
 def _gather(
     steps: Array, trusted: Array, slopes: Array, sharpness: float, weights: Array, pulls: Array
 ) -> float:
-    """Share each step's weight and weighted residual between its knots, and give the misfit."""
+    """Share each step's weight and weighted residual between its knots, and return the misfit."""
     height, width = steps.shape
     last, misfit = len(slopes) - 1, 0.0
     for y in range(height):

@@ -41,11 +41,11 @@ class Run:
 
     @property
     def is_watched(self) -> bool:
-        """Whether somebody follows this very solve."""
+        """Whether a callback follows this particular solve."""
         return self.is_whole and self.leads and self.monitor.is_heard
 
     def report(self, done: float = 0.0) -> None:
-        """Say that this share of the part is done, which gives the callback a chance to stop."""
+        """Report that this share of the part is done, which lets the callback ask to stop."""
         self.monitor.report(Progress(self.stage, self._fraction(done)))
 
     def checkpoint(self) -> None:
@@ -55,14 +55,14 @@ class Run:
             raise Stopped
 
     def trial(self, iterations: float | None = None) -> "Run":
-        """Give a run for work that only informs a choice. It can be stopped, and tells nothing."""
+        """Make a run for work that only informs a choice. It can be stopped, and keeps no notes."""
         return Run(
             self.monitor, stage=self.stage, share=(self.share[0],) * 2, leads=False, is_trial=True,
             fixed_iterations=iterations,
         )  # fmt: skip
 
     def section(self, number: int, count: int, **changes: Any) -> "Run":
-        """Give the run for one of several equal stages or parts."""
+        """Make the run for one of several equal stages or parts."""
         share = self._fraction(number / count), self._fraction((number + 1) / count)
         return replace(self, share=share, **changes)
 
@@ -72,7 +72,7 @@ class Run:
         items: Sequence[Item],
         at_once: int = MOST_THREADS,
     ) -> Iterator[Outcome]:
-        """Give the results, in order, of independent parts that are worked on side by side."""
+        """Run independent parts concurrently, and yield their results in order."""
         before, leader = self.record.iterations, Record()
         view, is_whole = (self.view, self.is_whole) if len(items) == 1 else (None, False)
 
@@ -103,7 +103,7 @@ class Run:
             pass
 
     def gathered(self, parts: Iterable[tuple[Outcome, Notes, Record]]) -> Iterator[Outcome]:
-        """Take in what parts told and recorded. The first history among them stands for all."""
+        """Merge the parts' notes and records. The first history among them stands for all."""
         recorded = len(self.record.entries)
         for outcome, notes, record in parts:
             self.notes.absorb(notes)
@@ -117,7 +117,7 @@ class Run:
         present: Callable[[Array], Array] = lambda image: image,
         units: dict[str, float] | None = None,
     ) -> Array:
-        """Run a solver to its end and give ``present`` of its last iterate.
+        """Run a solver to its end and return ``present`` of its last iterate.
 
         ``present`` turns an iterate into an image in the user's units, and ``units`` holds the
         factors that do the same for measures.

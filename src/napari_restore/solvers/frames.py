@@ -1,4 +1,4 @@
-"""Drawing on other frames without changing what each one measures.
+"""Temporal averaging that preserves what each frame measures.
 
 Volumes hold mixtures of colours with independent noise, and ``variance`` is that of each voxel.
 """
@@ -31,7 +31,7 @@ def still_mean(
 ) -> tuple[Volume, Volume]:
     """Average one frame with the others, wherever they differ from it by noise alone.
 
-    Gives the mean, and the share of the noise's variance that is left in each of its pixels.
+    Returns the mean, and the share of the noise's variance that is left in each of its pixels.
     """
     shift, deviation = np.zeros_like(frame), np.sqrt(2 * local_mean(variance, 1))
     weights, squares = np.ones_like(frame[:1]), np.ones_like(frame[:1])
@@ -51,14 +51,14 @@ def still_mean(
 
 
 def with_brightness_of(frame: Volume, result: Volume) -> Volume:
-    """Give a result the frame's own wide local means. Mirrored borders keep the sum exactly."""
+    """Restore the frame's wide local means to a result. Mirrored borders keep the sum exactly."""
     lost = ndimage.uniform_filter(frame - result, BRIGHTNESS_WIDTH, mode="reflect", axes=(2, 3))
     restored: Volume = result + lost
     return restored
 
 
 def _change(frame: Volume, other: Volume, variance: Volume) -> Volume:
-    """Give the difference of two frames, less what bleaching or a flickering lamp explains."""
+    """Subtract two frames, and remove what bleaching or a flickering lamp explains."""
 
     def mean(values: Volume) -> Volume:
         means: Volume = values.mean(axis=(2, 3), keepdims=True)
@@ -74,6 +74,6 @@ def _change(frame: Volume, other: Volume, variance: Volume) -> Volume:
 
 
 def _variance_of_means(spectra: Sequence[Spectrum], radius: int) -> Array:
-    """Give the variance of unit noise's mean over a square, shaped to divide a volume."""
+    """Compute the variance of unit noise's mean over a square, shaped to divide a volume."""
     variances = [spectrum.band_variances(1, 2 * radius + 1) for spectrum in spectra]
     return np.maximum(np.reshape(variances, (-1, 1, 1, 1)), 1e-12)

@@ -24,7 +24,7 @@ FIRST_BETA, PAPER_SIZE = 256.0, 7  # where Algorithm 2 starts, with filters of t
 RHO, INNER_TOLERANCE = 0.5, 0.01  # Algorithm 2 multiplies beta by the one at a change of the other
 LEAST_ALPHA, LEAST_BETA = 0.499, 1.0  # the paper's smallest; steps shrink with either
 WARM_UP = 10  # the convex solvers barely move until their duals have grown
-CONVEX_STEP = 8.0  # the primal step size of the l1 model, in grey levels; a judgement
+CONVEX_STEP = 8.0  # the primal step size of the l1 model, in grey levels; a heuristic
 TV_START_STEP = 16.0  # a longer step, for a start that need not converge
 
 
@@ -140,7 +140,7 @@ def l0_from_total_variation(
 
 @kernel
 def _extrapolate(ahead: Array, u: Array, before: Array, momentum: float) -> float:
-    """Make FISTA's step beyond u, and give the squared norm of u's change."""
+    """Make FISTA's step beyond u, and return the squared norm of u's change."""
     total = 0.0
     for y in range(len(u)):
         row, last, out, squares = u[y], before[y], ahead[y], momentum - momentum

@@ -27,7 +27,7 @@ class Iterate:
     step_share: float = 1.0  # its step size, over the one for which the tolerance is meant
 
     def distance(self, measure: str) -> float:
-        """Return the measure as full steps would give it: short ones change little anywhere."""
+        """Return the measure scaled to full steps, since short steps change little anywhere."""
         value = self.measures.get(measure, math.inf)
         return max(value, ROUNDING) / self.step_share if self.step_share < 1 else value
 
@@ -50,7 +50,7 @@ class Stopping:
             left -= size
 
     def share_done(self, iterations: float, first: float | None, value: float) -> float:
-        """Say how near the end is: by the limit, or by the measure's fall on a log scale."""
+        """Estimate the progress: by the limit, or by the measure's fall on a log scale."""
         share = iterations / self.limit
         if first and 0 < self.tolerance < value < first < math.inf:
             share = max(share, math.log(first / value) / math.log(first / self.tolerance))
@@ -59,7 +59,7 @@ class Stopping:
 
 @dataclass
 class Record:
-    """How the solvers fared."""
+    """The solvers' convergence history."""
 
     iterations: float = 0.0
     converged: bool = True
@@ -72,12 +72,12 @@ class Record:
         return {n: np.array([entry.get(n, np.nan) for entry in self.entries]) for n in names}
 
     def absorb(self, part: "Record", with_entries: bool) -> None:
-        """Take in the record of a part that was solved on its own."""
+        """Merge in the record of a part that was solved on its own."""
         self.iterations = max(self.iterations, part.iterations)
         self.converged &= part.converged
         self.entries += part.entries if with_entries else []
 
 
 def relative_change(change_squared: float, size_squared: float) -> float:
-    """Give the norm of a change over the norm of the iterate, from their squares."""
+    """Compute the norm of a change over the norm of the iterate, from their squares."""
     return math.sqrt(change_squared / size_squared) if size_squared else math.sqrt(change_squared)

@@ -23,7 +23,7 @@ SMALLEST_HALVED = 16  # pixels a side: a smaller plane gets no coarser scale
 
 @lru_cache(maxsize=64)
 def band_levels(spectra: tuple[Spectrum, ...], size: int, scales: int) -> tuple[Array, ...]:
-    """Give, for each scale, the variance of each mixture of colours in each band."""
+    """Compute, for each scale, the variance of each mixture of colours in each band."""
     levels = [
         np.array([spectrum.band_variances(size, 2**k) for spectrum in spectra])
         for k in range(scales)
@@ -61,7 +61,7 @@ def multiscale(
 def repeated(
     removed: Volume, variance: Volume, levels: Array, strength: float, basis: Array | None
 ) -> Volume:
-    """Give the detail that these planes all lost: what stands out of the noise in their mean."""
+    """Recover the detail that these planes all lost: what exceeds the noise in their mean."""
     deviation = np.sqrt(np.maximum(variance, 1e-6) / removed.shape[1]).astype(removed.dtype)
     mean, unit = removed.mean(axis=1, keepdims=True) / deviation, VarianceModel(1.0)
     noise = levels * (strength / levels.shape[-1]) ** 2
@@ -71,7 +71,7 @@ def repeated(
 def _pilot(
     data: Volume, variance_model: VarianceModel, noise: Array, basis: Array | None
 ) -> Volume:
-    """Threshold where the noise is uniform. The way back is biased, which a pilot may be."""
+    """Threshold after variance stabilization. The inverse is biased, which a pilot may be."""
     framelet = Framelet(data[0], noise.shape[-1])
     mixtures = mixed(variance_model.stabilize(data), basis)
     for planes, bands in zip(mixtures, noise, strict=True):
@@ -101,7 +101,7 @@ def _merged(fine: Volume, coarse: Volume | None) -> Volume:
 
 
 def mixed_variance(variance_model: VarianceModel, pilot: Volume, basis: Array | None) -> Volume:
-    """Give the noise's variance in each mixture of colours, at the pilot's brightness."""
+    """Compute the noise variance in each mixture of colours, at the pilot's brightness."""
     shares = None if basis is None else basis**2 / (basis**2).sum(axis=1, keepdims=True)
     return mixed(np.maximum(variance_model.variance(pilot), 1e-6), shares)
 

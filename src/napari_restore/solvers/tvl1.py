@@ -43,7 +43,7 @@ class Problem:
         return grad.divergence(grad.gradient(u, self.metric), self.metric)
 
     def energy(self, u: Volume) -> float:
-        """Give the model's objective."""
+        """Evaluate the model's objective."""
         weights = grad.axis_weights(u, self.metric)
         state = (u, self.data, weights, u.dtype.type(1))
         misfit, variation, size, bending = sum_over_rows(_terms, u, 4, *state, scratch=4)

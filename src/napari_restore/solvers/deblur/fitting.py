@@ -76,7 +76,7 @@ def admm(
 
 
 def _last_penalty(problem: Problem) -> float:
-    """Give the r2 at which doubling ends. It follows whichever weight of the fit is in force."""
+    """Choose the r2 at which doubling ends. It follows whichever weight of the fit is in force."""
     per_slope = 200 if problem.slope > 30 else 30  # empirical; the minimizer does not depend on it
     return min(HIGHEST_PENALTY, problem.curvature, per_slope * problem.slope)
 
@@ -103,7 +103,7 @@ def primal_dual(problem: Problem, prior: Prior, start: Volume, step: float) -> I
 
 
 def energy(problem: Problem, prior: Prior, u: Volume) -> float:
-    """Give the objective."""
+    """Evaluate the objective."""
     size = (np.abs(problem.blur(u) - problem.data) * problem.trusted).astype(np.float64)
     inner = np.minimum(size, problem.slope / problem.curvatures)
     return prior.measure(u) + float((problem.curvatures * inner * (size - inner / 2)).sum())

@@ -37,14 +37,14 @@ class LocalPrior:
         self.value = 0.0  # at the image that was last given
 
     def symbol(self) -> Array:
-        """Give what the prior adds to the spectrum of ADMM's linear system."""
+        """Return what the prior adds to the spectrum of ADMM's linear system."""
         depth, height, width = self._dual.shape[2:]
         waves = np.ix_(fft.fftfreq(depth), fft.fftfreq(height), fft.rfftfreq(width))
         parts = zip(self._weights[::-1], waves, strict=True)
         return self.penalty * np.asarray(sum((2 * w * np.sin(np.pi * f)) ** 2 for w, f in parts))
 
     def pull(self, u: Volume) -> Volume:
-        """Update the splitting variable, and give its part of the right-hand side."""
+        """Update the splitting variable, and return its part of the right-hand side."""
         if self._split is None:
             self._split = grad.gradient(u, self._metric, wrap=True)
         numbers = np.array([1, 1 / self.penalty, self.relaxation, -self.penalty], u.dtype)
@@ -53,14 +53,14 @@ class LocalPrior:
         return grad.divergence(self._dual, self._metric, wrap=True)
 
     def ascend(self, u: Volume, step: float) -> Volume:
-        """Step the dual along the gradient of u, and give the adjoint applied to it."""
+        """Step the dual along the gradient of u, and return the adjoint applied to it."""
         over_rows(
             _ascend, u, self._dual, u, u.dtype.type(step), self._shares, self._weights, scratch=2
         )
         return -grad.divergence(self._dual, self._metric, wrap=True)
 
     def measure(self, u: Volume) -> float:
-        """Give TV(u)."""
+        """Evaluate TV(u)."""
         slopes = grad.gradient(u, self._metric, wrap=True)
         return float(np.einsum("zyx,z,y,x->", np.linalg.norm(slopes, axis=0)[0], *self._shares))
 
@@ -78,19 +78,19 @@ class NonlocalPrior:
         self.value = 0.0
 
     def symbol(self) -> Array:
-        """Give what the prior adds to the spectrum of ADMM's linear system."""
+        """Return what the prior adds to the spectrum of ADMM's linear system."""
         return np.array(self.penalty * self.squared_norm)
 
     def pull(self, u: Volume) -> Volume:
-        """Update the dual, and give the prior's part of the right-hand side."""
+        """Update the dual, and return the prior's part of the right-hand side."""
         return self.penalty * self.squared_norm * u - self._step(u, self.penalty, 1.0)
 
     def ascend(self, u: Volume, step: float) -> Volume:
-        """Step the dual along the gradient of u, and give the adjoint applied to it."""
+        """Step the dual along the gradient of u, and return the adjoint applied to it."""
         return self._step(u, step, 0.0)
 
     def measure(self, u: Volume) -> float:
-        """Give the nonlocal TV of u."""
+        """Evaluate the nonlocal TV of u."""
         return float(np.linalg.norm(self._operator(u), axis=1).sum(dtype=np.float64))
 
     def _step(self, u: Volume, step: float, overshoot: float) -> Volume:
@@ -163,7 +163,7 @@ def _ascend(
 def _nonlocal_step(
     out: Array, p: Array, u: Array, roots: Array, targets: Array, numbers: Array, trial: Array
 ) -> float:
-    """Step and project p, and scatter p + overshoot (p - old p). Gives the TV of u."""
+    """Step and project p, and scatter p + overshoot (p - old p). Returns the TV of u."""
     step, overshoot, one, total = numbers[0], numbers[1], numbers[2], 0.0
     for pixel in range(u.size):
         length = slope = leaving = one - one

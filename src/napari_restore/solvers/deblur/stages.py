@@ -136,16 +136,16 @@ class Stages:
         return factors.astype(smooth.dtype)
 
     def present(self, image: Volume) -> Volume:
-        """Give an iterate in the user's units, without the margin."""
+        """Convert an iterate to the user's units, without the margin."""
         low, high = self.scheme.box
         return np.clip(self.units.outward(image[self._inside]), low, high)
 
     def residual(self, image: Volume) -> Volume:
-        """Give the data less an iterate's prediction of it, in the user's units."""
+        """Compute the data minus an iterate's prediction of it, in the user's units."""
         return (self.problem.data - self.problem.blur(image))[self._inside] * self.units.span
 
     def scaled_residual(self) -> tuple[Volume, Array]:
-        """Give the latest iterate's residual in units of the noise, and where it was fitted."""
+        """Return the latest iterate's residual in units of the noise, and where it was fitted."""
         problem = self.problem
         residual = (problem.data - problem.blur(self._latest)) / max(self.noise, MODEL_ERROR)
         if problem.closeness is not None:

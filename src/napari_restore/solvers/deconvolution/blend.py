@@ -22,9 +22,9 @@ from .poisson import FAINTEST, Counts, Start, signal_of, smooth_start
 ITERATIONS = 100  # on the coarse grid
 # In bins. Both sides share a margin, so a thin one lights the first planes from beyond the last.
 MARGIN, MARGIN_PER_PLANE = (48, 24, 24), 1.5
-CROSSOVER = (1.5, 1, 1)  # in bins: the Gaussian that parts broad structure from detail
+CROSSOVER = (1.5, 1, 1)  # in bins: the Gaussian that separates broad structure from detail
 # Of the image's local mean: the least at which the fine grid starts, since a spot grows only slowly
-# from near zero. It rises where the model has too much light. The blend takes it out again.
+# from near zero. It rises where the model has too much intensity. The blend takes it out again.
 LIFTS, LIFT_PER_EXCESS = (0.1, 0.7), 15
 FAINT = 100.0  # photons, under which the coarse prior shrinks a spot too much to scale it by
 SMOOTHING_ITERATIONS = 30  # the quick opening would leave a faint chequer at such weights
@@ -91,8 +91,8 @@ class BroadStructure:
     def with_detail_of(self, fine: Array) -> Array:
         """Replace the low frequencies of the fine grid's result, which has the image's shape."""
         places, wanted = list(map(np.arange, fine.shape)), _broad(self._specimen)
-        # Subtracting a small surplus would leave a negative rim, and clipping that adds light. So
-        # it is scaled away instead. Scaling would erase the spots where all is surplus.
+        # Subtracting a small surplus would leave a negative rim, and clipping that adds intensity.
+        # So it is scaled away instead. Scaling would erase the spots where all is surplus.
         kept = np.minimum(wanted / np.maximum(_broad(binned(fine, self._bins)), FAINTEST), 1)
         nearby = np.square(ndimage.maximum_filter(wanted, 5))
         share = kept * (1 - kept) * nearby / (nearby + np.float32(FAINT**2))
@@ -109,7 +109,7 @@ def _broad(values: Array) -> Array:
 def without_grain(specimen: Array, weight: float, metric: Metric) -> Array:
     """Smooth by total variation (ROF), and clip what is still negative. Overwrites the input.
 
-    One pass takes the same amount of light from every spot, which distorts ratios. A second, with
+    One pass takes the same intensity from every spot, which distorts ratios. A second, with
     the first one's residual added back, returns it (Osher and others, 2005: Bregman iteration).
     """
 

@@ -8,7 +8,7 @@ from scipy import fft
 from ...core.arrays import Array
 from ...core.threads import free_threads
 
-HELD_LIGHT = 0.99  # a PSF reaches as far as it takes to hold this share of its light
+HELD_LIGHT = 0.99  # a PSF reaches as far as it takes to hold this share of its integral
 # The margin along z, y and x, which both sides share. Light from farther away is a smooth haze,
 # and the nearer voxels of the margin stand in for its sources.
 WIDEST_MARGIN = (32, 24, 24)
@@ -17,7 +17,7 @@ THREADED_VOXELS = 600_000  # smaller transforms are faster on one thread
 
 
 def reach(psf: Array) -> tuple[int, ...]:
-    """Give how many voxels a (z, y, x) PSF spreads its light each way along each axis."""
+    """Measure how many voxels a (z, y, x) PSF reaches each way along each axis."""
     reaches = []
     for axis, length in enumerate(psf.shape):
         profile = np.abs(np.moveaxis(psf, axis, 0)).sum(axis=(1, 2), dtype=np.float64)
@@ -27,7 +27,7 @@ def reach(psf: Array) -> tuple[int, ...]:
 
 
 def spot_width(psf: Array) -> float:
-    """Give a PSF's width in the plane at half maximum, in pixels, as that of a like Gaussian."""
+    """Estimate a PSF's lateral FWHM in pixels, as that of the equivalent Gaussian."""
     plane = psf[np.unravel_index(psf.argmax(), psf.shape)[0]] / psf.max()
     # A Gaussian's volume above a quarter of its peak is 0.457 times the square of its width.
     return float(np.sqrt(np.maximum(plane - 0.25, 0).sum() / 0.457))
@@ -39,7 +39,7 @@ def spot_depth(psf: Array) -> int:
 
 
 def focal_depth(psf: Array) -> float:
-    """Return a PSF's width at half maximum along Z, in planes, as that of a like Gaussian."""
+    """Estimate a PSF's axial FWHM in planes, as that of the equivalent Gaussian."""
     peaks = psf.max(axis=(1, 2)) / psf.max()
     return max(float(np.maximum(peaks - 0.25, 0).sum() / 0.61), spot_depth(psf) / 2)
 
@@ -77,7 +77,7 @@ class Blur:
         return marks
 
     def places(self) -> list[Array]:
-        """Give the image coordinates of the grid. The far half of the margin lies before it."""
+        """Return the image coordinates of the grid. The far half of the margin lies before it."""
         return [
             np.where(np.arange(length) < (n + length) // 2, 0, -length) + np.arange(length)
             for n, length in zip(self.shape, self.grid, strict=True)
@@ -102,7 +102,7 @@ class Blur:
             return self._from_spectrum(fft.rfftn(laid, axes=self._axes) * self._conjugate / power)
 
     def forward(self, specimen: Array) -> Array:
-        """Give the image of a specimen on the grid."""
+        """Blur a specimen on the grid, and crop it to the image."""
         with fft.set_workers(self._workers):
             spectrum = fft.rfftn(specimen, axes=self._axes)
             spectrum *= self._transfer

@@ -8,7 +8,7 @@ from ...core.arrays import Array
 
 
 def binned(values: Array, bins: Sequence[int]) -> Array:
-    """Give the mean in each bin. The last along an axis may hold fewer voxels."""
+    """Average over each bin. The last along an axis may hold fewer voxels."""
     for axis, size in enumerate(bins):
         if size > 1:
             last = values.shape[axis] - 1
@@ -19,7 +19,7 @@ def binned(values: Array, bins: Sequence[int]) -> Array:
 
 
 def binned_psf(psf: Array, bins: Sequence[int]) -> Array:
-    """Give the share of a bin's light that lands in each bin around it."""
+    """Bin a PSF: the share of a bin's intensity that lands in each bin around it."""
     for axis, size in enumerate(bins):
         offsets = (np.arange(psf.shape[axis]) - psf.shape[axis] // 2) / size
         reach = int(np.ceil(-offsets[0]))

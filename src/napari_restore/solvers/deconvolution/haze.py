@@ -2,7 +2,7 @@
 
 Haze is smooth, reaches far, and takes many iterations to remove. On binned data those are cheap,
 and so is a wide margin. The fine grid then starts from that solution and needs only a thin margin:
-whatever smooth light is left unexplained goes into its background. That also absorbs the error of
+whatever smooth signal is left unexplained goes into its background. That also absorbs the error of
 a PSF with too much haze, which would otherwise force the specimen to zero around bright things.
 """
 
@@ -22,7 +22,7 @@ from .priors import Roughness
 FINE_MARGIN = (8, 12, 12)
 ITERATIONS, HEAD_START = 45, 4
 WEIGHT, SOFTNESS = 0.3, 0.1  # of the coarse grid's first-order prior
-# In bins, of the light that is left unexplained; and of the surplus of a PSF known to be inexact.
+# In bins, of the signal that is left unexplained; and of the surplus of a PSF known to be inexact.
 SMOOTHINGS = (1, 2.5, 2.5), (0.7, 0.7, 0.7)
 # Of the image's local mean: a voxel at zero could not grow, and would hide a spot. The second
 # is for a PSF that is known to be inexact.
@@ -31,7 +31,7 @@ DAMPING, DEEPEST_CUT = 80, 0.3  # of the Wiener filter that sharpens the start
 
 
 def bins_for(psf: Array) -> tuple[int, int, int]:
-    """Give bins a little larger than the PSF's spot."""
+    """Choose bins a little larger than the PSF's spot."""
     across = max(round(1.4 * spot_width(psf)), 3)
     return max(spot_depth(psf) // 3, 1), across, across
 
@@ -73,7 +73,7 @@ def start_without_haze(
 
 
 def start_from(coarse: Array, bins: Sequence[int], counts: Counts, is_inexact: bool) -> Start:
-    """Return a start for the fine grid, with the light that its background must hold."""
+    """Return a start for the fine grid, with the haze that its background must hold."""
     blur = counts.blur
     specimen = unbinned(coarse, bins, blur.places(), True)
     left = (counts.photons - counts.expected(specimen)) * counts.fitted
@@ -88,14 +88,14 @@ def start_from(coarse: Array, bins: Sequence[int], counts: Counts, is_inexact: b
 
 
 def sharp_start(counts: Counts) -> Start:
-    """Give a start for a PSF without haze."""
+    """Compute a starting estimate for a PSF without haze."""
     specimen = smooth_start(counts, signal_of(counts))
     left = (counts.photons - counts.expected(specimen)) * counts.fitted
     return Start(sharpened(specimen, left, counts), HEAD_START)
 
 
 def sharpened(specimen: Array, unexplained: Array, counts: Counts) -> Array:
-    """Add what a Wiener filter finds in the unexplained light, which saves many iterations."""
+    """Add what a Wiener filter finds in the residual, which saves many iterations."""
     contrast = signal_of(counts).mean() / np.sqrt(max(counts.photons.mean(), FAINTEST))
     detail = counts.blur.inverted(unexplained, DAMPING / float(contrast))
     return np.ascontiguousarray(np.maximum(specimen + detail, np.float32(DEEPEST_CUT) * specimen))

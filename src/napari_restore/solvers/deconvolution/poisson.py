@@ -36,13 +36,13 @@ class Counts:
     clipped: Array | None = None  # fitted voxels whose value is only a lower bound
 
     def expected(self, specimen: Array) -> Array:
-        """Give the mean of the data for a specimen."""
+        """Predict the mean of the data for a specimen."""
         image = self.blur.forward(specimen)
         image += np.asarray(self.background, np.float32)
         return np.maximum(image, np.float32(FAINTEST), out=image)
 
     def slope(self, specimen: Array) -> Array:
-        """Give the gradient of the negative log-likelihood."""
+        """Compute the gradient of the negative log-likelihood."""
         misfit = self.expected(specimen)
         np.divide(self.photons, misfit, out=misfit)
         np.subtract(1, misfit, out=misfit)
@@ -71,7 +71,7 @@ class Start(NamedTuple):
 
     specimen: Array
     iterations: int = 0  # the momentum begins as it would be after so many
-    haze: Array | None = None  # smooth light, of either sign, that the specimen does not explain
+    haze: Array | None = None  # smooth signal, of either sign, that the specimen does not explain
 
 
 def penalized(
@@ -80,7 +80,7 @@ def penalized(
     """Minimize Poisson's negative log-likelihood plus ``weight * prior(2 sqrt(x + b + knee))``.
 
     Under the root, noise is equally strong at every brightness, so one weight serves dim and
-    bright parts. But a root also rewards gathering light into specks, so below ``knee`` photons
+    bright parts. But a root also rewards gathering intensity into specks, so below ``knee`` photons
     the prior is nearly linear. b is the background.
 
     With a start that explains the haze, the prior is linear at every brightness: such a specimen
@@ -101,7 +101,7 @@ def penalized(
         np.multiply(np.sqrt(ahead + floor), 2, out=prior.values)
     else:
         np.multiply(ahead, slope_of_root, out=prior.values)
-        # Light that the model has too much of is added to the data, as read noise is.
+        # Intensity that the model has too much of is added to the data, as read noise is.
         photons, ground = counts.photons - haze.clip(max=0), background + haze.clip(min=0)
         counts = replace(counts, photons=photons, background=ground)
     del start, haze  # each array is a twentieth of the peak memory
@@ -118,14 +118,14 @@ def penalized(
 
 
 def signal_of(counts: Counts) -> Array:
-    """Give the photons above the background, but no fewer than its noise."""
+    """Return the photons above the background, floored at its noise."""
     background = np.float32(counts.background)
     signal: Array = np.maximum(counts.photons - background, 0) + np.sqrt(background) + FAINTEST
     return signal
 
 
 def smooth_start(counts: Counts, signal: Array) -> Array:
-    """Give the signal's local mean. Being local, it is the same in a tile as in the whole."""
+    """Compute the signal's local mean. Being local, it is the same in a tile as in the whole."""
     blur = counts.blur
     trust = counts.fitted + np.float32(LEAST_SEEN)  # inside a large hole, its smooth fill serves
     white = blur.adjoint(trust * blur.forward(np.ones(blur.grid, np.float32)))[blur.image]

@@ -47,7 +47,7 @@ class Roughness:
         self.values = self._rows[0, self._halo : -self._halo].reshape(grid)  # u: write it here
 
     def derivatives(self) -> tuple[Array, Array]:
-        """Give the gradient at ``values`` and a diagonal bound on the curvature, both flat."""
+        """Compute the gradient at ``values`` and a diagonal bound on the curvature, both flat."""
         halo, (u, sums) = self._halo, (self._rows[0], self._rows[1:])
         u[:halo], u[-halo:] = u[-2 * halo : -halo], u[halo : 2 * halo]
         sums.fill(0)

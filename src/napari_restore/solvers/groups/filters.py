@@ -33,7 +33,7 @@ class Filter(NamedTuple):
 
 @kernel
 def low_rank_noise(work: Array, count: int, size: int, rule: Filter, mixture: int) -> float:
-    """Put the noise of Y = work[1] into work[0], and give the number of components kept.
+    """Put the noise of Y = work[1] into work[0], and return the number of components kept.
 
     There are ``count`` patches of ``size`` voxels. Three more matrices of ``work`` are spare.
     """

@@ -37,12 +37,12 @@ class Search(NamedTuple):
 
 
 def slack(width: int) -> int:
-    """Give the number of values past an image's end that the kernels may touch."""
+    """Return the number of values past an image's end that the kernels may touch."""
     return ROWS_AT_ONCE * width + LANES
 
 
 def most_runs(search: Search) -> int:
-    """Give an upper limit to the runs of candidates of one reference."""
+    """Bound the number of runs of candidates of one reference."""
     own = (2 * search.radius + ROWS_AT_ONCE) * math.ceil(2 * search.radius / LANES)
     return own + 2 * search.reach * (2 * search.follow + ROWS_AT_ONCE)
 
@@ -51,7 +51,7 @@ def most_runs(search: Search) -> int:
 def match(
     image: Array, search: Search, z: int, y: int, x: int, distances: Array, starts: Array
 ) -> int:
-    """Measure the candidates of the patch at (z, y, x), and give the number of runs."""
+    """Measure the candidates of the patch at (z, y, x), and return the number of runs."""
     reference = (z * search.height + y) * search.width + x
     across = (2 * search.radius + LANES - 1) // LANES * LANES
     window = (z, y, x, search.radius, across)
@@ -122,7 +122,7 @@ def _nearest(distances: Array, starts: Array, first: int, end: int) -> int:
 
 @kernel
 def select(distances: Array, starts: Array, runs: int, members: Array) -> int:
-    """Fill ``members`` with the nearest candidates, or nearly fill it, and give their number.
+    """Fill ``members`` with the nearest candidates, or nearly fill it, and return their number.
 
     Bisecting for a limit on the distance takes a fraction of the time of a heap.
     """

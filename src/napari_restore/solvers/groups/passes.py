@@ -31,7 +31,7 @@ DEEP_PASSES = (
 # Groups flatten faint shading and leave blotches, where the multiscale pilot does neither. A single
 # plane takes back these shares of the difference, blurred by these many pixels.
 SHADING = ((0.35, 1.3), (1.0, 4.5))
-# Pixels over which it also gets back any light lost, with a 6500th of white noise's variance.
+# Pixels over which it also gets back any intensity lost, with a 6500th of white noise's variance.
 LIGHT_WIDTH = 81
 # In photons a pixel, fitted on counts of 0.02 to 1. A variance under the first lets single photons
 # pass for detail. Under the second, patches hold too few photons to be matched.

@@ -75,7 +75,7 @@ class Sweep:
         self.window[:, :side] = np.tile(np.outer(self.taper, self.taper), (depth, 1))
 
     def denoise(self, pilot: Volume, checkpoint: Callable[[], object]) -> Volume:
-        """Give the volume less the weighted mean of all estimates of its noise."""
+        """Subtract from the volume the weighted mean of all estimates of its noise."""
         noisy = self.problem.noisy
         if self.settings.feedback < 1:
             noisy = pilot + self.settings.feedback * (noisy - pilot)
@@ -90,7 +90,7 @@ class Sweep:
         return noisy - removed
 
     def _filter(self) -> tuple[Filter, Array]:
-        """Give the filter for noise of variance one, and each mixture's actual variance."""
+        """Build the filter for noise of variance one, and return each mixture's actual variance."""
         depth, side, _ = self.patch_shape
         settings, size = self.settings, depth * side**2
         covariances = self.problem.covariances(side)
@@ -108,7 +108,7 @@ class Sweep:
         return rule, levels.astype(np.float32).reshape(-1, 1, 1, 1)
 
     def _grids(self) -> list[tuple[Array, ...]]:
-        """Give each tile's reference planes, rows and columns. Their patches cover the volume."""
+        """List each tile's reference planes, rows and columns. Their patches cover the volume."""
         depth, side, _ = self.patch_shape
         step = min(self.settings.step, side)
         across = math.ceil(TILE_SIDE / step / math.sqrt(depth * len(self.problem.noisy)))
@@ -130,7 +130,7 @@ class Sweep:
     def _tile(
         self, noisy: Volume, pilot: Volume, grid: tuple[Array, ...]
     ) -> tuple[Region, Volume, Volume]:
-        """Give the region that these references' groups can lie in, and their sums over it."""
+        """Filter these references' groups. Return their region, and their sums over it."""
         aside = max(self.settings.radius, self.travel + LANES // 2)
         spans = [
             slice(max(starts[0] - margin, 0), starts[-1] + margin + extent)

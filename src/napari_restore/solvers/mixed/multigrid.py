@@ -113,7 +113,7 @@ def solve(
 
 
 def energy(grid: Grid, u: Array) -> float:
-    """Give the objective of model (9)."""
+    """Evaluate the objective of model (9)."""
     fit = grid.alpha1 / 2 * (u - grid.data) ** 2 + grid.alpha2 * (u + grid.data * np.exp(-u))
     return float((1 / grid.diffusivity(u) + fit).sum())
 

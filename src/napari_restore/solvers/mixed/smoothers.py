@@ -26,13 +26,13 @@ class Grid:
     spacing: float = 1.0  # h
 
     def diffusivity(self, u: Array) -> Array:
-        """Give D = 1 / (h^2 sqrt(|grad u|^2 + beta)), the weight to the right and below."""
+        """Compute D = 1 / (h^2 sqrt(|grad u|^2 + beta)), the weight to the right and below."""
         out = np.empty_like(u)
         _diffusivity(out, u, self.spacing, self.beta)
         return out
 
     def residual(self, u: Array, right: Array | float = 0.0) -> Array:
-        """Give g - N(u)."""
+        """Compute g - N(u)."""
         out = self._frozen_side(u, right)
         _subtract_linear_part(out, u, self.diffusivity(u), self.alpha1)
         return out

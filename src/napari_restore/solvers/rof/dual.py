@@ -101,7 +101,7 @@ class DualIteration:
             self._pace = 1.0 if uphill > 0 else pace  # restart: O'Donoghue and Candes (2015)
 
     def measures(self) -> dict[str, float]:
-        """Give the energy and the bound (28), whose printed sign is wrong for this p."""
+        """Compute the energy and the bound (28), whose printed sign is wrong for this p."""
         before = self.image.copy()
         self._form_image(self.dual)
         u, weight = self.image, self.problem.weight

@@ -14,7 +14,7 @@ from ..iterates import CHANGE, ENERGY, ERROR_BOUND, Iterate, Stopping, relative_
 from .sweeps import MEASURE_ROWS, SUMS, measure, sweep
 
 BATCHES = (12, 12, 4, 4, 8)  # iterations per pass over memory; most runs need 24 or a few more
-PLOTTED, PLOTTED_SIZE = 3, 2e6  # iterations between a plot's points, where nobody feels the cost
+PLOTTED, PLOTTED_SIZE = 3, 2e6  # iterations between a plot's points, in small images only
 # The opening has no momentum, which allows far larger step sizes (Zhu and Chan, 2008). It would
 # diverge in the end, but saves a third of the iterations. Each entry is as `schedule_of` yields
 # it, and the numbers were fitted on three grey images.
@@ -76,7 +76,7 @@ class PrimalDual:
             together(sweep, [(*shape, *state, aligned(u.shape[3:], u.dtype)) for shape in shapes])
 
     def measures(self) -> dict[str, float]:
-        """Give the energy, the next iteration's change and a certified bound on the RMS error."""
+        """Compute the energy, the next step's change and a certified bound on the RMS error."""
         u = self.image
         state = (u, self.dual, self.target, self.weights, self._metric)
         sums = sum_over_rows(measure, u, SUMS, *state, u.dtype.type(1), scratch=MEASURE_ROWS)
@@ -106,14 +106,14 @@ def error_bound(sums: Sequence[float], like: Volume) -> float:
 
 
 def measures_from(sums: Sequence[float], bound: float, step_size: float) -> dict[str, float]:
-    """Give what the driver records."""
+    """Convert the sums of `measure` to the measures that the driver records."""
     variation, _, misfit, apart, size = sums
     change = relative_change(apart, size) * step_size / (1 + step_size)
     return {ENERGY: misfit / 2 + variation, CHANGE: change, ERROR_BOUND: bound}
 
 
 def schedule_of(opening: bool) -> Iterator[tuple[float, float, float]]:
-    """Give each iteration's primal step size, momentum, and dual step size times |grad|^2."""
+    """Yield each iteration's primal step size, momentum, and dual step size times |grad|^2."""
     yield from OPENING if opening else ()
     step_size = AFTER_OPENING if opening else FIRST_STEP_SIZE
     while True:
@@ -123,6 +123,6 @@ def schedule_of(opening: bool) -> Iterator[tuple[float, float, float]]:
 
 
 def needs_double(data: Volume, weight: float, tolerance: float) -> bool:
-    """Say whether rounding would stall the bound, as it does near sqrt(weight |u| epsilon)."""
+    """Return whether rounding would stall the bound, as it does near sqrt(weight |u| epsilon)."""
     typical = float(np.abs(few_values(data)).mean())
     return tolerance < ROUNDING_MARGIN * math.sqrt(weight * typical * np.finfo(data.dtype).eps)

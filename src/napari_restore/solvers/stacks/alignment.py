@@ -15,7 +15,7 @@ WORTHWHILE = 0.9  # of the change between frames: aligning must leave less than 
 
 
 def whole_shifts(frames: Array) -> Array:
-    """Give the row and column at which each frame, with noise of order one, lies on a canvas.
+    """Estimate the row and column at which each frame, with noise of order one, lies on a canvas.
 
     They are all zero unless aligning makes the frames more alike.
     """
@@ -51,7 +51,7 @@ def _detailed_box(frame: Array) -> tuple[slice, ...]:
 
 
 def _move(frame: Array, template: Array, shape: tuple[int, ...]) -> Array:
-    """Give how far a frame lies from the template, from their spectra."""
+    """Estimate a frame's shift from the template, by cross-correlating their spectra."""
     match = fft.irfft2(frame * template.conj(), shape)
     best = np.unravel_index(match.argmax(), shape)
     if best == (0, 0):

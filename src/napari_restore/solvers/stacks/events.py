@@ -1,6 +1,6 @@
-"""Putting back what a denoiser took from single planes, where it stands clear of the noise.
+"""Putting back significant features that a denoiser removed from single planes.
 
-Any use of time can erase what happens once. So what was removed is searched for spots of every
+Any temporal filter can erase what happens once. So the residual is searched for spots of every
 size, and for fine patterns. Only the data's own values are put back.
 """
 
@@ -29,7 +29,7 @@ BINOMIAL = np.array([1, 4, 6, 4, 1]) / 16
 
 
 def take_events(removed: Array, variance: Array, gain: float, spectrum: Spectrum) -> None:
-    """Take the events out of what was removed from one plane.
+    """Remove significant events from the residual of one plane, in place.
 
     ``variance`` is the noise's at each pixel, and ``gain`` its growth with brightness.
     """
@@ -72,7 +72,7 @@ class _Pyramid:
 
 @lru_cache(maxsize=16)
 def _filters(spectrum: Spectrum) -> list[tuple[float, float]]:
-    """Give each copy's smoothing in pixels, and the share of the noise's variance that it keeps."""
+    """Compute each copy's smoothing in pixels, and the share of the noise variance it keeps."""
     taps, found = np.ones(1), []
     for size in range(SIZES):
         spread = np.zeros(4 * 2 ** (size // 2) + 1)
@@ -98,7 +98,7 @@ def _gaussian(width: float) -> Array:
 
 @lru_cache(maxsize=16)
 def band_variances(spectrum: Spectrum) -> Array:
-    """Give the noise's share in each cosine of a block of 16 x 16."""
+    """Compute the noise's share in each DCT coefficient of a block of 16 x 16."""
     bands = spectrum.band_variances(LANES)
     # A band that is taken for noiseless would pass for a pattern everywhere.
     floored: Array = np.maximum(bands, 0.1 * bands.max()).astype(np.float32)

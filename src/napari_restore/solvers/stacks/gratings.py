@@ -11,7 +11,7 @@ SIGNIFICANT = 16.0
 
 
 def take_gratings(removed: Array, variance: Array, bands: Array) -> None:
-    """Take significant Fourier components out of what was removed from some planes.
+    """Remove significant Fourier components from the residual of some planes, in place.
 
     ``variance`` is the noise's at each pixel, and ``bands`` its share in each cosine of a block.
     """
@@ -38,6 +38,6 @@ def take_gratings(removed: Array, variance: Array, bands: Array) -> None:
 
 
 def _mean_level(power: Array) -> Array:
-    """Give the mean of exponential values along the last axis, whatever their few peaks."""
+    """Estimate the mean of exponential values along the last axis, robustly against peaks."""
     level: Array = np.median(power, axis=-1, keepdims=True) / np.log(2)
     return level

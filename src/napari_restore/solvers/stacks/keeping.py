@@ -1,4 +1,4 @@
-"""What every denoiser that joins planes does last: keep events, and each plane's light."""
+"""The last step of every multi-plane denoiser: preserve events, and each plane's intensity."""
 
 from functools import reduce
 
@@ -13,12 +13,12 @@ from .noise import StackNoise
 
 GROUP = 4  # planes, whose mean is searched too, for events that are fainter but last longer
 CHUNK = 16  # planes in a task
-# Light is compared in means over 5 x 5 cells of 16 pixels, which hold a 6400th of white noise.
+# Intensity is compared in means over 5 x 5 cells of 16 pixels, which hold a 6400th of white noise.
 HALVINGS, CELLS_EACH_WAY = 4, 2
 
 
 def keep_events(removed: Array, planes: Array, noise: StackNoise, run: Run) -> None:
-    """Take the events out of what was removed from these planes, which follow each other."""
+    """Remove the events from the residual of these consecutive planes, in place."""
     low, high = noise.variance(np.array([0.0, 1.0])).tolist()
     gain = max(high - low, 0.0)
 
@@ -41,7 +41,7 @@ def keep_events(removed: Array, planes: Array, noise: StackNoise, run: Run) -> N
 
 
 def keep_light(removed: Array, run: Run) -> None:
-    """Take the wide local means out of what was removed from each plane, so that flicker stays."""
+    """Subtract the wide local means from each plane's residual, so that flicker stays."""
 
     def level(first: int, _: Run) -> None:
         pyramid = [removed[first : first + GROUP]]

@@ -1,6 +1,6 @@
 """The low-rank estimate: a patch followed through many planes has few time courses.
 
-The courses are the leading eigenvectors of the planes' covariance, and only their images are
+The time courses are the leading eigenvectors of the planes' covariance, and only their images are
 denoised (compare Buchanan and others, 2018). The data is weighted by its noise and never
 transformed, so brightness stays unbiased however few the photons.
 """
@@ -31,11 +31,11 @@ PATCH, PATCH_OVERLAP = 42, 10  # pixels; with the framelet's margin a row fills 
 # falling off as the spectrum of a Gaussian of this many pixels.
 EMPHASIS, EMPHASIS_WIDTH = 8.0, 1.5
 FILTER_SIZE = 7
-MOST_EXCESS = 1.6  # in variance; beyond it, what fills all courses is taken for moving things
+MOST_EXCESS = 1.6  # in variance; beyond it, what fills all components is treated as motion
 
 
 class LowRank(NamedTuple):
-    """Values for each plane, and for each place the share of all possible courses that it took."""
+    """Values for each plane, and for each position its rank as a share of the full rank."""
 
     planes: Array
     rank_share: Array
@@ -52,10 +52,10 @@ def low_rank_residual(
     planes: Array, canvas: Canvas, axes: Sequence[Axis], noise: StackNoise, is_series: bool,
     ridge: float, run: Run,
 ) -> LowRank:  # fmt: skip
-    """Give what the estimate takes from the planes. ``axes`` are the canvas's rows and columns.
+    """Compute the estimate's residual. ``axes`` are the canvas's rows and columns.
 
-    In a series, each plane follows the last, so the courses can be denoised too. ``ridge`` shrinks
-    the courses; 1 is the prior that each has unit length.
+    In a series, each plane follows the last, so the time courses can be denoised too. ``ridge``
+    shrinks them; 1 is the prior that each has unit length.
     """
     total, count = np.zeros(canvas.shape, np.float32), np.zeros(canvas.shape, np.float32)
     cuts = [(slice(*band),) for band in bands(canvas.shape[0], planes.size // LIGHT_WORK)]
@@ -74,7 +74,7 @@ def low_rank_residual(
     def strip(row: Window, part: Run) -> LowRank:
         part.checkpoint()
         own_scene = _Scene(*(plane[row.at] for plane in scene))
-        # Where a plane does not cover the canvas it equals the mean, which adds no course.
+        # Where a plane does not cover the canvas it equals the mean, which adds no component.
         changes = np.zeros((len(planes), *own_scene.mean.shape), np.float32)
         for own, place in canvas.places(row.at):
             np.subtract(planes[own], own_scene.mean[place[1:]], out=changes[place])
@@ -128,7 +128,7 @@ def _denoised_changes(
     levels = band_levels((noise.spectrum,), FILTER_SIZE, 1)
     *_, last = multiscale(stacked, VarianceModel(1.0), levels, 1.0, None)
     images = np.split(last.image.reshape(sum(ranks), -1), cuts)
-    # The clean images give better courses.
+    # The clean images give better time courses.
     fits = [
         np.linalg.solve(own @ own.T + ridge * depth * np.eye(len(own), dtype=np.float32), own)
         for own in images
@@ -150,7 +150,7 @@ def _denoised_changes(
 
 
 def _courses(matrix: Array, height: int, spectrum: Spectrum) -> Array:
-    """Give the covariance's eigenvectors that stand above those of pure noise."""
+    """Find the covariance's eigenvectors whose eigenvalues exceed those of pure noise."""
     depth, width = len(matrix), matrix.shape[1] // height
     down, across, gains, (first, second, third) = _emphasis(height, width, spectrum)
     coarse = down @ (matrix.reshape(-1, width) @ across.T).reshape(depth, height, -1)
@@ -158,7 +158,7 @@ def _courses(matrix: Array, height: int, spectrum: Spectrum) -> Array:
     # Marchenko and Pastur's edge, N + 2 sqrt(N T) + T, for N bands that have unequal variances.
     edge = first + 2 * np.sqrt(depth * second) + depth * third / second
     values, vectors = np.linalg.eigh(matrix @ matrix.T + coarse @ coarse.T)
-    # The edge is sharp, so noise a tenth above its model would pass for courses. The lower
+    # The edge is sharp, so noise a tenth above its model would pass for signal. The lower
     # quartile of the eigenvalues shows such an excess. The lowest is that of the removed mean.
     quartile = first - 0.81 * np.sqrt(depth * second)
     excess = np.clip(values[(depth + 2) // 4] / max(quartile, first / 2), 1, MOST_EXCESS)
@@ -168,7 +168,7 @@ def _courses(matrix: Array, height: int, spectrum: Spectrum) -> Array:
 
 @lru_cache(maxsize=16)
 def _emphasis(height: int, width: int, spectrum: Spectrum) -> tuple[Array, Array, Array, Array]:
-    """Give the coarse cosines down and across, their gains, and the noise's first three moments."""
+    """Return the coarse cosines down and across, their gains, and three moments of the noise."""
     down, across = (
         fft.dct(np.eye(n, dtype=np.float32), norm="ortho", axis=0)[: n // 3 + 1]
         for n in (height, width)

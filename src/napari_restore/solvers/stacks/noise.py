@@ -19,7 +19,7 @@ class StackNoise:
     strength: float
 
     def variance(self, brightness: Array) -> Array:
-        """Give the variance that is assumed at each brightness."""
+        """Evaluate the variance that is assumed at each brightness."""
         variance: Array = np.maximum(self.model.variance(brightness), LEAST_VARIANCE)
         variance *= self.strength**2
         return variance

@@ -23,11 +23,11 @@ class Axis(NamedTuple):
 
     @classmethod
     def whole(cls, length: int) -> "Axis":
-        """Give an axis that is cut from nothing larger."""
+        """Make an axis that is not cut from a larger one."""
         return cls(0, length, range(length))
 
     def windows(self, size: int, overlap: int) -> list[Window]:
-        """Give the windows that reach a wanted place.
+        """List the windows that overlap the wanted range.
 
         They lie on a grid of the whole image, so that tiles agree. Those that would reach beyond
         the block are moved into it.
