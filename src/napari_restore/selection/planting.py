@@ -95,7 +95,7 @@ class Imaging:
 
 
 class Recovered(NamedTuple):
-    """What came back of one object."""
+    """The measurements of one planted object in the result."""
 
     share: float  # of its intensity
     place: str
@@ -175,7 +175,7 @@ class Planting:
         return all(each[:, :, z, y, x].mean() < 0.1 for each in known)
 
     def _heights(self, image: Array, probe: Probe, sites: Sequence[tuple[int, ...]]) -> list[float]:
-        """Return for each site the factor on an image that gives it the probe's ratio to noise."""
+        """Scale an object for each site so that it has the probe's signal-to-noise ratio."""
         noise, colours, energy = self._noise, self._shape[0], float(np.square(image).sum())
         spectrum = noise.spectra[0] if noise.spectra else Spectrum.of(noise.correlation)
         down, across = (np.subtract.outer(*[np.arange(n)] * 2) ** 2 for n in image.shape[1:])
@@ -217,7 +217,7 @@ def typical_share(found: Sequence[Recovered]) -> float:
 
 
 def _frame_weights(course: Array) -> Array:
-    """Return weights that measure a course as 1: its peaks, less any resting level."""
+    """Return weights that measure a time course as 1: its peaks, less any resting level."""
     low, span = course.min(), np.ptp(course)
     peak, rest = course >= low + PEAK * span, course <= low + REST * span
     weights: Array = peak / peak.sum() - (rest / rest.sum() if low and span else 0)

@@ -1,4 +1,4 @@
-"""A second look at a denoised crop: whether the noise was removed, and nothing else."""
+"""Checks on a denoised crop's residual: whether the noise was removed, and nothing else."""
 
 import math
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ MIN_VALUES, MOST_PLANES = 500, 8
 
 
 class Removed(NamedTuple):
-    """What a denoiser took from a crop. The defaults raise no doubt."""
+    """Statistics of what a denoiser removed from a crop. The defaults cause no warning."""
 
     contrast_lost: float = 0.0  # roughly, the share of the objects' contrast that is in it
     grain_kept: float = 0.0  # the share of the finest differences that is not, if they are strong

@@ -42,7 +42,7 @@ class Outcome(NamedTuple):
         return None
 
     def flattens_transients(self, other: "Outcome") -> bool:
-        """Say whether it lowers transients, and the other denoiser does so no more."""
+        """Return whether it lowers transients, and the other denoiser does so no more."""
         return self.transients < min(GOOD_TRANSIENT_KEPT, other.transients + STANDARD_ERROR)
 
 

@@ -27,7 +27,7 @@ SEED = 20_211  # not a small one, with which a simulated image may have drawn it
 
 
 class Score:
-    """Its name and its assumption are reported with its figures."""
+    """Base class of scores. The name and the assumption are reported with the figures."""
 
     name: ClassVar[str]
     assumes: ClassVar[str]
@@ -73,7 +73,7 @@ class SteinRisk(Score):
 
 
 class BlindSpot(Score):
-    """The mean squared error at a grid of pixels that were hidden (Batson and Royer, 2019)."""
+    """The mean squared error at a grid of pixels that were held out (Batson and Royer, 2019)."""
 
     name = "the error at held-out pixels"
     assumes = "noise that neighbouring pixels do not share, of any distribution"

@@ -67,7 +67,7 @@ def doubt_about_removal(
 
 
 def _has_wide_lines(profile: Array) -> bool:
-    """Say whether the columns' offsets are smoother than independent ones, or hold a band."""
+    """Return whether the columns' offsets are smoother than independent ones, or hold a band."""
     narrow = np.diff(profile).std() / math.sqrt(2)
     bands = ndimage.gaussian_filter1d(profile - profile.mean(), LINE_WIDTH)
     by_chance = narrow / math.sqrt(2 * math.sqrt(math.pi) * LINE_WIDTH)
@@ -76,7 +76,7 @@ def _has_wide_lines(profile: Array) -> bool:
 
 
 def shows_lines(samples: Samples) -> bool:
-    """Say whether the spectrum is raised along either axis, by stripes or by a specimen's lines."""
+    """Return whether the spectrum is raised along an axis, by stripes or a specimen's lines."""
     plane, known = _middle_plane(samples, averages=True)
     if min(plane.shape) < MIN_SIDE:
         return False
@@ -87,7 +87,7 @@ def shows_lines(samples: Samples) -> bool:
 def _is_raised(plane: Array) -> bool:
     """Compare the power of each column's mean contrast with that of its slow variations."""
     contrasts = np.nan_to_num(contrast(plane, 2))
-    # Every part gets the same say: bright objects and hot pixels would drown the quiet parts.
+    # Every part gets the same weight: bright objects and hot pixels would drown the quiet parts.
     local = ndimage.uniform_filter(contrasts**2, LOCAL)
     contrasts /= np.sqrt(np.where(local > 0, local, np.inf))
     bands = np.array_split(contrasts, max(len(plane) // BAND, 1))
