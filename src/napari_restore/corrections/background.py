@@ -33,7 +33,7 @@ RADIUS = 128  # pixels, within which some background must show
 STEEPER = 3  # times, that a background may be on a second try
 EDGE = 18  # pixels: what rises by the objects' contrast in far fewer is an edge
 OBJECT, FAINTEST = 2.5, 0.04  # it stands out by so many deviations, and this share of the contrast
-# Shares of the objects' light. The first holds nearly everywhere, so the RMS is half of it.
+# Shares of the objects' intensity. The first holds nearly everywhere, so the RMS is half of it.
 TOLERANCE, NEGLIGIBLE = 0.16, 0.005
 
 
@@ -224,7 +224,7 @@ def _broadest(plane: Array, objects: Scales) -> tuple[Scales, Measurement]:
 
 
 def _edge_width(rest: Array, scales: Scales) -> float:
-    """Measure over how many pixels the hills that hold most of the light rise. 0 if none do."""
+    """Measure over how many pixels the hills that hold most of the intensity rise. 0 if none do."""
     floor = max(abs(scales.contrast) / 2, 2 * OBJECT * scales.grain_noise)
     labels, _ = ndimage.label(rest > floor)
     lights = np.bincount(labels.ravel(), np.where(labels, rest, 0).ravel())[1:]
@@ -255,7 +255,7 @@ def _local_mean(grains: Array, broad: Candidate, width: float) -> Candidate:
 
 
 def _checked(grains: Array, fit: Candidate, narrower: Array, doubt: Array) -> Measurement:
-    """Compare two halves of what is seen, and look at what is left, in shares of the light."""
+    """Estimate the error from two halves, and the residual, as shares of the objects' intensity."""
     (scales, surface, seen, _), known = fit, np.isfinite(grains)
     smooth, floor = smoothed(grains, SMOOTHING), OBJECT * scales.grain_noise
     # A hill that is left must not pass for an object.

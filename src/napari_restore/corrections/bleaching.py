@@ -1,4 +1,4 @@
-"""How the specimen's light fades or flickers."""
+"""Estimating photobleaching and flicker from the specimen's intensity over time."""
 
 import math
 from collections.abc import Callable
@@ -14,24 +14,24 @@ from .decay import DecayFit
 from .findings import COVERAGE, SIGNIFICANCE, Measurement, error_from_halves
 from .masking import MaskedFrames
 
-TOLERANCE, NEGLIGIBLE = 0.1, 0.01  # shares of the light
+TOLERANCE, NEGLIGIBLE = 0.1, 0.01  # shares of the intensity
 FAINTEST = 0.02  # of the first frame; a darker one would be amplified beyond use
 PARTS = 5  # of the series, over each of which the result must be level
-AGREEMENT = 1.5  # standard errors, within which two courses are the same
+AGREEMENT = 1.5  # standard errors, within which two time courses are the same
 FEW_STRIPS = 1.5  # Student's t over the normal deviate, for an error from four strips of the field
 UNKNOWN = Measurement(size=math.nan, error=math.inf, left=math.nan, tolerance=TOLERANCE)
 
 
 class Fading(NamedTuple):
-    """A series' light, relative to its first usable frame. Arrays follow `MaskedFrames.frames`."""
+    """A series' intensity over that of its first usable frame, for `MaskedFrames.frames`."""
 
     measurement: Measurement
     light: Array  # as measured; NaN in blank frames
-    curve: Array  # what each frame's light is to be divided by
-    background: float = 0.0  # the value that does not change when the light does
+    curve: Array  # what each frame's intensity is to be divided by
+    background: float = 0.0  # the value that does not change with the illumination
     fade: float = 0.0  # the share that the smooth curve loses
     flicker: float = 0.0  # the largest departure of `curve` from that
-    response: float = 0.0  # a lasting change that is not bleaching, as a share of the light
+    response: float = 0.0  # a lasting change that is not bleaching, as a share of the intensity
     onset: int = 0  # its first frame
 
 
@@ -42,12 +42,12 @@ def measure_fading(
     """Estimate the bleaching curve, or with ``flickers`` a factor for each frame.
 
     ``moves`` are the specimen's, in every frame of the recording. The curve follows the objects'
-    light over their background. The second look is at the contrast of their detail.
+    intensity over their background. The second look is at the contrast of their detail.
     """
     binned = BinnedFrames(masked, moves)
     frames, usable = np.array(masked.frames), np.array(shown := binned.usable(report))
     unknown = Fading(UNKNOWN, np.full(len(frames), np.nan), np.ones(len(frames)))
-    # A patch with no light divides by zero. The NaN that results leaves the fading not measured.
+    # A patch with no signal divides by zero. The NaN that results leaves the fading not measured.
     with np.errstate(divide="ignore", invalid="ignore"):
         if (seen := measure_brightness(binned.read, shown, masked.checkpoint)) is None:
             return unknown
@@ -109,7 +109,7 @@ def _misfit(ratios: Array) -> float:
 
 
 def _surest(seen: Brightness) -> tuple[Course, float]:
-    """Choose a course of the light. Return it with what the second look finds.
+    """Choose the more precise time course. Also return what the second look finds.
 
     One level of background gives less noise than a local one, but haze and shading mislead it.
     """
@@ -124,7 +124,7 @@ def _surest(seen: Brightness) -> tuple[Course, float]:
 
 
 def _with_flicker(light: Course, excess: Array, expected: Array, times: Array) -> Array | None:
-    """Return each frame's light with its noise shrunk, unless noise explains all of the flicker."""
+    """Return each frame's intensity with its noise shrunk, unless noise explains the flicker."""
     departures = light.levels - expected
     error = error_from_halves(light.halves)
     if np.abs(departures).max() < max((SIGNIFICANCE + 1) * error, NEGLIGIBLE * expected[0]):
@@ -142,7 +142,7 @@ def _with_flicker(light: Course, excess: Array, expected: Array, times: Array) -
 
 
 def _background(seen: Brightness, curve: Array) -> float:
-    """Extrapolate the darkest area to no light, so that the correction leaves it level."""
+    """Extrapolate the darkest area to zero intensity, so that the correction leaves it level."""
     order, count = np.argsort(curve), max(len(curve) // 5, 1)
     (dim, darkest), (bright, lit) = (
         (np.median(curve[at]), float(np.median(seen.dark[at])))

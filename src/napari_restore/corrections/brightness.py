@@ -1,4 +1,4 @@
-"""The specimen's light in each frame: the course that most patches of the field share."""
+"""The specimen's intensity in each frame: the time course that most patches share."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -18,7 +18,7 @@ MEDIAN_STEP = 0.91  # the median squared difference of two normal values, over t
 
 
 class Brightness(NamedTuple):
-    """All that is kept of a series. The last axis runs over its usable frames."""
+    """The time courses of a series. The last axis runs over its usable frames."""
 
     light: Course  # of the objects, over their local background
     contrast: Course  # of their detail, which is proportional to it while they keep their shape

@@ -1,4 +1,4 @@
-"""The map that lays one channel over another."""
+"""Chromatic registration: the map that aligns one channel with another."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -205,7 +205,7 @@ def _peak(moved: Array, reference: Array) -> tuple[Array, float]:
 
 
 def _matched(level: Sequence[Array], width: int, placing: Array, model: str) -> Match | None:
-    """Improve a map by Newton's method. None if the detail does not hold it."""
+    """Refine a map by Newton's method. Return None if the detail does not constrain it."""
     shape, reference = level[1].shape, level[1][::width, ::width]
     cell = CELL * max(min(shape) // (CELL * 48), 1)
     rows, columns = (np.arange(0, n, cell) + cell / 2 for n in shape)
@@ -222,7 +222,7 @@ def _matched(level: Sequence[Array], width: int, placing: Array, model: str) -> 
         change = _rms(solution.moves - moves)
         if not change + error < 2 * width:
             return None
-        # The stiffness falls with the displacement, so a long step overshoots.
+        # The Hessian falls with the displacement, so a long step overshoots.
         placing = placing + (solution.map - placing) * min(STRIDE * width / (change or 1), 1)
         if change < max(SETTLED, error / 3):
             break
@@ -237,10 +237,10 @@ def _blocks(shape: Sequence[int], cell: int) -> Array:
 
 
 def _forces(moved: Array, reference: Array, cell: int) -> tuple[Array, Array]:
-    """Return each cell's 2 x 2 stiffness, and the pull that is its product with the displacement.
+    """Return each cell's 2 x 2 Hessian, and the gradient, its product with the displacement.
 
-    The pull is zero wherever one channel is a multiple of the other. Both are products of the two
-    channels, so that noise, which they do not share, biases neither.
+    The gradient is zero wherever one channel is a multiple of the other. Both are products of the
+    two channels, so that noise, which they do not share, biases neither.
     """
     first, second = np.gradient(moved), np.gradient(reference)
     known = np.isfinite(first[0] + first[1] + second[0] + second[1] + moved + reference)
@@ -283,7 +283,7 @@ def _solutions(stiffness: Array, pull: Array, basis: Array, blocks: Array) -> It
         values = np.linalg.eigvalsh(matrices[0])
         ridge = (1e-10 * np.abs(values).max() or 1) * np.eye(len(used))
         whole = np.linalg.solve(matrices[0] + ridge, vectors[0])
-        # A half is steadied by the whole, since noise in its own stiffness would swell its error.
+        # A half is steadied by the whole, since noise in its own Hessian would swell its error.
         steadied = 0.7 * matrices[1:] + 0.15 * matrices[0] + ridge
         halves = np.linalg.solve(steadied, vectors[1:] - matrices[1:] @ whole)
         apart = ((halves[:HALVINGS] - halves[HALVINGS:])[..., 0] @ used).reshape(-1, 2, TERMS)

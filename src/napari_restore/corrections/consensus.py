@@ -15,12 +15,12 @@ GROUPS = 16  # of successive frames
 MOST_PATCHES = 256
 MIN_SPREAD = 0.005  # of the patches' ratios between two groups
 OUTLIER = 1.5  # standard deviations, at which a patch has a quarter of its weight
-FAINT = 0.01  # of the usual level: less is no light
+FAINT = 0.01  # of the usual level: a dimmer patch is ignored
 MIN_ERROR = 0.002  # of the ratio between two groups
 
 
 class Course(NamedTuple):
-    """The last axis runs over the frames."""
+    """A time course. The last axis runs over the frames."""
 
     levels: Array
     halves: Array  # the same from halves of the field, as (way of halving, 2, frame)
@@ -29,7 +29,7 @@ class Course(NamedTuple):
 def shared_course(values: Array, noise: Array, places: Array) -> Course | None:
     """Follow values of (frame, patch), given each patch's noise variance and place."""
     usual = values.mean(axis=0, dtype=float)
-    # A patch counts by its light, unless that is lost in noise.
+    # A patch is weighted by its intensity, unless that is lost in noise.
     reliance = usual**2 / (usual**2 + 4 * noise + 1e-300)
     is_lit = usual > np.maximum(2 * np.sqrt(noise / len(values)), FAINT * usual.max())
     lit = np.argsort(-reliance * usual * is_lit, kind="stable")[: min(is_lit.sum(), MOST_PATCHES)]

@@ -1,4 +1,4 @@
-"""What the noise says of the camera's offset, which decides how much of a background is light.
+"""Estimating the camera's offset from the noise, which decides how much of a background is signal.
 
 Photon noise grows in proportion to the light, so the line of variance against brightness reaches
 zero at the offset, or below it by the variance of the read noise (the photon transfer curve).
@@ -24,7 +24,7 @@ LEVELS = 200
 
 
 class Offsets(NamedTuple):
-    """Possible values without light, and the chance of each."""
+    """Candidate dark levels, and the probability of each."""
 
     levels: Array
     chances: Array

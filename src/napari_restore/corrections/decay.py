@@ -10,9 +10,9 @@ from ..core.arrays import Array
 # In lengths of the recording: the decays that are summed, and the rises of a lasting response.
 LIFETIMES, RISES = np.geomspace(0.04, 20, 12), (0.002, 0.03, 0.08)
 ONSETS = 24
-POINTS = 96  # a longer course is averaged down to this many
-MIN_SCATTER = 0.004  # of the light
-MIN_RESPONSE = 0.1  # of the light
+POINTS = 96  # a longer time course is averaged down to this many
+MIN_SCATTER = 0.004  # of the intensity
+MIN_RESPONSE = 0.1  # of the intensity
 # A response is believed if it lowers the loss by this much, and leaves only this share of it or
 # only what noise gives each point. Cells that fire in turn do neither.
 MIN_IMPROVEMENT, MAX_SHARE_LEFT, LOSS_OF_NOISE = 15.0, 0.3, 0.7
@@ -22,7 +22,7 @@ class Decay(NamedTuple):
     """A constant plus decaying exponentials, times a lasting response."""
 
     amounts: Array
-    response: float = 0.0  # as a share of the light before it
+    response: float = 0.0  # as a share of the intensity before it
     onset: float = 0.0
     rise: float = 1.0
 
@@ -31,7 +31,7 @@ class Decay(NamedTuple):
         return np.asarray(_exponentials(times) @ self.amounts)
 
     def course(self, times: Array) -> Array:
-        """Return the light that the fit expects, with the response."""
+        """Return the intensity that the fit expects, with the response."""
         return np.asarray(self.curve(times) * (1 + self.response * self.ramp(times)))
 
     def ramp(self, times: Array) -> Array:

@@ -46,7 +46,7 @@ class Drift(NamedTuple):
     unmatched: Sequence[int] = ()  # so are these, which show something that matches no other
     breaks: Sequence[int] = ()  # frames that have nothing in common with those before them
     correlation: float = 0.0  # of a typical frame with the others
-    changes: bool = False  # frames are more like the last few than like all the others
+    changes: bool = False  # frames are correlated more with the last few than with all the others
 
 
 def measure_drift(

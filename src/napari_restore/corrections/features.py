@@ -41,9 +41,9 @@ def band_passed(volume: Array, radius: int) -> Array:
 
 
 def features(plane: Array, radius: int) -> Array:
-    """Return a plane's detail at even contrast, so that every object has one vote.
+    """Normalize a plane's detail to even contrast, so that every object has equal weight.
 
-    Otherwise one bright cell, or a piece of debris, would outweigh all the rest.
+    Otherwise one bright cell, or debris, would outweigh all the rest.
     """
     band, noise = _band_and_noise(np.ascontiguousarray(plane)[None], radius)
     power = np.empty_like(band)

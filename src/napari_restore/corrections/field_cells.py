@@ -1,4 +1,4 @@
-"""Fields of view summed up in cells, and smooth surfaces over those cells."""
+"""Fields of view binned into cells, and smooth surfaces over those cells."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -15,7 +15,7 @@ BEND = (1, -2, 1)  # along both axes, this leaves the noise and little of what t
 
 
 def cell_size(shape: Sequence[int]) -> int:
-    """Return the side of the cells in which a field of this shape is summed up."""
+    """Return the side of the cells in which a field of this shape is binned."""
     return -(-max(shape) // SIDE)
 
 

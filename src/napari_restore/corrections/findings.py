@@ -1,4 +1,4 @@
-"""The three ways in which a measurement ends, and the error bar that decides between them."""
+"""A measurement with its error bar, and the three conclusions that can be drawn from it."""
 
 import math
 from collections.abc import Iterable
@@ -24,7 +24,7 @@ class Conclusion(Enum):
 
 @dataclass(frozen=True, kw_only=True)
 class Measurement:
-    """A fault's size, with all that says whether to trust it. All figures are in one unit."""
+    """A fault's size, with the figures that decide whether to trust it, all in one unit."""
 
     size: float
     error: float  # the standard error of the correction; infinite if there is no estimate
@@ -55,7 +55,7 @@ class Measurement:
         return self.size + COVERAGE * self.error
 
     def note(self, code: str, corrected: str, absent: str, doubt: str) -> Note:
-        """Word the conclusion. The sentences may hold {size}, {left} and {bound}.
+        """Write the conclusion as a note. The sentences may hold {size}, {left} and {bound}.
 
         {size} comes with its error. ``doubt`` gives the cause and the remedy.
         """

@@ -22,7 +22,7 @@ def unevenness(light: Array) -> float:
 
 
 def noise_of(gain: Array) -> float:
-    """Estimate the error that the flat's noise gives a small object, from odd and even rows."""
+    """Estimate the error that the flat's noise adds to a small object, from odd and even rows."""
     rows, columns = (length // OBJECT_SIDE for length in gain.shape)
     if not rows * columns:
         return 0.0
@@ -34,7 +34,7 @@ def noise_of(gain: Array) -> float:
 
 
 def doubts_about(exposures: Array, light: Array, unknown_offset: float) -> Iterator[str]:
-    """Name what may leave a result uneven. ``light`` is the exposures' mean above the dark."""
+    """Yield warnings about a flat image. ``signal`` is the exposures' mean above the dark level."""
     gain = light / light.mean()
     if COVERAGE * (noise := noise_of(gain)) > TOLERANCE:
         yield (

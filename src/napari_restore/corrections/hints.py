@@ -1,4 +1,4 @@
-"""A glance at a few frames, by the corrections' own estimators, to offer those that work."""
+"""A quick run of the corrections' estimators on a few frames, to suggest those that apply."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ from .shading import shading_of
 
 FRAMES, SIDE = 16, 160
 CLEAR_OFFSET, CLEAR_WARP, CLEAR_DRIFT = 0.5, 0.5, 2.0  # pixels
-CLEAR_FADE, CLEAR_FALL = 0.1, 0.2  # shares of the light
+CLEAR_FADE, CLEAR_FALL = 0.1, 0.2  # shares of the intensity
 SAME_FIELD = 0.25  # the correlation between frames, under which they show different places
 OFFER = "The Corrections dock mends that."
 WARP_OFFER = (

@@ -11,7 +11,7 @@ from ..solvers.deconvolution.grids import binned, unbinned
 CELLS_IN_RADIUS, LARGEST_CELL = 6, 16  # pixels; larger cells would not line up between tiles
 OBJECT = 3.2  # deviations of the smoothed noise, above which a cell holds an object
 ROUNDS = 4
-REACH = 8  # radii, over which a pixel has any say in the background
+REACH = 8  # radii, over which a pixel influences the background
 
 
 def local_background(plane: Array, radius: float, noise: float) -> Array:

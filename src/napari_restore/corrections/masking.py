@@ -114,7 +114,7 @@ def _is_dark(levels: Array, variances: Array, errors: Array) -> Array:
 
 
 def _is_flooded(levels: Array, variances: Array, errors: Array) -> Array:
-    """A specimen that lights up gains contrast with its light. Stray light adds only noise."""
+    """A specimen that lights up gains contrast with its intensity. Stray light adds only noise."""
     usual = _around(variances, 50)
     added = levels - np.maximum(_around(levels, 20), np.median(levels))
     flooded: Array = (
@@ -134,7 +134,7 @@ def _around(values: Array, percentile: int) -> Array:
 
 def _written_regions(blocks: Sequence[Block]) -> Unmeasured:
     """Find fill and lettering. Objects on a black background are not a picture within fill: fill
-    has straight edges, or else leaves the picture in one large piece."""
+    has straight edges, or else leaves the picture in one large connected region."""
     regions = find_unmeasured(Samples(blocks))
 
     def is_fill(value: float) -> bool:
@@ -157,7 +157,7 @@ def _written_regions(blocks: Sequence[Block]) -> Unmeasured:
 
 
 def _still_maximum(blocks: Sequence[Block]) -> float | None:
-    """Return the highest value, if a patch holds it exactly while the rest of the light is noisy.
+    """Return the highest value, if a patch holds it exactly while the rest of the image is noisy.
 
     This finds a bar on a black background, where no noise beside it shows that it was written.
     """

@@ -41,12 +41,12 @@ class Misalignment(Measurement):
 
 
 def bin_size(shape: Sequence[int], most: int) -> int:
-    """Give the binning that brings a plane down to about this many pixels a side."""
+    """Choose the binning that brings a plane down to about this many pixels a side."""
     return max(math.ceil(math.sqrt(shape[-2] * shape[-1]) / most - 0.25), 1)
 
 
 def detail(volume: Array, size: int = 1, width: float = 1.0) -> Array:
-    """Give each plane's band-passed square root, without the hot pixels that would pin it."""
+    """Band-pass each plane's square root, without the hot pixels that would pin the match."""
     rows, columns = (n // size * size for n in volume.shape[1:])
     small = binned(volume[:, :rows, :columns], (1, size, size))
     low = quantile(small[:, ::4, ::4].ravel(), 0.01)
@@ -63,7 +63,7 @@ def detail(volume: Array, size: int = 1, width: float = 1.0) -> Array:
 
 
 def depth_shift(volume: Array, template: Array) -> float:
-    """Give by how many planes a volume lies beyond a template. NaN marks what either lacks."""
+    """Estimate a volume's Z shift from a template, in planes. NaN marks missing values."""
     planes = [np.nan_to_num(each).reshape(len(each), -1) for each in (volume, template)]
     # Without what all planes share, such as haze, the match is sharper.
     planes = [each - each.mean(axis=0) for each in planes] if len(volume) > 3 else planes

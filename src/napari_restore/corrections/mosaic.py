@@ -1,4 +1,4 @@
-"""The mean of frames that lie in different places."""
+"""A running mean of frames at different positions, as a template for registration."""
 
 import numpy as np
 

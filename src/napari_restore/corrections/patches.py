@@ -1,7 +1,7 @@
-"""The objects' light over their local background, in small patches of each frame.
+"""The objects' intensity above their local background, in small patches of each frame.
 
-That light is kept when cells move, divide or lose focus. The camera's offset and a glowing medium
-do not enter it.
+That intensity is kept when cells move, divide or lose focus. The camera's offset and a glowing
+medium do not enter it.
 """
 
 import numpy as np
@@ -47,8 +47,8 @@ class Patches:
         self.places = np.indices((len(self._down), len(self._across))).reshape(2, -1).T
 
     def sums(self, frames: Array) -> Array:
-        """Return (statistic, 2, frame, patch): the light over the local background, the variance of
-        the detail, and the light over the background's mean.
+        """Return (statistic, 2, frame, patch): the intensity over the local background, the
+        variance of the detail, and the intensity over the background's mean.
 
         Each comes with a sample of its noise, from the difference between even and odd rows.
         """
@@ -94,7 +94,7 @@ def _smooth(planes: Array, where: Array, width: float) -> Array:
 
 
 def _tents(length: int) -> Array:
-    """Return overlapping weights that add up to 1, so that no light is lost between patches."""
+    """Return overlapping weights that add up to 1, so that no intensity is lost between patches."""
     count = max(round(length / STEP), 1)
     at = ((np.arange(length) + 0.5) * count / length - 0.5).clip(0, count - 1)
     return np.asarray((1 - np.abs(at - np.arange(count)[:, None])).clip(0))

@@ -20,7 +20,7 @@ USUAL_JUMP = 4.0  # pixels; the odds of a longer one fall with the cube of its l
 SETTLED, MOST_ROUNDS = 0.03, 10  # pixels, and rounds of Newton's method
 MOST_CELLS = 24  # along a side of the grid on which a match is judged
 OUTLYING = 4.0  # times the cells' median disagreement, at which a cell has half its weight
-SPATIAL, RANDOM = 2, 8  # ways of halving the cells: across each axis, and by lot
+SPATIAL, RANDOM = 2, 8  # ways of halving the cells: across each axis, and at random
 # What is summed in a cell, for the template t, the frame m and their slopes dt and dm.
 DT_DM, DT_M, DT_T, T_M, T_T, M_M, DT_DT, SUMS = 0, 9, 12, 15, 16, 17, 18, 19
 # The factors of those sums. Slopes are down, across and around the centre.

@@ -31,11 +31,11 @@ from .field_cells import (
 from .findings import COVERAGE, SIGNIFICANCE, Measurement, error_from_halves
 from .masking import MaskedFrames, projected
 
-TOLERANCE, NEGLIGIBLE = 0.1, 0.02  # of the middle's light, in a corner or at an edge
+TOLERANCE, NEGLIGIBLE = 0.1, 0.02  # of the middle's intensity, in a corner or at an edge
 WORTHWHILE = 0.5  # of strong shading: if no more may be left, it is corrected under a warning
 WORST_CORNER = 1.35  # its error, over the RMS error of all corners and edges
 BEYOND_CHANCE = SIGNIFICANCE + 1  # standard errors, for the worst of eight areas
-DEEPEST = 0.85  # of the middle's light: a corner that lacks more is empty, not shaded
+DEEPEST = 0.85  # of the middle's intensity: a corner that lacks more is empty, not shaded
 FEWEST_FIELDS, FEWEST_CELLS = 8, 16  # the latter along a side
 HALVINGS = 10
 COARSE = 3  # cells along the side of a square in which the background is measured
@@ -46,10 +46,10 @@ SAME_PLACE = 0.25  # the correlation of two fields' detail, above which they sho
 SMOOTHINGS = (1 / 15, 1 / 30)  # of the longer side, for what a polynomial leaves
 AS_GOOD = 1.1  # times the least error of prediction, which is itself uncertain
 FIXED_PATTERN = 0.03  # of a cell's noise: what the camera adds to a corner in every field alike
-FAINTEST = 0.3  # of a cell's noise, which shifts a quantile: a fainter background is no light
+FAINTEST = 0.3  # of a cell's noise, which shifts a quantile: a fainter background counts as none
 MISLED = 0.01  # the likelihood that is left to a gain which the contrast contradicts
 HOPELESS = 0.3  # an error that is as good as any larger one
-DIMMEST = 0.02  # of the mean illumination; what is darker holds too little light to restore
+DIMMEST = 0.02  # of the mean illumination; what is darker holds too little signal to restore
 
 
 class Doubt(Enum):
@@ -63,7 +63,7 @@ class Doubt(Enum):
 
 
 class Shading(NamedTuple):
-    """A small picture of the illumination, with a mean of one, and the value without light."""
+    """A small image of the illumination, with a mean of one, and the dark level."""
 
     gain: Array
     dark: float
@@ -71,7 +71,7 @@ class Shading(NamedTuple):
     doubt: Doubt  # the cause, should that not be conclusive
 
     def note(self, code: str, dark_is_known: bool) -> Note:
-        """Word the finding."""
+        """Write the finding as a note."""
         helps = self.doubt is Doubt.SPARSE and not dark_is_known
         remedy = "Give a flat image, " + "the dark level, " * helps + "or more, different fields."
         note = self.measurement.note(
@@ -143,7 +143,7 @@ def shading_in(cells: Array, shape: Sequence[int], dark: float | None) -> Shadin
 
 
 def is_shading(plane: Array, border: Array) -> bool:
-    """Tell a dim border that continues the fall of the light from one behind a field stop."""
+    """Tell a dim border that continues the illumination's fall-off from one behind a field stop."""
     inside, border = np.isfinite(plane) & ~border, np.isfinite(plane) & border
     if not (inside.any() and border.any()):
         return False
@@ -337,7 +337,7 @@ def _above_offset(
 
 
 def _dissent(candidates: Sequence[_Candidate], known: Array) -> Array:
-    """Give how far beyond chance each gain lies from most of the others, weighed by precision.
+    """Measure how far beyond chance each gain lies from most others, weighted by precision.
 
     Halves do not show a bias, such as stray light that only empty fields hold.
     """
@@ -354,7 +354,7 @@ def _dissent(candidates: Sequence[_Candidate], known: Array) -> Array:
 def _second_look(
     gains: Sequence[Array], objects: Array, known: Array, contrast: _Candidate | None
 ) -> Iterator[float]:
-    """Yield what each gain leaves uneven beyond chance, in the objects' mean light or contrast."""
+    """Yield what each gain leaves uneven beyond chance, in the objects' mean or contrast."""
     objects = np.nan_to_num(objects)
     areas, usual = corners_and_edges(objects, known), float(np.abs(objects).mean()) or 1.0
     for gain in gains:

@@ -1,4 +1,4 @@
-"""Smooth surfaces through the parts of a plane that can be seen."""
+"""Smooth surfaces through the unmasked parts of a plane."""
 
 from functools import lru_cache
 
@@ -68,7 +68,7 @@ def _interpolation(length: int, size: int) -> sparse.csr_array:
 def thin_plate(values: Array, seen: Array, size: int, start: Array) -> Array:
     """Fit a thin plate, with a knot in each cell, to the values that are seen.
 
-    It continues slopes and domes across what is hidden (Duchon, 1977). The ``start`` is a rough
+    It continues slopes and domes across masked areas (Duchon, 1977). The ``start`` is a rough
     fit, which tells how a cell's centre differs from the part of it that is seen.
     """
     weights = cell_sums(seen, size) / size**2

@@ -36,7 +36,7 @@ class Track:
         return _known(self.poses[:, 0])
 
     def has_pose(self, frame: int) -> bool:
-        """Say whether a frame is among those."""
+        """Return whether a frame is among those."""
         return not math.isnan(self.poses[frame, 0])
 
     def keep(self, frame: int, match: Match) -> None:

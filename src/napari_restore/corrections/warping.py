@@ -56,18 +56,18 @@ def _cardinal_splines(nodes: tuple[float, ...]) -> CubicSpline:
 
 
 def no_move() -> Array:
-    """Give the map that leaves everything where it is."""
+    """Return the identity map."""
     return np.zeros((2, TERMS))
 
 
 def rigid_map(down: float, across: float, angle: float) -> Array:
-    """Give the map of a turn about the centre, in radians, and a shift."""
+    """Build the map of a rotation about the centre, in radians, and a shift."""
     shrink, turn = UNIT * (math.cos(angle) - 1), UNIT * math.sin(angle)
     return np.array([[down, shrink, turn, 0, 0, 0], [across, -turn, shrink, 0, 0, 0]])
 
 
 def terms(rows: Array, columns: Array, shape: Sequence[int]) -> Array:
-    """Give the six terms of a map at each place of a grid in a plane of this shape."""
+    """Evaluate the six terms of a map at each point of a grid in a plane of this shape."""
     v, u = np.meshgrid(
         *((at - (n - 1) / 2) / UNIT for at, n in zip((rows, columns), shape, strict=True)),
         indexing="ij",
@@ -76,7 +76,7 @@ def terms(rows: Array, columns: Array, shape: Sequence[int]) -> Array:
 
 
 def longest_move(maps: Array, shape: Sequence[int]) -> float:
-    """Give the largest displacement that any of these maps makes in a plane of this shape."""
+    """Return the largest displacement that any of these maps makes in a plane of this shape."""
     rows, columns = (np.linspace(0, n - 1, 5) for n in shape)
     moves = maps.reshape(-1, 2, TERMS) @ terms(rows, columns, shape).reshape(TERMS, -1)
     return float(np.linalg.norm(moves, axis=1).max())
@@ -134,7 +134,7 @@ def shifted_along(values: Array, shift: float, axis: int, outside: float | None)
 
 @kernel
 def _cubic(t: float) -> tuple[float, float, float, float]:
-    """Give Keys's weights for a place this far beyond the second of four values."""
+    """Compute Keys's weights for a position this far beyond the second of four values."""
     s = 1 - t
     return -0.5 * t * s * s, s + t * s * (1 - 1.5 * t), t + t * s * (1 - 1.5 * s), -0.5 * s * t * t
 
