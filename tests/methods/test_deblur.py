@@ -8,7 +8,7 @@ from skimage import data
 import napari_restore as nr
 from napari_restore.analysis.experiments import ma
 from napari_restore.core.notes import Caution
-from napari_restore.operators.blur import Blur
+from napari_restore.operators.blur import PeriodicBlur
 from napari_restore.operators.nonlocal_gradient import NonlocalGradient
 from napari_restore.psf.measured import prepared_psf
 from napari_restore.psf.shapes import built_psf
@@ -23,7 +23,7 @@ SKEWED = np.array([[0, 1, 0, 0], [1, 6, 3, 1], [0, 3, 2, 2], [0, 0, 1, 3.0]])
 def test_blur_is_scipys_periodic_convolution_and_has_its_adjoint(height, width, side):
     random = np.random.default_rng(0)
     kernel, (u, v) = random.random((1, height, width)), random.random((2, 1, 1, side, 9))
-    blur = Blur(kernel, u)
+    blur = PeriodicBlur(kernel, u)
     np.testing.assert_allclose(blur(u)[0], ndimage.convolve(u[0], kernel, mode="wrap"))
     assert np.vdot(blur(u), v) == pytest.approx(np.vdot(u, blur.adjoint(v)))
 

@@ -19,7 +19,9 @@ def test_the_solver_descends_to_a_minimum_of_the_stated_energy(length):
     random = np.random.default_rng(0)
     plane = random.normal(0, 0.5, (13, 9)) + random.normal(0, 1, 9)
     trusted, spreads = random.random((13, 8)) > 0.1, random.uniform(1, 2, 9)
-    problem = destriping.Problem(np.diff(plane), trusted, spreads, length, edge=1.5, weight=0.7)
+    problem = destriping.StripeProblem(
+        np.diff(plane), trusted, spreads, length, edge=1.5, weight=0.7
+    )
 
     def energy(values):
         knots = values.reshape(-1, 9)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import optimize, signal
 from skimage import restoration
 
-from napari_restore.solvers.deconvolution.blur import Blur
+from napari_restore.solvers.deconvolution.blur import PaddedBlur
 from napari_restore.solvers.deconvolution.poisson import Counts, penalized, richardson_lucy
 from napari_restore.solvers.deconvolution.priors import Roughness
 
@@ -40,7 +40,7 @@ def roughness(u, order, scales, softness):
 def test_the_blur_is_a_convolution_and_has_its_adjoint(shape):
     random = np.random.default_rng(0)
     psf, image = random.random((3, 5, 3)), random.random(shape, np.float32)
-    blur = Blur(psf, shape)
+    blur = PaddedBlur(psf, shape)
     specimen = np.zeros(blur.grid, np.float32)
     specimen[blur.image] = image
     np.testing.assert_allclose(blur.forward(specimen), signal.convolve(image, psf, "same"), 1e-4)
@@ -63,7 +63,7 @@ def test_the_priors_gradient_is_that_of_its_formula(order):
 
 def test_plain_iterations_are_scikit_images_away_from_the_border():
     image = np.random.default_rng(0).poisson(50, (1, 60, 60)).astype(np.float32)
-    blur = Blur(PSF, image.shape)
+    blur = PaddedBlur(PSF, image.shape)
     ours = after(richardson_lucy(Counts(image, np.ones_like(image), 0, blur)), 6)[blur.image]
     theirs = restoration.richardson_lucy(image, PSF, 6, clip=False)
     np.testing.assert_allclose(ours[:, 14:-14, 14:-14], theirs[:, 14:-14, 14:-14], 1e-4)
@@ -72,7 +72,7 @@ def test_plain_iterations_are_scikit_images_away_from_the_border():
 @pytest.mark.parametrize("order", [1, 2])
 def test_the_iteration_ends_where_the_energy_has_no_slope(order):
     image = np.random.default_rng(0).poisson(np.linspace(20, 90, 8), (1, 8, 8)).astype(np.float32)
-    blur, scales = Blur(PSF, image.shape), (1, 1, 1)
+    blur, scales = PaddedBlur(PSF, image.shape), (1, 1, 1)
     prior = Roughness(order, np.ones(blur.grid, bool), scales, 0.3)
     found = after(penalized(Counts(image, np.ones_like(image), 4, blur), prior, 0.5, 10), 1500)
 

@@ -28,7 +28,7 @@ from ..pipeline.pool import Traits, check_traits, traits_of
 from ..pipeline.recipe import Recipe
 from ..pipeline.schedule import execute, schedule
 from ..pipeline.source import Source
-from ..pipeline.steps import Outcome
+from ..pipeline.steps import StepResult
 from ..solvers.driver import Run
 from .figures import CHECKED, figures_of
 from .like_images import NO, Checked
@@ -144,7 +144,7 @@ class FileJob:
         plain_zarr = self.options.format == "zarr"  # the input's stem may end in .ome
         with writer(output, image, dtype, chunks, document, plain_zarr) as write:
 
-            def store(index: Index, outcome: Outcome) -> None:
+            def store(index: Index, outcome: StepResult) -> None:
                 values, beyond = converted(outcome.image, dtype)
                 write(index, values)
                 clipped.append(beyond)

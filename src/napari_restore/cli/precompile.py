@@ -16,7 +16,7 @@ from ..core.arrays import Array
 from ..core.kernel_cache import KernelCache
 from ..core.threads import thread_count
 from ..solvers.groups.aggregation import filter_tile
-from ..solvers.groups.sweep import Pass, Problem, Sweep
+from ..solvers.groups.sweep import GroupProblem, Pass, Sweep
 
 
 def _counts(*shape: int) -> Array:
@@ -28,7 +28,9 @@ def _counts(*shape: int) -> Array:
 def _patch_groups() -> None:
     """Compile the largest kernel, without the seconds that importing every method takes."""
     volume = _counts(1, 1, 32, 32)
-    problem = Problem(volume, volume, lambda side: np.eye(side**2)[None], 1.0, depth=1, reach=0)
+    problem = GroupProblem(
+        volume, volume, lambda side: np.eye(side**2)[None], 1.0, depth=1, reach=0
+    )
     settings = Pass(side=4, members=16, step=4, radius=4, threshold=1.0)
     Sweep(problem, settings).denoise(volume, lambda: None)
 

@@ -18,7 +18,7 @@ from .compiler import Kernel
 from .threads import free_threads, together
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Outcome = TypeVar("Outcome")
+Value = TypeVar("Value")
 
 # Below this many values per band, handing work to a thread costs more than it saves.
 SMALLEST_BAND = 50_000
@@ -50,7 +50,7 @@ def bands(rows: int, size: int, thinnest: int = 1) -> list[tuple[int, int]]:
     return list(pairwise(rows * band // count for band in range(count + 1)))
 
 
-def in_bands(function: Callable[..., Outcome], *arrays: Array) -> list[Outcome]:
+def in_bands(function: Callable[..., Value], *arrays: Array) -> list[Value]:
     """Call a NumPy function on the same band of rows of each array, if they are large enough."""
     cuts = bands(arrays[0].shape[-2], arrays[0].size // LIGHT_WORK)
     if len(cuts) == 1:

@@ -18,7 +18,7 @@ import numba
 from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
+Value = TypeVar("Value")
 Other = TypeVar("Other")
 
 AHEAD = 3  # tasks for each thread that may be begun before the oldest result is taken
@@ -84,9 +84,7 @@ def roomy_thread(work: Callable[[], object]) -> threading.Thread:
     return thread
 
 
-def together(
-    function: Callable[..., Outcome], calls: Sequence[tuple[object, ...]]
-) -> list[Outcome]:
+def together(function: Callable[..., Value], calls: Sequence[tuple[object, ...]]) -> list[Value]:
     """Make a few short calls at the same time, the first in this thread."""
     if len(calls) == 1:
         return [function(*calls[0])]
@@ -98,7 +96,7 @@ def together(
     return [first, *(other.result() for other in others)]
 
 
-def both(first: Callable[[], Outcome], second: Callable[[], Other]) -> tuple[Outcome, Other]:
+def both(first: Callable[[], Value], second: Callable[[], Other]) -> tuple[Value, Other]:
     """Run two independent calls concurrently, and return both results."""
     calls: list[Callable[[], Any]] = [first, second]
     one, other = in_order(call, calls)
@@ -106,11 +104,11 @@ def both(first: Callable[[], Outcome], second: Callable[[], Other]) -> tuple[Out
 
 
 def in_order(
-    function: Callable[[Item], Outcome],
+    function: Callable[[Item], Value],
     items: Iterable[Item],
     at_once: int = MOST_THREADS,
     meanwhile: Callable[[], object] = lambda: None,
-) -> Iterator[Outcome]:
+) -> Iterator[Value]:
     """Yield the result for each item in order, running up to ``at_once`` concurrently.
 
     This thread takes the first item, and calls ``meanwhile`` whenever it has to wait.
@@ -119,16 +117,16 @@ def in_order(
     return map(function, items) if width < 2 else _Tasks(function, items, width).results(meanwhile)
 
 
-class _Tasks(Generic[Item, Outcome]):
+class _Tasks(Generic[Item, Value]):
     def __init__(
-        self, function: Callable[[Item], Outcome], items: Iterable[Item], width: int
+        self, function: Callable[[Item], Value], items: Iterable[Item], width: int
     ) -> None:
         self._function, self._items, self._width = function, iter(items), width
-        self._begun: deque[Future[Outcome]] = deque()
+        self._begun: deque[Future[Value]] = deque()
         self._helpers: list[Future[None]] = []
         self._lock = threading.Lock()
 
-    def results(self, meanwhile: Callable[[], object]) -> Iterator[Outcome]:
+    def results(self, meanwhile: Callable[[], object]) -> Iterator[Value]:
         try:
             while True:
                 if self._begun and self._begun[0].done():
@@ -156,7 +154,7 @@ class _Tasks(Generic[Item, Outcome]):
                 return functools.partial(self._carry_out, item, self._begun[-1])
         return None
 
-    def _carry_out(self, item: Item, outcome: Future[Outcome]) -> None:
+    def _carry_out(self, item: Item, outcome: Future[Value]) -> None:
         try:
             outcome.set_result(self._function(item))
         except BaseException as error:

@@ -169,7 +169,7 @@ def _unexplained(grains: Array, scales: Scales) -> float:
     return float(np.nanmean(np.log1p((rest / unit) ** 2) * np.where(rest < 0, 2, 1)))
 
 
-class Candidate(NamedTuple):
+class BackgroundFit(NamedTuple):
     """A background, on the grid of the grains."""
 
     scales: Scales
@@ -198,13 +198,13 @@ def _broadest(plane: Array, objects: Scales) -> tuple[Scales, Measurement]:
     grains = sign * cell_means(plane, objects.grain)
     smooth = smoothed(grains, SMOOTHING)
 
-    def candidate(knots: int) -> Candidate:
+    def candidate(knots: int) -> BackgroundFit:
         scales = replace(objects, knots=knots)
         surface, seen = _fitted(grains, scales)
         variation = float(np.nansum(np.hypot(*np.gradient(smoothed(smooth - surface, 1)))))
         # Each knot also takes up the noise of the pixels around it.
         noise = scales.noise / knots / abs(scales.contrast)
-        return Candidate(scales, surface, seen, variation * (1 + KNOTS[knots] + noise / 3))
+        return BackgroundFit(scales, surface, seen, variation * (1 + KNOTS[knots] + noise / 3))
 
     fits = [candidate(knots) for knots in KNOTS if knots <= max(min(plane.shape), min(KNOTS))]
     first = int(np.argmin([fit.cost for fit in fits]))
@@ -245,16 +245,16 @@ def _edge_width(rest: Array, scales: Scales) -> float:
     return scales.grain * math.sqrt(max(width**2 - GRAIN_EDGE**2, 0))
 
 
-def _local_mean(grains: Array, broad: Candidate, width: float) -> Candidate:
+def _local_mean(grains: Array, broad: BackgroundFit, width: float) -> BackgroundFit:
     """Follow hills whose flanks are this wide."""
     scales = replace(broad.scales, knots=0, radius=round(width / 3))
     filled = np.where(np.isfinite(grains), grains, broad.surface)
     level = local_background(filled, scales.radius / scales.grain, scales.noise / scales.grain)
     seen = np.abs(grains - level) < OBJECT * scales.noise / scales.grain + abs(scales.contrast)
-    return Candidate(scales, level, seen, 0.0)
+    return BackgroundFit(scales, level, seen, 0.0)
 
 
-def _checked(grains: Array, fit: Candidate, narrower: Array, doubt: Array) -> Measurement:
+def _checked(grains: Array, fit: BackgroundFit, narrower: Array, doubt: Array) -> Measurement:
     """Estimate the error from two halves, and the residual, as shares of the objects' intensity."""
     (scales, surface, seen, _), known = fit, np.isfinite(grains)
     smooth, floor = smoothed(grains, SMOOTHING), OBJECT * scales.grain_noise

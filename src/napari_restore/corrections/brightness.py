@@ -9,7 +9,7 @@ from ..core.arrays import Array
 from ..core.blocks import spread
 from ..core.threads import in_order
 from .consensus import Course, shared_course
-from .patches import Patches
+from .patches import ObjectPatches
 
 SURVEYED = 48  # frames show where the objects lie, and so many are held at once
 MAX_LOST = 0.05  # of those frames, in which a bin that is used may be unknown
@@ -46,7 +46,7 @@ def measure_brightness(
     def filled(binned: Array) -> Array:
         return np.where(np.isnan(binned), usual, binned)
 
-    patches = Patches(filled(survey), known)
+    patches = ObjectPatches(filled(survey), known)
     sums, steps = np.empty((3, len(frames), len(patches.places)), np.float32), []
     means = np.empty((2, len(frames)))
     for start in range(0, len(frames), SURVEYED):

@@ -127,7 +127,7 @@ class Solution(NamedTuple):
     error: float
 
 
-class Match(NamedTuple):
+class ChannelMatch(NamedTuple):
     """The fit to detail of one width."""
 
     solution: Solution
@@ -204,7 +204,7 @@ def _peak(moved: Array, reference: Array) -> tuple[Array, float]:
     return (best + halves) % size - halves, float(match[best] / (match.std() or 1))
 
 
-def _matched(level: Sequence[Array], width: int, placing: Array, model: str) -> Match | None:
+def _matched(level: Sequence[Array], width: int, placing: Array, model: str) -> ChannelMatch | None:
     """Refine a map by Newton's method. Return None if the detail does not constrain it."""
     shape, reference = level[1].shape, level[1][::width, ::width]
     cell = CELL * max(min(shape) // (CELL * 48), 1)
@@ -226,7 +226,7 @@ def _matched(level: Sequence[Array], width: int, placing: Array, model: str) -> 
         placing = placing + (solution.map - placing) * min(STRIDE * width / (change or 1), 1)
         if change < max(SETTLED, error / 3):
             break
-    return Match(solution, error, max(misfit, change), (moved, reference), width)
+    return ChannelMatch(solution, error, max(misfit, change), (moved, reference), width)
 
 
 def _blocks(shape: Sequence[int], cell: int) -> Array:
@@ -325,7 +325,7 @@ def _chosen(solutions: Sequence[Solution], model: str) -> tuple[Solution, float,
     return best, max(best.error, solutions[1].error / 2.5), math.sqrt(max([0, *excess]))
 
 
-def _holds_in_both_halves(match: Match) -> bool:
+def _holds_in_both_halves(match: ChannelMatch) -> bool:
     """Search each half of the field anew. A shift that only one finds is a chance match."""
     moved, reference = match.planes
     side = max(min(reference.shape) // 6, 1)

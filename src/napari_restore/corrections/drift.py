@@ -15,7 +15,7 @@ from .features import band_passed, features, fixed_pattern, nan_binned
 from .findings import COVERAGE, Measurement, error_from_halves
 from .masking import MaskedFrames, projected
 from .matching import SMALLEST_SIDE, bin_size, depth_shift
-from .mosaic import Mosaic, window_of
+from .mosaic import FrameMosaic, window_of
 from .registration import SPATIAL, placed, turned, typical_radius
 from .tracking import MEMORY, PROBES, Track, Tracker
 from .warping import shifted_along
@@ -191,7 +191,7 @@ def _depths(masked: MaskedFrames, track: Track, size: int) -> tuple[Array, Measu
         masked.checkpoint()
         corner = window_of(track.poses[frame])[0]
         if frame == frames[0]:
-            running = Mosaic(volume.shape)
+            running = FrameMosaic(volume.shape)
         else:
             template = running.mean(corner)
             depths.append(depth_shift(volume, template))

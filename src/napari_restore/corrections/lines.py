@@ -39,7 +39,7 @@ def measure_offset(channels: Sequence[MaskedFrames]) -> tuple[float, Measurement
     if not strips:
         return 0.0, UNKNOWN
     width = strips[0].shape[1]
-    search = _Search(width)
+    search = _LagSearch(width)
     rough = _cross_spectra(strips, 0, search.length, DISTANCES[:1])[0].sum(axis=0)
     whole = round(float(search.centre(rough)))
     # With the whole pixels undone, the rows' ends and the mask no longer pull the rest to zero.
@@ -148,7 +148,7 @@ def _cross_spectra(
     return sums
 
 
-class _Search:
+class _LagSearch:
     """Finds lags from cross-spectra, which lie along the last axis."""
 
     def __init__(self, width: int) -> None:

@@ -21,7 +21,7 @@ def from_corner(corner: Array, angle: float) -> Array:
     return np.append(turned(STEP * corner, angle), 0)
 
 
-class Mosaic:
+class FrameMosaic:
     """A weighted sum of planes or volumes, which grows to hold them."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:

@@ -18,7 +18,7 @@ PASSES = 2  # of taking the local background away: one leaves its slope beside a
 EPOCHS = 3  # parts of the series: the background is where no object lies in any of them
 
 
-class Patches:
+class ObjectPatches:
     """Where a series' objects and background lie. Frames are finite, as (frame, 2, y, x).
 
     The even rows decide that for the odd rows, and the reverse. So neither noise nor a camera's

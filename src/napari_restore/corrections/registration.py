@@ -27,7 +27,7 @@ DT_DM, DT_M, DT_T, T_M, T_T, M_M, DT_DT, SUMS = 0, 9, 12, 15, 16, 17, 18, 19
 DT, DM, T, M, FACTORS = 0, 3, 6, 7, 8
 
 
-class Match(NamedTuple):
+class FrameMatch(NamedTuple):
     """How a frame lies on a template."""
 
     pose: Array
@@ -92,7 +92,9 @@ def _taper_and_prior(shape: tuple[int, ...]) -> tuple[Array, Array]:
     return taper.astype(np.float32), np.log(prior / prior.sum()).astype(np.float32)
 
 
-def refined(plane: Array, template: Array, start: Array, turns: bool, radius: int) -> Match | None:
+def refined(
+    plane: Array, template: Array, start: Array, turns: bool, radius: int
+) -> FrameMatch | None:
     """Climb to the top of the correlation, for features of this radius. None if there is none.
 
     The field is summed in cells, and those that disagree with the rest lose their weight. The
@@ -134,7 +136,7 @@ def refined(plane: Array, template: Array, start: Array, turns: bool, radius: in
     shares = weights * stiffness / (weights @ stiffness or 1)
     halves[:, :count] = _halves(moves, shares.reshape(grid)) * units[:count]
     correlation = total[T_M] / math.sqrt(total[T_T] * total[M_M])
-    return Match(pose, correlation, halves, 1 / (shares @ shares or math.inf))
+    return FrameMatch(pose, correlation, halves, 1 / (shares @ shares or math.inf))
 
 
 def _weights(pulls: Array, energies: Array, stiffness: Array) -> Array:

@@ -86,7 +86,7 @@ class Shading(NamedTuple):
         return note
 
 
-class _Candidate(NamedTuple):
+class _GainEstimate(NamedTuple):
     gain: Array
     error: float
     dark: float
@@ -211,13 +211,13 @@ def _step_to_another_place(fields: Array) -> int | None:
     return None
 
 
-def _from_contrast(votes: Array, known: Array, halvings: Sequence[Array]) -> _Candidate:
+def _from_contrast(votes: Array, known: Array, halvings: Sequence[Array]) -> _GainEstimate:
     terms = polynomials(known.shape, 2)[1:]
     areas = corners_and_edges(terms, known)
     ratios = votes @ (areas[:, 1:] - areas[:, :1])
     error = error_from_halves((ratios[h].mean(axis=0), ratios[~h].mean(axis=0)) for h in halvings)
     logarithm = np.tensordot(votes.mean(axis=0), terms, 1).clip(-4, 4)
-    return _Candidate(np.exp(logarithm), WORST_CORNER * error, 0.0)
+    return _GainEstimate(np.exp(logarithm), WORST_CORNER * error, 0.0)
 
 
 def _dark_under(gain: Array, background: Array) -> float:
@@ -230,7 +230,7 @@ def _dark_under(gain: Array, background: Array) -> float:
 def _from_backgrounds(
     cells: Array, coarse: Array, known: Array, halvings: Sequence[Array], dark: float | None,
     votes: Array | None, shape: Sequence[int],
-) -> Iterator[_Candidate]:  # fmt: skip
+) -> Iterator[_GainEstimate]:  # fmt: skip
     """Try several quantiles over the fields, their mean, their range and their fading."""
     shown = known[1::COARSE, 1::COARSE]
     sets = [np.ones(len(coarse), bool), *(half for h in halvings for half in (h, ~h))]
@@ -261,7 +261,7 @@ def _from_backgrounds(
 
 
 def _matching(
-    offsets: Offsets, surface: Array, error: float, other: _Candidate, known: Array
+    offsets: Offsets, surface: Array, error: float, other: _GainEstimate, known: Array
 ) -> Offsets:
     """Prefer the offsets above which a background is shaded like another statistic."""
     if other.error >= HOPELESS:
@@ -310,7 +310,7 @@ def _error_of(surfaces: Array, known: Array) -> float:
 def _above_offset(
     surface: Array, error: float, offsets: Offsets, known: Array, votes: Array | None,
     faintest: float = 0.0,
-) -> _Candidate:  # fmt: skip
+) -> _GainEstimate:  # fmt: skip
     """Average the gains that the possible offsets imply, preferring those that fit the contrast."""
     light = surface - offsets.levels[:, None, None]
     means = np.maximum(light[:, known].mean(axis=1), 1e-300)
@@ -333,10 +333,10 @@ def _above_offset(
     ratios = against_middle(gains, known)[:, 1:]
     spread = chances @ (np.mean((ratios - chances @ ratios) ** 2, axis=1) + errors**2)
     gain = np.tensordot(chances, gains, 1)
-    return _Candidate(gain, WORST_CORNER * float(spread) ** 0.5, float(chances @ offsets.levels))
+    return _GainEstimate(gain, WORST_CORNER * float(spread) ** 0.5, float(chances @ offsets.levels))
 
 
-def _dissent(candidates: Sequence[_Candidate], known: Array) -> Array:
+def _dissent(candidates: Sequence[_GainEstimate], known: Array) -> Array:
     """Measure how far beyond chance each gain lies from most others, weighted by precision.
 
     Halves do not show a bias, such as stray light that only empty fields hold.
@@ -352,7 +352,7 @@ def _dissent(candidates: Sequence[_Candidate], known: Array) -> Array:
 
 
 def _second_look(
-    gains: Sequence[Array], objects: Array, known: Array, contrast: _Candidate | None
+    gains: Sequence[Array], objects: Array, known: Array, contrast: _GainEstimate | None
 ) -> Iterator[float]:
     """Yield what each gain leaves uneven beyond chance, in the objects' mean or contrast."""
     objects = np.nan_to_num(objects)

@@ -9,8 +9,8 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.blocks import spread
 from ..core.threads import in_order
-from .mosaic import Mosaic, from_corner, window_of
-from .registration import RANDOM, SPATIAL, Match, likeliest_jump, placed, refined, turned
+from .mosaic import FrameMosaic, from_corner, window_of
+from .registration import RANDOM, SPATIAL, FrameMatch, likeliest_jump, placed, refined, turned
 
 MEMORY = 0.85  # the share of the template that outlasts a frame, so that it follows changes
 MIN_ODDS = 3.0  # their logarithm, for a match: noise alone passes about once in a hundred frames
@@ -25,7 +25,7 @@ class Track:
 
     def __init__(self, count: int) -> None:
         self.poses = np.full((count, 3), np.nan)
-        self.halves = np.full((count, SPATIAL + RANDOM, 3), np.nan)  # as in `Match`
+        self.halves = np.full((count, SPATIAL + RANDOM, 3), np.nan)  # as in `FrameMatch`
         self.correlations, self.supports = np.full((2, count), np.nan)
         self.lost: list[int] = []  # frames at which the first pass lost its hold
         self.changes = False  # frames are more like the last few than like all the others
@@ -39,7 +39,7 @@ class Track:
         """Return whether a frame is among those."""
         return not math.isnan(self.poses[frame, 0])
 
-    def keep(self, frame: int, match: Match) -> None:
+    def keep(self, frame: int, match: FrameMatch) -> None:
         """Record a frame's match."""
         self.poses[frame], self.halves[frame] = match.pose, match.halves
         self.correlations[frame], self.supports[frame] = match.correlation, match.support
@@ -69,7 +69,7 @@ class Tracker:
         for column in starts.T:
             column[list(doubtful)] = np.interp(doubtful, frames, column[list(frames)])
 
-        def again(frame: int) -> Match | None:
+        def again(frame: int) -> FrameMatch | None:
             plane, start, is_part = self.features(frame), starts[frame], shapes_template[frame]
             corner, offset = window_of(start)
             own = placed(plane, start + offset)
@@ -86,7 +86,7 @@ class Tracker:
         track.changes = bool(ratios and np.median(ratios) < AS_GOOD)
         usual = np.median(track.correlations[sure]) if sure else 1.0
 
-        def settle(frame: int, match: Match | None) -> None:
+        def settle(frame: int, match: FrameMatch | None) -> None:
             if match and (shapes_template[frame] or match.correlation > usual / 2):
                 track.keep(frame, match)
             else:
@@ -103,11 +103,11 @@ class Tracker:
             settle(frame, match)
         return track
 
-    def _onward(self, track: Track, frames: Sequence[int]) -> tuple[Array, Mosaic | None]:
+    def _onward(self, track: Track, frames: Sequence[int]) -> tuple[Array, FrameMosaic | None]:
         """Make the first pass. It returns every frame's pose, sure or not, and their mean."""
         starts, pose = np.full_like(track.poses, np.nan), np.zeros(3)
         shape = placed(self.features(frames[0]), pose).shape
-        running, whole = Mosaic(shape), Mosaic(shape)
+        running, whole = FrameMosaic(shape), FrameMosaic(shape)
         carried: Array | float = 0.0
         for number, plane in enumerate(in_order(self.features, frames)):
             self.report(0.6 * number / len(frames))
@@ -135,7 +135,7 @@ class Tracker:
 
     def _match(
         self, plane: Array, own: Array, template: Array, pose: Array, corner: Array, care: float
-    ) -> Match | None:
+    ) -> FrameMatch | None:
         jump, odds = likeliest_jump(own, template)
         if odds < care * MIN_ODDS:
             return None

@@ -273,7 +273,7 @@ class DestripeStep(Step[Destripe]):
         stopping = Stopping(CHANGE, self.method.tolerance, self.method.max_iterations)
         return run.drive(iterates, stopping, present)
 
-    def _problem(self, plane: Array, missing: Array) -> destriping.Problem:
+    def _problem(self, plane: Array, missing: Array) -> destriping.StripeProblem:
         known = ~(clipped(plane) | missing)
         if self.model == "multiplicative":
             known &= plane > 0
@@ -289,7 +289,9 @@ class DestripeStep(Step[Destripe]):
         for means in Bands([np.where(known, plane, np.nan)], 1).merged(THINNEST_BAND).means:
             errors = faults(means, FAULT_THRESHOLD * self.amplitude) / self.amplitude
             spreads += FAULT_FREEDOM * np.sqrt(np.mean(errors**2, axis=0))
-        return destriping.Problem(steps, trusted, spreads, self.length or math.inf, edge, weight)
+        return destriping.StripeProblem(
+            steps, trusted, spreads, self.length or math.inf, edge, weight
+        )
 
     def _stripes(self, knots: Array, shape: Sequence[int], dtype: np.dtype[Any]) -> Array:
         """Interpolate the stripes over a plane."""

@@ -11,7 +11,7 @@ from ..core.arrays import Array
 from ..core.blocks import Block, Samples
 from ..core.settings import choice, specs
 from ..operators.fill import best_plane
-from ..operators.mosaic import Mosaic, mosaics
+from ..operators.mosaic import HoleMosaic, mosaics
 from ..solvers.constraints import KnownPixels
 from ..solvers.driver import Run
 from . import patch_fill
@@ -139,13 +139,13 @@ class InpaintStep(SparseStep[Inpaint]):
             return Restored(block.data)
         image, holes = block.data.copy(), block.missing[0, 0]
 
-        def fill_group(mosaic: Mosaic, part: Run) -> None:
+        def fill_group(mosaic: HoleMosaic, part: Run) -> None:
             self._fill(image, holes, mosaic, replace(part, view=run.view))
 
         run.for_each(fill_group, mosaics(holes))
         return Restored(image)
 
-    def _fill(self, image: Array, holes: Array, mosaic: Mosaic, run: Run) -> None:
+    def _fill(self, image: Array, holes: Array, mosaic: HoleMosaic, run: Run) -> None:
         units = paper_units(self.value_range)
         data, free = units.inward(mosaic.gather(image[0, 0])), mosaic.gather(holes)
         trend = 0.0 if mosaic.is_inner else _ramp(data, free)

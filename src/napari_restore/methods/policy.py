@@ -10,7 +10,7 @@ from ..core.blocks import Samples
 from ..noise.diagnosis import Diagnosis
 from ..noise.model import Noise
 from ..selection.crops import STACK_PLANES, as_series, detailed_crop
-from ..selection.safety import Outcome, try_on
+from ..selection.safety import TrialResult, try_on
 from ..selection.scores import BlindSpot, Candidate
 from ..selection.search import line_search
 from ..solvers.driver import Run
@@ -28,7 +28,7 @@ BLIND_BIAS = 1.5  # the blind-spot score picks up to this even if the noise leve
 MAX_BLIND_STRENGTH = 4.0
 STRONG_NOISE = 0.08  # of the range; under fainter noise, a bad fit is more likely texture
 
-SafetyCheck = Callable[[FrameletDenoise | FrameletBased], Outcome]
+SafetyCheck = Callable[[FrameletDenoise | FrameletBased], TrialResult]
 
 
 def framelet_for(found: Diagnosis, samples: Samples, run: Run) -> FrameletDenoise:
@@ -70,7 +70,7 @@ def safety_check(samples: Samples, noise: Noise, run: Run) -> SafetyCheck:
     axis = samples.blocks[0].depth_axis
 
     @cache
-    def check(denoiser: FrameletDenoise | FrameletBased) -> Outcome:
+    def check(denoiser: FrameletDenoise | FrameletBased) -> TrialResult:
         step = denoiser.step()
         return try_on(samples, step.needs.trial_depth(axis, axis), as_candidate(step), noise, run)
 

@@ -15,7 +15,7 @@ from ..selection.search import least_risk, matching_residual
 from ..solvers.driver import Run
 from ..solvers.iterates import ENERGY, ERROR_BOUND, Stopping
 from ..solvers.rof import primal_dual
-from ..solvers.rof.dual import Problem, dual_iterates
+from ..solvers.rof.dual import ROFProblem, dual_iterates
 from ..solvers.rof.planes import plane_iterates
 from .applying import as_candidate
 from .base import AnyStep, ChannelData, Method, Restored, Step, limit_setting, rounded
@@ -207,7 +207,7 @@ class ROFStep(Step[ROF]):
             solver = primal_dual.PrimalDual(data, weight, block.metric)
             iterates = solver.iterates(stopping, run.is_watched)
         else:
-            problem = Problem(data, weight, self.scheme, self.boundary, block.metric)
+            problem = ROFProblem(data, weight, self.scheme, self.boundary, block.metric)
             update = "fista" if self.method.solver == "accelerated" else self.method.solver
             iterates = dual_iterates(problem, update, self.multiscale, stopping)
         factors = {ENERGY: units.span**2, ERROR_BOUND: units.span}

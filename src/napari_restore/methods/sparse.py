@@ -114,10 +114,10 @@ class SparseStep(Step[Sparse]):
         return inpainting.total_variation(constraint, start)
 
     @property
-    def scheme(self) -> inpainting.Scheme:
+    def scheme(self) -> inpainting.L0Scheme:
         """The iteration on the l0 model."""
         first_beta = self.method.first_beta or inpainting.FIRST_BETA
-        return inpainting.Scheme(self.solver, self.alpha, self.beta, self.patience, first_beta)
+        return inpainting.L0Scheme(self.solver, self.alpha, self.beta, self.patience, first_beta)
 
     @property
     def needs(self) -> Needs:

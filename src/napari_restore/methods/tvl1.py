@@ -13,7 +13,7 @@ from ..core.units import Units
 from ..noise.impulses.detection import DETECTORS, Detection
 from ..noise.impulses.explained import PLANES_EACH_WAY
 from ..operators.fill import smooth_fill
-from ..operators.mosaic import Mosaic, mosaics
+from ..operators.mosaic import HoleMosaic, mosaics
 from ..solvers import tvl1
 from ..solvers.driver import Run
 from ..solvers.iterates import CHANGE, Stopping
@@ -272,7 +272,7 @@ class TVL1Step(Step[TVL1]):
         return Restored(image, damaged)
 
     def _fill_around_holes(self, plane: Array, holes: Array, block: Block, run: Run) -> None:
-        def fill_group(mosaic: Mosaic, part: Run) -> None:
+        def fill_group(mosaic: HoleMosaic, part: Run) -> None:
             data, free = (mosaic.gather(array)[None, None] for array in (plane, holes))
             filled = self._fill(Block(data, metric=block.metric), free, part)
             mosaic.scatter(filled[0, 0], plane, holes)
@@ -288,7 +288,7 @@ class TVL1Step(Step[TVL1]):
             recorded = units.inward(block.recorded[back].astype(data.dtype))
             np.copyto(data, recorded, where=holes & np.isfinite(recorded))
         weights = (self.tv_weight, self.smoothness, self.fits_damaged)
-        problem = tvl1.Problem(data, holes, self.model, *weights, block.metric)
+        problem = tvl1.TVL1Problem(data, holes, self.model, *weights, block.metric)
         stopping = Stopping(CHANGE, self.tolerance, self.max_iterations)
         if self.solver == "fixed_point":
             method = self.method

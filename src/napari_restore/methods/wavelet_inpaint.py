@@ -231,7 +231,7 @@ class WaveletInpaintStep(SparseStep[WaveletInpaint]):
         return super().iterates(constraint, start)
 
     @property
-    def scheme(self) -> inpainting.Scheme:
+    def scheme(self) -> inpainting.L0Scheme:
         method = self.method
         return replace(super().scheme, rho=method.rho, inner_tolerance=method.inner_tolerance)
 

@@ -12,7 +12,7 @@ THREADED_SIZE = 200_000  # smaller transforms are quicker on one thread
 PAIRED_SIZE = 50_000  # and so are smaller pairs of them
 
 
-class Blur:
+class PeriodicBlur:
     """Convolution with a (z, y, x) kernel whose centre is at index n // 2."""
 
     def __init__(self, kernel: Array, like: Volume) -> None:

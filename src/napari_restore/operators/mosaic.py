@@ -9,7 +9,7 @@ Box = tuple[slice, slice]
 WIDTH = 500  # pixels on a shelf before the next is begun; it only sets the mosaic's shape
 
 
-class Mosaic:
+class HoleMosaic:
     """Boxes of a plane on shelves, the tallest first."""
 
     def __init__(self, boxes: list[Box], shape: tuple[int, ...], is_inner: bool) -> None:
@@ -38,7 +38,7 @@ class Mosaic:
             np.copyto(plane[box], mosaic[place], where=holes[box])
 
 
-def mosaics(holes: Array) -> list[Mosaic]:
+def mosaics(holes: Array) -> list[HoleMosaic]:
     """Build one mosaic of all inner holes, and one for each box at the plane's border."""
     inner: list[Box] = []
     outer: list[Box] = []
@@ -47,5 +47,5 @@ def mosaics(holes: Array) -> list[Mosaic]:
         away_from_edge = holes[box][margin:-margin, margin:-margin]
         surrounded = np.count_nonzero(away_from_edge) == np.count_nonzero(holes[box])
         (inner if surrounded else outer).append(box)
-    alone = [Mosaic([box], holes.shape, is_inner=False) for box in outer]
-    return [Mosaic(inner, holes.shape, is_inner=True), *alone] if inner else alone
+    alone = [HoleMosaic([box], holes.shape, is_inner=False) for box in outer]
+    return [HoleMosaic(inner, holes.shape, is_inner=True), *alone] if inner else alone

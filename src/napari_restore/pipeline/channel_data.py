@@ -25,7 +25,7 @@ MEASURED_VALUES = 2**21  # in a tile of several planes, so that few summaries ar
 
 
 @dataclass(frozen=True)
-class SourceChannel:
+class SourceChannelData:
     """The `ChannelData` of a source, for one method."""
 
     cache: Cache
@@ -64,7 +64,7 @@ class SourceChannel:
     def recording(self) -> Recording:
         return self.cache.source.recording()
 
-    def after(self, steps: Sequence[AnyStep]) -> "SourceChannel":
+    def after(self, steps: Sequence[AnyStep]) -> "SourceChannelData":
         return replace(self, earlier=tuple(steps))
 
     def map_tiles(self, measure: Callable[[Block], Value], run: Run) -> Iterator[Value]:

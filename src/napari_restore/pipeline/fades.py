@@ -7,10 +7,10 @@ import numpy as np
 
 from ..core.arrays import Array
 from .axes import Index
-from .steps import Outcome
+from .steps import StepResult
 from .tiles import Tile, within
 
-Write = Callable[[Index, Outcome], object]  # may be called from several threads at once
+Write = Callable[[Index, StepResult], object]  # may be called from several threads at once
 
 
 class Fader:
@@ -18,9 +18,9 @@ class Fader:
 
     def __init__(self, write: Write) -> None:
         self._write, self._lock = write, threading.Lock()
-        self._waiting: dict[str, dict[str, Outcome]] = {}
+        self._waiting: dict[str, dict[str, StepResult]] = {}
 
-    def write(self, tile: Tile, outcome: Outcome) -> None:
+    def write(self, tile: Tile, outcome: StepResult) -> None:
         """Write the result for ``tile.made``."""
         if tile.head is None and tile.tail is None:
             self._write(tile.write, outcome)
@@ -35,7 +35,7 @@ class Fader:
             if index is not None:
                 self._meet(index, side, _part(outcome, within(index, tile.made), copy=True), axis)
 
-    def _meet(self, index: Index, side: str, outcome: Outcome, axis: int) -> None:
+    def _meet(self, index: Index, side: str, outcome: StepResult, axis: int) -> None:
         with self._lock:
             sides = self._waiting.setdefault(str(index), {})
             sides[side] = outcome
@@ -45,11 +45,13 @@ class Fader:
         earlier, later = sides["earlier"].image, sides["later"].image
         rising = np.linspace(0, 1, later.shape[axis] + 2, dtype=later.dtype)[1:-1]
         weights = rising.reshape(-1, *[1] * (later.ndim - axis - 1))
-        self._write(index, Outcome(earlier + weights * (later - earlier), sides["later"].damaged))
+        self._write(
+            index, StepResult(earlier + weights * (later - earlier), sides["later"].damaged)
+        )
 
 
-def _part(outcome: Outcome, index: Index, copy: bool = False) -> Outcome:
+def _part(outcome: StepResult, index: Index, copy: bool = False) -> StepResult:
     def cut(values: Array) -> Array:
         return values[index].copy() if copy else values[index]
 
-    return Outcome(cut(outcome.image), None if outcome.damaged is None else cut(outcome.damaged))
+    return StepResult(cut(outcome.image), None if outcome.damaged is None else cut(outcome.damaged))

@@ -13,7 +13,7 @@ from ..methods.base import AnyStep, Table, Unchanged
 from ..noise.unmeasured import Unmeasured
 from ..solvers.driver import Run
 from .cache import Cache, Diagnoses
-from .channel_data import Inputs, SourceChannel
+from .channel_data import Inputs, SourceChannelData
 from .executor import Executor
 from .order import in_right_order, is_open
 from .pool import Pool
@@ -69,7 +69,7 @@ def prepare(
             methods = [_leaving_alone(regions, method) for method in methods]
             steps: list[AnyStep] = []
             for number, method in enumerate(methods):
-                data = SourceChannel(
+                data = SourceChannelData(
                     cache, channel, methods, method, told, executor or Executor(), inputs,
                     part.notes, tuple(steps), regions,
                 )  # fmt: skip
@@ -120,7 +120,7 @@ def measured_over(
             # Each image's fill and lettering are taken to have the values of the first one's.
             has_values = bool(cache.samples(channel, method.sampling).blocks)
             regions = cache.unmeasured(channel, method.sampling) if has_values else Unmeasured()
-            data = SourceChannel(
+            data = SourceChannelData(
                 cache, channel, [_leaving_alone(regions, method)], method, told, executor, {},
                 run.notes, folder=sources,
             )  # fmt: skip

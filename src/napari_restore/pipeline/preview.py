@@ -14,7 +14,7 @@ from .fades import Fader
 from .plan import Plan, prepare
 from .recipe import Recipe
 from .source import Source
-from .steps import Outcome, restore_tile
+from .steps import StepResult, restore_tile
 from .tiles import ALIGN, Tiling, within
 
 
@@ -60,7 +60,7 @@ def preview(plan: Plan, index: Index, run: Run, draft: bool = False) -> tuple[Ar
     shown = layout.boxed(index, dict(zip(layout.grid_axes, box, strict=True)))
     parts: list[Array] = []
 
-    def keep(written: Index, outcome: Outcome) -> None:
+    def keep(written: Index, outcome: StepResult) -> None:
         pairs = zip(shown, written, strict=True)
         if all(wide.start <= at.start < wide.stop for at, wide in pairs):
             parts.append(outcome.image[within(shown, written)].copy())

@@ -28,7 +28,7 @@ from .plan import Plan, prepare
 from .recipe import Recipe, as_recipe
 from .schedule import execute, schedule
 from .source import Source
-from .steps import Outcome
+from .steps import StepResult
 
 IN_MEMORY_SHARE = 0.6  # of what is free, so that the tiles and the viewer still have room
 
@@ -168,7 +168,7 @@ class _Output:
         self.image, self.damaged = empty(shape, source.dtype), empty(shape, np.dtype(bool))
         self.marks_damage = False
 
-    def write(self, index: Index, outcome: Outcome) -> None:
+    def write(self, index: Index, outcome: StepResult) -> None:
         is_whole = outcome.image.shape == self.image.shape and outcome.image.flags.c_contiguous
         if is_whole and not self._on_disk:
             self.image = outcome.image

@@ -14,7 +14,7 @@ from .executor import Executor
 from .fades import Fader, Write
 from .plan import Plan
 from .source import Source
-from .steps import Outcome, restore_tile
+from .steps import StepResult, restore_tile
 from .tiles import Tile, Tiling
 
 
@@ -49,7 +49,7 @@ def execute(job: Schedule, write: Write, run: Run, executor: Executor) -> int:
     """Restore and write the tiles, and return how many were done before any stop."""
     fader = Fader(write)
 
-    def deliver(task: Task, outcome: Outcome) -> None:
+    def deliver(task: Task, outcome: StepResult) -> None:
         fader.write(task.tile, outcome)
 
     run, done = replace(run, share=(run.share[0], 1.0)), 0
@@ -63,7 +63,7 @@ def execute(job: Schedule, write: Write, run: Run, executor: Executor) -> int:
     return done
 
 
-def _carry_out(source: Source, task: Task, run: Run) -> Outcome:
+def _carry_out(source: Source, task: Task, run: Run) -> StepResult:
     run = replace(run, stage=task.steps[0].method.title) if task.steps else run
     run.checkpoint()
     return restore_tile(source, task.steps, task.tile, run)

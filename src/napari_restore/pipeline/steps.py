@@ -18,14 +18,14 @@ from .source import Source, has_known_values
 from .tiles import Tile, within
 
 
-class Outcome(NamedTuple):
+class StepResult(NamedTuple):
     """The result of running steps on a block or a tile."""
 
     image: Array
     damaged: Array | None  # which values were damaged or missing
 
 
-def restore_tile(source: Source, steps: Sequence[AnyStep], tile: Tile, run: Run) -> Outcome:
+def restore_tile(source: Source, steps: Sequence[AnyStep], tile: Tile, run: Run) -> StepResult:
     """Read a tile, run the steps on it, and return the restored values of ``tile.made``."""
     layout, notes = source.layout, Notes()
     block, alpha, masked, invalid = source.read(tile.read)
@@ -76,7 +76,7 @@ def restore_tile(source: Source, steps: Sequence[AnyStep], tile: Tile, run: Run)
         image = image.copy()  # it may be the user's own array
     if damaged is not None:
         damaged = arrange(damaged, np.zeros(alpha.shape, bool))
-    return Outcome(arrange(image), damaged)
+    return StepResult(arrange(image), damaged)
 
 
 def _run_on_moved(steps: Sequence[AnyStep], block: Block, run: Run) -> Volume:
@@ -95,14 +95,14 @@ def _run_on_moved(steps: Sequence[AnyStep], block: Block, run: Run) -> Volume:
 
 def run_on_measured(
     steps: Sequence[AnyStep], block: Block, run: Run, invalid: Array | None
-) -> Outcome:
+) -> StepResult:
     """Run the steps so that fill, lettering and saturation neither change nor spread."""
     if not (unmeasured := unmeasured_in(step.method for step in steps)):
         return run_steps(steps, block, run, invalid)
     bridged, marks = unmeasured.bridged(block)
     image, damaged = run_steps(steps, bridged, run, invalid)
     image = unmeasured.put_back(image, block.data, marks)
-    return Outcome(image, None if damaged is None else damaged & ~marks.written)
+    return StepResult(image, None if damaged is None else damaged & ~marks.written)
 
 
 def unmeasured_in(methods: Iterable[Method]) -> Unmeasured:
@@ -111,7 +111,9 @@ def unmeasured_in(methods: Iterable[Method]) -> Unmeasured:
     return next(filter(None, named), Unmeasured())
 
 
-def run_steps(steps: Sequence[AnyStep], block: Block, run: Run, invalid: Array | None) -> Outcome:
+def run_steps(
+    steps: Sequence[AnyStep], block: Block, run: Run, invalid: Array | None
+) -> StepResult:
     """Apply each step to the result of the last.
 
     The first step fills what is masked. After it, only steps that repair see the mask again;
@@ -127,4 +129,4 @@ def run_steps(steps: Sequence[AnyStep], block: Block, run: Run, invalid: Array |
         )
         if found is not None:
             damaged = found if damaged is None else damaged | found
-    return Outcome(image, damaged)
+    return StepResult(image, damaged)

@@ -23,7 +23,7 @@ MIN_OBJECTS = 5  # single shares scatter by 0.15, so the median of fewer is most
 HARMFUL_LOSS, HARMLESS_LOSS = 0.5, 0.2
 
 
-class Outcome(NamedTuple):
+class TrialResult(NamedTuple):
     """What a denoiser did to a crop. A share that could not be measured is 1."""
 
     spots: float  # the share kept of faint spots that lie in one plane
@@ -41,12 +41,14 @@ class Outcome(NamedTuple):
             return "took more than a third of the height of dim cells' transients"
         return None
 
-    def flattens_transients(self, other: "Outcome") -> bool:
+    def flattens_transients(self, other: "TrialResult") -> bool:
         """Return whether it lowers transients, and the other denoiser does so no more."""
         return self.transients < min(GOOD_TRANSIENT_KEPT, other.transients + STANDARD_ERROR)
 
 
-def try_on(samples: Samples, depth: int, candidate: Candidate, noise: Noise, run: Run) -> Outcome:
+def try_on(
+    samples: Samples, depth: int, candidate: Candidate, noise: Noise, run: Run
+) -> TrialResult:
     """Denoise a crop with and without planted objects. The denoiser draws on ``depth`` planes."""
     side = MOVIE_SIDE if samples.blocks[0].is_series else SIDE
     crop = detailed_crop(samples, max(depth, planes_to_compare(noise.plane_correlation)), side)
@@ -58,10 +60,10 @@ def try_on(samples: Samples, depth: int, candidate: Candidate, noise: Noise, run
     kept = {probe: kept_share(own) for probe, own in found.items() if len(own) >= MIN_OBJECTS}
     loss = detail_loss(crop.data, plain, noise.plane_correlation)
     removed = examine_removed(crop, plain, noise, high - low)
-    return Outcome(kept.get(BRIEF_EVENT, 1.0), kept.get(FIRING_CELL, 1.0), loss, removed)
+    return TrialResult(kept.get(BRIEF_EVENT, 1.0), kept.get(FIRING_CELL, 1.0), loss, removed)
 
 
-def safe_factor(outcome_at: Callable[[float], Outcome], run: Run) -> float:
+def safe_factor(outcome_at: Callable[[float], TrialResult], run: Run) -> float:
     """Find the factor on the strength at which a denoiser does no harm, or 0 if there is none."""
     if (harm := outcome_at(1.0).harm(HARMFUL_LOSS)) is None:
         return 1.0

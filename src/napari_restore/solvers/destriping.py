@@ -30,7 +30,7 @@ SWEEPS, RELAXATION = 2, 1.5  # of line over-relaxation, for each reweighting
 
 
 @dataclass(frozen=True)
-class Problem:
+class StripeProblem:
     """A plane, in units of the stripes' standard deviation."""
 
     steps: Array  # d_x f
@@ -56,7 +56,7 @@ class Problem:
         return squares, 1 / (2 * spacing)
 
 
-def reweighted(problem: Problem) -> Iterator[Iterate]:
+def reweighted(problem: StripeProblem) -> Iterator[Iterate]:
     """Yield s on its knots. Each step lowers a quadratic that lies above the energy.
 
     The energy is not convex. The minimum nearest to s = 0 is the one wanted: deeper ones take in

@@ -13,7 +13,7 @@ from ..core.threads import MOST_THREADS, in_order
 from .iterates import Iterate, Record, Stopping
 
 Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
+Value = TypeVar("Value")
 SHORT_STEPS = 0.1  # of the usual step size
 
 
@@ -68,15 +68,15 @@ class Run:
 
     def each(
         self,
-        work: Callable[[Item, "Run"], Outcome],
+        work: Callable[[Item, "Run"], Value],
         items: Sequence[Item],
         at_once: int = MOST_THREADS,
-    ) -> Iterator[Outcome]:
+    ) -> Iterator[Value]:
         """Run independent parts concurrently, and yield their results in order."""
         before, leader = self.record.iterations, Record()
         view, is_whole = (self.view, self.is_whole) if len(items) == 1 else (None, False)
 
-        def run_part(number: int) -> tuple[Outcome, Notes, Record]:
+        def run_part(number: int) -> tuple[Value, Notes, Record]:
             nonlocal leader
             record, leads = Record(before), self.leads and self.monitor.is_heard
             if leads := leads and not leader.entries:
@@ -102,7 +102,7 @@ class Run:
         for _ in self.each(work, items, at_once):
             pass
 
-    def gathered(self, parts: Iterable[tuple[Outcome, Notes, Record]]) -> Iterator[Outcome]:
+    def gathered(self, parts: Iterable[tuple[Value, Notes, Record]]) -> Iterator[Value]:
         """Merge the parts' notes and records. The first history among them stands for all."""
         recorded = len(self.record.entries)
         for outcome, notes, record in parts:

@@ -29,7 +29,7 @@ TV_START_STEP = 16.0  # a longer step, for a start that need not converge
 
 
 @dataclass(frozen=True)
-class Scheme:
+class L0Scheme:
     """One of the paper's five iterations on model (8)."""
 
     name: str  # adaptive, accelerated, fixed_point, pama or fbsa
@@ -42,7 +42,7 @@ class Scheme:
 
 
 def l0(
-    constraint: Constraint, start: Array, framelet: Framelet, scheme: Scheme
+    constraint: Constraint, start: Array, framelet: Framelet, scheme: L0Scheme
 ) -> Iterator[Iterate]:
     """Iterate. With alpha = 1, which the proof does not cover, z is never stored."""
     name, alpha, u, ahead = scheme.name, scheme.alpha, start, start.copy()
@@ -126,7 +126,7 @@ def total_variation(
 
 
 def l0_from_total_variation(
-    constraint: Constraint, start: Array, framelet: Framelet, scheme: Scheme, iterations: int
+    constraint: Constraint, start: Array, framelet: Framelet, scheme: L0Scheme, iterations: int
 ) -> Iterator[Iterate]:
     """Take some steps on the TV model first. They fill in coarse coefficients, at which l0 is poor.
 

@@ -27,7 +27,7 @@ STEP_LATITUDE, LEAST_DAMAGE = 2, 0.01
 
 
 @dataclass(frozen=True)
-class Problem:
+class TVL1Problem:
     """One instance, with intensities between about 0 and 1."""
 
     data: Volume  # f
@@ -56,7 +56,7 @@ class Problem:
 
 
 def fixed_point(
-    problem: Problem,
+    problem: TVL1Problem,
     alpha: float | None = None,
     beta: float | None = None,
     gamma: float | None = None,
@@ -112,7 +112,7 @@ def fixed_point(
         yield Iterate(u, {ENERGY: problem.energy(u), CHANGE: change}, step_share=step_share)
 
 
-def primal_dual(problem: Problem, start: Volume, stopping: Stopping) -> Iterator[Iterate]:
+def primal_dual(problem: TVL1Problem, start: Volume, stopping: Stopping) -> Iterator[Iterate]:
     """Run Chambolle and Pock's iteration. Its change is the RMS over the damaged pixels."""
     f, rho, lam, number = problem.data, problem.tv_weight, problem.smoothness, start.dtype.type
     weights = grad.axis_weights(f, problem.metric)

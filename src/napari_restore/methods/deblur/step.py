@@ -13,7 +13,7 @@ from ...core.errors import InputError, size_text
 from ...noise.estimation.octaves import opponent_colours
 from ...psf.measured import cropped_to
 from ...solvers.deblur.groups import ROUNDS, grouped
-from ...solvers.deblur.stages import Scheme, Stages
+from ...solvers.deblur.stages import DeblurScheme, Stages
 from ...solvers.driver import Run
 from ...solvers.iterates import CHANGE, Stopping
 from ..base import Restored, Step
@@ -41,7 +41,7 @@ class DeblurStep(Step[DeblurFields]):
     def stages(self, block: Block) -> Stages:
         """Detect a block's impulses and set up its solver."""
         neighbours, nonlocal_factor = self.method.nonlocal_links
-        scheme = Scheme(
+        scheme = DeblurScheme(
             psf=np.array(self.psf),
             periodic=self.method.boundary == "periodic",
             fixed_margin=bool(self.method.fixed_margin),

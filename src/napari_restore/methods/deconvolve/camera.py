@@ -11,7 +11,7 @@ from ...core.blocks import Block, Samples
 from ...noise.estimation.level import measure_noise
 from ...noise.impulses.filters import hot_and_dead
 from ...operators.averaging import local_mean
-from ...solvers.deconvolution.blur import Blur, spot_depth
+from ...solvers.deconvolution.blur import PaddedBlur, spot_depth
 from ...solvers.deconvolution.poisson import Counts
 
 MAX_PHOTONS = 1e5  # across the image's range: noiseless data is treated as if it had this many
@@ -31,7 +31,7 @@ class Camera(NamedTuple):
     read_noise: float
     background: float
 
-    def counts(self, values: Array, fitted: Array, blur: Blur) -> Counts:
+    def counts(self, values: Array, fitted: Array, blur: PaddedBlur) -> Counts:
         """Convert a (z, y, x) volume to photon counts."""
         shift = (self.read_noise / self.gain) ** 2
         photons = np.maximum((values - self.background) / self.gain + shift, 0)

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import Array, Metric
 from ...core.blocks import Block
 from ...core.settings import choice, setting
-from ...solvers.deconvolution.blur import WIDEST_MARGIN, Blur
+from ...solvers.deconvolution.blur import WIDEST_MARGIN, PaddedBlur
 from ...solvers.deconvolution.haze import FINE_MARGIN, sharp_start, start_without_haze
 from ...solvers.deconvolution.poisson import Counts, Start, penalized, richardson_lucy
 from ...solvers.deconvolution.priors import Roughness
@@ -140,7 +140,7 @@ class DeconvolveFields(OpticsFields):
         """Convert a block of one colour to photons. Only its ``known`` voxels are fitted."""
         shape = block.data.shape[1:]
         kernel = self.kernel(shape) if kernel is None else kernel
-        blur = Blur(kernel, shape, FINE_MARGIN if self.two_grids else WIDEST_MARGIN)
+        blur = PaddedBlur(kernel, shape, FINE_MARGIN if self.two_grids else WIDEST_MARGIN)
         fitted = block.measured[0] if known is None else known
         return self.camera.counts(block.data[0], fitted, blur)
 

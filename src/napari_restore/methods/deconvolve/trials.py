@@ -11,7 +11,7 @@ from ...core.blocks import Block, Samples
 from ...selection.crops import busiest
 from ...selection.scores import CrossValidation
 from ...selection.search import report_scores
-from ...solvers.deconvolution.blur import Blur, spot_width
+from ...solvers.deconvolution.blur import PaddedBlur, spot_width
 from ...solvers.driver import Run
 from ..base import rounded
 from .camera import Camera, hot_pixels
@@ -59,7 +59,7 @@ def brightest_block(samples: Samples) -> Block:
 class Trial(Generic[Fields]):
     """A solve with some voxels held out, which can be continued."""
 
-    def __init__(self, step: Fields, crop: Block, blur: Blur, run: Run) -> None:
+    def __init__(self, step: Fields, crop: Block, blur: PaddedBlur, run: Run) -> None:
         known = crop.measured[0]
         self.step, self._run = step, run
         self.score = CrossValidation(known, HELD_OUT)
@@ -91,7 +91,7 @@ class Trial(Generic[Fields]):
 
 def with_best_prior(asked: Fields, crop: Block, kernel: Array, run: Run) -> Fields:
     """Fill in the prior, its weight and knee, and the number of iterations."""
-    blur = Blur(kernel, crop.data.shape[1:])
+    blur = PaddedBlur(kernel, crop.data.shape[1:])
     tried: list[Trial[Fields]] = []
 
     def trial(step: Fields, rounds: int = FIRST_ROUNDS) -> Trial[Fields]:

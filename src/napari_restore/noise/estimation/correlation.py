@@ -10,7 +10,7 @@ from scipy import optimize
 from ...core.arrays import Array
 from ...core.ranks import median
 from ..model import Correlation
-from .patches import ORDER, SIDE, Patches, averaging, expected_power, quietest
+from .patches import ORDER, SIDE, CosinePatches, averaging, expected_power, quietest
 
 HALVES = (np.arange(SIDE * SIDE) // SIDE % 2 == 0, np.arange(SIDE * SIDE) // SIDE % 2 == 1)
 RANKINGS = [averaging(~half & (ORDER > 0) & (ORDER < 7)) for half in HALVES]
@@ -24,7 +24,7 @@ GLANCE = 3000  # patches, enough to estimate that slope
 LEAST_EVENNESS = -1.45  # the mean log of the bands over their mean, which is -1.27 for noise
 
 
-def find_correlation(patches: Patches, groups: list[slice]) -> Correlation:
+def find_correlation(patches: CosinePatches, groups: list[slice]) -> Correlation:
     """Fit a correlation to the quiet patches, and return it if it passes the tests for noise."""
     stride = max(len(patches.means) // GLANCE, 1)
     if _steepest_fall(_log_spectrum(patches, groups, stride)) < NEARLY_WHITE:
@@ -45,7 +45,7 @@ def find_correlation(patches: Patches, groups: list[slice]) -> Correlation:
     return correlation if levels_off and _evenness(whitened) > LEAST_EVENNESS else Correlation()
 
 
-def _log_spectrum(patches: Patches, groups: list[slice], stride: int = 1) -> Array:
+def _log_spectrum(patches: CosinePatches, groups: list[slice], stride: int = 1) -> Array:
     spectra, weights = [], []
     for group in groups:
         power = patches.power[group][::stride]

@@ -27,7 +27,7 @@ from .orientation import in_standard_orientation
 from .patches import (
     ORDER,
     SIDE,
-    Patches,
+    CosinePatches,
     averaging,
     cosine_patches,
     expected_power,
@@ -141,7 +141,7 @@ def _from_coarse_grain(samples: Samples, fine: Noise) -> Noise | None:
     )
 
 
-def _exceeds(noise: Noise, changes: Patches) -> bool:
+def _exceeds(noise: Noise, changes: CosinePatches) -> bool:
     """Return whether the model has more power than the changes between planes, at any scale."""
     spectra = noise.spectra or (Spectrum.of(noise.correlation),)
     modelled = np.mean([spectrum.band_variances(SIDE).ravel() for spectrum in spectra], axis=0)
@@ -153,7 +153,7 @@ def _exceeds(noise: Noise, changes: Patches) -> bool:
     )
 
 
-def _from_patches(patches: Patches, correlation: Correlation | None = None) -> Noise:
+def _from_patches(patches: CosinePatches, correlation: Correlation | None = None) -> Noise:
     groups = _brightness_groups(patches.means)
     correlation = correlation or find_correlation(patches, groups)
     expected = expected_power(correlation).astype(np.float32)
@@ -200,7 +200,7 @@ def _brightness_groups(means: Array) -> list[slice]:
 
 
 def _level(
-    patches: Patches, group: slice, correlation: Correlation, averages: Array
+    patches: CosinePatches, group: slice, correlation: Correlation, averages: Array
 ) -> tuple[float, ...]:
     """Estimate a group's brightness, its noise variance, its patch count and its spectral tilt.
 
@@ -237,7 +237,7 @@ def _share_a_spectrum(variance: Array, finest: Array) -> Array:
 
 
 def _fit_variance(
-    brightness: Array, variance: Array, count: Array, patches: Patches
+    brightness: Array, variance: Array, count: Array, patches: CosinePatches
 ) -> VarianceModel:
     """Fit the simplest polynomial that explains the variances."""
     offset = min(patches.darkest, float(brightness.min()))

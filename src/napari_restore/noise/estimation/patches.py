@@ -28,7 +28,7 @@ LEAST_POWER = 0.02  # of unit noise: the smallest divisor
 
 
 @dataclass(frozen=True)
-class Patches:
+class CosinePatches:
     """Squared orthonormal cosine coefficients of patches, in units of ``unit`` squared."""
 
     power: Array  # (patch, band), the darkest patch first
@@ -47,7 +47,7 @@ class Patches:
         return mean_skewness((values - values.mean(axis=(1, 2), keepdims=True)) / self.unit)
 
 
-def cosine_patches(samples: Samples, lag: int = 0) -> Patches | None:
+def cosine_patches(samples: Samples, lag: int = 0) -> CosinePatches | None:
     """Collect patches from every plane and colour, but none that would misreport the noise.
 
     Those are patches with gaps, with constant parts (padding, a masked background), or with
@@ -79,7 +79,7 @@ def cosine_patches(samples: Samples, lag: int = 0) -> Patches | None:
     chosen = np.flatnonzero(usable)[rising(means[usable])]
     unit = float(np.abs(windows.first_pixels(chosen) - centres[chosen]).mean()) or 1.0
     bands = windows.cosine_bands(chosen, centres[chosen], unit)
-    return Patches(np.square(bands, out=bands), means[chosen], unit, darkest, windows, chosen)
+    return CosinePatches(np.square(bands, out=bands), means[chosen], unit, darkest, windows, chosen)
 
 
 def mean_skewness(centred: Array) -> float:

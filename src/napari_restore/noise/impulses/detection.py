@@ -12,7 +12,7 @@ from ...core.errors import InputError
 from ...core.settings import Settings, choice, setting
 from . import filters as filters
 from .dense import LEAST_DENSE, dense_share, unlikely_intact
-from .evidence import Evidence, overlay_value
+from .evidence import ImpulseEvidence, overlay_value
 from .explained import FEWEST_FRAMES, beyond_local_noise, staying_put, threshold_above_cells
 from .random_valued import THRESHOLDS, centre_weighted
 
@@ -103,7 +103,7 @@ class Detection(Settings):
         """Pick the detector if it is automatic, and fill in its values."""
         if not self.is_undecided:
             return self
-        evidence, detector = Evidence.of(samples), self.detector
+        evidence, detector = ImpulseEvidence.of(samples), self.detector
         fixed = evidence.fixed_values() if detector in ("auto", *FIXED) else {}
         text = None
         if detector == "auto" and sum(fixed.values()) > FEWEST_FIXED:
@@ -114,7 +114,7 @@ class Detection(Settings):
             text = overlay_value(samples)
         dense = dense_share(samples) if detector in ("auto", "centre_weighted") else 0.0
         if detector == "auto":
-            beside_text = evidence if text is None else Evidence.of(samples.without((text,)))
+            beside_text = evidence if text is None else ImpulseEvidence.of(samples.without((text,)))
             otherwise = "hot_pixels" if text is None else "range"
             detector = "centre_weighted" if dense or beside_text.random_share() else otherwise
         if detector in FIXED and not (fixed or self.impulse_values):

@@ -49,13 +49,13 @@ RIM_CONTRAST = 0.12  # of the range: by this, four fifths of the pixels beside a
 
 
 @dataclass(frozen=True)
-class Evidence:
+class ImpulseEvidence:
     """Known pixels with their eight neighbours."""
 
     windows: Array  # (9, sample)
 
     @classmethod
-    def of(cls, samples: Samples) -> "Evidence":
+    def of(cls, samples: Samples) -> "ImpulseEvidence":
         """Take neighbourhoods evenly from every plane that is not constant."""
         stride = int(np.sqrt(sum(block.data.size for block in samples.blocks) / SAMPLES)) or 1
         parts = [np.empty((9, 0))]

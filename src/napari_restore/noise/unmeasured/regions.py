@@ -17,7 +17,7 @@ PUNCTUATION_REACH = 8  # pixels from a letter, within which a dot belongs to the
 SOFT_INK = 0.6  # such a dot is this much nearer to the ink than its surroundings are
 
 
-class Marks(NamedTuple):
+class UnmeasuredMasks(NamedTuple):
     """Where a block holds no measurement."""
 
     written: Array  # fill and lettering, which say nothing about the specimen
@@ -35,7 +35,7 @@ class Unmeasured:
     def __bool__(self) -> bool:
         return bool(self.fill or self.ink) or self.saturation is not None
 
-    def marks(self, block: Block) -> Marks:
+    def marks(self, block: Block) -> UnmeasuredMasks:
         """Find the regions in a block. Values that are missing belong to none."""
         data, known = block.data, True if block.missing is None else ~block.missing
         written = saturated = np.zeros(data.shape, bool)
@@ -47,9 +47,9 @@ class Unmeasured:
             written = written | _text(data, value, strokes((data == value) & known & ~written))
         if self.saturation is not None:
             saturated = strokes((data == self.saturation) & known) & ~written
-        return Marks(written & known, saturated)
+        return UnmeasuredMasks(written & known, saturated)
 
-    def bridged(self, block: Block) -> tuple[Block, Marks]:
+    def bridged(self, block: Block) -> tuple[Block, UnmeasuredMasks]:
         """Continue the image across fill and lettering, so that they leave no edges."""
         marks = self.marks(block)
         unmeasured = marks.written | marks.saturated
@@ -58,7 +58,7 @@ class Unmeasured:
         data = _continued(block.data, marks.written)
         return replace(block, data=data, unmeasured=unmeasured), marks
 
-    def put_back(self, restored: Volume, recorded: Volume, marks: Marks) -> Volume:
+    def put_back(self, restored: Volume, recorded: Volume, marks: UnmeasuredMasks) -> Volume:
         """Put back the recorded fill and lettering, and keep saturated regions from darkening."""
         # Noise alone lifts thin, ragged clusters to the limit, and those should come down.
         solid = solid_regions(marks.saturated)

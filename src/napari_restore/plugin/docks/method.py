@@ -44,7 +44,7 @@ from ..widgets.findings import Findings, LayerNotes
 from ..widgets.finishing import Handover
 from ..widgets.frame import open_dock, plain_label, required, row, scrolling
 from ..widgets.opener import ask_for_image
-from ..widgets.pages import RESULT, SETTINGS, Pages
+from ..widgets.pages import RESULT, SETTINGS, PageTabs
 from ..widgets.pickers import NO_IMAGE
 from ..widgets.plots_dock import Pane
 from ..widgets.preview import Preview
@@ -107,7 +107,10 @@ class MethodDock(ControlsDock):
         layout.addWidget(panel)
         page = scrolling(layout)
         self.footer.insertWidget(1, page, 1)
-        self.pages, self.datasets = Pages(self.controls_page, page), DatasetPicker(self, self.image)
+        self.pages, self.datasets = (
+            PageTabs(self.controls_page, page),
+            DatasetPicker(self, self.image),
+        )
         self.footer.insertWidget(0, self.pages)
         self.footer.insertWidget(0, self.datasets)
         self.pages.turned.connect(self._show_footer)

@@ -6,7 +6,7 @@ from qtpy.QtWidgets import QTabBar, QWidget
 SETTINGS, RESULT = 0, 1
 
 
-class Pages(QTabBar):
+class PageTabs(QTabBar):
     """Shows one of two widgets."""
 
     turned = Signal()

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.arrays import Array, Volume
 from ...core.compiled import kernel, sum_over_rows
-from ...operators.blur import Blur
+from ...operators.blur import PeriodicBlur
 from ..iterates import CHANGE, ENERGY, Iterate, relative_change
 from .priors import NonlocalPrior, Prior
 
@@ -23,12 +23,12 @@ LARGEST = 1e12  # stands for infinity in kernels
 
 
 @dataclass(frozen=True)
-class Problem:
+class DeblurProblem:
     """One colour, with intensities of order one."""
 
     data: Volume  # g
     trusted: Array  # K
-    blur: Blur  # A
+    blur: PeriodicBlur  # A
     box: tuple[float, float]
     slope: float = LARGEST  # lambda: phi's slope far from zero
     curvature: float = LARGEST  # mu: its curvature near zero
@@ -41,7 +41,7 @@ class Problem:
 
 
 def admm(
-    problem: Problem, prior: Prior, start: Volume, penalty_share: float = 1.0
+    problem: DeblurProblem, prior: Prior, start: Volume, penalty_share: float = 1.0
 ) -> Iterator[Iterate]:
     """Run over-relaxed ADMM, whose linear step is exact through the FFT.
 
@@ -75,13 +75,15 @@ def admm(
         yield Iterate(u, measures, may_stop=penalty == last and done > 2 * DOUBLE_EVERY)
 
 
-def _last_penalty(problem: Problem) -> float:
+def _last_penalty(problem: DeblurProblem) -> float:
     """Choose the r2 at which doubling ends. It follows whichever weight of the fit is in force."""
     per_slope = 200 if problem.slope > 30 else 30  # empirical; the minimizer does not depend on it
     return min(HIGHEST_PENALTY, problem.curvature, per_slope * problem.slope)
 
 
-def primal_dual(problem: Problem, prior: Prior, start: Volume, step: float) -> Iterator[Iterate]:
+def primal_dual(
+    problem: DeblurProblem, prior: Prior, start: Volume, step: float
+) -> Iterator[Iterate]:
     """Run the paper's scheme (4.6) with the primal step t_u.
 
     The divergence is minus the adjoint of the gradient; the paper prints the opposite sign. Its
@@ -102,7 +104,7 @@ def primal_dual(problem: Problem, prior: Prior, start: Volume, step: float) -> I
         yield Iterate(u, {CHANGE: _change(u, previous)})
 
 
-def energy(problem: Problem, prior: Prior, u: Volume) -> float:
+def energy(problem: DeblurProblem, prior: Prior, u: Volume) -> float:
     """Evaluate the objective."""
     size = (np.abs(problem.blur(u) - problem.data) * problem.trusted).astype(np.float64)
     inner = np.minimum(size, problem.slope / problem.curvatures)

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Array, Volume
 from ..groups.prior import group_prior
 from ..iterates import Iterate
-from .fitting import Problem
+from .fitting import DeblurProblem
 from .stages import Stages
 
 # Tuned on cameraman and house under three blurs. Levels are in 255ths of the range.
@@ -47,7 +47,7 @@ def grouped(
 
 
 def nearest_fit(
-    problem: Problem, weights: Volume, target: Volume, pull: float, start: Volume
+    problem: DeblurProblem, weights: Volume, target: Volume, pull: float, start: Volume
 ) -> Volume:
     """Minimize sum(weights (A u - g)^2) + pull |u - target|^2 by conjugate gradients.
 

@@ -10,7 +10,7 @@ from scipy import fft, ndimage
 from ...core.arrays import Array, Volume
 from ...core.blocks import Block
 from ...core.units import Units
-from ...operators.blur import Blur
+from ...operators.blur import PeriodicBlur
 from ...operators.fill import smooth_fill
 from ...operators.nonlocal_gradient import NonlocalGradient
 from ..iterates import CHANGE, ENERGY, Iterate
@@ -69,7 +69,7 @@ def paper_step(noise: str, phases: int) -> float:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scheme:
+class DeblurScheme:
     """What to minimize, and how. Intensities are in the image's units."""
 
     psf: Array  # (z, y, x)
@@ -99,7 +99,7 @@ class Stages:
     ``impulses`` marks what a first phase detected. Without it, all pixels are fitted in one phase.
     """
 
-    def __init__(self, scheme: Scheme, block: Block, impulses: Array | None) -> None:
+    def __init__(self, scheme: DeblurScheme, block: Block, impulses: Array | None) -> None:
         self.scheme, self._metric = scheme, block.metric
         self.units = units = Units.between(*scheme.value_range)
         self.noise = scheme.sigma / units.span
@@ -122,8 +122,8 @@ class Stages:
         trusted = self._usable if impulses is None else self._usable & ~np.pad(impulses, margins)
         self._start = data if trusted.all() else smooth_fill(data, ~trusted)
         low, high = ((limit - units.offset) / units.span for limit in scheme.box)
-        self.problem = fitting.Problem(
-            data, trusted, Blur(kernel, data), (low, high), closeness=self._closeness()
+        self.problem = fitting.DeblurProblem(
+            data, trusted, PeriodicBlur(kernel, data), (low, high), closeness=self._closeness()
         )
 
     def _closeness(self) -> Volume | None:

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from ...core.arrays import Array, Metric
 from ..rof.primal_dual import PrimalDual
-from .blur import Blur
+from .blur import PaddedBlur
 from .grids import binned, binned_psf, unbinned
 from .haze import HEAD_START, binned_counts, bins_for, coarse_specimen, start_from
 from .poisson import FAINTEST, Counts, Start, signal_of, smooth_start
@@ -48,7 +48,9 @@ def _coarse_fit(
     kernel = binned_psf(psf, bins)
     margin = (min(MARGIN[0], round(MARGIN_PER_PLANE * len(photons))), *MARGIN[1:])
     clipped = None if counts.clipped is None else binned(counts.clipped, bins) > 0
-    coarse = Counts(photons, known, counts.background, Blur(kernel, photons.shape, margin), clipped)
+    coarse = Counts(
+        photons, known, counts.background, PaddedBlur(kernel, photons.shape, margin), clipped
+    )
     smooth = smooth_start(coarse, signal_of(coarse))
     # A start that continues the border's haze into the margin would leave it there.
     flat = Start(np.full_like(smooth, smooth.mean()), HEAD_START)

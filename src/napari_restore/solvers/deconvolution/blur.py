@@ -44,7 +44,7 @@ def focal_depth(psf: Array) -> float:
     return max(float(np.maximum(peaks - 0.25, 0).sum() / 0.61), spot_depth(psf) / 2)
 
 
-class Blur:
+class PaddedBlur:
     """Circular convolution on a grid that holds the image and a margin of unseen specimen.
 
     Bertero and Boccacci (2005). Both directions skip the transforms of rows outside the image.

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array
-from .blur import Blur, spot_depth, spot_width
+from .blur import PaddedBlur, spot_depth, spot_width
 from .grids import binned, binned_psf, unbinned
 from .poisson import FAINTEST, Counts, Start, penalized, signal_of, smooth_start
 from .priors import Roughness
@@ -64,7 +64,7 @@ def start_without_haze(
     bins = bins_for(psf)
     photons, known = binned_counts(counts, bins)
     kernel = binned_psf(psf, bins)
-    coarse = Counts(photons, known, counts.background, Blur(kernel, photons.shape))
+    coarse = Counts(photons, known, counts.background, PaddedBlur(kernel, photons.shape))
     smooth = smooth_start(coarse, signal_of(coarse))
     start = Start(smooth.copy(), HEAD_START)
     specimen = coarse_specimen(coarse, kernel, bins, start, WEIGHT, ITERATIONS, checkpoint)

@@ -12,7 +12,7 @@ from ...core.arrays import Array
 from ...core.compiled import kernel
 from ...core.threads import both
 from ..iterates import CHANGE, Iterate, relative_change
-from .blur import Blur
+from .blur import PaddedBlur
 from .priors import Roughness
 
 FAINTEST = 1e-6  # photons: keeps divisions finite, and single precision normal
@@ -32,7 +32,7 @@ class Counts:
     photons: Array
     fitted: Array  # 1 at a measurement and 0 elsewhere
     background: float | Array
-    blur: Blur
+    blur: PaddedBlur
     clipped: Array | None = None  # fitted voxels whose value is only a lower bound
 
     def expected(self, specimen: Array) -> Array:
@@ -133,7 +133,7 @@ def smooth_start(counts: Counts, signal: Array) -> Array:
     return blur.continued(np.maximum(light / np.maximum(white, FAINTEST), FAINTEST))
 
 
-def _change(move: Array, specimen: Array, blur: Blur) -> float:
+def _change(move: Array, specimen: Array, blur: PaddedBlur) -> float:
     squares = (np.einsum("zyx,zyx->z", a[blur.image], a[blur.image]) for a in (move, specimen))
     return relative_change(*(float(planes.sum(dtype=float)) for planes in squares))
 

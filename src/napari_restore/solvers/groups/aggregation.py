@@ -12,7 +12,7 @@ from .filters import Filter, bayes_noise, low_rank_noise
 from .matching import Search, match, select
 
 
-class Tile(NamedTuple):
+class TileArrays(NamedTuple):
     """Flat float32 arrays of (mixture, plane, y, x), each with slack at its end."""
 
     pilot: Array  # in which patches are matched
@@ -42,7 +42,7 @@ class Scratch(NamedTuple):
 
 @kernel
 def filter_tile(
-    tile: Tile,
+    tile: TileArrays,
     references: tuple[Array, Array, Array],
     search: Search,
     patch: Patch,
@@ -110,7 +110,7 @@ def _gather(image: Array, group: Group, mean: Array, scale: Array, out: Array) -
 
 @kernel
 def _scatter(
-    noise: Array, group: Group, deviation: Array, window: Array, weight: float, tile: Tile
+    noise: Array, group: Group, deviation: Array, window: Array, weight: float, tile: TileArrays
 ) -> None:
     members, count, rows, side = group
     removed = tile.removed

@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter, uniform_filter
 
 from ...core.arrays import Array, Volume
 from ..iterates import CHANGE, Iterate, relative_change
-from .sweep import TRAVEL, Pass, Problem, Sweep
+from .sweep import TRAVEL, GroupProblem, Pass, Sweep
 
 # Each schedule was fitted by coordinate descent on PSNR, less a small price for time.
 # Single planes: on crops of five classic images at noise 15 to 50 and five microscope frames.
@@ -62,7 +62,7 @@ def grouped_passes(
     between tiles.
     """
     floored = np.maximum(variance, LEAST_PHOTONS * gain**2)
-    problem = Problem(
+    problem = GroupProblem(
         noisy, np.broadcast_to(floored, noisy.shape), covariances, strength, depth, reach, corner
     )
     schedule = DEEP_PASSES if depth > 1 else FLAT_PASSES if reach else PLANE_PASSES

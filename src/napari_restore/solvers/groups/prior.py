@@ -17,7 +17,7 @@ from ...core.arrays import Array, Volume
 from ..iterates import CHANGE, Iterate, relative_change
 from ..shrinkage import mixed, unmixed
 from .passes import PLANE_PASSES
-from .sweep import Problem, Sweep
+from .sweep import GroupProblem, Sweep
 
 PRIOR_PASSES = PLANE_PASSES[:2]
 GRID_SHIFT = (0, 3, 5)  # pixels a step, so that the seams between patches do not build up
@@ -53,7 +53,7 @@ def group_prior(
             for each in (image + dual, previous)
         )
         grid = tuple(at + step * shift for at, shift in zip(corner, GRID_SHIFT, strict=True))
-        problem = Problem(noisy, variances, _white(len(noisy)), 1.0, 1, 0, grid)
+        problem = GroupProblem(noisy, variances, _white(len(noisy)), 1.0, 1, 0, grid)
         filtered = unmixed(Sweep(problem, settings).denoise(pilot, checkpoint), basis)
         denoised = centre + float(level) * filtered.astype(start.dtype)
         if with_dual:

@@ -13,7 +13,7 @@ from ...core.arrays import Array, Volume
 from ...core.compiled import aligned
 from ...core.threads import in_order
 from ...core.vectors import LANES
-from .aggregation import Patch, Scratch, Tile, filter_tile
+from .aggregation import Patch, Scratch, TileArrays, filter_tile
 from .filters import Filter
 from .matching import Search, most_runs, slack
 
@@ -45,7 +45,7 @@ class Pass:
 
 
 @dataclass(frozen=True)
-class Problem:
+class GroupProblem:
     """A noisy volume of (mixture, plane, y, x), and how its planes may be used together."""
 
     noisy: Volume
@@ -60,7 +60,7 @@ class Problem:
 class Sweep:
     """A pass, laid out for one volume."""
 
-    def __init__(self, problem: Problem, settings: Pass) -> None:
+    def __init__(self, problem: GroupProblem, settings: Pass) -> None:
         self.problem, self.settings = problem, settings
         planes, height, width = problem.noisy.shape[1:]
         side, depth = min(settings.side, height, width), min(problem.depth, planes)
@@ -140,8 +140,11 @@ class Sweep:
         ]
         region = (slice(None), *spans)
         shape, size = pilot[region].shape, pilot[region].size
-        flat = np.zeros((len(Tile._fields), size + slack(shape[-1])), np.float32)
-        tile, volumes = Tile(*flat), Tile(*(array[:size].reshape(shape) for array in flat))
+        flat = np.zeros((len(TileArrays._fields), size + slack(shape[-1])), np.float32)
+        tile, volumes = (
+            TileArrays(*flat),
+            TileArrays(*(array[:size].reshape(shape) for array in flat)),
+        )
         volumes.pilot[:], volumes.noisy[:] = pilot[region], noisy[region]
         volumes.variance[:] = self.problem.variance[region] * self.levels
         np.maximum(tile.variance, LEAST_VARIANCE, out=tile.variance)

@@ -21,7 +21,7 @@ COARSE_LIMIT = 200_000  # iterations on one coarse grid, should it never reach t
 
 
 @dataclass(frozen=True)
-class Problem:
+class ROFProblem:
     """One instance of the model."""
 
     data: Volume
@@ -45,7 +45,7 @@ class Problem:
 class DualIteration:
     """The state of "projected" (13), "semi_implicit" (12), or "fista": (13) with momentum."""
 
-    def __init__(self, problem: Problem, update: str) -> None:
+    def __init__(self, problem: ROFProblem, update: str) -> None:
         self.problem, self.update = problem, update
         data = problem.data
         ring = [RING if axis in problem.axes else 0 for axis in range(-4, 0)]
@@ -149,7 +149,7 @@ class DualIteration:
 
 
 def dual_iterates(
-    problem: Problem, update: str, multiscale: bool, stopping: Stopping
+    problem: ROFProblem, update: str, multiscale: bool, stopping: Stopping
 ) -> Iterator[Iterate]:
     """Solve the problem, first on coarser grids if asked.
 
@@ -185,7 +185,7 @@ def dual_iterates(
         yield Iterate(state.image, measures, count)
 
 
-def _halve(problem: Problem) -> Problem:
+def _halve(problem: ROFProblem) -> ROFProblem:
     data = problem.data
     for axis in problem.axes:
         even = np.arange(0, data.shape[axis], 2)
