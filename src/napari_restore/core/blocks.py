@@ -152,7 +152,7 @@ class Samples:
         """Return samples that are planes or volumes: the frames of a series are taken apart."""
         return self if self.blocks[0].depth_axis == "Z" else self.planes()
 
-    def hiding(self, masks: Sequence[Array]) -> "Samples":
+    def with_missing(self, masks: Sequence[Array]) -> "Samples":
         """Return samples in which the masked values of each block count as missing too."""
         blocks = [
             replace(block, missing=mask if block.missing is None else mask | block.missing)
@@ -172,7 +172,9 @@ class Samples:
         """Return samples in which pixels with these values count as missing."""
         if not values:
             return self
-        return self.hiding([np.isin(s.data, np.array(values, s.data.dtype)) for s in self.blocks])
+        return self.with_missing(
+            [np.isin(s.data, np.array(values, s.data.dtype)) for s in self.blocks]
+        )
 
     def values(self, count: int = 50_000) -> Array:
         """Return about ``count`` of the known values, evenly spread."""
@@ -199,7 +201,9 @@ class Samples:
 
         if not any(blank(block.data[..., ::8, ::8]).any() for block in self.blocks):
             return self
-        return self.hiding([np.broadcast_to(blank(b.data), b.data.shape) for b in self.blocks])
+        return self.with_missing(
+            [np.broadcast_to(blank(b.data), b.data.shape) for b in self.blocks]
+        )
 
     def extremes(self) -> tuple[float, float]:
         """Return the lowest and the highest known value."""

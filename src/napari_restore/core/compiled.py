@@ -21,8 +21,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Value = TypeVar("Value")
 
 # Below this many values per band, handing work to a thread costs more than it saves.
-SMALLEST_BAND = 50_000
-LIGHT_WORK = 8  # one NumPy pass costs this much less than a kernel's
+MIN_BAND_SIZE = 50_000
+NUMPY_COST_RATIO = 8  # one NumPy pass costs this much less than a kernel's
 CACHE_LINE = 64  # bytes
 
 
@@ -43,7 +43,7 @@ def aligned(shape: tuple[int, ...], dtype: npt.DTypeLike) -> Array:
 
 def bands(rows: int, size: int, thinnest: int = 1) -> list[tuple[int, int]]:
     """Cut rows that hold ``size`` values in all into one band per free thread."""
-    most = min(size // SMALLEST_BAND, rows // thinnest)
+    most = min(size // MIN_BAND_SIZE, rows // thinnest)
     if most < 2:
         return [(0, rows)]
     count = min(free_threads(), most)
@@ -52,7 +52,7 @@ def bands(rows: int, size: int, thinnest: int = 1) -> list[tuple[int, int]]:
 
 def in_bands(function: Callable[..., Value], *arrays: Array) -> list[Value]:
     """Call a NumPy function on the same band of rows of each array, if they are large enough."""
-    cuts = bands(arrays[0].shape[-2], arrays[0].size // LIGHT_WORK)
+    cuts = bands(arrays[0].shape[-2], arrays[0].size // NUMPY_COST_RATIO)
     if len(cuts) == 1:
         return [function(*arrays)]
     return together(function, [tuple(a[..., top:end, :] for a in arrays) for top, end in cuts])

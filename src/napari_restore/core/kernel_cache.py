@@ -8,7 +8,7 @@ from typing import Any
 import locket
 from numba.core.caching import FunctionCache
 
-LONGEST_WAIT = 60  # seconds, after which the process that holds a lock is taken to be suspended
+LOCK_TIMEOUT = 60  # seconds, after which the process that holds a lock is taken to be suspended
 
 
 class KernelCache(FunctionCache):
@@ -20,7 +20,7 @@ class KernelCache(FunctionCache):
         with ExitStack() as held:
             with suppress(OSError, locket.LockError):  # some network drives have no locks
                 path = Path(self.cache_path, f"{self._impl.filename_base}.lock")
-                held.enter_context(locket.lock_file(str(path), timeout=LONGEST_WAIT))
+                held.enter_context(locket.lock_file(str(path), timeout=LOCK_TIMEOUT))
             yield
 
     def load_overload(self, signature: Any, context: Any) -> Any:

@@ -13,7 +13,7 @@ import numpy as np
 from .arrays import Array
 
 VALUE = np.dtype("<f4")
-MOST_VALUES = 2**27  # so that a damaged recipe cannot unpack into all the memory
+MAX_VALUES = 2**27  # so that a damaged recipe cannot unpack into all the memory
 
 
 class StoredImage:
@@ -31,7 +31,7 @@ class StoredImage:
         """Undo `packed`. Raises ValueError for anything else."""
         try:
             count = math.prod(shape := [int(length) for length in packed["shape"]])
-            if not 0 < count <= MOST_VALUES:
+            if not 0 < count <= MAX_VALUES:
                 raise ValueError(shape)
             stream = zlib.decompressobj()
             raw = stream.decompress(base64.b64decode(packed["values"]), count * VALUE.itemsize + 1)

@@ -21,15 +21,15 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 Other = TypeVar("Other")
 
-AHEAD = 3  # tasks for each thread that may be begun before the oldest result is taken
+TASKS_AHEAD = 3  # tasks for each thread that may be begun before the oldest result is taken
 POLL_SECONDS = 0.05
 STACK_BYTES = 16 * 2**20
-MOST_THREADS = 1024  # in the pool, which starts one only when all others are at work or waiting
+MAX_THREADS = 1024  # in the pool, which starts one only when all others are at work or waiting
 
 
 class _Pool:
     def __init__(self) -> None:
-        self.threads = ThreadPoolExecutor(MOST_THREADS, thread_name_prefix="napari-restore")
+        self.threads = ThreadPoolExecutor(MAX_THREADS, thread_name_prefix="napari-restore")
         self.lock = threading.Lock()
         self.helpers = 0  # threads of the pool at work, less the threads that wait for them
         self.jobs, self.blas_limit = 0, None
@@ -106,7 +106,7 @@ def both(first: Callable[[], Value], second: Callable[[], Other]) -> tuple[Value
 def in_order(
     function: Callable[[Item], Value],
     items: Iterable[Item],
-    at_once: int = MOST_THREADS,
+    at_once: int = MAX_THREADS,
     meanwhile: Callable[[], object] = lambda: None,
 ) -> Iterator[Value]:
     """Yield the result for each item in order, running up to ``at_once`` concurrently.
@@ -147,7 +147,7 @@ class _Tasks(Generic[Item, Value]):
 
     def _take(self) -> Callable[[], None] | None:
         with self._lock:
-            if len(self._begun) >= AHEAD * self._width:
+            if len(self._begun) >= TASKS_AHEAD * self._width:
                 return None
             for item in self._items:
                 self._begun.append(Future())

@@ -19,20 +19,25 @@ from .surfaces import cell_means, cell_sums, enlarged, gentle_part, smoothed, th
 FRAMES, SIDE = 5, 512  # from which one is chosen, and the side of the part that is measured
 MIN_MEASURED = 0.3  # of a plane. If more is masked, the background itself may be.
 GRAINS = (2, 4, 8)  # pixels, over which a plane may be averaged before objects are sought
-CLEAR = 10  # deviations of the noise: objects that stand out so far need no coarser grain
+MIN_CLEAR_SNR = 10  # deviations of the noise: objects that stand out so far need no coarser grain
 SMOOTHING, NOISE_KEPT = 0.8, 0.35  # a Gaussian's width in grains, and the noise that it leaves
 # Pixels between knots, each with the share by which it must lower the result's total variation.
 # Narrower backgrounds gain that much from the soft rims of objects alone.
 KNOTS = {128: 0.0, 64: 0.001, 32: 0.004, 16: 0.02}
-UNSETTLED = 0.05  # if the narrowest still gains this share, a yet narrower one must agree with it
+MAX_LAST_GAIN = (
+    0.05  # if the narrowest still gains this share, a yet narrower one must agree with it
+)
 # Pixels. What rises more slowly is haze or cytoplasm, which a local mean follows better.
-SOFT = 28
-LARGEST_OBJECTS, GRAIN_EDGE = 8, 2.5  # whose edges are measured; and a sharp one's width, in grains
+MAX_EDGE_WIDTH = 28
+MAX_OBJECTS, GRAIN_EDGE = 8, 2.5  # whose edges are measured; and a sharp one's width, in grains
 PATCH = 24  # pixels, over which what is left of the background is averaged
 RADIUS = 128  # pixels, within which some background must show
-STEEPER = 3  # times, that a background may be on a second try
+RETRY_FACTOR = 3  # times, that a background may be on a second try
 EDGE = 18  # pixels: what rises by the objects' contrast in far fewer is an edge
-OBJECT, FAINTEST = 2.5, 0.04  # it stands out by so many deviations, and this share of the contrast
+OBJECT_SIGMAS, MIN_CONTRAST_SHARE = (
+    2.5,
+    0.04,
+)  # it stands out by so many deviations, and this share of the contrast
 # Shares of the objects' intensity. The first holds nearly everywhere, so the RMS is half of it.
 TOLERANCE, NEGLIGIBLE = 0.16, 0.005
 
@@ -68,13 +73,16 @@ def _fitted(grains: Array, scales: Scales) -> tuple[Array, Array]:
     slope_size = min(size, max(32 // scales.grain, 2))
     trend = gentle_part(smooth, slope_size, max(contrast * scales.grain / EDGE, 2 * noise))
     surface = trend + _low_level(smooth - trend, scales)
-    seen = np.abs(smooth - surface) < 0.3 * contrast + OBJECT * noise
+    seen = np.abs(smooth - surface) < 0.3 * contrast + OBJECT_SIGMAS * noise
     for coarser, leeway in ((2, 3.0), (2, 2.0), (1, 1.5), (1, 1.0)):
         surface = thin_plate(grains, seen, size * (coarser if scales.knots < 32 else 1), surface)
-        limit, rest = max(OBJECT * noise, leeway * FAINTEST * contrast), smooth - surface
+        limit, rest = (
+            max(OBJECT_SIGMAS * noise, leeway * MIN_CONTRAST_SHARE * contrast),
+            smooth - surface,
+        )
         # What lies far on the other side is dirt or a dead area, and no background either.
-        hidden = (rest > limit) | (rest < -limit - contrast)
-        seen = np.isfinite(grains) & ~_widened(hidden)
+        excluded = (rest > limit) | (rest < -limit - contrast)
+        seen = np.isfinite(grains) & ~_widened(excluded)
     return thin_plate(grains, seen, size, surface), seen
 
 
@@ -138,12 +146,12 @@ def objects_in(plane: Array) -> Scales | None:
         floor = NOISE_KEPT * noise / grain
         # That of the usual objects: a few far brighter ones must not make the rest look smooth.
         top = float(np.nanquantile(band, 0.995))
-        standing = band[band >= min(max(3 * floor, FAINTEST * top), top)]
-        height = min(top, 2 * float(np.median(standing))) - OBJECT / 2 * floor
+        standing = band[band >= min(max(3 * floor, MIN_CONTRAST_SHARE * top), top)]
+        height = min(top, 2 * float(np.median(standing))) - OBJECT_SIGMAS / 2 * floor
         if height > 0:
             scales = Scales(noise, height, grain, knots, RADIUS)
             found.append((height / max(scales.grain_noise, 1e-6 * height), scales, grains))
-            if found[-1][0] > CLEAR:
+            if found[-1][0] > MIN_CLEAR_SNR:
                 break
     if not found:
         return None
@@ -165,7 +173,7 @@ def _noise(plane: Array, grains: Array, grain: int) -> float:
 def _unexplained(grains: Array, scales: Scales) -> float:
     """Score how little of a plane is background, if its objects are taken to be the bright part."""
     rest = smoothed(grains, SMOOTHING) - _fitted(grains, scales)[0]
-    unit = max(scales.grain_noise, FAINTEST * scales.contrast)
+    unit = max(scales.grain_noise, MIN_CONTRAST_SHARE * scales.contrast)
     return float(np.nanmean(np.log1p((rest / unit) ** 2) * np.where(rest < 0, 2, 1)))
 
 
@@ -184,7 +192,7 @@ def measure_background(plane: Array, objects: Scales) -> tuple[Scales, Measureme
     if measurement.left > TOLERANCE > 2 * COVERAGE * measurement.error:
         # Noise is not the cause. Wide objects show only their rims, which understate their
         # contrast, so a steep background may have passed for an edge.
-        return _broadest(plane, replace(objects, contrast=STEEPER * objects.contrast))
+        return _broadest(plane, replace(objects, contrast=RETRY_FACTOR * objects.contrast))
     return scales, measurement
 
 
@@ -208,11 +216,13 @@ def _broadest(plane: Array, objects: Scales) -> tuple[Scales, Measurement]:
 
     fits = [candidate(knots) for knots in KNOTS if knots <= max(min(plane.shape), min(KNOTS))]
     first = int(np.argmin([fit.cost for fit in fits]))
-    if (width := _edge_width(smooth - fits[first].surface, objects)) > SOFT:
+    if (width := _edge_width(smooth - fits[first].surface, objects)) > MAX_EDGE_WIDTH:
         local = _local_mean(grains, fits[first], width)
         return local.scales, _checked(grains, local, local.surface, np.zeros_like(grains))
     doubt = np.zeros_like(grains)
-    is_unsettled = first and fits[-1].cost < (1 - UNSETTLED) * min(fit.cost for fit in fits[:-1])
+    is_unsettled = first and fits[-1].cost < (1 - MAX_LAST_GAIN) * min(
+        fit.cost for fit in fits[:-1]
+    )
     if is_unsettled and min(KNOTS) >= 4 * objects.grain:
         doubt = _fitted(grains, replace(objects, knots=min(KNOTS) // 2))[0] - fits[-1].surface
     for fit in fits[first:]:
@@ -225,11 +235,11 @@ def _broadest(plane: Array, objects: Scales) -> tuple[Scales, Measurement]:
 
 def _edge_width(rest: Array, scales: Scales) -> float:
     """Measure over how many pixels the hills that hold most of the intensity rise. 0 if none do."""
-    floor = max(abs(scales.contrast) / 2, 2 * OBJECT * scales.grain_noise)
+    floor = max(abs(scales.contrast) / 2, 2 * OBJECT_SIGMAS * scales.grain_noise)
     labels, _ = ndimage.label(rest > floor)
-    lights = np.bincount(labels.ravel(), np.where(labels, rest, 0).ravel())[1:]
-    largest, boxes = np.argsort(lights)[-LARGEST_OBJECTS:], ndimage.find_objects(labels)
-    if not lights[largest].sum() > lights.sum() / 2:
+    intensities = np.bincount(labels.ravel(), np.where(labels, rest, 0).ravel())[1:]
+    largest, boxes = np.argsort(intensities)[-MAX_OBJECTS:], ndimage.find_objects(labels)
+    if not intensities[largest].sum() > intensities.sum() / 2:
         return 0.0
     slopes, widths = np.nan_to_num(np.hypot(*np.gradient(rest))), []
     for number in largest:
@@ -241,7 +251,7 @@ def _edge_width(rest: Array, scales: Scales) -> float:
         # A plateau is an object at any magnification: its flanks are a small part of it.
         is_hill = steepest * np.sum(own > height / 2) < height * contours[1].sum()
         widths.append(height / steepest if steepest and is_hill else 0.0)
-    width = np.quantile(widths, 0.5, weights=lights[largest], method="inverted_cdf")
+    width = np.quantile(widths, 0.5, weights=intensities[largest], method="inverted_cdf")
     return scales.grain * math.sqrt(max(width**2 - GRAIN_EDGE**2, 0))
 
 
@@ -250,14 +260,16 @@ def _local_mean(grains: Array, broad: BackgroundFit, width: float) -> Background
     scales = replace(broad.scales, knots=0, radius=round(width / 3))
     filled = np.where(np.isfinite(grains), grains, broad.surface)
     level = local_background(filled, scales.radius / scales.grain, scales.noise / scales.grain)
-    seen = np.abs(grains - level) < OBJECT * scales.noise / scales.grain + abs(scales.contrast)
+    seen = np.abs(grains - level) < OBJECT_SIGMAS * scales.noise / scales.grain + abs(
+        scales.contrast
+    )
     return BackgroundFit(scales, level, seen, 0.0)
 
 
 def _checked(grains: Array, fit: BackgroundFit, narrower: Array, doubt: Array) -> Measurement:
     """Estimate the error from two halves, and the residual, as shares of the objects' intensity."""
     (scales, surface, seen, _), known = fit, np.isfinite(grains)
-    smooth, floor = smoothed(grains, SMOOTHING), OBJECT * scales.grain_noise
+    smooth, floor = smoothed(grains, SMOOTHING), OBJECT_SIGMAS * scales.grain_noise
     # A hill that is left must not pass for an object.
     rest = smooth - np.maximum(surface, narrower)
     top = float(np.nanquantile(rest, 0.995))
@@ -274,10 +286,10 @@ def _checked(grains: Array, fit: BackgroundFit, narrower: Array, doubt: Array) -
     sums, counts = (cell_sums(a, cell) for a in (np.where(between, grains - surface, 0), between))
     excess = sums**2 / np.maximum(counts, 1) - (counts > 0) * (scales.noise / scales.grain) ** 2
     left = max(math.sqrt(max(excess.sum(), 0) / counts.sum()), _rms(doubt[inside]))
-    light = float(rest[inside].mean())
+    intensity = float(rest[inside].mean())
     return Measurement(
-        size=_rms(surface[known]) / light, error=error / light,
-        left=COVERAGE * (left + error) / light, tolerance=TOLERANCE, negligible=NEGLIGIBLE,
+        size=_rms(surface[known]) / intensity, error=error / intensity,
+        left=COVERAGE * (left + error) / intensity, tolerance=TOLERANCE, negligible=NEGLIGIBLE,
     )  # fmt: skip
 
 

@@ -9,16 +9,18 @@ import numpy as np
 from ..core.arrays import Array
 from .binning import BinnedFrames
 from .brightness import Brightness, measure_brightness
-from .consensus import Course
+from .consensus import TimeCourse
 from .decay import DecayFit
 from .findings import COVERAGE, SIGNIFICANCE, Measurement, error_from_halves
 from .masking import MaskedFrames
 
 TOLERANCE, NEGLIGIBLE = 0.1, 0.01  # shares of the intensity
-FAINTEST = 0.02  # of the first frame; a darker one would be amplified beyond use
+MIN_CURVE = 0.02  # of the first frame; a darker one would be amplified beyond use
 PARTS = 5  # of the series, over each of which the result must be level
 AGREEMENT = 1.5  # standard errors, within which two time courses are the same
-FEW_STRIPS = 1.5  # Student's t over the normal deviate, for an error from four strips of the field
+STUDENT_FACTOR = (
+    1.5  # Student's t over the normal deviate, for an error from four strips of the field
+)
 UNKNOWN = Measurement(size=math.nan, error=math.inf, left=math.nan, tolerance=TOLERANCE)
 
 
@@ -26,7 +28,7 @@ class Fading(NamedTuple):
     """A series' intensity over that of its first usable frame, for `MaskedFrames.frames`."""
 
     measurement: Measurement
-    light: Array  # as measured; NaN in blank frames
+    intensity: Array  # as measured; NaN in blank frames
     curve: Array  # what each frame's intensity is to be divided by
     background: float = 0.0  # the value that does not change with the illumination
     fade: float = 0.0  # the share that the smooth curve loses
@@ -51,15 +53,18 @@ def measure_fading(
     with np.errstate(divide="ignore", invalid="ignore"):
         if (seen := measure_brightness(binned.read, shown, masked.checkpoint)) is None:
             return unknown
-        course, left = _surest(seen)
-        times, (levels, halves) = (usable - usable[0]) / np.ptp(usable), course
+        time_course, left = _most_precise(seen)
+        times, (levels, halves) = (usable - usable[0]) / np.ptp(usable), time_course
         noise = error_from_halves(halves) / np.median(levels)
         if not np.isfinite(noise):
             return unknown
         fit = DecayFit(times, levels, noise)
         curve = smooth = fit.decay.curve(times)
-        expected = fit.decay.course(times)
-        if flickers and (rough := _with_flicker(course, seen.excess, expected, times)) is not None:
+        expected = fit.decay.time_course(times)
+        if (
+            flickers
+            and (rough := _with_flicker(time_course, seen.excess, expected, times)) is not None
+        ):
             curve = rough
         else:
             halves = np.array([[fit.again(half).curve(times) for half in pair] for pair in halves])
@@ -68,13 +73,13 @@ def measure_fading(
             return unknown
         size = float(np.abs(curve / curve[0] - 1).max())
         # Fits cannot rise, so those of halves that do would agree on a level line.
-        error = float(np.max([FEW_STRIPS * _errors(halves), _errors(course.halves)]))
-    light = unknown.light.copy()
-    light[np.isin(frames, usable)] = levels / curve[0]
+        error = float(np.max([STUDENT_FACTOR * _errors(halves), _errors(time_course.halves)]))
+    intensity = unknown.intensity.copy()
+    intensity[np.isin(frames, usable)] = levels / curve[0]
     return Fading(
         Measurement(size=size, error=error, left=left, tolerance=TOLERANCE, negligible=NEGLIGIBLE),
-        light,
-        np.interp(frames, usable, curve / curve[0]).clip(FAINTEST),
+        intensity,
+        np.interp(frames, usable, curve / curve[0]).clip(MIN_CURVE),
         _background(seen, curve),
         float(1 - smooth[-1] / smooth[0]),
         float(np.abs(curve - smooth).max() / smooth[0]),
@@ -87,9 +92,9 @@ def _parts(values: Array) -> list[Array]:
     return np.array_split(values, min(PARTS, values.shape[-1]), axis=-1)
 
 
-def _change(course: Array) -> Array:
+def _change(time_course: Array) -> Array:
     """Return the log of each part of a series over its first part."""
-    means = np.stack([part.mean(axis=-1) for part in _parts(course)], axis=-1)
+    means = np.stack([part.mean(axis=-1) for part in _parts(time_course)], axis=-1)
     return np.asarray(np.log(means / means[..., :1]))
 
 
@@ -108,12 +113,12 @@ def _misfit(ratios: Array) -> float:
     return float(np.abs(np.clip(1, low, high) - 1).max())
 
 
-def _surest(seen: Brightness) -> tuple[Course, float]:
+def _most_precise(seen: Brightness) -> tuple[TimeCourse, float]:
     """Choose the more precise time course. Also return what the second look finds.
 
     One level of background gives less noise than a local one, but haze and shading mislead it.
     """
-    local, broad = seen.light, seen.broad or seen.light
+    local, broad = seen.intensity, seen.broad or seen.intensity
     gap = float(np.abs(_change(broad.levels) - _change(local.levels)).max())
     error = _errors(local.halves).max()
     chosen = broad if gap <= AGREEMENT * error and _errors(broad.halves).max() < error else local
@@ -123,10 +128,12 @@ def _surest(seen: Brightness) -> tuple[Course, float]:
     return chosen, min(left, gap) if seen.broad else left
 
 
-def _with_flicker(light: Course, excess: Array, expected: Array, times: Array) -> Array | None:
+def _with_flicker(
+    intensity: TimeCourse, excess: Array, expected: Array, times: Array
+) -> Array | None:
     """Return each frame's intensity with its noise shrunk, unless noise explains the flicker."""
-    departures = light.levels - expected
-    error = error_from_halves(light.halves)
+    departures = intensity.levels - expected
+    error = error_from_halves(intensity.halves)
     if np.abs(departures).max() < max((SIGNIFICANCE + 1) * error, NEGLIGIBLE * expected[0]):
         return None
     # A lamp's flicker shows in the background too, where it is measured with far less noise.
@@ -135,7 +142,7 @@ def _with_flicker(light: Course, excess: Array, expected: Array, times: Array) -
     explained = design @ np.linalg.lstsq(design, departures)[0]
     rest = departures - explained
     power = np.maximum(np.mean(rest**2), (rest / SIGNIFICANCE) ** 2)
-    own = _each_error(light.halves)
+    own = _each_error(intensity.halves)
     return np.asarray(
         expected + explained + rest * (1 - np.maximum(error, own) ** 2 / power).clip(0)
     )

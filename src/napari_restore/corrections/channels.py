@@ -13,7 +13,7 @@ from ..core.arrays import Array
 from ..core.blocks import spread
 from .findings import SIGNIFICANCE, Conclusion, Measurement, error_from_halves
 from .masking import MaskedFrames
-from .matching import SMALLEST_SIDE, Misalignment, bin_size, depth_shift, detail
+from .matching import MIN_SIDE, Misalignment, bin_size, depth_shift, detail
 from .smoothing import gaussian_planes
 from .surfaces import cell_means, cell_sums
 from .warping import TERMS, no_move, terms, warped
@@ -23,9 +23,9 @@ FRAMES = 8  # of a movie, that are averaged
 SLAB, SLAB_SIDE = 48, 192  # the planes, and their binned side, in which Z is measured
 WIDTHS = (4, 2, 1)  # pixels, of the detail: a coarse match brings the finer one within reach
 CELL, BLOCK, BLOCKS = 8, 24, 12  # pixels at least, and the most blocks along a side
-ROUNDS, SETTLED, HALVINGS = 6, 0.03, 32
+ROUNDS, STEP_TOLERANCE, HALVINGS = 6, 0.03, 32
 STRIDE = 0.5  # of the detail's width: the longest step, RMS
-RICHER = 1.5  # of its errors, by which a richer model must differ
+MIN_MODEL_DIFFERENCE = 1.5  # of its errors, by which a richer model must differ
 TOLERANCE, NEGLIGIBLE = 0.5, 0.05  # pixels RMS, or planes
 COVERAGE_2D = math.sqrt(-math.log(0.05))  # RMS errors, within which 95% of errors in a plane lie
 UNKNOWN = Measurement(size=math.nan, error=math.inf, left=math.nan, tolerance=TOLERANCE, unit="px")
@@ -48,7 +48,7 @@ def measure_overlay(
     recording, pair = frames.recording, (frames, reference)
     is_stack = recording.series == "Z"
     chosen = frames.frames if is_stack else _shared_frames(pair)
-    if min(recording.shape[1:]) < SMALLEST_SIDE or not chosen:
+    if min(recording.shape[1:]) < MIN_SIDE or not chosen:
         return Overlay(no_move(), model, UNKNOWN)
     projections, slabs = zip(*(_summary(each, chosen, is_stack) for each in pair), strict=True)
     found = _in_plane(projections, model, binning)
@@ -140,7 +140,7 @@ class ChannelMatch(NamedTuple):
 def _in_plane(planes: Sequence[Array], model: str, binning: int) -> Overlay:
     if not all(np.isfinite(p).any() and np.nanmin(p) < np.nanmax(p) for p in planes):
         return Overlay(no_move(), model, UNKNOWN)
-    widths = [width for width in WIDTHS if SMALLEST_SIDE * width <= min(planes[0].shape)]
+    widths = [width for width in WIDTHS if MIN_SIDE * width <= min(planes[0].shape)]
     pixels = zip(planes, _pixels_to_use(*planes), strict=True)
     levels = list(zip(*(_details(*each, widths[::-1]) for each in pixels), strict=True))[::-1]
     peaks = [_peak(*(d[::w, ::w] for d in level)) for w, level in zip(widths, levels, strict=True)]
@@ -183,8 +183,8 @@ def _details(plane: Array, weights: Array, widths: Sequence[int]) -> Iterator[Ar
     """Yield differences of Gaussians of the square root, for widths that double. Near the mask and
     the border they are NaN, since those lie at the same place in both channels."""
     known = np.isfinite(plane)
-    light = np.where(known, plane - np.quantile(plane[known][::7], 0.01), 0)
-    root = np.sqrt(np.maximum(light / (np.abs(light).mean() or 1), 0) + 1, dtype=np.float32)
+    signal = np.where(known, plane - np.quantile(plane[known][::7], 0.01), 0)
+    root = np.sqrt(np.maximum(signal / (np.abs(signal).mean() or 1), 0) + 1, dtype=np.float32)
     pair, done, finer = (np.stack([root * known, known]) * weights).astype(np.float32), 0, None
     for width in (*widths, 2 * widths[-1]):
         more = math.sqrt(width**2 - done**2)
@@ -214,17 +214,17 @@ def _matched(level: Sequence[Array], width: int, placing: Array, model: str) -> 
     basis = basis.reshape(TERMS, -1)
     for _ in range(ROUNDS):
         moved = warped(level[0], [placing], step=width)
-        stiffness, pull = _forces(moved, reference, cell // width)
+        hessian, pull = _normal_equations(moved, reference, cell // width)
         moves = placing @ basis
-        pull = width * pull + np.einsum("abc,bc->ac", stiffness, moves)
-        solutions = list(_solutions(stiffness, pull, basis, blocks))
+        pull = width * pull + np.einsum("abc,bc->ac", hessian, moves)
+        solutions = list(_solutions(hessian, pull, basis, blocks))
         solution, error, misfit = _chosen(solutions, model)
         change = _rms(solution.moves - moves)
         if not change + error < 2 * width:
             return None
         # The Hessian falls with the displacement, so a long step overshoots.
         placing = placing + (solution.map - placing) * min(STRIDE * width / (change or 1), 1)
-        if change < max(SETTLED, error / 3):
+        if change < max(STEP_TOLERANCE, error / 3):
             break
     return ChannelMatch(solution, error, max(misfit, change), (moved, reference), width)
 
@@ -236,7 +236,7 @@ def _blocks(shape: Sequence[int], cell: int) -> Array:
     return np.asarray(down * (across.max() + 1) + across).ravel()
 
 
-def _forces(moved: Array, reference: Array, cell: int) -> tuple[Array, Array]:
+def _normal_equations(moved: Array, reference: Array, cell: int) -> tuple[Array, Array]:
     """Return each cell's 2 x 2 Hessian, and the gradient, its product with the displacement.
 
     The gradient is zero wherever one channel is a multiple of the other. Both are products of the
@@ -250,7 +250,7 @@ def _forces(moved: Array, reference: Array, cell: int) -> tuple[Array, Array]:
 
     pull = [summed(reference * a - moved * b) / 2 for a, b in zip(first, second, strict=True)]
     mixed = summed(first[0] * second[1] + first[1] * second[0]) / 2
-    stiffness = [[summed(first[0] * second[0]), mixed], [mixed, summed(first[1] * second[1])]]
+    hessian = [[summed(first[0] * second[0]), mixed], [mixed, summed(first[1] * second[1])]]
     powers = np.stack([summed(moved**2), summed(reference**2), summed(moved * reference)])
     one, other, shared = ndimage.uniform_filter(powers, (1, 3, 3)).clip(0)
     # What only one channel shows counts as noise.
@@ -261,10 +261,10 @@ def _forces(moved: Array, reference: Array, cell: int) -> tuple[Array, Array]:
     weights = np.sqrt(shown[0] * shown[1]) / (
         unshared + unshared.mean() / 2 + 1e-3 * shared.mean() + 1e-30
     )
-    return (weights * stiffness).reshape(2, 2, -1), (weights * pull).reshape(2, -1)
+    return (weights * hessian).reshape(2, 2, -1), (weights * pull).reshape(2, -1)
 
 
-def _solutions(stiffness: Array, pull: Array, basis: Array, blocks: Array) -> Iterator[Solution]:
+def _solutions(hessian: Array, pull: Array, basis: Array, blocks: Array) -> Iterator[Solution]:
     """Fit each model to all blocks, and to many random halves of them."""
     parts, cells = _parts(int(blocks.max()) + 1), np.arange(len(blocks))
 
@@ -274,7 +274,7 @@ def _solutions(stiffness: Array, pull: Array, basis: Array, blocks: Array) -> It
 
     products = np.einsum("ic,jc->cij", basis, basis, order="C").reshape(len(cells), -1)
     normals = np.block(
-        [[summed(each, products).reshape(-1, TERMS, TERMS) for each in row] for row in stiffness]
+        [[summed(each, products).reshape(-1, TERMS, TERMS) for each in row] for row in hessian]
     )
     sides = np.hstack([summed(each, basis.T) for each in pull])
     for model, used in _freedoms():
@@ -314,7 +314,9 @@ def _chosen(solutions: Sequence[Solution], model: str) -> tuple[Solution, float,
     """Return the simplest solution that serves, its error, and what a richer one finds."""
     best = solutions[0]
     for richer in solutions[1:]:
-        differs = _rms(richer.moves - best.moves) > max(RICHER * richer.error, 2 * NEGLIGIBLE)
+        differs = _rms(richer.moves - best.moves) > max(
+            MIN_MODEL_DIFFERENCE * richer.error, 2 * NEGLIGIBLE
+        )
         if richer.model == model or (differs and model == "auto"):
             best = richer
     if model != "auto":

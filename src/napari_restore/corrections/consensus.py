@@ -12,27 +12,27 @@ import numpy as np
 from ..core.arrays import Array
 
 GROUPS = 16  # of successive frames
-MOST_PATCHES = 256
+MAX_PATCHES = 256
 MIN_SPREAD = 0.005  # of the patches' ratios between two groups
-OUTLIER = 1.5  # standard deviations, at which a patch has a quarter of its weight
-FAINT = 0.01  # of the usual level: a dimmer patch is ignored
+OUTLIER_SIGMAS = 1.5  # standard deviations, at which a patch has a quarter of its weight
+MIN_LEVEL = 0.01  # of the usual level: a dimmer patch is ignored
 MIN_ERROR = 0.002  # of the ratio between two groups
 
 
-class Course(NamedTuple):
+class TimeCourse(NamedTuple):
     """A time course. The last axis runs over the frames."""
 
     levels: Array
     halves: Array  # the same from halves of the field, as (way of halving, 2, frame)
 
 
-def shared_course(values: Array, noise: Array, places: Array) -> Course | None:
+def shared_time_course(values: Array, noise: Array, places: Array) -> TimeCourse | None:
     """Follow values of (frame, patch), given each patch's noise variance and place."""
     usual = values.mean(axis=0, dtype=float)
     # A patch is weighted by its intensity, unless that is lost in noise.
     reliance = usual**2 / (usual**2 + 4 * noise + 1e-300)
-    is_lit = usual > np.maximum(2 * np.sqrt(noise / len(values)), FAINT * usual.max())
-    lit = np.argsort(-reliance * usual * is_lit, kind="stable")[: min(is_lit.sum(), MOST_PATCHES)]
+    is_lit = usual > np.maximum(2 * np.sqrt(noise / len(values)), MIN_LEVEL * usual.max())
+    lit = np.argsort(-reliance * usual * is_lit, kind="stable")[: min(is_lit.sum(), MAX_PATCHES)]
     if not len(lit):
         return None
     unit, reliance = usual[lit].max(), reliance[lit]
@@ -62,7 +62,7 @@ def shared_course(values: Array, noise: Array, places: Array) -> Course | None:
             ratios = own.ratios(weights := own.weights(ratios))
         frames.append(level[:, None] * own.ratios(weights, parts))
     found = np.concatenate(frames, axis=1)
-    return Course(found[0], found[1:].reshape(len(halves), 2, -1))
+    return TimeCourse(found[0], found[1:].reshape(len(halves), 2, -1))
 
 
 class _Ratios(NamedTuple):
@@ -77,7 +77,7 @@ class _Ratios(NamedTuple):
     def medians(self) -> Array:
         votes = self.reliance * np.sqrt(self.before.clip(1e-12) * self.after.clip(1e-12))
         found = _weighted_quantile(self.after / self.before.clip(1e-12), votes, 0.5)
-        return found.clip(FAINT**2, FAINT**-2)
+        return found.clip(MIN_LEVEL**2, MIN_LEVEL**-2)
 
     def _compared(self, ratios: Array) -> tuple[Array, Array]:
         root = np.sqrt(ratios)[:, None]
@@ -90,12 +90,12 @@ class _Ratios(NamedTuple):
         # A third of the patches suffice for the spread, since most cells may be active.
         third = _weighted_quantile(np.abs(change) / size, self.reliance * size, 1 / 3)
         allowed = ((third / 0.43).clip(MIN_SPREAD)[:, None] * size) ** 2 + noise
-        return np.asarray(self.reliance / (1 + change**2 / (OUTLIER**2 * allowed)) ** 2)
+        return np.asarray(self.reliance / (1 + change**2 / (OUTLIER_SIGMAS**2 * allowed)) ** 2)
 
     def ratios(self, weights: Array, parts: Array | None = None) -> Array:
         parts = np.ones(weights.shape[1]) if parts is None else parts
         before, after = (parts @ (weights * each).T for each in (self.before, self.after))
-        least = FAINT**2 * (np.abs(before) + np.abs(after)) + 1e-300
+        least = MIN_LEVEL**2 * (np.abs(before) + np.abs(after)) + 1e-300
         return np.asarray(np.maximum(after, least) / np.maximum(before, least))
 
     def variance(self, ratios: Array, weights: Array) -> Array:

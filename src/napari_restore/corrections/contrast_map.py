@@ -24,17 +24,17 @@ ROUNDS = 4
 RIDGE = 0.02  # of each variance, since their matrix is itself estimated
 
 
-def fit_contrast(light: Array, noise: Array) -> Array | None:
+def fit_contrast(signal: Array, noise: Array) -> Array | None:
     """Fit the logarithm of the illumination to (field, y, x) cells without their background.
 
     Returns each field's vote for the five varying terms of a quadratic. Their mean is the fit.
     """
-    found = list(_slopes(light, noise))
-    shape = light.shape[1:]
+    found = list(_slopes(signal, noise))
+    shape = signal.shape[1:]
     terms = polynomials(shape, 4)[1:, ::STRIDE, ::STRIDE].astype(np.float32)
     # Beside a border a filter sees less, and finds another contrast.
-    covered = ndimage.gaussian_filter(np.isfinite(light).mean(axis=0), WIDTHS[-1], mode="constant")
-    known = (np.isfinite(light) & (covered > COVERED * covered.max()))[:, ::STRIDE, ::STRIDE]
+    covered = ndimage.gaussian_filter(np.isfinite(signal).mean(axis=0), WIDTHS[-1], mode="constant")
+    known = (np.isfinite(signal) & (covered > COVERED * covered.max()))[:, ::STRIDE, ::STRIDE]
     if not found or not known.any():
         return None
     counts = _pooled(known.astype(np.float32))
@@ -61,16 +61,16 @@ def fit_contrast(light: Array, noise: Array) -> Array | None:
         weights = np.linalg.pinv(covariance, 1e-6, hermitian=True) @ slopes
         if not weights @ slopes > 0:
             return None
-        votes = len(light) * (weights / (weights @ slopes)) @ moments[..., :5] @ inverse
+        votes = len(signal) * (weights / (weights @ slopes)) @ moments[..., :5] @ inverse
         votes += mean
         mean = votes.mean(axis=0).astype(np.float32)
     return np.asarray(votes, float)
 
 
-def _slopes(light: Array, noise: Array) -> Iterator[tuple[Array, float]]:
+def _slopes(signal: Array, noise: Array) -> Iterator[tuple[Array, float]]:
     """Yield the logarithms of slopes over their histogram's bottom, and the width of a step."""
-    known = np.isfinite(light)
-    filled, noise = np.where(known, light, 0), np.nan_to_num(noise[:, ::STRIDE, ::STRIDE])
+    known = np.isfinite(signal)
+    filled, noise = np.where(known, signal, 0), np.nan_to_num(noise[:, ::STRIDE, ::STRIDE])
     for width in WIDTHS:
         identities = (np.eye(n, dtype=np.float32) for n in known.shape[1:])
         down, across = (ndimage.gaussian_filter1d(each, width, 0) for each in identities)

@@ -17,7 +17,7 @@ BLOCK = 4  # cells along the side of a square, in which a variance is measured
 # In electrons squared, with their shares: most cameras, and those that are noisy or binned.
 READ_VARIANCES = {6.0: 0.95, 30.0: 0.05}
 NONLINEARITY = 0.05  # of the line's reach, by which texture and the camera may bend it
-DISTRUST = 0.003  # the chance that the noise follows no such line, as after denoising
+MODEL_FAILURE_CHANCE = 0.003  # the chance that the noise follows no such line, as after denoising
 # Two offsets are common: none, and all of the background. Each is as likely as a range this wide.
 COMMON_PHOTONS = 100.0
 LEVELS = 200
@@ -46,7 +46,7 @@ def possible_offsets(
         gain, zero, error = line[0] * pixels, *line[1:]
         error, above = np.hypot(error, NONLINEARITY * (highest - zero)), levels - zero
         widths[[0, -1]] += COMMON_PHOTONS * gain * np.array([may_be_unlit, 1])
-        chances *= DISTRUST
+        chances *= MODEL_FAILURE_CHANCE
         for variance, share in READ_VARIANCES.items():  # exponential, plus a Gaussian error
             read = variance * gain
             density = special.log_ndtr(above / error - error / read) + (error / read) ** 2 / 2

@@ -30,7 +30,7 @@ class Decay(NamedTuple):
         """Return the bleaching alone, at times from 0 to 1."""
         return np.asarray(_exponentials(times) @ self.amounts)
 
-    def course(self, times: Array) -> Array:
+    def time_course(self, times: Array) -> Array:
         """Return the intensity that the fit expects, with the response."""
         return np.asarray(self.curve(times) * (1 + self.response * self.ramp(times)))
 

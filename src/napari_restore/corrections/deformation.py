@@ -23,17 +23,17 @@ from .warp_equations import TILE, TileEquations, TileGrid, detail
 from .warp_prior import likeliest_prior
 from .warping import NodeGrid, spline_weights
 
-SIDE, SMALLEST_SIDE = 384, 4 * TILE  # pixels; larger frames are binned
-SAMPLE, FEWEST_FRAMES = 48, 8
-MOST_ROUNDS, SETTLED = 10, 0.08  # a step of this many binned pixels, RMS, is the last
-SMALLEST_T = 5.0  # Student's t over frames, of distant tiles predicting each other
+SIDE, MIN_SIDE = 384, 4 * TILE  # pixels; larger frames are binned
+SAMPLE, MIN_FRAMES = 48, 8
+MAX_ROUNDS, STEP_TOLERANCE = 10, 0.08  # a step of this many binned pixels, RMS, is the last
+MIN_T = 5.0  # Student's t over frames, of distant tiles predicting each other
 # A correction may leave this many binned pixels, or else this share of the warp.
 TOLERANCE, SHARE_LEFT = 1.0, 0.6
 NEGLIGIBLE = 0.15  # pixels
 PROBES, BLOCK, SEARCH = 12, 24, 6  # of the second look: frames, and binned pixels
 # A block of about 50 independent values matches by chance with a correlation under the first
 # figure. Noise changes its misfit by less than the second, a chi-square of 12.
-CLEAR, AS_GOOD = 0.55, 1.25
+MIN_CORRELATION, MAX_MISFIT_RATIO = 0.55, 1.25
 UNKNOWN = Measurement(size=0, error=math.inf, left=0, tolerance=TOLERANCE, unit="px")
 
 
@@ -50,7 +50,7 @@ class _Sample:
     def __init__(self, masked: MaskedFrames, frames: Sequence[int], shifts: Array) -> None:
         shape = masked.recording.shape[1:]
         self.masked = masked
-        self.size = min(math.ceil(max(shape) / SIDE), min(shape) // SMALLEST_SIDE)
+        self.size = min(math.ceil(max(shape) / SIDE), min(shape) // MIN_SIDE)
         self.tiles = TileGrid(*(n // self.size for n in shape))
         self.shifts = dict(zip(masked.frames, shifts / self.size, strict=True))
         # Evenly spaced frames could all fall on one phase of a heartbeat.
@@ -76,10 +76,10 @@ class _Sample:
     def follow(self, frame: int, gain: Array) -> Array:
         """Fit the nodes of a frame that is not in the sample."""
         image, nodes = self.read(frame), np.zeros(2 * self.tiles.count)
-        for _ in range(MOST_ROUNDS):
+        for _ in range(MAX_ROUNDS):
             moved = self.tiles.warp(image, self.shifts[frame], nodes)
             before, nodes = nodes, gain @ self.equations.observe(moved, nodes)
-            if _rms(nodes - before) < SETTLED:
+            if _rms(nodes - before) < STEP_TOLERANCE:
                 break
         return nodes
 
@@ -91,7 +91,7 @@ def _matched(masked: MaskedFrames, drift: Drift) -> list[int]:
 def _sample_of(masked: MaskedFrames, drift: Drift) -> _Sample | None:
     """Return None if there is too little to measure."""
     frames = _matched(masked, drift)
-    if len(frames) < FEWEST_FRAMES or min(masked.recording.shape[1:]) < SMALLEST_SIDE:
+    if len(frames) < MIN_FRAMES or min(masked.recording.shape[1:]) < MIN_SIDE:
         return None
     sample = _Sample(masked, frames, drift.moves[:, 1:3])
     return sample if sample.seen.any() else None
@@ -105,11 +105,11 @@ def measure_deformation(
         return Deformation(UNKNOWN)
     frames = _matched(masked, drift)
     size, prior = sample.size, likeliest_prior(sample.equations, sample.seen)
-    if not (t := prior.t_statistic(sample.seen)) > SMALLEST_T:
+    if not (t := prior.t_statistic(sample.seen)) > MIN_T:
         return _no_warp(sample, prior.resolution)
     shifted = sample.moved
-    for turn in range(MOST_ROUNDS):
-        report(turn / MOST_ROUNDS * len(sample.frames) / len(frames))
+    for turn in range(MAX_ROUNDS):
+        report(turn / MAX_ROUNDS * len(sample.frames) / len(frames))
         if turn == 2:  # the template is now sharp
             prior = likeliest_prior(sample.equations, sample.seen)
         nodes = sample.seen @ prior.solver(sample.equations.design)[0].T
@@ -118,7 +118,7 @@ def measure_deformation(
         sample.register(nodes)
         if not sample.seen.any():
             return Deformation(UNKNOWN)
-        if turn >= 2 and step < 2 * SETTLED:  # one more step follows the loop
+        if turn >= 2 and step < 2 * STEP_TOLERANCE:  # one more step follows the loop
             break
     gain, uncertainty = prior.solver(sample.equations.design)
     nodes = sample.seen @ gain.T
@@ -212,9 +212,11 @@ def _second_look(sample: _Sample) -> float:
             np.maximum(energy, 1e-6 * energy.max() + 1e-30)
         )
         best = match.max(axis=1)
-        is_clear = (best > CLEAR) & (weights.mean(axis=(1, 2)) > 0.1)
+        is_clear = (best > MIN_CORRELATION) & (weights.mean(axis=(1, 2)) > 0.1)
         # Of the places that match as well as the best, within the noise, the nearest counts.
         misfit = 1 - np.maximum(match, 0) ** 2
-        is_as_good = misfit <= AS_GOOD * np.maximum(misfit.min(axis=1, keepdims=True), 0.01)
+        is_as_good = misfit <= MAX_MISFIT_RATIO * np.maximum(
+            misfit.min(axis=1, keepdims=True), 0.01
+        )
         distances += np.where(is_as_good, squares, squares.max()).min(axis=1)[is_clear].tolist()
     return math.sqrt(np.mean(distances)) if distances else 0.0

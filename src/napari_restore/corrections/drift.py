@@ -14,7 +14,7 @@ from ..core.threads import in_order
 from .features import band_passed, features, fixed_pattern, nan_binned
 from .findings import COVERAGE, Measurement, error_from_halves
 from .masking import MaskedFrames, projected
-from .matching import SMALLEST_SIDE, bin_size, depth_shift
+from .matching import MIN_SIDE, bin_size, depth_shift
 from .mosaic import FrameMosaic, window_of
 from .registration import SPATIAL, placed, turned, typical_radius
 from .tracking import MEMORY, PROBES, Track, Tracker
@@ -22,13 +22,13 @@ from .warping import shifted_along
 
 SIDE = 512  # pixels, to which larger frames are binned
 RADII = (1, 2, 3)  # of the features. Coarser ones are tried where noise leaves finer ones in doubt
-PRECISE = 0.15  # pixels, of standard error
+TARGET_ERROR = 0.15  # pixels, of standard error
 KEPT_VALUES, KEPT_FRAMES = 2**25, 1024  # of the features; the rest of a recording is read again
 PATTERN_FRAMES = 24  # from which the camera's fixed pattern is estimated
 # A correction may leave this many pixels or planes, or else this share of the drift.
 TOLERANCE, SHARE_LEFT = 2.0, 0.4
 NEGLIGIBLE = 0.3  # pixels or planes: interpolation would blur more than this does
-NEARBY = 9  # frequencies, over which a path's power is averaged
+SPECTRUM_WINDOW = 9  # frequencies, over which a path's power is averaged
 UNKNOWN = Measurement(size=math.nan, error=math.inf, left=math.inf, tolerance=TOLERANCE, unit="px")
 
 
@@ -55,9 +55,9 @@ def measure_drift(
 ) -> Drift:  # fmt: skip
     """Follow the specimen through ``masked.frames``, binned to about ``side`` pixels."""
     shape = masked.recording.shape
-    if min(shape[1:]) < SMALLEST_SIDE or len(frames := masked.usable) < 2:
+    if min(shape[1:]) < MIN_SIDE or len(frames := masked.usable) < 2:
         return Drift(np.zeros((len(masked.frames), 4)), UNKNOWN)
-    size = min(bin_size(shape, side), min(shape[1:]) // SMALLEST_SIDE)
+    size = min(bin_size(shape, side), min(shape[1:]) // MIN_SIDE)
     kept = min(max(KEPT_VALUES * size**2 // (shape[1] * shape[2]), 1), KEPT_FRAMES)
 
     @lru_cache(maxsize=min(PATTERN_FRAMES, kept))
@@ -86,7 +86,9 @@ def measure_drift(
     drift, track = attempt(RADII[0], 0.0, 0.7)
     for number, radius in enumerate(RADII[1:]):
         # The misfit of a specimen that changes is no noise, and coarser detail changes as well.
-        if (drift.noise < PRECISE * size * RADII[number] or drift.changes) and not drift.unmatched:
+        if (
+            drift.noise < TARGET_ERROR * size * RADII[number] or drift.changes
+        ) and not drift.unmatched:
             break
         coarser = attempt(radius, 0.7 + 0.1 * number, 0.1)
         if _doubt(coarser[0]) < _doubt(drift):
@@ -149,12 +151,14 @@ def _denoised(path: Array, noise: float) -> Array:
 
     In faint frames, neighbours know a slow drift better than each frame does by itself.
     """
-    if len(path) < NEARBY or not noise:
+    if len(path) < SPECTRUM_WINDOW or not noise:
         return path
     times = np.arange(len(path))
     trend = np.polyval(np.polyfit(times, path, 1), times)
     spectrum = fft.dct(path - trend, norm="ortho")
-    power = ndimage.uniform_filter1d(spectrum**2, max(NEARBY, len(path) // NEARBY))
+    power = ndimage.uniform_filter1d(
+        spectrum**2, max(SPECTRUM_WINDOW, len(path) // SPECTRUM_WINDOW)
+    )
     gains = 1 - noise**2 / np.maximum(power, noise**2)
     change = trend + fft.idct(gains * spectrum, norm="ortho") - path
     # A single jolt has little power, but is real.

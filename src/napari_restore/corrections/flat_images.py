@@ -10,12 +10,12 @@ from .findings import COVERAGE, error_from_halves
 from .shading import TOLERANCE
 
 OBJECT_SIDE = 6  # pixels of a small object, over which the flat's noise averages out
-MOST_CLIPPED = 0.05  # of the pixels, that may have the very highest value
+MAX_CLIPPED = 0.05  # of the pixels, that may have the very highest value
 
 
-def unevenness(light: Array) -> float:
+def unevenness(signal: Array) -> float:
     """Return how much the worst corner or edge of some planes differs from their middle."""
-    cells = summed_up(light.reshape(-1, *light.shape[-2:]))[:, 0]
+    cells = summed_up(signal.reshape(-1, *signal.shape[-2:]))[:, 0]
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = against_middle(cells, np.ones(cells.shape[1:], bool))
     return float(np.nan_to_num(np.abs(ratios), posinf=1).max())
@@ -33,9 +33,9 @@ def noise_of(gain: Array) -> float:
     return error_from_halves([(even, odd)])
 
 
-def doubts_about(exposures: Array, light: Array, unknown_offset: float) -> Iterator[str]:
+def doubts_about(exposures: Array, signal: Array, unknown_offset: float) -> Iterator[str]:
     """Yield warnings about a flat image. ``signal`` is the exposures' mean above the dark level."""
-    gain = light / light.mean()
+    gain = signal / signal.mean()
     if COVERAGE * (noise := noise_of(gain)) > TOLERANCE:
         yield (
             f"The flat image is noisy, which changes small objects by about {noise:.0%}. Average "
@@ -44,10 +44,10 @@ def doubts_about(exposures: Array, light: Array, unknown_offset: float) -> Itera
     first = exposures[0]
     is_noisy = (
         min(first.shape) > 2
-        and np.mean(np.abs(summed_up(first[None])[0, 1]) > 1e-5 * light.mean()) > 0.1
+        and np.mean(np.abs(summed_up(first[None])[0, 1]) > 1e-5 * signal.mean()) > 0.1
     )
     if is_noisy and (clipped := np.mean(exposures == exposures.max())) > max(
-        MOST_CLIPPED, np.mean(exposures == exposures[exposures < exposures.max()].max(initial=0))
+        MAX_CLIPPED, np.mean(exposures == exposures[exposures < exposures.max()].max(initial=0))
     ):
         yield (
             f"The flat image is saturated in {clipped:.0%} of its pixels, so shading is left. "
@@ -63,7 +63,7 @@ def doubts_about(exposures: Array, light: Array, unknown_offset: float) -> Itera
         )
     if (
         unknown_offset > 0
-        and (left := unevenness((light - unknown_offset) / gain.clip(1e-3))) > TOLERANCE
+        and (left := unevenness((signal - unknown_offset) / gain.clip(1e-3))) > TOLERANCE
     ):
         yield (
             f"Without a dark level, shading of up to {min(left, 1):.0%} may be left. Give a dark "

@@ -11,7 +11,7 @@ from .deformation import measure_deformation
 from .drift import measure_drift
 from .lines import measure_offset
 from .masking import MaskedFrames
-from .matching import SMALLEST_SIDE
+from .matching import MIN_SIDE
 from .shading import shading_of
 
 FRAMES, SIDE = 16, 160
@@ -27,7 +27,7 @@ WARP_OFFER = (
 
 def hints(recording: Recording) -> Iterator[Offer]:
     """Name the faults of a recording's first channel."""
-    if min(recording.shape[1:]) < SMALLEST_SIDE:
+    if min(recording.shape[1:]) < MIN_SIDE:
         return
     count = min(FRAMES, recording.frames) if recording.series != "Z" else 1
     places = np.linspace(0, recording.frames - 1, count + 2 * (count == 1)).round().astype(int)

@@ -16,13 +16,13 @@ from .matching import Misalignment
 
 FRAMES, PLANES = 16, 4  # that are measured, of each channel
 RUN = 8  # successive frames that are averaged
-PIXELS, WIDEST = 2**18, 1024  # that are measured in all, and in a row
-LONGEST, FINEST = 16, 50  # pixels each way, and steps in a pixel
+PIXELS, MAX_WIDTH = 2**18, 1024  # that are measured in all, and in a row
+MAX_OFFSET, SUBPIXEL_STEPS = 16, 50  # pixels each way, and steps in a pixel
 DISTANCES = (1, 3, 5)  # to the even rows that an odd one is matched to
 GROUPS, HALVINGS = 32, 32  # of rows, and ways of dealing them into two halves
 BAND = (1.0, 6.0)  # pixels: the Gaussians between which detail is first compared
 WINDOW = 8.0  # pixels: the Gaussian around the correlation's peak, in which its centre is sought
-SMALLEST_SIDE, TAPER = 18, 15  # pixels
+MIN_SIDE, TAPER = 18, 15  # pixels
 TOLERANCE, NEGLIGIBLE = 0.25, 0.08  # pixels
 UNKNOWN = Measurement(size=math.nan, error=math.inf, left=math.nan, tolerance=TOLERANCE, unit="px")
 
@@ -33,7 +33,7 @@ def measure_offset(channels: Sequence[MaskedFrames]) -> tuple[float, Measurement
     A slanting edge lies to one side in the row above and to the other in the row below. So the
     correlation of an odd row with both is symmetric, and its centre is the offset.
     """
-    if min(channels[0].recording.shape[1:]) < SMALLEST_SIDE:
+    if min(channels[0].recording.shape[1:]) < MIN_SIDE:
         return 0.0, UNKNOWN
     strips = [_detail(strip) for frames in channels for strip in _strips(frames, len(channels))]
     if not strips:
@@ -59,8 +59,8 @@ def measure_offset(channels: Sequence[MaskedFrames]) -> tuple[float, Measurement
         left -= COVERAGE * _error(search.centre(halves @ spectra[0]))
     offset = round(whole + rest, 2)
     return offset, Misalignment(
-        size=abs(offset), error=max(error, 0.5 / FINEST), left=max(left, 0), tolerance=TOLERANCE,
-        negligible=NEGLIGIBLE, unit="px",
+        size=abs(offset), error=max(error, 0.5 / SUBPIXEL_STEPS), left=max(left, 0),
+        tolerance=TOLERANCE, negligible=NEGLIGIBLE, unit="px",
     )  # fmt: skip
 
 
@@ -77,13 +77,13 @@ def _strips(frames: MaskedFrames, channels: int) -> Iterator[Array]:
     every, (depth, height, width) = frames.frames, frames.recording.shape
     count = min(math.ceil(len(every) / RUN), FRAMES // RUN)
     pixels = PIXELS // (channels * count * min(depth, PLANES))
-    rows = min(max(pixels // min(width, WIDEST), 2 * SMALLEST_SIDE), height)
-    left = max(width - WIDEST, 0) // 2
+    rows = min(max(pixels // min(width, MAX_WIDTH), 2 * MIN_SIDE), height)
+    left = max(width - MAX_WIDTH, 0) // 2
     # The mask's own search for hot pixels would take longer than all the rest.
     unsearched = replace(frames, spike=0.0)
     for number, part in enumerate(np.array_split(every, count)):
         top = (height - rows) * (2 * number + 1) // (2 * count) // 2 * 2
-        box = np.s_[spread(range(depth), PLANES), top : top + rows, left : left + WIDEST]
+        box = np.s_[spread(range(depth), PLANES), top : top + rows, left : left + MAX_WIDTH]
         run = []
         for frame in part[max(len(part) - RUN, 0) // 2 :][:RUN].tolist():
             frames.checkpoint()
@@ -152,7 +152,7 @@ class _LagSearch:
     """Finds lags from cross-spectra, which lie along the last axis."""
 
     def __init__(self, width: int) -> None:
-        reach = min(LONGEST, width // 4)
+        reach = min(MAX_OFFSET, width // 4)
         self.length = fft.next_fast_len(width + reach, real=True)
         self._angles = 2 * np.pi * fft.rfftfreq(self.length)
         self._lags = np.arange(-4 * reach, 4 * reach + 1)  # in quarters of a pixel

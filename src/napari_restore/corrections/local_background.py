@@ -8,8 +8,8 @@ from scipy import ndimage
 from ..core.arrays import Array
 from ..solvers.deconvolution.grids import binned, unbinned
 
-CELLS_IN_RADIUS, LARGEST_CELL = 6, 16  # pixels; larger cells would not line up between tiles
-OBJECT = 3.2  # deviations of the smoothed noise, above which a cell holds an object
+CELLS_IN_RADIUS, MAX_CELL = 6, 16  # pixels; larger cells would not line up between tiles
+OBJECT_SIGMAS = 3.2  # deviations of the smoothed noise, above which a cell holds an object
 ROUNDS = 4
 REACH = 8  # radii, over which a pixel influences the background
 
@@ -19,9 +19,12 @@ def local_background(plane: Array, radius: float, noise: float) -> Array:
 
     An opening finds the objects. It lies under the background in noise, so it is only a start.
     """
-    size = min(2 ** int(math.log2(max(radius / CELLS_IN_RADIUS, 1))), LARGEST_CELL)
+    size = min(2 ** int(math.log2(max(radius / CELLS_IN_RADIUS, 1))), MAX_CELL)
     small, cells = binned(plane[None], (1, size, size))[0], radius / size
-    smooth, limit = ndimage.gaussian_filter(small, 1), OBJECT * noise / size / (2 * math.pi**0.5)
+    smooth, limit = (
+        ndimage.gaussian_filter(small, 1),
+        OBJECT_SIGMAS * noise / size / (2 * math.pi**0.5),
+    )
     side = 2 * round(cells) + 1
     trend = _mean(smooth, 2 * cells)  # without it, the opening would cut the top off a dome
     opened = ndimage.grey_opening(smooth - trend, side)

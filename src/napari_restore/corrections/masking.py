@@ -19,12 +19,17 @@ from .findings import SIGNIFICANCE
 
 SURVEYED_FRAMES = 8  # in which what stands still is sought
 CELLS = 24  # along a side of the grid on which a frame's contrast is measured
-BLANK = 0.15  # of the contrast of the frames around it, under which a frame shows nothing
-FLOODED = 2.0  # times the noise variance of the frames around it, from light with no contrast
-ONE_PIECE, MOSTLY_STRAIGHT = 0.9, 0.7  # shares of the picture, and of the outline of fill
-MOST_INK = 0.2  # of a frame
+BLANK_CONTRAST = 0.15  # of the contrast of the frames around it, under which a frame shows nothing
+FLOODED_VARIANCE = (
+    2.0  # times the noise variance of the frames around it, from light with no contrast
+)
+MIN_CONNECTED_SHARE, MIN_STRAIGHT_SHARE = (
+    0.9,
+    0.7,
+)  # shares of the picture, and of the outline of fill
+MAX_INK = 0.2  # of a frame
 KEPT_BYTES = 2**22  # of masked frames, since small ones take longest to mask for their size
-SPIKE = 8.0  # typical differences between neighbours, by which a hot pixel stands out
+SPIKE_HEIGHT = 8.0  # typical differences between neighbours, by which a hot pixel stands out
 
 
 @dataclass(frozen=True)
@@ -109,7 +114,7 @@ def _is_empty(levels: Array, variances: Array, errors: Array) -> Array:
 
 def _is_dark(levels: Array, variances: Array, errors: Array) -> Array:
     usual, doubt = _around(variances, 80), SIGNIFICANCE * errors
-    dark: Array = (variances - doubt < BLANK**2 * usual) & (variances + doubt < usual / 2)
+    dark: Array = (variances - doubt < BLANK_CONTRAST**2 * usual) & (variances + doubt < usual / 2)
     return dark
 
 
@@ -119,8 +124,8 @@ def _is_flooded(levels: Array, variances: Array, errors: Array) -> Array:
     added = levels - np.maximum(_around(levels, 20), np.median(levels))
     flooded: Array = (
         (added > SIGNIFICANCE * np.sqrt(np.maximum(usual, errors)))
-        & (errors > FLOODED * _around(errors, 20))
-        & (variances - SIGNIFICANCE * errors < FLOODED * usual)
+        & (errors > FLOODED_VARIANCE * _around(errors, 20))
+        & (variances - SIGNIFICANCE * errors < FLOODED_VARIANCE * usual)
     )
     return flooded
 
@@ -142,12 +147,12 @@ def _written_regions(blocks: Sequence[Block]) -> Unmeasured:
         written = next((each for each in marks if each.any() and not each.all()), None)
         if written is None:
             return False
-        pieces = np.bincount(ndimage.label(~written)[0].ravel())[1:]
-        is_whole = pieces.max() > max(ONE_PIECE * pieces.sum(), written.size / 4)
-        return bool(is_whole) or straight_share(written) > MOSTLY_STRAIGHT
+        areas = np.bincount(ndimage.label(~written)[0].ravel())[1:]
+        is_whole = areas.max() > max(MIN_CONNECTED_SHARE * areas.sum(), written.size / 4)
+        return bool(is_whole) or straight_share(written) > MIN_STRAIGHT_SHARE
 
     def is_ink(value: float) -> bool:
-        return bool(np.median([np.mean(block.data == value) for block in blocks]) < MOST_INK)
+        return bool(np.median([np.mean(block.data == value) for block in blocks]) < MAX_INK)
 
     fill, ink = filter(is_fill, regions.fill), filter(is_ink, regions.ink)
     regions = replace(regions, fill=tuple(fill), ink=tuple(ink))
@@ -183,7 +188,7 @@ def _spike_height(planes: Sequence[Array]) -> float:
     photons on a black background are not taken for defects."""
     steps = np.concatenate([np.abs(np.diff(p[:: max(len(p) // 32, 1)])).ravel() for p in planes])
     unequal = steps[steps > 0]
-    return SPIKE * float(np.median(unequal)) if unequal.size else 0.0
+    return SPIKE_HEIGHT * float(np.median(unequal)) if unequal.size else 0.0
 
 
 def frame_statistics(plane: Array) -> tuple[float, float, float]:

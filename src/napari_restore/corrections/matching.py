@@ -16,8 +16,8 @@ from .findings import COVERAGE, Conclusion, Measurement
 from .warping import shifted_along
 
 STEP = 2  # pixels between the places that are compared; the detail is smooth enough for that
-MOST_ROUNDS = 12  # of least squares
-SMALLEST_SIDE = 16  # pixels
+MAX_ROUNDS = 12  # of least squares
+MIN_SIDE = 16  # pixels
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,9 +50,9 @@ def detail(volume: Array, size: int = 1, width: float = 1.0) -> Array:
     rows, columns = (n // size * size for n in volume.shape[1:])
     small = binned(volume[:, :rows, :columns], (1, size, size))
     low = quantile(small[:, ::4, ::4].ravel(), 0.01)
-    light = small - low
-    light /= float(np.abs(light[:, ::4, ::4]).mean()) or 1.0
-    root = np.sqrt(np.maximum(light, 0) + 0.3, dtype=np.float32)[None]
+    signal = small - low
+    signal /= float(np.abs(signal[:, ::4, ::4]).mean()) or 1.0
+    root = np.sqrt(np.maximum(signal, 0) + 0.3, dtype=np.float32)[None]
     roughness = float(median(np.abs(np.diff(root[0, :, ::8])).ravel()))
     if roughness and (hot := hot_and_dead(root, 8 * roughness)).any():
         root = np.where(hot, (9 * local_mean(root, 1) - root) / 8, root)
@@ -71,7 +71,7 @@ def depth_shift(volume: Array, template: Array) -> float:
     shift = float(lags[np.argmax([np.trace(products, -lag) for lag in lags])])
     planes = [np.nan_to_num(each).reshape(len(each), -1) for each in (volume, template)]
     slopes = np.gradient(planes[1], axis=0)
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MAX_ROUNDS):
         moved = shifted_along(planes[0], shift, 0, np.nan)
         known = np.isfinite(moved[:, 0])
         seen, expected, slope = (each[known].ravel() for each in (moved, planes[1], slopes))

@@ -59,11 +59,11 @@ class ObjectPatches:
         fine, coarse = (_smooth(flat, known, width) for width in DETAIL)
         even, odd = ((fine - coarse) * known).swapaxes(0, 1)
         contrast = self._summed(even * odd, (even**2 - odd**2) / 2)
-        lights = []
-        for light in (self._over_background(flat), self._sign * frames):
-            even, odd = (light * (known & ~background)).swapaxes(0, 1)
-            lights.append(self._summed(even + odd, even - odd))
-        return np.array([lights[0], contrast, lights[1]])
+        intensities = []
+        for intensity in (self._over_background(flat), self._sign * frames):
+            even, odd = (intensity * (known & ~background)).swapaxes(0, 1)
+            intensities.append(self._summed(even + odd, even - odd))
+        return np.array([intensities[0], contrast, intensities[1]])
 
     def _summed(self, *planes: Array) -> list[Array]:
         return [(self._down @ each @ self._across.T).reshape(len(each), -1) for each in planes]

@@ -17,9 +17,9 @@ from .matching import STEP
 from .warping import rigid_map, warped
 
 USUAL_JUMP = 4.0  # pixels; the odds of a longer one fall with the cube of its length
-SETTLED, MOST_ROUNDS = 0.03, 10  # pixels, and rounds of Newton's method
-MOST_CELLS = 24  # along a side of the grid on which a match is judged
-OUTLYING = 4.0  # times the cells' median disagreement, at which a cell has half its weight
+STEP_TOLERANCE, MAX_ROUNDS = 0.03, 10  # pixels, and rounds of Newton's method
+MAX_CELLS = 24  # along a side of the grid on which a match is judged
+OUTLIER_SCALE = 4.0  # times the cells' median disagreement, at which a cell has half its weight
 SPATIAL, RANDOM = 2, 8  # ways of halving the cells: across each axis, and at random
 # What is summed in a cell, for the template t, the frame m and their slopes dt and dm.
 DT_DM, DT_M, DT_T, T_M, T_T, M_M, DT_DT, SUMS = 0, 9, 12, 15, 16, 17, 18, 19
@@ -101,13 +101,13 @@ def refined(
     curvature pairs the template's slopes with the frame's, so that their noise does not add to it.
     """
     count, arm = 2 + turns, typical_radius(plane.shape)
-    side = max(4 * radius, math.ceil(max(template.shape) / MOST_CELLS))
+    side = max(4 * radius, math.ceil(max(template.shape) / MAX_CELLS))
     grid = tuple(math.ceil(n / side) for n in template.shape)
     pose, units, products = start.copy(), np.array([1, 1, 1 / arm]), _products(count)
     moved = np.empty((3, *template.shape), np.float32)  # the values, and their two slopes
     lines = np.empty((2, plane.shape[1]), np.float32)
     work = np.empty((FACTORS + len(products), template.shape[1]), np.float32)
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MAX_ROUNDS):
         sums = np.zeros((grid[0] * grid[1], SUMS))
         if turns or pose[2]:
             _sample_turned(moved, plane, pose)
@@ -130,7 +130,7 @@ def refined(
         move = moves.sum(axis=0)
         length = math.hypot(*move)
         pose[:count] += move * units[:count] * radius / max(length, radius)
-        if length < SETTLED * radius:
+        if length < STEP_TOLERANCE * radius:
             break
     halves = np.zeros((SPATIAL + RANDOM, 3))
     shares = weights * stiffness / (weights @ stiffness or 1)
@@ -144,7 +144,7 @@ def _weights(pulls: Array, energies: Array, stiffness: Array) -> Array:
     order = np.argsort(disagreement)
     votes = np.cumsum(stiffness[order])
     typical = disagreement[order[np.searchsorted(votes, votes[-1] / 2)]]
-    weights: Array = 1 / (1 + (disagreement / (OUTLYING * typical + 1e-6)) ** 4)
+    weights: Array = 1 / (1 + (disagreement / (OUTLIER_SCALE * typical + 1e-6)) ** 4)
     return weights
 
 
@@ -152,7 +152,7 @@ def _halves(moves: Array, shares: Array) -> Array:
     """Find how far from the whole's pose each of several halves of the cells would go."""
     rows, columns = (np.cumsum(s) - s / 2 < 0.5 for s in (shares.sum(axis=1), shares.sum(axis=0)))
     sides = [np.repeat(rows, len(columns)), np.tile(columns, len(rows))]
-    members = np.vstack([sides, _lots(shares.size)])
+    members = np.vstack([sides, _random_halves(shares.size)])
     held = members @ shares.ravel()
     # Unequal halves are scaled to the spread that equal ones would have.
     balance = np.sqrt(np.maximum(held * (1 - held), 0.05))
@@ -161,7 +161,7 @@ def _halves(moves: Array, shares: Array) -> Array:
 
 
 @lru_cache(maxsize=4)
-def _lots(count: int) -> Array:
+def _random_halves(count: int) -> Array:
     return np.random.default_rng(0).integers(2, size=(RANDOM, count)).astype(float)
 
 

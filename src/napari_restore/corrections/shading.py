@@ -32,11 +32,11 @@ from .findings import COVERAGE, SIGNIFICANCE, Measurement, error_from_halves
 from .masking import MaskedFrames, projected
 
 TOLERANCE, NEGLIGIBLE = 0.1, 0.02  # of the middle's intensity, in a corner or at an edge
-WORTHWHILE = 0.5  # of strong shading: if no more may be left, it is corrected under a warning
+MAX_SHARE_LEFT = 0.5  # of strong shading: if no more may be left, it is corrected under a warning
 WORST_CORNER = 1.35  # its error, over the RMS error of all corners and edges
-BEYOND_CHANCE = SIGNIFICANCE + 1  # standard errors, for the worst of eight areas
-DEEPEST = 0.85  # of the middle's intensity: a corner that lacks more is empty, not shaded
-FEWEST_FIELDS, FEWEST_CELLS = 8, 16  # the latter along a side
+WORST_AREA_SIGMAS = SIGNIFICANCE + 1  # standard errors, for the worst of eight areas
+MAX_FALLOFF = 0.85  # of the middle's intensity: a corner that lacks more is empty, not shaded
+MIN_FIELDS, MIN_CELLS = 8, 16  # the latter along a side
 HALVINGS = 10
 COARSE = 3  # cells along the side of a square in which the background is measured
 SHARES = (0.08, 0.25, 0.5, 0.75, 0.9)  # quantiles over the fields
@@ -44,18 +44,20 @@ SHARES = (0.08, 0.25, 0.5, 0.75, 0.9)  # quantiles over the fields
 DETAIL = (1 / 60, 1 / 14)
 SAME_PLACE = 0.25  # the correlation of two fields' detail, above which they show one specimen
 SMOOTHINGS = (1 / 15, 1 / 30)  # of the longer side, for what a polynomial leaves
-AS_GOOD = 1.1  # times the least error of prediction, which is itself uncertain
+MAX_MISFIT_RATIO = 1.1  # times the least error of prediction, which is itself uncertain
 FIXED_PATTERN = 0.03  # of a cell's noise: what the camera adds to a corner in every field alike
-FAINTEST = 0.3  # of a cell's noise, which shifts a quantile: a fainter background counts as none
-MISLED = 0.01  # the likelihood that is left to a gain which the contrast contradicts
-HOPELESS = 0.3  # an error that is as good as any larger one
-DIMMEST = 0.02  # of the mean illumination; what is darker holds too little signal to restore
+MIN_BACKGROUND = (
+    0.3  # of a cell's noise, which shifts a quantile: a fainter background counts as none
+)
+MIN_LIKELIHOOD = 0.01  # the likelihood that is left to a gain which the contrast contradicts
+MAX_ERROR = 0.3  # an error that is as good as any larger one
+MIN_GAIN = 0.02  # of the mean illumination; what is darker holds too little signal to restore
 
 
 class Doubt(Enum):
     """Why fields may not show the illumination."""
 
-    FEW = f"Shading cannot be told from the specimen with fewer than {FEWEST_FIELDS} fields."
+    FEW = f"Shading cannot be told from the specimen with fewer than {MIN_FIELDS} fields."
     SMALL = "Shading cannot be told from the specimen in so few measured pixels."
     SAME_PLACE = "Shading cannot be told from the specimen: the images show the same place."
     PLACED = "Shading cannot be told from the specimen, which does not seem to lie at random."
@@ -105,11 +107,11 @@ def shading_of(frames: MaskedFrames, dark: float | None = None) -> Shading:
 
 def shading_in(cells: Array, shape: Sequence[int], dark: float | None) -> Shading:
     """Estimate the illumination from fields of this shape, `summed_up` and masked with NaN."""
-    if len(cells) < FEWEST_FIELDS:
+    if len(cells) < MIN_FIELDS:
         return _unknown(Doubt.FEW)
     cells = _without_fixed_specks(cells)
     known = np.isfinite(cells[:, 0]).mean(axis=0) > 0.5
-    if min(known.shape) < FEWEST_CELLS or known.mean() < 0.25:
+    if min(known.shape) < MIN_CELLS or known.mean() < 0.25:
         return _unknown(Doubt.SMALL)
     typical = fitted(quantiles(cells[:, 0], [0.5])[0], known, 4).astype(np.float32)
     coarse = _coarse(cells[:, 0], typical)
@@ -128,14 +130,14 @@ def shading_in(cells: Array, shape: Sequence[int], dark: float | None) -> Shadin
     candidates.sort(key=_ERROR)
     lefts = list(_second_look([each.gain for each in candidates], objects, known, contrast))
     best, left = min(
-        zip(candidates, np.maximum(lefts, _dissent(candidates, known)).tolist(), strict=True),
+        zip(candidates, np.maximum(lefts, _disagreement(candidates, known)).tolist(), strict=True),
         key=lambda pair: max(COVERAGE * pair[0].error, pair[1]),
     )
-    gain = np.maximum(best.gain / best.gain[known].mean(), DIMMEST)
+    gain = np.maximum(best.gain / best.gain[known].mean(), MIN_GAIN)
     size = float(np.abs(against_middle(gain, known)).max())
-    if lefts[0] > HOPELESS or against_middle(gain, known).min() < -DEEPEST:
+    if lefts[0] > MAX_ERROR or against_middle(gain, known).min() < -MAX_FALLOFF:
         left = np.inf
-    tolerance = max(TOLERANCE, WORTHWHILE * size)
+    tolerance = max(TOLERANCE, MAX_SHARE_LEFT * size)
     measurement = Measurement(
         size=size, error=best.error, left=left, tolerance=tolerance, negligible=NEGLIGIBLE
     )
@@ -205,7 +207,7 @@ def _step_to_another_place(fields: Array) -> int | None:
     )
     details /= np.linalg.norm(details, axis=1, keepdims=True) + 1e-300
     alike = details @ details.T
-    for lag in range(1, (len(fields) // FEWEST_FIELDS + 1) // 2 + 1):
+    for lag in range(1, (len(fields) // MIN_FIELDS + 1) // 2 + 1):
         if np.quantile(np.diag(alike, lag), 0.75) < SAME_PLACE:
             return 2 * lag - 1  # broad patterns last longer than detail
     return None
@@ -247,12 +249,12 @@ def _from_backgrounds(
     offsets = Offsets(np.array([dark]), np.ones(1))
     if dark is None:
         low, areas = surfaces[0][0], corners_and_edges(surfaces[0][0], shown)
-        is_level = np.abs(areas - areas[0]).max() < BEYOND_CHANCE * errors[0]
-        highest = float(low[shown].min()) + FAINTEST * noise
+        is_level = np.abs(areas - areas[0]).max() < WORST_AREA_SIGMAS * errors[0]
+        highest = float(low[shown].min()) + MIN_BACKGROUND * noise
         offsets = possible_offsets(cells, halvings, highest, bool(is_level), cell_size(shape) ** 2)
         offsets = _matching(offsets, low, errors[0], min(differences, key=_ERROR), shown)
     found = [
-        _above_offset(each[0], error, offsets, shown, votes, FAINTEST * noise)
+        _above_offset(each[0], error, offsets, shown, votes, MIN_BACKGROUND * noise)
         for each, error in zip(surfaces[:-2], errors, strict=False)
     ]
     found += [each._replace(dark=min(found, key=_ERROR).dark) for each in differences]
@@ -264,13 +266,13 @@ def _matching(
     offsets: Offsets, surface: Array, error: float, other: _GainEstimate, known: Array
 ) -> Offsets:
     """Prefer the offsets above which a background is shaded like another statistic."""
-    if other.error >= HOPELESS:
+    if other.error >= MAX_ERROR:
         return offsets
-    light = corners_and_edges(surface, known) - offsets.levels[:, None]
-    gain, means = corners_and_edges(other.gain, known), light.mean(axis=1, keepdims=True)
+    signal = corners_and_edges(surface, known) - offsets.levels[:, None]
+    gain, means = corners_and_edges(other.gain, known), signal.mean(axis=1, keepdims=True)
     variances = (other.error * means) ** 2 + (WORST_CORNER * error) ** 2 + 1e-300
-    misfits = np.sum((light - means * gain / gain.mean()) ** 2 / variances, axis=1)
-    chances = offsets.chances * (np.exp((misfits.min() - misfits) / 2) + MISLED**2)
+    misfits = np.sum((signal - means * gain / gain.mean()) ** 2 / variances, axis=1)
+    chances = offsets.chances * (np.exp((misfits.min() - misfits) / 2) + MIN_LIKELIHOOD**2)
     return offsets._replace(chances=chances / chances.sum())
 
 
@@ -297,7 +299,7 @@ def _surfaces(planes: Array, known: Array) -> Array:
     misfits = np.array(
         [np.var((each[1::2] - planes[2::2])[:, known], 1).mean() for each in choices]
     )
-    best = choices[int(np.argmax(misfits <= AS_GOOD * misfits.min()))]
+    best = choices[int(np.argmax(misfits <= MAX_MISFIT_RATIO * misfits.min()))]
     return np.where(known, best, best.clip(best[0, known].min(), best[0, known].max()))
 
 
@@ -312,13 +314,13 @@ def _above_offset(
     faintest: float = 0.0,
 ) -> _GainEstimate:  # fmt: skip
     """Average the gains that the possible offsets imply, preferring those that fit the contrast."""
-    light = surface - offsets.levels[:, None, None]
-    means = np.maximum(light[:, known].mean(axis=1), 1e-300)
-    errors = np.minimum(error, HOPELESS * means) / means
-    is_lit = (means > max(faintest, 1e-300)) & (errors < 0.99 * HOPELESS)
-    errors[~is_lit] = HOPELESS
-    gains = np.ones_like(light)
-    gains[is_lit] = np.maximum(light[is_lit] / means[is_lit, None, None], DIMMEST)
+    signal = surface - offsets.levels[:, None, None]
+    means = np.maximum(signal[:, known].mean(axis=1), 1e-300)
+    errors = np.minimum(error, MAX_ERROR * means) / means
+    is_lit = (means > max(faintest, 1e-300)) & (errors < 0.99 * MAX_ERROR)
+    errors[~is_lit] = MAX_ERROR
+    gains = np.ones_like(signal)
+    gains[is_lit] = np.maximum(signal[is_lit] / means[is_lit, None, None], MIN_GAIN)
     chances = offsets.chances
     if votes is not None:
         terms = polynomials(known.shape, 2)[:, known]
@@ -327,7 +329,7 @@ def _above_offset(
         variances = variances + errors[:, None] ** 2 / 4
         logarithms = -np.sum(misfit**2 / variances + np.log(variances), axis=1) / 2
         # A background without light fits any contrast, so its chance stays.
-        likelihoods = np.exp(logarithms - logarithms.max()) + MISLED
+        likelihoods = np.exp(logarithms - logarithms.max()) + MIN_LIKELIHOOD
         mean = np.average(likelihoods, weights=chances * is_lit + 1e-300)
         chances = chances * np.where(is_lit, likelihoods / mean, 1)
     ratios = against_middle(gains, known)[:, 1:]
@@ -336,7 +338,7 @@ def _above_offset(
     return _GainEstimate(gain, WORST_CORNER * float(spread) ** 0.5, float(chances @ offsets.levels))
 
 
-def _dissent(candidates: Sequence[_GainEstimate], known: Array) -> Array:
+def _disagreement(candidates: Sequence[_GainEstimate], known: Array) -> Array:
     """Measure how far beyond chance each gain lies from most others, weighted by precision.
 
     Halves do not show a bias, such as stray light that only empty fields hold.
@@ -344,7 +346,7 @@ def _dissent(candidates: Sequence[_GainEstimate], known: Array) -> Array:
     shapes = np.array([against_middle(each.gain, known) for each in candidates])
     errors = np.array([each.error for each in candidates]) + 1e-6
     excess = np.abs(shapes[:, None] - shapes).max(axis=2)
-    excess -= BEYOND_CHANCE * np.hypot(errors[:, None], errors)
+    excess -= WORST_AREA_SIGMAS * np.hypot(errors[:, None], errors)
     weights = (1 - np.eye(len(errors))) / errors
     order = excess.argsort(axis=1)
     shares = np.take_along_axis(weights, order, 1).cumsum(axis=1) / weights.sum(axis=1)[:, None]
@@ -358,12 +360,12 @@ def _second_look(
     objects = np.nan_to_num(objects)
     areas, usual = corners_and_edges(objects, known), float(np.abs(objects).mean()) or 1.0
     for gain in gains:
-        gain = np.maximum(gain / gain[known].mean(), DIMMEST)
+        gain = np.maximum(gain / gain[known].mean(), MIN_GAIN)
         corrected = areas / corners_and_edges(gain, known) / usual
         differences = corrected[:, 1:] - corrected[:, :1]
         error = np.sqrt(differences.var(axis=0, ddof=1).mean() / len(objects))
-        left = np.abs(differences.mean(axis=0)).max() - BEYOND_CHANCE * error
+        left = np.abs(differences.mean(axis=0)).max() - WORST_AREA_SIGMAS * error
         if contrast:  # it knows only a quadratic, so it is compared with one
             ratios = corners_and_edges(fitted(np.log(contrast.gain / gain), known, 2), known)
-            left = max(left, np.abs(ratios - ratios[0]).max() - BEYOND_CHANCE * contrast.error)
+            left = max(left, np.abs(ratios - ratios[0]).max() - WORST_AREA_SIGMAS * contrast.error)
         yield max(float(left), 0.0)

@@ -14,9 +14,11 @@ from .registration import RANDOM, SPATIAL, FrameMatch, likeliest_jump, placed, r
 
 MEMORY = 0.85  # the share of the template that outlasts a frame, so that it follows changes
 MIN_ODDS = 3.0  # their logarithm, for a match: noise alone passes about once in a hundred frames
-AS_GOOD = 0.9  # of the correlation with that template: above it, the specimen has not changed
+MIN_CORRELATION_RATIO = (
+    0.9  # of the correlation with that template: above it, the specimen has not changed
+)
 PROBES = 6  # places, spread over the series, at which such things are tested
-MOST_WINDOWS = 16  # frames' areas, to which the mean of all frames may grow
+MAX_WINDOWS = 16  # frames' areas, to which the mean of all frames may grow
 REACHES = (1, 2, 4, 8)  # of the frames on either side of a place, for the second look
 
 
@@ -62,7 +64,7 @@ class Tracker:
     def follow(self, frames: Sequence[int], doubtful: Sequence[int] = ()) -> Track:
         """Track the frames. Doubtful ones are placed if they match, but shape no template."""
         track = Track(max((*frames, *doubtful)) + 1)
-        starts, whole = self._onward(track, frames)
+        starts, whole = self._first_pass(track, frames)
         if whole is None:
             return track
         shapes_template = ~np.isnan(starts[:, 0])
@@ -83,7 +85,7 @@ class Tracker:
         probes = spread(sure, PROBES)
         better = dict(zip(probes, in_order(again, probes), strict=True))
         ratios = [m.correlation / track.correlations[k] if m else 0 for k, m in better.items()]
-        track.changes = bool(ratios and np.median(ratios) < AS_GOOD)
+        track.changes = bool(ratios and np.median(ratios) < MIN_CORRELATION_RATIO)
         usual = np.median(track.correlations[sure]) if sure else 1.0
 
         def settle(frame: int, match: FrameMatch | None) -> None:
@@ -103,7 +105,7 @@ class Tracker:
             settle(frame, match)
         return track
 
-    def _onward(self, track: Track, frames: Sequence[int]) -> tuple[Array, FrameMosaic | None]:
+    def _first_pass(self, track: Track, frames: Sequence[int]) -> tuple[Array, FrameMosaic | None]:
         """Make the first pass. It returns every frame's pose, sure or not, and their mean."""
         starts, pose = np.full_like(track.poses, np.nan), np.zeros(3)
         shape = placed(self.features(frames[0]), pose).shape
@@ -126,9 +128,9 @@ class Tracker:
             starts[frame], corner, part = pose, window_of(pose)[0], self._part(plane, pose)
             running.forget(MEMORY, corner)
             running.add(part, corner)
-            if whole.windows <= MOST_WINDOWS:
+            if whole.windows <= MAX_WINDOWS:
                 whole.add(part, corner)
-        return starts, whole if whole.windows <= MOST_WINDOWS else None
+        return starts, whole if whole.windows <= MAX_WINDOWS else None
 
     def _part(self, plane: Array, pose: Array) -> Array:
         return placed(plane, pose + window_of(pose)[1])

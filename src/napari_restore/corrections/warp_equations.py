@@ -13,7 +13,7 @@ from ..operators.averaging import local_mean
 from .features import nan_binned
 from .warping import displaced, spline_weights
 
-TILE, MOST_TILES = 16, 16  # the least side in binned pixels, and the most tiles to a side
+TILE, MAX_TILES = 16, 16  # the least side in binned pixels, and the most tiles to a side
 BACKGROUND = 8  # the radius of the two box filters whose result is subtracted
 RINGS = 32  # of spatial frequency, in which the spectra of signal and noise are averaged
 FINEST = (
@@ -48,7 +48,7 @@ class TileGrid:
     """The tiles of a binned frame. A node lies at the centre of each."""
 
     def __init__(self, *plane: int) -> None:
-        counts = [min(n // TILE, MOST_TILES) for n in plane]
+        counts = [min(n // TILE, MAX_TILES) for n in plane]
         edges = [np.linspace(0, n, k + 1).round() for n, k in zip(plane, counts, strict=True)]
         self.shape, self.count = tuple(counts), math.prod(counts)
         self.centres = [(at[1:] + at[:-1] - 1) / 2 for at in edges]

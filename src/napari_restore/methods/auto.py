@@ -6,7 +6,7 @@ from functools import cache
 
 from ..core.blocks import FRAMES, Block, Samples, Sampling
 from ..core.settings import choice
-from ..noise.diagnosis import DENSE, Diagnosis
+from ..noise.diagnosis import MAX_GAP_SHARE, Diagnosis
 from ..noise.estimation.level import measure_noise
 from ..selection.safety import FACTORS, safe_factor
 from ..solvers.driver import Run
@@ -95,7 +95,7 @@ class Auto(Method):
             uses_patches = self._fills_from_patches(found, cleaned, run)
             repair = TVL1(**found.detection.changed(), uses_patches=uses_patches)
             steps += repair.prepare(data, run.trial())
-        if found.is_clean and found.impulse_fraction >= DENSE:
+        if found.is_clean and found.impulse_fraction >= MAX_GAP_SHARE:
             return steps
         if found.stripes and found.stripes.from_detector:
             repaired = data.after([*data.earlier, *steps])
@@ -112,7 +112,7 @@ class Auto(Method):
         first = samples.blocks[0]
         # In a volume, TV-L1 draws on the planes above and below, which flat patches would undo.
         is_volume = first.depth_axis == "Z" and first.data.shape[1] > 1
-        is_dense = found.impulses == "salt_pepper" and found.impulse_fraction >= DENSE
+        is_dense = found.impulses == "salt_pepper" and found.impulse_fraction >= MAX_GAP_SHARE
         if is_volume or not is_dense or self.effort == "fast":
             return False
         if self.effort == "auto" and samples.image_pixels * patch_fill.COST > BEST_UP_TO:

@@ -20,7 +20,7 @@ from ..selection.crops import detailed_crop
 from ..solvers.driver import Run
 from ..solvers.stacks.alignment import whole_shifts
 from ..solvers.stacks.canvas import Canvas
-from ..solvers.stacks.keeping import keep_events, keep_light
+from ..solvers.stacks.keeping import keep_events, keep_intensity
 from ..solvers.stacks.low_rank import low_rank_residual
 from ..solvers.stacks.windows import Axis, Window
 from .base import AnyStep, ChannelData, Restored, Step
@@ -222,7 +222,7 @@ class LowRankStep(Step[StackDenoise]):
         self._pass_to_single_planes(removed, data, weights, corners, units, run.section(2, 4))
         for lost, own in zip(removed, planes, strict=True):
             keep_events(lost, own, noise, run.section(3, 4))
-            keep_light(lost, run.section(4, 4))
+            keep_intensity(lost, run.section(4, 4))
         removed = removed.astype(data.dtype, copy=False)
         in_bands(lambda band: np.multiply(band, units.span, out=band), removed)
         return removed.reshape(window.shape)

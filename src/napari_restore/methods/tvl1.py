@@ -220,7 +220,7 @@ class TVL1(Method, Detection):
         if not self.uses_patches:
             return [TVL1Step.of(filled)]
         intact = data.samples.cropped(patch_fill.MEASURED_PIXELS)
-        intact = intact.hiding([filled.grown(filled.find(block)) for block in intact.blocks])
+        intact = intact.with_missing([filled.grown(filled.find(block)) for block in intact.blocks])
         prior = patch_fill.PatchFill.measured(self, intact)
         return [NonlocalTVL1Step(replace(filled, **vars(prior)), TVL1Step.of(filled), prior)]
 

@@ -12,7 +12,7 @@ from ..core.threads import both
 from ..operators.fill import smooth_fill
 from .estimation.blurred import smooth_residual
 from .estimation.level import measure_noise
-from .impulses.dense import MOST_REPAIRABLE
+from .impulses.dense import MAX_REPAIRABLE
 from .impulses.detection import Detection
 from .model import Noise, VarianceModel
 from .sharpness import find_blur
@@ -23,13 +23,15 @@ IMPULSES = {"extreme": "salt_pepper", "centre_weighted": "random_valued"}
 BLURS = {"shake": "shaken", "defocus": "out of focus"}
 # The log of the brightest over the darkest part. Over less, shot noise above a camera's offset is
 # a fixed share of the brightness too, and cannot be told from speckle.
-LEAST_CONTRAST = 1.0
+MIN_CONTRAST = 1.0
 SHOT_GROWTH = 1.5  # the least factor by which its variance grows across the image
 SHOT_MISFIT = 0.2  # the most RMS relative error of a straight line through those variances
-LEAST_SATURATED, SPIKE = 0.001, 5  # a share of the pixels, and times the share one value lower
-DENSE = 0.03  # above this share of gaps, too few whole patches are left to fit a variance model
-FAINT = 0.008  # noise below this share of the range is next to none
-FAINT_AMONG_GAPS = 0.015  # where it is measured less sharply
+MIN_SATURATED, SPIKE_RATIO = 0.001, 5  # a share of the pixels, and times the share one value lower
+MAX_GAP_SHARE = (
+    0.03  # above this share of gaps, too few whole patches are left to fit a variance model
+)
+CLEAN_NOISE = 0.008  # noise below this share of the range is next to none
+CLEAN_NOISE_AMONG_GAPS = 0.015  # where it is measured less sharply
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ class Diagnosis:
 
 def examine(samples: Samples, regions: Unmeasured) -> tuple[Diagnosis, Samples]:
     """Diagnose the samples. Also return them with sparse outliers filled in and masked."""
-    samples = regions.hidden_in(samples)
+    samples = regions.masked_in(samples)
     missing, unmeasured = np.mean([_absent_shares(block) for block in samples.blocks], axis=0)
     detection = Detection().decided(samples.varying_colours(), overlays=False)
     found = [detection.find(block) for block in samples.blocks]
@@ -79,8 +81,8 @@ def examine(samples: Samples, regions: Unmeasured) -> tuple[Diagnosis, Samples]:
     share, impulses = count / sum(marks.size for marks in found), IMPULSES.get(detection.detector)
     impulses = impulses if count else None
     if count:
-        samples = samples.hiding(found)
-        if share < DENSE:
+        samples = samples.with_missing(found)
+        if share < MAX_GAP_SHARE:
             blocks = [
                 replace(s, data=smooth_fill(s.data, s.missing))
                 for s in samples.blocks
@@ -88,7 +90,7 @@ def examine(samples: Samples, regions: Unmeasured) -> tuple[Diagnosis, Samples]:
             ]
             samples = replace(samples, blocks=blocks)
     varying = samples.varying_colours()
-    if share < DENSE:
+    if share < MAX_GAP_SHARE:
         noise, others = both(
             lambda: measure_noise(varying), lambda: (find_blur(varying), find_stripes(varying))
         )
@@ -108,7 +110,8 @@ def examine(samples: Samples, regions: Unmeasured) -> tuple[Diagnosis, Samples]:
         noise_level=level,
         noise=noise,
         looks=_looks(noise, values),
-        is_clean=level <= (FAINT if share < DENSE else FAINT_AMONG_GAPS) * (high - low),
+        is_clean=level
+        <= (CLEAN_NOISE if share < MAX_GAP_SHARE else CLEAN_NOISE_AMONG_GAPS) * (high - low),
         detection=detection,
         unmeasured=float(unmeasured),
         blur=blur,
@@ -131,9 +134,9 @@ def _saturated_share(values: Array) -> float:
     """Return the share at the highest value, if it is a spike in the histogram."""
     at_top = values == values.max()
     share = float(at_top.mean())
-    if not LEAST_SATURATED < share < 1:
+    if not MIN_SATURATED < share < 1:
         return 0.0
-    return share if share > SPIKE * np.mean(values == values[~at_top].max()) else 0.0
+    return share if share > SPIKE_RATIO * np.mean(values == values[~at_top].max()) else 0.0
 
 
 def _looks(noise: Noise, values: Array) -> float | None:
@@ -143,11 +146,11 @@ def _looks(noise: Noise, values: Array) -> float | None:
         return None
     shares = np.array(noise.deviation) / brightness
     share, contrast = float(np.median(shares)), np.log(brightness.max() / brightness.min())
-    if contrast <= LEAST_CONTRAST or share <= 0.1 or np.log(shares).std() > 0.12:
+    if contrast <= MIN_CONTRAST or share <= 0.1 or np.log(shares).std() > 0.12:
         return None
     # Over a camera's offset, shot noise can resemble speckle. Its model has one more parameter to
     # fit, so it must halve the error of speckle's, which in variances is twice that in shares.
-    if _is_shot_noise(noise) and _straight_law(noise)[1] < np.log(shares).std():
+    if _is_shot_noise(noise) and _linear_variance_fit(noise)[1] < np.log(shares).std():
         return None
     return share**-2 if abs(np.polyfit(np.log(brightness), np.log(shares), 1)[0]) < 0.2 else None
 
@@ -156,12 +159,12 @@ def _is_shot_noise(noise: Noise) -> bool:
     """Return whether the variance rises along a straight line with the brightness."""
     if len(set(noise.brightness)) < 3 or min(noise.deviation) <= 0:
         return False
-    line, misfit = _straight_law(noise)
+    line, misfit = _linear_variance_fit(noise)
     grows = line(max(noise.brightness)) > SHOT_GROWTH * line(min(noise.brightness))
     return bool(grows and misfit < SHOT_MISFIT)
 
 
-def _straight_law(noise: Noise) -> tuple[np.polynomial.Polynomial, float]:
+def _linear_variance_fit(noise: Noise) -> tuple[np.polynomial.Polynomial, float]:
     """Fit a line to variance against brightness. Also return its RMS relative error."""
     brightness, variance = np.array(noise.brightness), np.square(noise.deviation)
     line = np.polynomial.Polynomial.fit(brightness, variance, 1, w=1 / variance)
@@ -176,7 +179,7 @@ def _sentences(found: Diagnosis, values: Array, complete: bool) -> Iterator[Note
         kind = "salt and pepper" if found.impulses == "salt_pepper" else "random values"
         share = _percent(found.impulse_fraction)
         yield Note(f"{share} of the pixels are impulses ({kind}).", "impulses")
-    if (found.detection.random_density or 0) > MOST_REPAIRABLE:
+    if (found.detection.random_density or 0) > MAX_REPAIRABLE:
         yield Caution(
             "So few pixels are intact that some random values will stay, and fine detail is lost. "
             "If you know which pixels are damaged, give them as a mask.",

@@ -12,9 +12,9 @@ from ..core.arrays import Array, Volume
 from ..core.notes import Detail, Note, number_text
 
 # Numerical guards, for intensities whose noise is of order one.
-FAR = 1e8  # a brightness beyond any that occurs
-LEAST_SIGMA = 0.03  # stabilizing divides by the noise in the dark
-LEAST_PROPORTION = 1e-3  # and by the proportion, which is dropped below this
+MAX_BRIGHTNESS = 1e8  # a brightness beyond any that occurs
+MIN_SIGMA = 0.03  # stabilizing divides by the noise in the dark
+MIN_PROPORTION = 1e-3  # and by the proportion, which is dropped below this
 
 
 @dataclass(frozen=True)
@@ -74,8 +74,8 @@ class VarianceModel:
     @property
     def _floored(self) -> tuple[float, float, float]:
         """The terms, for intensities whose noise is of order one, with some noise in the dark."""
-        proportion = self.proportion if self.proportion > LEAST_PROPORTION else 0.0
-        return max(self.sigma, LEAST_SIGMA), self.gain, proportion
+        proportion = self.proportion if self.proportion > MIN_PROPORTION else 0.0
+        return max(self.sigma, MIN_SIGMA), self.gain, proportion
 
     def scaled(self, offset: float, span: float) -> "VarianceModel":
         """Return the variance model of (image - offset) / span."""
@@ -118,7 +118,7 @@ class VarianceCurve(VarianceModel):
 
     def _stabilizer(self) -> tuple[Array, Array]:
         """Tabulate the integral of 1 / deviation, out to any value that can occur."""
-        knots = np.array([-FAR, *self.brightness, FAR])
+        knots = np.array([-MAX_BRIGHTNESS, *self.brightness, MAX_BRIGHTNESS])
         increments = np.diff(knots) / np.sqrt(self.variance((knots[1:] + knots[:-1]) / 2))
         return knots, np.array([-increments[0], 0, *np.cumsum(increments[1:])])
 
@@ -182,11 +182,11 @@ class Correlation:
 
 
 @lru_cache(maxsize=256)
-def _cosine_variances(alike: float, side: int, block: int) -> Array:
+def _cosine_variances(rho: float, side: int, block: int) -> Array:
     """Compute the DCT variances along one axis, whose neighbours have the correlation ``rho``."""
     basis = np.repeat(fft.dct(np.eye(side), norm="ortho", axis=0), block, axis=1) / block
     lags = np.subtract.outer(np.arange(side * block), np.arange(side * block)) ** 2
-    variances: Array = ((basis @ alike**lags) * basis).sum(axis=1)
+    variances: Array = ((basis @ rho**lags) * basis).sum(axis=1)
     return variances
 
 

@@ -16,7 +16,7 @@ from ..core.arrays import Array, Volume
 from ..core.blocks import Samples
 from ..operators.averaging import local_mean
 
-SIDE, MOST_PATCHES, MOST_PLANES, MOST_LAG = 16, 64, 32, 7
+SIDE, MAX_PATCHES, MAX_PLANES, MAX_LAG = 16, 64, 32, 7
 BANDS = (0.15, 0.6)  # shares of the spatial frequencies: the quietest, and all that are fitted
 MAX_DISAGREEMENT = 0.06  # between their variograms, as an RMS ratio; a few times its sampling error
 MIN_NOISE_CORRELATION = 0.12  # real stacks that were never averaged show up to 0.1
@@ -28,7 +28,7 @@ MIN_DETAIL_CORRELATION = 0.15  # unrelated pictures can reach this by chance
 def noise_correlation(samples: Samples) -> float:
     """Estimate the correlation between the noise of adjacent planes. It is 1 for copies."""
     patches = _patch_series(samples)
-    lags = np.arange(1, min(patches.shape[1] - 1, MOST_LAG) + 1)
+    lags = np.arange(1, min(patches.shape[1] - 1, MAX_LAG) + 1)
     if not lags.size:
         return 0.0
     patches = patches[np.ptp(patches, axis=1).any(axis=(1, 2))]
@@ -53,13 +53,13 @@ def noise_correlation(samples: Samples) -> float:
 
 def _patch_series(samples: Samples) -> Array:
     """Return evenly spread patches, followed through the planes, as (patch, plane, y, x)."""
-    depth = min(max(block.data.shape[1] for block in samples.blocks), MOST_PLANES)
+    depth = min(max(block.data.shape[1] for block in samples.blocks), MAX_PLANES)
     corners = [
         (block.data[c], z * depth, y * SIDE, x * SIDE)
         for block in (samples.blocks if depth > 1 else ())
         for c, z, y, x in np.ndindex(*np.floor_divide(block.data.shape, (1, depth, SIDE, SIDE)))
     ]
-    most = MOST_PATCHES * MOST_PLANES // depth
+    most = MAX_PATCHES * MAX_PLANES // depth
     series = [
         data[z : z + depth, y : y + SIDE, x : x + SIDE]
         for data, z, y, x in corners[:: len(corners) // most | 1]
@@ -96,7 +96,7 @@ def comparison_lag(correlation: float) -> int:
 
 def planes_to_compare(correlation: float) -> int:
     """Return how many planes `detail_loss` needs: about three whose noise is independent."""
-    return min(round(3 / max(1 - correlation, 1e-3)), MOST_PLANES // 2)
+    return min(round(3 / max(1 - correlation, 1e-3)), MAX_PLANES // 2)
 
 
 def detail_loss(before: Volume, after: Volume, correlation: float) -> float:

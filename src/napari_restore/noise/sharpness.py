@@ -16,14 +16,14 @@ from ..core.ranks import quantile
 FINE, COARSE = 1.0, 2.5  # the two smoothings, as standard deviations in pixels
 DIFFERENCE_VARIANCE = 1 / 3  # of the smoothing that a central difference adds by itself
 DIRECTIONS = np.arange(8) * np.pi / 8
-STEEPEST = 0.998  # the quantile of the slopes that stands for the sharpest edges
+EDGE_QUANTILE = 0.998  # the quantile of the slopes that stands for the sharpest edges
 MARGIN = 8  # pixels at the border, where smoothing sees mirrored data
-SMALLEST_SIDE, LARGEST_SIDE = 96, 1024
+MIN_SIDE, MAX_SIDE = 96, 1024
 
 # Fine over coarse slope: at least 1.55 on 30 sharp photographs, and mostly under 1.4 once they are
 # blurred by a disc or a line 9 pixels wide. This limit is an edge with a deviation of 2 pixels.
-BLURRED = 1.43
-ONE_WAY = 1.25  # that ratio across a shake, over the ratio along it
+MIN_SHARPNESS = 1.43
+MIN_ANISOTROPY = 1.25  # that ratio across a shake, over the ratio along it
 # A specimen on an empty field is a micrograph, and as soft as diffraction makes it.
 EMPTY_FIELD, FIELD_BAND = 0.5, 0.15  # this share of the pixels lies in this share of the range
 
@@ -31,17 +31,17 @@ EMPTY_FIELD, FIELD_BAND = 0.5, 0.15  # this share of the pixels lies in this sha
 def find_blur(samples: Samples) -> str | None:
     """Classify a blurred photograph as "shake" or "defocus". Return None for anything else."""
     data = samples.blocks[len(samples.blocks) // 2].data
-    if not _may_be_photograph(samples) or min(data.shape[2:]) < SMALLEST_SIDE:
+    if not _may_be_photograph(samples) or min(data.shape[2:]) < MIN_SIDE:
         return None
-    top, left = (max(length - LARGEST_SIDE, 0) // 2 for length in data.shape[2:])
-    grey = data[:, 0, top : top + LARGEST_SIDE, left : left + LARGEST_SIDE].mean(axis=0)
+    top, left = (max(length - MAX_SIDE, 0) // 2 for length in data.shape[2:])
+    grey = data[:, 0, top : top + MAX_SIDE, left : left + MAX_SIDE].mean(axis=0)
     fine, coarse = _steepest_slopes(grey, FINE), _steepest_slopes(grey, COARSE)
     if not coarse.all():
         return None
     sharpness = fine / coarse
-    if sharpness.min() > BLURRED:
+    if sharpness.min() > MIN_SHARPNESS:
         return None
-    if sharpness.max() > ONE_WAY * sharpness.min():
+    if sharpness.max() > MIN_ANISOTROPY * sharpness.min():
         return "shake"
     return None if _has_empty_field(samples.values(5_000)) else "defocus"
 
@@ -61,7 +61,7 @@ def _steepest_slopes(plane: Array, smoothing: float) -> Array:
     down = (smooth[after, at] - smooth[before, at]) / 2
     across = (smooth[at, after] - smooth[at, before]) / 2
     return np.array([
-        quantile(np.abs(math.cos(angle) * down + math.sin(angle) * across), STEEPEST)
+        quantile(np.abs(math.cos(angle) * down + math.sin(angle) * across), EDGE_QUANTILE)
         for angle in DIRECTIONS
     ])  # fmt: skip
 

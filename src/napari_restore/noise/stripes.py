@@ -24,33 +24,47 @@ from .estimation.columns import (
 )
 
 DIRECTIONS = ("vertical", "horizontal")
-MOST_PIXELS = 1.1e6  # measured, unless one plane has more
-MOST_PLANES = 8
+MAX_PIXELS = 1.1e6  # measured, unless one plane has more
+MAX_PLANES = 8
 REACHES = (1, 2, 4)  # pixels across, for stripes of different widths
 
 # Evidence. Over 53 real images without stripes, a column's contrast with the next ones correlated
 # by up to 0.46 between bands, and what persisted over long bands was seldom 0.5% of the range.
 SIGNIFICANT = 4.0  # standard errors
 LONG_BAND = 32  # rows; few of a scene's details span two of these
-DOMINANT, FAINTEST_DOMINANT = 0.6, 0.002  # a correlation, and the share of the range that it needs
-PRESENT, FAINTEST_PRESENT = 0.2, 0.006
-ONE_WAY = 2.0  # short stripes are this much stronger than what persists at right angles to them
+DOMINANT, MIN_DOMINANT_AMPLITUDE = (
+    0.6,
+    0.002,
+)  # a correlation, and the share of the range that it needs
+PRESENT, MIN_PRESENT_AMPLITUDE = 0.2, 0.006
+MIN_ANISOTROPY = (
+    2.0  # short stripes are this much stronger than what persists at right angles to them
+)
 
-SOUND = 0.005  # the amplitude allowed to all other columns, as a share of that of faulty ones
-GROWTH, UNDILUTED = 1.25, 0.8  # of amplitude and correlation, if stripes are wider than the reach
+GOOD_COLUMN_SHARE = (
+    0.005  # the amplitude allowed to all other columns, as a share of that of faulty ones
+)
+MIN_GROWTH, MIN_CORRELATION_KEPT = (
+    1.25,
+    0.8,
+)  # of amplitude and correlation, if stripes are wider than the reach
 FULL_LENGTH = 0.8  # the share of the covariance that is left half an image further on
-SHARED = 0.8  # of the amplitude, left in the mean frame; two unrelated frames leave 0.71
+MIN_SHARED_AMPLITUDE = (
+    0.8  # of the amplitude, left in the mean frame; two unrelated frames leave 0.71
+)
 FOREGROUND = 0.1  # of the range; darker pixels hold too little signal to show a shadow
 CHANCE_OF_PARTS = (
     9.0  # over sqrt(columns): two standard errors of the ratio of two halves' variances
 )
-BRIGHTER = 1.5  # parts must differ by this factor to tell a gain from an offset
+MIN_BRIGHTNESS_RATIO = 1.5  # parts must differ by this factor to tell a gain from an offset
 
 # A detector's columns are independent and normal. Optics blur a specimen's lines, a grating repeats
 # and particles are all brighter than their background.
-FEWEST_COLUMNS = 64
-WIDER = 1.2  # contrast at two pixels over that at one: 1 if independent, 1.37 after a blur of 0.5
-FLATNESS = 0.42  # of the spectrum: 0.56 for white noise, give or take 0.04 for 256 columns
+MIN_COLUMNS = 64
+MAX_WIDTH_RATIO = (
+    1.2  # contrast at two pixels over that at one: 1 if independent, 1.37 after a blur of 0.5
+)
+MIN_FLATNESS = 0.42  # of the spectrum: 0.56 for white noise, give or take 0.04 for 256 columns
 SCENE_PERIOD = 8  # pixels; longer waves across the columns belong to the scene
 SKEWNESS, KURTOSIS = 0.5, (2.2, 5.0)  # limits; a normal distribution has 0 and 3
 
@@ -118,7 +132,7 @@ def measure_stripes(
     if apart.evidence:
         directions, multiplicative = [apart.direction], apart.multiplicative
     common = _most_evident(means, directions, multiplicative)
-    survives = not apart.evidence or common.amplitude > SHARED * apart.amplitude
+    survives = not apart.evidence or common.amplitude > MIN_SHARED_AMPLITUDE * apart.amplitude
     return replace(common, shared=True) if shared or (common.evidence and survives) else apart
 
 
@@ -140,7 +154,7 @@ def _mean_frame(blocks: Sequence[Block]) -> Block:
 
 
 def _affordable_planes(blocks: Sequence[Block]) -> int:
-    return min(max(int(MOST_PIXELS // blocks[0].data[0, 0].size), 1), MOST_PLANES)
+    return min(max(int(MAX_PIXELS // blocks[0].data[0, 0].size), 1), MAX_PLANES)
 
 
 def _planes(blocks: Sequence[Block]) -> list[Array]:
@@ -167,8 +181,8 @@ def _most_evident(
         survey = _Columns.best(planes, directions, high - low)
         if multiplicative is False or high <= 0:
             return survey.stripes(multiplicative=False)
-        added, follows_light = both(partial(survey.stripes, False), survey.follows_light)
-        if added.evidence and not follows_light:
+        added, is_proportional = both(partial(survey.stripes, False), survey.is_proportional)
+        if added.evidence and not is_proportional:
             return added
         if added.evidence:
             directions = [added.direction]
@@ -219,20 +233,28 @@ class _Columns:
     def _shows(self, entry: Persistence, across: "_Columns") -> bool:
         if entry.correlation < math.tanh(SIGNIFICANT * entry.error):  # Fisher's transformation
             return False
-        dominant = entry.correlation > DOMINANT and entry.amplitude > FAINTEST_DOMINANT * self.span
-        present = entry.correlation > PRESENT and entry.amplitude > FAINTEST_PRESENT * self.span
+        dominant = (
+            entry.correlation > DOMINANT and entry.amplitude > MIN_DOMINANT_AMPLITUDE * self.span
+        )
+        present = (
+            entry.correlation > PRESENT and entry.amplitude > MIN_PRESENT_AMPLITUDE * self.span
+        )
         if entry.rows >= LONG_BAND:
             # Wide bands with nothing narrow in them are more often lines of text, or shelves.
             narrow = next(other for other in self.table if other.rows == entry.rows)
             return (dominant and narrow.correlation > PRESENT) or (present and entry.reach == 1)
         rivals = [other.amplitude for other in across.table if other[:2] == entry[:2]]
-        return dominant and entry.reach == 1 and entry.amplitude > ONE_WAY * max(rivals, default=0)
+        return (
+            dominant
+            and entry.reach == 1
+            and entry.amplitude > MIN_ANISOTROPY * max(rivals, default=0)
+        )
 
     def _faulty_columns(self) -> list[Array]:
         """Return the error along each faulty column, in the plane that has the median number."""
         planes = []
         for means in self.levels[0].means if self.levels else ():
-            errors = faults(means, FAINTEST_PRESENT * self.span)
+            errors = faults(means, MIN_PRESENT_AMPLITUDE * self.span)
             planes.append(list(errors.T[errors.any(axis=0)]))
         return sorted(planes, key=len)[(len(planes) - 1) // 2] if planes else []
 
@@ -247,7 +269,7 @@ class _Columns:
             errors = np.array(self.faulty)
             steady = np.mean(errors.mean(axis=1) ** 2) > FULL_LENGTH * np.mean(errors**2)
             evidence, length = FAULT_COVER, math.inf if steady else THINNEST_BAND
-            amplitude = SOUND * math.sqrt(np.mean(errors**2))
+            amplitude = GOOD_COLUMN_SHARE * math.sqrt(np.mean(errors**2))
         # Lines that scale with brightness may be the specimen's own.
         offsets = evidence > DOMINANT and math.isinf(length) and not (multiplicative or self.faulty)
         return Stripes(
@@ -263,8 +285,8 @@ class _Columns:
         level = [bands.persistence(reach) for reach in REACHES]
         reach = level[0]
         for wider in level[1:]:
-            grows = wider.amplitude > GROWTH * reach.amplitude
-            if not grows or wider.correlation < UNDILUTED * reach.correlation:
+            grows = wider.amplitude > MIN_GROWTH * reach.amplitude
+            if not grows or wider.correlation < MIN_CORRELATION_KEPT * reach.correlation:
                 break
             reach = wider
         return reach.reach
@@ -288,12 +310,12 @@ class _Columns:
         best = np.argmin(((powers[:, None] * shapes - covariances / doubts) ** 2).sum(axis=1))
         return math.sqrt(max(powers[best], 0)), float(lengths[best, 0])
 
-    def follows_light(self) -> bool:
+    def is_proportional(self) -> bool:
         """Return whether the stripes are nearer to proportional to brightness than to constant."""
         if not self.evident:
             return False
         (dim, dark), (full, bright) = self.levels[min(1, len(self.levels) - 1)].by_brightness()
-        if full < BRIGHTER * dim or full <= 0:
+        if full < MIN_BRIGHTNESS_RATIO * dim or full <= 0:
             return False
         # Covariances go as the square of this ratio for gains, and ignore it for offsets.
         ratio = max(dim, FOREGROUND * full) / full
@@ -303,13 +325,13 @@ class _Columns:
     def _are_independent(self) -> bool:
         """Return whether the columns' offsets look like independent normal variables."""
         bands = self._eighths
-        if bands.offsets(reach=2) > WIDER * bands.offsets(reach=1):
+        if bands.offsets(reach=2) > MAX_WIDTH_RATIO * bands.offsets(reach=1):
             return False
         flatness, contrasts = [], []
         for means in self.levels[0].means:
             steps = np.diff(means)
             steps = steps[:, ~np.isnan(steps).all(axis=0)]
-            if min(steps.shape[1] + 1, len(steps) * self.levels[0].rows) < FEWEST_COLUMNS:
+            if min(steps.shape[1] + 1, len(steps) * self.levels[0].rows) < MIN_COLUMNS:
                 continue
             profile = column_medians(steps)
             frequencies = np.fft.rfftfreq(len(profile))
@@ -325,4 +347,4 @@ class _Columns:
         normal = (
             abs(np.mean(values**3)) < SKEWNESS and KURTOSIS[0] < np.mean(values**4) < KURTOSIS[1]
         )
-        return bool(normal and np.median(flatness) > FLATNESS)
+        return bool(normal and np.median(flatness) > MIN_FLATNESS)

@@ -13,7 +13,7 @@ from ..core.ranks import quantile
 
 # Heuristic trade-offs of cost against smoothness.
 SWEEPS = 4  # on the finest grid; each coarser grid is cheaper and gets twice as many
-MOST_SWEEPS = 64
+MAX_SWEEPS = 64
 PLANE_SAMPLES = 10_000  # up to this many known pixels are enough to fit a ramp to
 CELL = 16  # holes are grouped on a grid of cells this many pixels wide
 
@@ -107,7 +107,7 @@ def _fill_harmonically(plane: Array, known: Array, sweeps: int) -> None:
     shape = ((plane.shape[0] + 1) // 2, (plane.shape[1] + 1) // 2)
     coarse, coarse_known = np.zeros(shape, plane.dtype), np.zeros(shape, bool)
     _average_known(coarse, coarse_known, plane, known)
-    _fill_harmonically(coarse, coarse_known, min(2 * sweeps, MOST_SWEEPS))
+    _fill_harmonically(coarse, coarse_known, min(2 * sweeps, MAX_SWEEPS))
     _refine(plane, known, coarse, sweeps)
 
 

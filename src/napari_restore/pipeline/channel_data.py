@@ -42,7 +42,7 @@ class SourceChannelData:
 
     @cached_property
     def samples(self) -> Samples:
-        raw = self.excluded.hidden_in(self.cache.samples(self.index, self.method.sampling))
+        raw = self.excluded.masked_in(self.cache.samples(self.index, self.method.sampling))
         steps = [step for step in self.earlier if not step.method.corrects]
 
         def restored(block: Block, part: Run) -> Block:

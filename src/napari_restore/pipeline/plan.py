@@ -7,7 +7,7 @@ from typing import Any
 from ..core.blocks import Sampling
 from ..core.errors import InputError, naming
 from ..core.notes import Note, Notes, Offer
-from ..core.threads import MOST_THREADS, one_blas_thread
+from ..core.threads import MAX_THREADS, one_blas_thread
 from ..methods import Method
 from ..methods.base import AnyStep, Table, Unchanged
 from ..noise.unmeasured import Unmeasured
@@ -88,7 +88,7 @@ def prepare(
         return steps, summary
 
     # Corrections measure what all channels share, and that needs every core to itself.
-    at_once = 1 if any(method.corrects for method in recipe) else MOST_THREADS
+    at_once = 1 if any(method.corrects for method in recipe) else MAX_THREADS
     measuring = replace(run, stage="Measuring the image")
     steps, summaries = zip(
         *measuring.each(plan_channel, range(layout.length("C")), at_once), strict=True

@@ -12,17 +12,19 @@ from ..core.notes import Caution, Note
 from .spots import Spot, find_spots, fitted, robust_deviation, without_hot_pixels
 
 # Heuristic values, checked on simulated fields and on real confocal and wide-field beads.
-CROWDED = 2.5  # widths at half height: a bead with a nearer neighbour is left out
-NEAR_BORDER = 0.8  # widths: so is one that is nearer to the picture's border
+MIN_SEPARATION = 2.5  # widths at half height: a bead with a nearer neighbour is left out
+MIN_BORDER_DISTANCE = 0.8  # widths: so is one that is nearer to the picture's border
 REACH = 6  # widths: the radius that is cropped around a bead
 SIDE_LOBE = 0.3  # of a bead's height: a dimmer neighbour is part of its pattern
 CONE = 2  # pixels per plane by which wide-field light may spread
 CLUMP_WIDTH, CLUMP_HEIGHT = 1.25, 1.8  # times the usual bead's
-OUTSKIRTS = 0.7  # the quantile of the distance from a bead beyond which its background is measured
+BACKGROUND_QUANTILE = (
+    0.7  # the quantile of the distance from a bead beyond which its background is measured
+)
 SATURATED_VOXELS = 4  # that share the picture's highest value
 FLAT_TOP = 1.05  # a fitted Gaussian rises this far above a clipped bead
 WIDTH_STEP = 0.01  # voxels
-DIM = 15  # the peak signal-to-noise ratio below which little but the width can be measured
+MIN_PEAK_SNR = 15  # the peak signal-to-noise ratio below which little but the width can be measured
 DETAIL_SCALES, DETAIL_SIGMAS = (0, 1, 2, 4), 4  # pixels; and how far detail must stand out
 
 REMEDIES = {
@@ -57,7 +59,7 @@ def average_bead(picture: Array) -> Average:
     # The difference of two neighbours holds the noise of both, and none of a smooth glow.
     noise_of_one = float(_without_outliers(np.diff(_rim(cleaned)).ravel()).std()) / 2**0.5
     noise = noise_of_one / len(beads) ** 0.5
-    if spot.height < DIM * noise:
+    if spot.height < MIN_PEAK_SNR * noise:
         notes.append(
             Caution(
                 f"The bead is dim, only {spot.height / noise:.0f} times its noise, so the PSF is "
@@ -106,9 +108,9 @@ def _usable(spots: list[Spot], picture: Array) -> tuple[list[Spot], list[Note]]:
         room = np.minimum(spot.centre, shape - 1 - spot.centre) + 0.5
         if clipped.sum() >= SATURATED_VOXELS and _is_flat_topped(picture, spot):
             return "saturated"
-        if (room < NEAR_BORDER * spot.widths)[shape > 1].any():
+        if (room < MIN_BORDER_DISTANCE * spot.widths)[shape > 1].any():
             return "cut by the border"
-        if any(other is not spot and _distance(spot, other) < CROWDED for other in spots):
+        if any(other is not spot and _distance(spot, other) < MIN_SEPARATION for other in spots):
             return "too close to another"
         return None
 
@@ -160,8 +162,8 @@ def _aligned_mean(picture: Array, beads: list[Spot], spots: list[Spot]) -> tuple
             own &= radius <= np.hypot(y - dy, x - dx) + 1e-9
         part = picture[np.ix_(*within)]
         # Plane by plane, since a slide or a medium may glow. A median of counts would be coarse.
-        outskirts = part[:, own & (radius >= np.quantile(radius[own], OUTSKIRTS))]
-        part -= _without_outliers(outskirts).mean(axis=1)[:, None, None]
+        surround = part[:, own & (radius >= np.quantile(radius[own], BACKGROUND_QUANTILE))]
+        part -= _without_outliers(surround).mean(axis=1)[:, None, None]
         shift = nearest - bead.centre
         if len(part) == 1:
             part = ndimage.shift(part[0], shift[1:], mode="nearest")[None]

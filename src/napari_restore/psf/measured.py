@@ -20,7 +20,7 @@ SAME_STEP = 0.02  # voxel sizes that differ by less than this share count as equ
 COARSE_STEP = 2  # a PSF with voxels this many times the image's has lost its shape
 ALWAYS_FITS = 9  # pixels: a kernel this small is used whole on any image
 # Heuristics for whether a kernel is off centre by accident, or asymmetric as a motion blur may be.
-FOOT = 0.01  # of the peak: the kernel's body is what rises above this
+BODY_LEVEL = 0.01  # of the peak: the kernel's body is what rises above this
 OFF_CENTRE, BESIDE_BODY = 0.75, 2  # voxels from the array's middle: to the centroid, to the body
 PEAK_AT_CENTROID = 0.6  # voxels; a symmetric spot between two voxels has 0.5
 
@@ -144,8 +144,8 @@ def _resampled(kernel: Array, steps: Steps, image_steps: Steps) -> tuple[Array, 
         edges = np.arange(length + 1) - length / 2
         reach = int(np.ceil(length / 2 * old / new - 0.5))
         wanted = np.clip((np.arange(-reach, reach + 2) - 0.5) * new / old, edges[0], edges[-1])
-        light = np.insert(kernel.cumsum(axis), 0, 0, axis)
-        running = interpolate.CubicSpline(edges, light, axis)(wanted)
+        cumulative = np.insert(kernel.cumsum(axis), 0, 0, axis)
+        running = interpolate.CubicSpline(edges, cumulative, axis)(wanted)
         kernel = np.diff(running, axis=axis).clip(min(kernel.min(), 0))
         changes.append(f"{old:.3g} to {new:.3g} {MICROMETRE} along {SPATIAL[axis]}")
         coarse |= old > COARSE_STEP * new
@@ -165,7 +165,7 @@ def _centred(kernel: Array) -> tuple[Array, tuple[int, ...], list[Note]]:
     peaks_in_corner = kernel.flat[0] == kernel.max() and kernel[middle] < 1e-3 * kernel.max()
     if peaks_in_corner and kernel.size > ALWAYS_FITS**2:
         kernel = np.fft.fftshift(kernel)  # padded for the FFT, with its centre in the corner
-    body = np.nonzero(kernel > FOOT * kernel.max())
+    body = np.nonzero(kernel > BODY_LEVEL * kernel.max())
     misses_middle = any(
         not at.min() - BESIDE_BODY <= m <= at.max() + BESIDE_BODY
         for at, m in zip(body, middle, strict=True)
@@ -203,8 +203,8 @@ def _is_spot(kernel: Array, centroid: Array) -> bool:
     """Return whether this is a round peak with room around it, so that its position is chance."""
     peak = np.unravel_index(kernel.argmax(), kernel.shape)
     plane = kernel[peak[0]] / kernel.max()
-    widths = [np.count_nonzero(line > FOOT) for line in (plane[peak[1]], plane[:, peak[2]])]
-    roomy = max(plane[[0, -1]].max(), plane[:, [0, -1]].max()) < FOOT
-    peaked = np.count_nonzero(plane > 0.9) <= 0.2 * np.count_nonzero(plane > FOOT)  # no disk
+    widths = [np.count_nonzero(line > BODY_LEVEL) for line in (plane[peak[1]], plane[:, peak[2]])]
+    roomy = max(plane[[0, -1]].max(), plane[:, [0, -1]].max()) < BODY_LEVEL
+    peaked = np.count_nonzero(plane > 0.9) <= 0.2 * np.count_nonzero(plane > BODY_LEVEL)  # no disk
     symmetric = np.abs(centroid - peak).max() < PEAK_AT_CENTROID
     return bool(roomy and peaked and min(widths) > 3 and symmetric)

@@ -18,7 +18,7 @@ SCAN_DIRECTIONS = {"outwards": "towards the coverslip", "inwards": "into the spe
 # Refractive indices in green light, rising. Glycerol is the mixture that objectives are made for.
 MEDIA = {"air": 1.0, "water": 1.333, "silicone": 1.406, "glycerol": 1.456, "oil": 1.518}
 # The largest NA of common objectives for each immersion, rising.
-LARGEST_NA = {"air": 0.95, "water": 1.2, "oil": math.inf}
+MAX_NA = {"air": 0.95, "water": 1.2, "oil": math.inf}
 # Excitation over emission for GFP: 488 nm, or 920 nm with two photons, over 520 nm.
 EXCITATION_RATIO = {"confocal": 0.94, "two_photon": 1.77}
 USUAL_PINHOLE = 1.0  # Airy units
@@ -114,7 +114,7 @@ def assumptions(optics: Microscope) -> dict[str, tuple[Any, str]]:
     usual: dict[str, tuple[Any, str]] = {"microscope": (kind, "a wide-field microscope")}
     immersion = optics.immersion
     if immersion is None and optics.na is not None:
-        medium = next(name for name, largest in LARGEST_NA.items() if optics.na <= largest)
+        medium = next(name for name, largest in MAX_NA.items() if optics.na <= largest)
         immersion = MEDIA[medium]
         usual["immersion"] = (immersion, f"{medium} immersion")
     if kind in EXCITATION_RATIO and optics.emission is not None:

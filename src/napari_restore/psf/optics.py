@@ -25,7 +25,7 @@ PLANES_PER_PERIOD = 4  # for the mean over a Z step
 # How far a whole PSF reaches, in periods. The Airy pattern has 98% of its energy within 10.
 AXIAL_REACH, LATERAL_REACH, SCANNED_LATERAL_REACH = 3, 10, 6
 WIDEST_REACH = 128  # light that is spread wider is an even background
-MOST_VOXELS = 2**28  # a gigabyte
+MAX_VOXELS = 2**28  # a gigabyte
 
 
 def optical_psf(
@@ -99,7 +99,7 @@ def whole_shape(optics: Microscope, planes: int | None = None) -> tuple[int, ...
 def sampled_psf(optics: Microscope, shape: tuple[int, ...]) -> Array:
     """Compute the PSF of completed optics. The array is shared, so it is read-only."""
     assert optics.voxel_size
-    if math.prod(shape) > MOST_VOXELS:
+    if math.prod(shape) > MAX_VOXELS:
         raise InputError(
             f"A PSF of {size_text(shape)} voxels is too large. Check that the voxel size is in "
             "micrometres, or bin the image."

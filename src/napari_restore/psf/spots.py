@@ -13,8 +13,8 @@ FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 # Heuristic values, checked on simulated fields and on real confocal and wide-field beads.
 SMOOTHING = 1.0  # pixels, before peaks are looked for
 PEAK_SIGMAS = 6  # noise alone does not reach this in a large stack
-FAINTEST = 0.05  # of the brightest spot; the first Airy ring has 0.02
-MOST_SPOTS = 40
+MIN_SPOT_HEIGHT = 0.05  # of the brightest spot; the first Airy ring has 0.02
+MAX_SPOTS = 40
 HOT_NEIGHBOURS = 0.2  # of a hot pixel; a spot 1.4 pixels wide gives two neighbours more
 
 
@@ -60,9 +60,9 @@ def find_spots(picture: Array) -> list[Spot]:
     top = smooth.max(axis=0)
     # The brightest spot may be noise itself; a tight crop holds no background but on its rim.
     noise = min(robust_deviation(smooth), 2 * robust_deviation(smooth[:, [1, -2]]))
-    floor = max(PEAK_SIGMAS * noise, FAINTEST * top.max(), 0)
+    floor = max(PEAK_SIGMAS * noise, MIN_SPOT_HEIGHT * top.max(), 0)
     peaks = np.argwhere((top == ndimage.maximum_filter(top, 3)) & (top > floor))
-    peaks = peaks[np.argsort(-top[tuple(peaks.T)], kind="stable")][: 4 * MOST_SPOTS]
+    peaks = peaks[np.argsort(-top[tuple(peaks.T)], kind="stable")][: 4 * MAX_SPOTS]
     spots, taken = [], np.zeros(top.shape, bool)
     for y, x in peaks:
         parts = ndimage.label(top > top[y, x] / 2)[0]
@@ -74,7 +74,7 @@ def find_spots(picture: Array) -> list[Spot]:
             depth = np.count_nonzero(smooth[:, y, x] > top[y, x] / 2)
             widths = np.array([depth, core.any(axis=1).sum(), core.any(axis=0).sum()], float)
             spots.append(fitted(picture, Spot(np.array([z, y, x], float), widths, top[y, x])))
-        if len(spots) == MOST_SPOTS:
+        if len(spots) == MAX_SPOTS:
             break
     return spots
 

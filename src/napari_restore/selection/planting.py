@@ -43,8 +43,8 @@ def flash(time: Array) -> Array:
 
 def transients(time: Array) -> Array:
     """The time course of a cell that doubles its brightness now and then, and decays again."""
-    course: Array = 1 + np.exp(-(time % PERIOD) / DECAY)
-    return course
+    time_course: Array = 1 + np.exp(-(time % PERIOD) / DECAY)
+    return time_course
 
 
 @dataclass(frozen=True)
@@ -53,10 +53,10 @@ class Probe:
 
     snr: float
     is_cell: bool = False  # else a spot
-    course: Callable[[Array], Array] = steady  # its height, by the frames since its onset
+    time_course: Callable[[Array], Array] = steady  # its height, by the frames since its onset
 
 
-FAINT_SPOT, BRIGHT_SPOT, BRIEF_EVENT = Probe(FAINT), Probe(BRIGHT), Probe(FAINT, course=flash)
+FAINT_SPOT, BRIGHT_SPOT, BRIEF_EVENT = Probe(FAINT), Probe(BRIGHT), Probe(FAINT, time_course=flash)
 CELL, FIRING_CELL = Probe(DIM_CELL, is_cell=True), Probe(DIM_CELL, True, transients)
 
 
@@ -127,10 +127,10 @@ class Planting:
             onsets = np.ceil(np.linspace(0, frames - 1, len(sites) + 2)[1:-1])
             heights = self._heights(recorded, probe, sites)
             for site, onset, height in zip(sites, onsets, heights, strict=True):
-                course = height * probe.course(np.arange(frames) - onset)
+                time_course = height * probe.time_course(np.arange(frames) - onset)
                 on_crop, on_object = _overlap(site, recorded.shape, self._shape[2:])
-                added[:, :, *on_crop] += np.multiply.outer(course, recorded[on_object])
-                planted.append((probe, site, course, true))
+                added[:, :, *on_crop] += np.multiply.outer(time_course, recorded[on_object])
+                planted.append((probe, site, time_course, true))
         found: dict[Probe, list[Recovered]] = {probe: [] for probe in probes}
         if not planted:
             return found
@@ -140,9 +140,9 @@ class Planting:
         change = (restored - plain).reshape(self._shape).mean(axis=0)
         brightness = self._level.mean(axis=0)
         nearby = ndimage.maximum_filter(brightness, (1, BESIDE, BESIDE))
-        for probe, site, course, true in planted:
+        for probe, site, time_course, true in planted:
             box = self._aperture(site)
-            seen = np.tensordot(_frame_weights(course), change[:, *box], 1)
+            seen = np.tensordot(_frame_weights(time_course), change[:, *box], 1)
             centre = tuple(at - edge.start for at, edge in zip(site, box, strict=True))
             share = seen.sum() / true[_overlap(centre, true.shape, seen.shape)[1]].sum()
             place = self._place(brightness[site], nearby[site])
@@ -183,7 +183,7 @@ class Planting:
             share * float((image * (y**down @ image @ x**across)).sum())
             for share, y, x in spectrum.parts
         )
-        snr, has_body = probe.snr, probe.course is transients
+        snr, has_body = probe.snr, probe.time_course is transients
         in_unit_noise = snr * math.sqrt(variance / colours) / energy
         # On a dark background, an object's own shot noise is what limits that ratio.
         photons = snr**2 * float((image**3).sum()) / energy**2 / colours
@@ -216,12 +216,12 @@ def typical_share(found: Sequence[Recovered]) -> float:
     return float(np.mean(shares[quarter : len(shares) - quarter]))
 
 
-def _frame_weights(course: Array) -> Array:
+def _frame_weights(time_course: Array) -> Array:
     """Return weights that measure a time course as 1: its peaks, less any resting level."""
-    low, span = course.min(), np.ptp(course)
-    peak, rest = course >= low + PEAK * span, course <= low + REST * span
+    low, span = time_course.min(), np.ptp(time_course)
+    peak, rest = time_course >= low + PEAK * span, time_course <= low + REST * span
     weights: Array = peak / peak.sum() - (rest / rest.sum() if low and span else 0)
-    return weights / float(weights @ course)
+    return weights / float(weights @ time_course)
 
 
 def _overlap(

@@ -15,16 +15,18 @@ from ..noise.model import Noise
 # The limits were set on the development specimens of the random trials.
 MAX_CONTRAST_LOST = 0.06  # above it, objects mostly lost over a tenth of their intensity
 BACKGROUND_WIDTH = 16  # pixels: broader shapes, such as haze or a field stop, are not objects
-FAINT = 0.5  # of the noise: brighter objects count for no more than this
+MAX_WEIGHT = 0.5  # of the noise: brighter objects count for no more than this
 MAX_GRAIN_KEPT = 0.7
 STRONG_GRAIN = 0.05  # of the range
 FINEST, COARSER = (1, -2, 1), (1, 0, -2, 0, 1)
-WHITE = 1.2  # the most by which the coarser exceeds the finest in grain: 1 for white noise
+MAX_WHITE_RATIO = (
+    1.2  # the most by which the coarser exceeds the finest in grain: 1 for white noise
+)
 # Noise that is correlated as much as this along both axes has the spectrum of blurred texture. If
 # it is noise, the denoiser removes most of the level that was measured; of texture, about half.
 # Textured photographs under such noise look the same, and lose up to 4 dB at half the strength.
 SMOOTH_NOISE, MIN_NOISE_REMOVED = 0.5, 0.7
-MIN_VALUES, MOST_PLANES = 500, 8
+MIN_VALUES, MAX_PLANES = 500, 8
 
 
 class Removed(NamedTuple):
@@ -58,7 +60,7 @@ class Removed(NamedTuple):
 
 def examine_removed(crop: Block, denoised: Volume, noise: Noise, span: float) -> Removed:
     """Compare a crop with its result. ``span`` is the range of the image's values."""
-    planes = np.s_[:, :: math.ceil(crop.data.shape[1] / MOST_PLANES)]
+    planes = np.s_[:, :: math.ceil(crop.data.shape[1] / MAX_PLANES)]
     given, known = crop.data[planes], crop.measured[planes]
     if np.count_nonzero(known) < MIN_VALUES or min(known.shape[2:]) < len(COARSER) or not span:
         return Removed()
@@ -90,7 +92,7 @@ def _contrast_lost(before: Array, after: Array, known: Array) -> float:
     # Hot pixels and bright debris are kept whole, and would outweigh the faint objects.
     objects = ndimage.median_filter(after, (1, 1, 3, 3))
     contrast = smoothed(objects, 1) - smoothed(objects, BACKGROUND_WIDTH)
-    most = FAINT * (before - after)[known].std()
+    most = MAX_WEIGHT * (before - after)[known].std()
     weights = contrast.clip(-most, most)
     return abs(float(smoothed(before - after, 1) @ weights / (contrast @ weights or math.inf)))
 
@@ -106,5 +108,5 @@ def _grain_kept(before: Array, after: Array, known: Array, axis: int) -> float:
         return float(differences[inner].std() / np.linalg.norm(stencil))
 
     given, left = roughness(before, FINEST), roughness(after, FINEST)
-    is_grain = given > STRONG_GRAIN and roughness(after, COARSER) < WHITE * left
+    is_grain = given > STRONG_GRAIN and roughness(after, COARSER) < MAX_WHITE_RATIO * left
     return left / given if is_grain else 0.0

@@ -81,16 +81,18 @@ class BlindSpot(Score):
     def __init__(self, samples: Samples) -> None:
         self._trials = []
         for block in samples.cropped(SCORED_PIXELS // 2).blocks:
-            hidden = np.zeros(block.data.shape, bool)
-            hidden[..., 1::3, 1::3] = True
-            blind = replace(block, data=smooth_fill(block.data, hidden))
-            self._trials.append((block, blind, hidden))
+            held_out = np.zeros(block.data.shape, bool)
+            held_out[..., 1::3, 1::3] = True
+            blind = replace(block, data=smooth_fill(block.data, held_out))
+            self._trials.append((block, blind, held_out))
 
     def __call__(self, candidate: Candidate, run: Run) -> float:
         total = count = 0.0
-        for block, blind, hidden in self._trials:
-            total += known_sum(((candidate(blind, run.trial()) - block.data) * hidden) ** 2, block)
-            count += known_sum(hidden, block)
+        for block, blind, held_out in self._trials:
+            total += known_sum(
+                ((candidate(blind, run.trial()) - block.data) * held_out) ** 2, block
+            )
+            count += known_sum(held_out, block)
         return total / max(count, 1)
 
 

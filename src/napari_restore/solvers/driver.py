@@ -9,7 +9,7 @@ from ..core.arrays import Array
 from ..core.errors import InputError
 from ..core.notes import Notes
 from ..core.progress import Monitor, Progress, Stopped
-from ..core.threads import MOST_THREADS, in_order
+from ..core.threads import MAX_THREADS, in_order
 from .iterates import Iterate, Record, Stopping
 
 Item = TypeVar("Item")
@@ -70,7 +70,7 @@ class Run:
         self,
         work: Callable[[Item, "Run"], Value],
         items: Sequence[Item],
-        at_once: int = MOST_THREADS,
+        at_once: int = MAX_THREADS,
     ) -> Iterator[Value]:
         """Run independent parts concurrently, and yield their results in order."""
         before, leader = self.record.iterations, Record()
@@ -96,7 +96,7 @@ class Run:
         self,
         work: Callable[[Item, "Run"], object],
         items: Sequence[Item],
-        at_once: int = MOST_THREADS,
+        at_once: int = MAX_THREADS,
     ) -> None:
         """Do as `each` does, with work that stores its own results."""
         for _ in self.each(work, items, at_once):

@@ -22,7 +22,7 @@ from .iterates import CHANGE, ENERGY, Iterate
 TYPICAL = 128  # changes are relative to this grey, so that an offset does not count
 FIRST_BETA, PAPER_SIZE = 256.0, 7  # where Algorithm 2 starts, with filters of this length
 RHO, INNER_TOLERANCE = 0.5, 0.01  # Algorithm 2 multiplies beta by the one at a change of the other
-LEAST_ALPHA, LEAST_BETA = 0.499, 1.0  # the paper's smallest; steps shrink with either
+MIN_ALPHA, MIN_BETA = 0.499, 1.0  # the paper's smallest; steps shrink with either
 WARM_UP = 10  # the convex solvers barely move until their duals have grown
 CONVEX_STEP = 8.0  # the primal step size of the l1 model, in grey levels; a heuristic
 TV_START_STEP = 16.0  # a longer step, for a start that need not converge
@@ -50,7 +50,7 @@ def l0(
     beta = max(first, scheme.beta) if name == "adaptive" else scheme.beta
     z = framelet.analyse(u) if alpha < 1 or name in ("fbsa", "pama") else None
     pace, since, unknowns = 1.0, 0, max(constraint.unknowns, 1)
-    step_share = min(1, alpha / LEAST_ALPHA) * min(1, alpha * beta / (LEAST_ALPHA * LEAST_BETA))
+    step_share = min(1, alpha / MIN_ALPHA) * min(1, alpha * beta / (MIN_ALPHA * MIN_BETA))
     is_first = True
     del start
     while True:

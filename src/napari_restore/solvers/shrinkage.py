@@ -18,7 +18,7 @@ WIENER = 0.9  # the share of the noise's variance that the second pass assumes
 # The least variance of a band, over that of the noisiest. A band that is taken for noiseless lets
 # its noise through as streaks.
 QUIETEST_BAND = 0.02
-SMALLEST_HALVED = 16  # pixels a side: a smaller plane gets no coarser scale
+MIN_HALVED = 16  # pixels a side: a smaller plane gets no coarser scale
 
 
 @lru_cache(maxsize=64)
@@ -45,7 +45,7 @@ def multiscale(
     frequencies from the coarser one, since the rest of them would ring.
     """
     pyramid, coarser = [data], None
-    while len(pyramid) < len(levels) and min(pyramid[-1].shape[2:]) >= SMALLEST_HALVED:
+    while len(pyramid) < len(levels) and min(pyramid[-1].shape[2:]) >= MIN_HALVED:
         pyramid.append(restrict(pyramid[-1]))
     while pyramid:
         noisy, bands = pyramid.pop(), levels[len(pyramid)]

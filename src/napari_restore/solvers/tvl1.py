@@ -23,7 +23,7 @@ PRIMAL_STEP_SIZE, TUNED_SMOOTHNESS = 0.012, 5
 STEP_PRODUCT = 0.99  # tau * sigma * |operator|^2, which must stay under 1
 PRINTED_GAMMA, LAMBDA_GAMMA = 1.25, 0.5  # of Algorithm 3, and its product with the printed lambda
 # The paper's tolerances hold for steps down to half the printed ones, and this much damage or more.
-STEP_LATITUDE, LEAST_DAMAGE = 2, 0.01
+STEP_LATITUDE, MIN_DAMAGE = 2, 0.01
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def fixed_point(
         slack, radius = 1 / alpha, rho / beta
         step_share = stable_alpha(usual_beta, LAMBDA_GAMMA) / alpha
     # The change is relative to the whole image, which a few damaged pixels barely move.
-    sparsity = math.sqrt(float(problem.damaged.mean()) / LEAST_DAMAGE) or 1.0
+    sparsity = math.sqrt(float(problem.damaged.mean()) / MIN_DAMAGE) or 1.0
     step_share = min(1, STEP_LATITUDE * step_share) * min(1, sparsity)
     u = np.where(problem.damaged, 0, f)
     a, b, c = np.zeros_like(f), grad.zero_field(f), np.zeros_like(f)

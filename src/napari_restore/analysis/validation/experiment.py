@@ -60,7 +60,7 @@ def experiment(
     samples = source.sample(channel)
     if diagnosis is None or not np.ptp(samples.bulk()):
         return None
-    samples = unmeasured_in(step.method for step in steps).hidden_in(samples)
+    samples = unmeasured_in(step.method for step in steps).masked_in(samples)
     depths = crop_depths(source, steps, diagnosis.noise)
     psfs = (step.undone_blur((depths[1], *source.layout.grid[2:])) for step in steps)
     psf = next((each for each in psfs if each is not None), None)

@@ -14,7 +14,7 @@ from ...core.settings import setting
 from ...corrections.field_cells import stretched, summed_up
 from ...corrections.flat_images import doubts_about, unevenness
 from ...corrections.masking import MaskedFrames
-from ...corrections.shading import DIMMEST, is_shading, shading_in
+from ...corrections.shading import MIN_GAIN, is_shading, shading_in
 from ...solvers.driver import Run
 from ..base import AnyStep, ChannelData, Restored, Unchanged, rounded
 from ..needs import Needs
@@ -102,7 +102,7 @@ class FlatField(Correction):
             gain = stretched(np.array(self.flat, float), shape)[None]
         else:
             raise _other_size("estimated flat field", [int(n) for n in self.field], shape)
-        return Division(self, np.where(gain > DIMMEST, gain, 1), dark)
+        return Division(self, np.where(gain > MIN_GAIN, gain, 1), dark)
 
     def _dark_of(self, data: ChannelData, run: Run) -> Array:
         return np.asarray(_exposures(self.dark or 0.0, "dark", data, run).mean(axis=0))

@@ -12,7 +12,7 @@ from ...core.errors import InputError
 from ...core.notes import Caution, Note, listed, number_text
 from ...core.recording import Recording
 from ...core.settings import choice
-from ...corrections.deformation import FEWEST_FRAMES, SMALLEST_SIDE, measure_deformation
+from ...corrections.deformation import MIN_FRAMES, MIN_SIDE, measure_deformation
 from ...corrections.drift import Drift, measure_drift
 from ...corrections.findings import Conclusion, Measurement
 from ...corrections.warping import NodeGrid
@@ -168,7 +168,7 @@ def _fallback(warp: Measurement) -> Note:
     if warp.conclusion is Conclusion.NOT_MEASURED:
         return Caution(
             "A warp could not be measured, so Stabilize fell back to shifts. That takes at least "
-            f"{FEWEST_FRAMES} frames of {SMALLEST_SIDE} px a side, whose detail lasts and moves "
+            f"{MIN_FRAMES} frames of {MIN_SIDE} px a side, whose detail lasts and moves "
             "smoothly. Choose a brighter or steadier reference channel.",
             "warp",
         )

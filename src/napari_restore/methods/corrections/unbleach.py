@@ -88,7 +88,7 @@ class Unbleach(Correction):
             text = f"The background, which was left as it is, is {number_text(background, 4)}."
             run.notes.detail("unbleached_background", text)
         fill = masked.regions.fill
-        return [Rescaling(self, recording.series, background, fading.light, curve, fill)]
+        return [Rescaling(self, recording.series, background, fading.intensity, curve, fill)]
 
     def _tell(self, fading: Fading, run: Run) -> None:
         found, has_flicker = fading.measurement, fading.flicker > NEGLIGIBLE

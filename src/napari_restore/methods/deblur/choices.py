@@ -49,7 +49,7 @@ def measured(asked: Fields, samples: Samples, run: Run) -> Fields:
         detection = replace(detection, in_place=True)  # the paper's two phases keep its filter
     crops = samples.cropped(MEASURED_PIXELS)
     found = [detection.find(block, blurred=True) for block in crops.blocks]
-    trusted = crops.hiding(found)
+    trusted = crops.with_missing(found)
     share = float(np.mean([marks.mean() for marks in found]))
     low, high = asked.value_range or trusted.bulk()
     rounding_noise = quantization_step(trusted.values()) / 12**0.5
@@ -104,7 +104,9 @@ def measured(asked: Fields, samples: Samples, run: Run) -> Fields:
 def with_box_that_fits(chosen: Fields, samples: Samples) -> Fields:
     """Widen a box that was measured on another image until it clips nothing of this one."""
     crops, stored = samples.cropped(MEASURED_PIXELS), DeblurStep.of(chosen)
-    trusted = crops.hiding([chosen.detection.find(block, blurred=True) for block in crops.blocks])
+    trusted = crops.with_missing(
+        [chosen.detection.find(block, blurred=True) for block in crops.blocks]
+    )
     low, high = _widest_box(chosen, samples, trusted, chosen.detection, stored.sigma)
     # The same image gives nearly the same box again, and must then give the same pixels.
     if low < stored.box[0] - stored.sigma or high > stored.box[1] + 0.1 * (high - low):

@@ -11,17 +11,23 @@ from ...operators.fill import smooth_fill
 # Heuristic values, not fitted to data.
 SIDE = 5  # of a window: 25 pixels for a cubic's 10 terms
 SAMPLES = 4000  # windows
-FEWEST_WINDOWS = 100  # with fewer usable ones, a ramp is fitted in place of a cubic
-QUIET = 0.12  # the quantile of the windows that is read: edges and missed impulses lie above
-FEWEST_QUIET = 150  # windows under that quantile; with fewer, it moves towards the median
-GLANCE = 2000  # values; on a lattice, some of them would be equal
+MIN_WINDOWS = 100  # with fewer usable ones, a ramp is fitted in place of a cubic
+QUIET_QUANTILE = (
+    0.12  # the quantile of the windows that is read: edges and missed impulses lie above
+)
+MIN_QUIET = 150  # windows under that quantile; with fewer, it moves towards the median
+QUICK_VALUES = 2000  # values; on a lattice, some of them would be equal
 OFF_LATTICE = 0.05  # of the lattice's spacing: what rounding may add to a gap between levels
 ON_LATTICE_SHARE = 0.9  # of the gaps, which must be whole multiples of that spacing
 
 
 def quantization_step(values: Array) -> float:
     """Estimate the spacing of the lattice on which the values lie, or return 0."""
-    if len(np.unique(glance := values[:: len(values) // GLANCE + 1])) == len(glance) >= GLANCE / 2:
+    if (
+        len(np.unique(sample := values[:: len(values) // QUICK_VALUES + 1]))
+        == len(sample)
+        >= QUICK_VALUES / 2
+    ):
         return 0.0
     levels = np.unique(values)
     if len(levels) < 3 or len(levels) > len(values) / 3:
@@ -58,7 +64,7 @@ def smooth_residual(samples: Samples) -> float:
         )
         freedom = np.isfinite(values).sum(axis=1) - design.shape[1]
         usable = (freedom >= 2) & (np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1))
-        if usable.sum() < min(FEWEST_WINDOWS, len(values) // 4 + 1):
+        if usable.sum() < min(MIN_WINDOWS, len(values) // 4 + 1):
             continue
         known, freedom = np.isfinite(values[usable]), freedom[usable]
         centred = np.nan_to_num(values[usable] - np.nanmean(values[usable], axis=1, keepdims=True))
@@ -66,7 +72,7 @@ def smooth_residual(samples: Samples) -> float:
         normal = masked.transpose(0, 2, 1) @ masked + 1e-9 * np.eye(design.shape[1])
         terms = np.linalg.solve(normal, (centred @ design)[..., None])
         squares = ((centred - (masked @ terms)[..., 0]) ** 2).sum(axis=1)
-        share = float(np.clip(FEWEST_QUIET / len(freedom), QUIET, 0.5))
+        share = float(np.clip(MIN_QUIET / len(freedom), QUIET_QUANTILE, 0.5))
         # Under noise alone, the squares are the variance times a chi-squared variable.
         return float(np.sqrt(np.quantile(squares / special.chdtri(freedom, 1 - share), share)))
     return 0.0

@@ -14,7 +14,9 @@ from .octaves import opponent_colours
 from .patches import ORDER, SIDE, cosine_bands, expected_power, flat_windows, noise_bands, quietest
 
 PIXELS, STRIDE = 100_000, 4
-FAINTEST = 0.003  # no mixture is taken for quieter than this share of the loudest's variance
+MIN_VARIANCE_SHARE = (
+    0.003  # no mixture is taken for quieter than this share of the loudest's variance
+)
 
 
 def colour_basis(samples: Samples, noise: Noise | None) -> Array:
@@ -62,4 +64,4 @@ def _covariance(samples: Samples, noise: Noise) -> Array:
     covariance = quiet @ quiet.T / quiet.shape[1]
     # Texture raises all colours alike, and the variance model already holds for the quietest.
     sizes, axes = np.linalg.eigh(covariance / max(covariance.diagonal()[used].min(), 1))
-    return (axes * np.maximum(sizes, FAINTEST * max(sizes[-1], 1))) @ axes.T
+    return (axes * np.maximum(sizes, MIN_VARIANCE_SHARE * max(sizes[-1], 1))) @ axes.T

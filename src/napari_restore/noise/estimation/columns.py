@@ -17,7 +17,7 @@ from ...core.compiled import kernel
 from ...core.ranks import MAD_TO_DEVIATION, column_medians
 
 THINNEST_BAND = 8  # rows
-MOST_VALUES = 10_000  # from which one variance is taken
+MAX_VALUES = 10_000  # from which one variance is taken
 # A correlation from n contrasts errs by this over sqrt(n): 1.65 for using medians, times 1.4
 # because neighbouring contrasts share columns.
 CORRELATION_ERROR = 2.3
@@ -26,7 +26,7 @@ CORRELATION_ERROR = 2.3
 FAULT_CONTRAST = 8.0  # in deviations of all columns' contrast
 FAULT_COVER = 0.6  # the share of the column over which it does so
 FAULT_SUDDEN = 0.7  # the share of its contrast gained in one pixel; a blur of one pixel gives 0.45
-FEWEST_BANDS = 8
+MIN_BANDS = 8
 
 
 class Persistence(NamedTuple):
@@ -86,7 +86,7 @@ class Bands:
         for means in self.means:
             known += _add_and_subtract(pairs[0, known:], pairs[1, known:], means, reach, apart)
         together, opposed = (_deviation_of_known(sizes[:known]) ** 2 / 4 for sizes in pairs)
-        count = min(known / reach, MOST_VALUES)
+        count = min(known / reach, MAX_VALUES)
         error = CORRELATION_ERROR / math.sqrt(max(count, 1))
         return Persistence(self.rows, reach, together - opposed, together + opposed, error)
 
@@ -129,7 +129,7 @@ def faults(means: Array, least: float = 0.0) -> Array:
     Medians over columns miss these. A fault may be two columns wide.
     """
     errors = np.zeros(means.shape)
-    if min(means.shape) <= FEWEST_BANDS:
+    if min(means.shape) <= MIN_BANDS:
         return errors
     inner = means[:, 2:-2]  # the borders of frames are often darker
     middle = inner[:, 2:-2]
@@ -151,7 +151,7 @@ def deviation(values: Array) -> float:
 
 
 def _deviation_of_known(known: Array) -> float:
-    sizes = np.abs(known[:: known.size // MOST_VALUES | 1])
+    sizes = np.abs(known[:: known.size // MAX_VALUES | 1])
     middle = sizes.size // 2
     return MAD_TO_DEVIATION * float(np.partition(sizes, middle)[middle]) if sizes.size else 0.0
 

@@ -17,21 +17,25 @@ RANKINGS = [averaging(~half & (ORDER > 0) & (ORDER < 7)) for half in HALVES]
 SPOT_CORRELATION = 0.86  # between neighbours in a field of spots with a deviation of 1.3 px
 LEVEL_RISE = 0.7  # the log of the lowest bands' power over the fitted one
 FLOOR_RATIO = 1.3
-WEAKEST = 0.2  # noise with a lower correlation between neighbours is treated as white
+MIN_CORRELATION = 0.2  # noise with a lower correlation between neighbours is treated as white
 # A slope under which the slow fit is skipped. The weakest correlation that is accepted has 0.38.
-NEARLY_WHITE = 0.2
-GLANCE = 3000  # patches, enough to estimate that slope
-LEAST_EVENNESS = -1.45  # the mean log of the bands over their mean, which is -1.27 for noise
+MAX_WHITE_SLOPE = 0.2
+QUICK_PATCHES = 3000  # patches, enough to estimate that slope
+MIN_EVENNESS = -1.45  # the mean log of the bands over their mean, which is -1.27 for noise
 
 
 def find_correlation(patches: CosinePatches, groups: list[slice]) -> Correlation:
     """Fit a correlation to the quiet patches, and return it if it passes the tests for noise."""
-    stride = max(len(patches.means) // GLANCE, 1)
-    if _steepest_fall(_log_spectrum(patches, groups, stride)) < NEARLY_WHITE:
+    stride = max(len(patches.means) // QUICK_PATCHES, 1)
+    if _steepest_fall(_log_spectrum(patches, groups, stride)) < MAX_WHITE_SLOPE:
         return Correlation()
     correlation, rise = _fit(_log_spectrum(patches, groups))
     width = min(correlation.down, correlation.across)
-    if correlation.neighbours < WEAKEST or correlation.share < 0.75 or width > SPOT_CORRELATION:
+    if (
+        correlation.neighbours < MIN_CORRELATION
+        or correlation.share < 0.75
+        or width > SPOT_CORRELATION
+    ):
         return Correlation()
     # Crowded spots have just such a spectrum, but they are skewed. Shot noise is a little
     # one-sided too, so the allowance shrinks as the correlation grows to the width of a spot.
@@ -42,7 +46,7 @@ def find_correlation(patches: CosinePatches, groups: list[slice]) -> Correlation
     whitened = [patches.power[group][:, bands] / expected[bands] + 1e-9 for group in groups]
     # Noise levels off at the lowest frequencies. Texture keeps rising, but so does shading.
     levels_off = rise < LEVEL_RISE or _has_floor(whitened, ORDER[bands])
-    return correlation if levels_off and _evenness(whitened) > LEAST_EVENNESS else Correlation()
+    return correlation if levels_off and _evenness(whitened) > MIN_EVENNESS else Correlation()
 
 
 def _log_spectrum(patches: CosinePatches, groups: list[slice], stride: int = 1) -> Array:

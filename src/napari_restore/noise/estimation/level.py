@@ -18,7 +18,7 @@ from ...core.threads import both
 from ..model import Correlation, Noise, Spectrum, VarianceCurve, VarianceModel
 from ..neighbours import comparison_lag, noise_correlation
 from .blurred import quantization_step
-from .correlation import WEAKEST, find_correlation
+from .correlation import MIN_CORRELATION, find_correlation
 from .counts import sparse_counts
 from .drawings import is_drawing
 from .fibres import are_fibres
@@ -34,30 +34,36 @@ from .patches import (
     noise_bands,
     quietest,
 )
-from .spectrum import LARGEST_SKEW, with_spectra
+from .spectrum import MAX_SKEW, with_spectra
 from .variogram import coarse_grain
 
-FEWEST_PATCHES = 12
-SMALLEST_GROUP = 100
-QUIET = 0.25  # the share of patches that is measured
+MIN_PATCHES = 12
+MIN_GROUP = 100
+QUIET_SHARE = 0.25  # the share of patches that is measured
 # The power of coarse bands over fine ones. It is 1 for noise; above this, it comes from the image.
-LEVEL = 1.7
+MAX_NOISE_TILT = 1.7
 # The steeper the quiet patches' spectrum, the more of its fall is put down to texture. Set on
 # grass and gravel, with and without added noise.
-STEEP, DISCOUNT_POWER, LEAST_KEPT = (3.0, 8.0), (1.5, 3.0), 0.253
+TILT_RANGE, DISCOUNT_POWER, MIN_KEPT = (3.0, 8.0), (1.5, 3.0), 0.253
 # The mean log of the bands over their mean: -1.2 to -1.5 for microscopes, under -2 for cloth.
-WOVEN = -1.8
+MIN_LOG_FLATNESS = -1.8
 # The skewness of patches that each hold a star, whose spectrum is level too. One lit pixel gives
 # 7.8, and speckle of one look 1.7.
-PEAKED = 3.5
-BENT = 0.2  # the RMS of log(variance / model) at which the points serve better than a polynomial
-PLAIN = 0.02  # of the range: noise that is plain to see
-EMPTY = 0.025  # the finest bands over the level: 0.01 after linear enlarging, 0.04 for tissue
-TEXTURE = 0.15  # of the range: a smooth random field, with no picture under it, has 0.19
+MAX_PATCH_SKEW = 3.5
+MAX_MODEL_MISFIT = (
+    0.2  # the RMS of log(variance / model) at which the points serve better than a polynomial
+)
+MIN_VISIBLE_NOISE = 0.02  # of the range: noise that is plain to see
+MAX_ENLARGED_DETAIL = (
+    0.025  # the finest bands over the level: 0.01 after linear enlarging, 0.04 for tissue
+)
+MAX_GRAIN_LEVEL = 0.15  # of the range: a smooth random field, with no picture under it, has 0.19
 OCTAVES = tuple((low <= ORDER) & (2 * low >= ORDER) for low in (1, 3, 7))
 COARSE, MIDDLE, FINER = (ORDER >= 2) & (ORDER < 6), (ORDER >= 7) & (ORDER < 10), ORDER >= 7
 FINEST = ORDER >= 10
-ALIKE = 0.72  # the least share of power in the finest bands, over that in the quieter groups
+MIN_FINEST_SHARE = (
+    0.72  # the least share of power in the finest bands, over that in the quieter groups
+)
 BOUND_SLACK = 1.2  # in variance: the error of the estimate itself on simulated cameras
 
 
@@ -90,7 +96,7 @@ def _from_planes_or_changes(samples: Samples, is_blurred: bool, shared: float) -
     if not lag or shared == 1:
         return in_planes()
     noise, changes = both(in_planes, lambda: cosine_patches(samples, lag))
-    if noise.variance_model.is_zero or changes is None or len(changes.means) < SMALLEST_GROUP:
+    if noise.variance_model.is_zero or changes is None or len(changes.means) < MIN_GROUP:
         return noise
     # The shared part of the noise cancels in the changes.
     factor = (1 - shared) ** -0.5
@@ -104,7 +110,7 @@ def _from_planes_or_changes(samples: Samples, is_blurred: bool, shared: float) -
 
 def _from_planes(samples: Samples, is_stack: bool) -> Noise:
     patches, octaves = both(lambda: cosine_patches(samples), lambda: quiet_patches(samples, 0))
-    if patches is None or len(patches.means) < FEWEST_PATCHES:
+    if patches is None or len(patches.means) < MIN_PATCHES:
         return Noise(VarianceModel(_from_differences(samples)), estimator="differences")
     noise = with_spectra(_from_patches(patches), samples, *octaves)
     # Fibres pass for correlated noise. In a stack, the changes between planes tell them apart.
@@ -120,17 +126,22 @@ def _from_coarse_grain(samples: Samples, fine: Noise) -> Noise | None:
     down, across = grain.steps
     apart = [block.part(np.s_[:, :, ::down, ::across]) for block in samples.blocks]
     patches = cosine_patches(replace(samples, blocks=apart))
-    if patches is None or len(patches.means) < SMALLEST_GROUP:
+    if patches is None or len(patches.means) < MIN_GROUP:
         return None
     parts = tuple((share, y ** (down**2), x ** (across**2)) for share, y, x in grain.spectrum.parts)
     left = Spectrum(parts).nearest_correlation()
-    noise = _from_patches(patches, left if left.neighbours > WEAKEST else Correlation())
+    noise = _from_patches(patches, left if left.neighbours > MIN_CORRELATION else Correlation())
     values, (low, high) = samples.values(), samples.bulk()
     level, finer = (each.variance_model.typical(values) for each in (noise, fine))
     # Enlarging leaves the finest bands nothing but rounding. Mottled tissue has some detail there.
-    is_enlarged = grain.is_blocky or finer < max(EMPTY * level, quantization_step(values) / 2)
+    is_enlarged = grain.is_blocky or finer < max(
+        MAX_ENLARGED_DETAIL * level, quantization_step(values) / 2
+    )
     is_missed = grain.is_along_lines or (is_enlarged and level > 2 * finer)
-    is_noise = PLAIN < level / (high - low) < TEXTURE and abs(patches.skewness()) < LARGEST_SKEW
+    is_noise = (
+        MIN_VISIBLE_NOISE < level / (high - low) < MAX_GRAIN_LEVEL
+        and abs(patches.skewness()) < MAX_SKEW
+    )
     if not (is_missed and is_noise):
         return None
     return replace(
@@ -161,7 +172,7 @@ def _from_patches(patches: CosinePatches, correlation: Correlation | None = None
     kinds = (~measured & (ORDER > 0), measured, COARSE, MIDDLE, FINEST)
     averages = np.stack([averaging(bands) / expected for bands in kinds])
     points = np.array([_level(patches, group, correlation, averages) for group in groups])
-    is_plain = np.array([patches.skewness(group, 50) < PEAKED for group in groups])
+    is_plain = np.array([patches.skewness(group, 50) < MAX_PATCH_SKEW for group in groups])
     if correlation.neighbours:
         is_plain &= _share_a_spectrum(points[:, 1], points[:, -1])
     # A specimen only adds power, so its group still counts if it is quieter than all plain ones.
@@ -174,10 +185,12 @@ def _from_patches(patches: CosinePatches, correlation: Correlation | None = None
     misfit = float(np.sqrt(np.average(np.maximum(errors, 0) ** 2, weights=count)))
     deviation = patches.unit * np.sqrt(variance)
     # A curve would follow fine texture too, where the noise is faint or correlated.
-    level = (tilt < LEVEL) & (correlation.neighbours == 0)
-    bent = level.sum() > 1 and np.average((errors * level) ** 2, weights=count) > BENT**2
+    level = (tilt < MAX_NOISE_TILT) & (correlation.neighbours == 0)
+    bent = (
+        level.sum() > 1 and np.average((errors * level) ** 2, weights=count) > MAX_MODEL_MISFIT**2
+    )
     span = max(np.ptp(np.quantile(patches.means, [0, 0.98])), np.ptp(brightness))  # no hot pixels
-    if bent and np.average(deviation[level], weights=count[level]) > PLAIN * span:
+    if bent and np.average(deviation[level], weights=count[level]) > MIN_VISIBLE_NOISE * span:
         variance_model = _curve(brightness, deviation, level)
     elif variance_model.proportion:
         # A specimen's own power grows with the square of its brightness, as speckle's does. So
@@ -194,7 +207,7 @@ def _brightness_groups(means: Array) -> list[slice]:
     by_value = np.searchsorted(means, np.linspace(means[0], means[-1 - count // 500], 9)[1:-1])
     cuts = [0]
     for cut in sorted({*by_value.tolist(), *(count * k // 8 for k in range(1, 8))}):
-        if min(cut - cuts[-1], count - cut) >= SMALLEST_GROUP:
+        if min(cut - cuts[-1], count - cut) >= MIN_GROUP:
             cuts.append(cut)
     return [slice(start, end) for start, end in pairwise([*cuts, count])]
 
@@ -207,20 +220,22 @@ def _level(
     Last comes the power in the finest bands. The rows of ``averages`` give the whitened power in
     the bands that rank patches, in those that measure them, and in the coarse, middle and finest.
     """
-    quiet = quietest(patches.power[group] @ averages[0], QUIET)
+    quiet = quietest(patches.power[group] @ averages[0], QUIET_SHARE)
     power = patches.power[group][quiet]
     levels, coarse, middles, finest = (averages[1:] @ power.T).astype(np.float64)
     ordinary = levels <= 10 * quantile(levels, 0.75)  # not a hot pixel's patch
     variance = levels[ordinary].mean()
     tilt = coarse.mean() / (variance or 1)
     finer = power.T[FINER] / expected_power(correlation)[FINER, None].astype(np.float32) + 1e-9
-    if np.log(finer / finer.mean(axis=0)).mean() < WOVEN:
-        tilt = max(tilt, LEVEL)  # fine stripes fill a few bands, and pass for level on average
+    if np.log(finer / finer.mean(axis=0)).mean() < MIN_LOG_FLATNESS:
+        tilt = max(
+            tilt, MAX_NOISE_TILT
+        )  # fine stripes fill a few bands, and pass for level on average
     # Noise is level across the bands. Where power still falls, most of it is texture.
     middle = middles[ordinary].mean()
     if middle > 0 and correlation.neighbours == 0:
-        discount = min(1.1 * variance / middle, 1) ** np.interp(tilt, STEEP, DISCOUNT_POWER)
-        variance *= max(discount, LEAST_KEPT)
+        discount = min(1.1 * variance / middle, 1) ** np.interp(tilt, TILT_RANGE, DISCOUNT_POWER)
+        variance *= max(discount, MIN_KEPT)
     brightness = patches.means[group][quiet][ordinary].mean()
     return brightness, variance, len(quiet), tilt, finest[ordinary].mean()
 
@@ -232,7 +247,7 @@ def _share_a_spectrum(variance: Array, finest: Array) -> Array:
     bands, so a faster fall is specimen, such as a bright organelle that moves between frames.
     """
     share = finest / np.maximum(variance, 1e-30)
-    alike: Array = share >= ALIKE * np.median(share[variance <= np.median(variance)])
+    alike: Array = share >= MIN_FINEST_SHARE * np.median(share[variance <= np.median(variance)])
     return alike
 
 

@@ -14,11 +14,11 @@ from .windows import Windows, changes, gap_counts
 SIDE = 16
 
 # Heuristic values, not fitted to data.
-MOST, FEWEST = 3000, 100  # patches
-GROUPS, SMALLEST_GROUP = 6, 150  # of similar brightness
-QUIET, FEWEST_QUIET = 0.12, 24  # the share of a group that is measured, and the least number
-MOST_GAPS, MOST_CLIPPED = 0.02, 0.1  # of a patch's values
-LEAST_USABLE = 0.25  # of the patches; fewer are no fair sample of the picture
+MAX_PATCHES, MIN_PATCHES = 3000, 100  # patches
+GROUPS, MIN_GROUP = 6, 150  # of similar brightness
+QUIET_SHARE, MIN_QUIET = 0.12, 24  # the share of a group that is measured, and the least number
+MAX_GAPS, MAX_CLIPPED = 0.02, 0.1  # of a patch's values
+MIN_USABLE = 0.25  # of the patches; fewer are no fair sample of the picture
 
 _DOWN, _ACROSS = np.indices((SIDE, SIDE)).reshape(2, -1)
 # Each band's frequency. Shading, straight edges and stripes fill the bands along the axes, so
@@ -52,7 +52,7 @@ def quiet_patches(samples: Samples, lag: int) -> tuple[list[QuietPatches], float
     if not blocks:
         return [], 1.0
     size = sum(block.data[0, lag:].size for block in blocks)
-    stride = max(3, int(np.ceil(np.sqrt(size / MOST))))
+    stride = max(3, int(np.ceil(np.sqrt(size / MAX_PATCHES))))
 
     def by_colour(volumes: list[Array]) -> list[Windows]:
         return [Windows(planes, SIDE, stride) for planes in zip(*volumes, strict=True)]
@@ -60,16 +60,16 @@ def quiet_patches(samples: Samples, lag: int) -> tuple[list[QuietPatches], float
     colours, extremes = by_colour([block.data[:, lag:] for block in blocks]), samples.extremes()
     found = [windows.contents(*extremes) for windows in colours]
     means = np.mean([own.means for own in found], axis=0)
-    usable = np.mean([own.at_low + own.at_high for own in found], axis=0) < MOST_CLIPPED * SIDE**2
+    usable = np.mean([own.at_low + own.at_high for own in found], axis=0) < MAX_CLIPPED * SIDE**2
     if any(block.missing is not None for block in blocks):
         parts = ([block.part((slice(c, c + 1),)) for block in blocks] for c in range(len(colours)))
         gaps = (gap_counts(part, lag, SIDE, stride) for part in parts)
-        usable &= sum(n for n in gaps if n is not None) < MOST_GAPS * len(colours) * SIDE**2
+        usable &= sum(n for n in gaps if n is not None) < MAX_GAPS * len(colours) * SIDE**2
     if lag:
         colours = by_colour([changes(block.data, lag) for block in blocks])
         found = [windows.contents() for windows in colours]
     usable &= np.bitwise_and.reduce([own.flat_edges for own in found]) == 0
-    if usable.sum() < max(FEWEST, LEAST_USABLE * len(usable)):
+    if usable.sum() < max(MIN_PATCHES, MIN_USABLE * len(usable)):
         return [], 1.0
     chosen = np.flatnonzero(usable)[rising(means[usable])]
     centred = list(zip(colours, (own.means[chosen] for own in found), strict=True))
@@ -79,7 +79,7 @@ def quiet_patches(samples: Samples, lag: int) -> tuple[list[QuietPatches], float
     power = np.einsum("ij,j...->i...", mixtures, bands) if len(bands) > 1 else bands[0][None]
     np.square(power, out=power)
     power += 1e-12
-    count = int(np.clip(len(chosen) // SMALLEST_GROUP, 1, GROUPS))
+    count = int(np.clip(len(chosen) // MIN_GROUP, 1, GROUPS))
     groups = []
     for places, own in zip(
         np.array_split(chosen, count), np.array_split(power, count, 1), strict=True
@@ -98,7 +98,7 @@ def _quiet_power(power: Array) -> tuple[Array, Array]:
 
     Returns the power by colour and band, and the patches that are quiet in brightness.
     """
-    count = max(int(QUIET * power.shape[1]), FEWEST_QUIET)
+    count = max(int(QUIET_SHARE * power.shape[1]), MIN_QUIET)
     measured = np.empty_like(power[:, 0])
     for half in (EVEN, ~EVEN):
         coarse, middle = (power @ averaging(bands & ~half) for bands in (COARSE, MIDDLE))

@@ -14,17 +14,17 @@ from ..model import Correlation
 from .windows import Windows, changes, gap_counts
 
 SIDE = 8
-MOST = 17_000  # patches; more add time and no accuracy
+MAX_PATCHES = 17_000  # patches; more add time and no accuracy
 ORDER = np.add.outer(np.arange(SIDE), np.arange(SIDE)).ravel()  # each band's frequency
 
 # Heuristic values, not fitted to data.
-FEWEST_WHOLE = 200  # patches: gaps are tolerated until this many, or half of all, are usable
-LEAST_LEFT = 0.3  # doubtful patches are dropped only if more than this share remains
-FEWEST_QUIET = 40  # patches, however small the share that was asked for
+MIN_WHOLE = 200  # patches: gaps are tolerated until this many, or half of all, are usable
+MIN_LEFT = 0.3  # doubtful patches are dropped only if more than this share remains
+MIN_QUIET = 40  # patches, however small the share that was asked for
 WHITE_NOISE_ORDER = 10  # white noise is read in the 15 finest bands, where pictures are weakest
 CORRELATED_NOISE_ORDER = 3  # correlated noise has little power there, so coarser bands serve
 MEASURABLE_POWER = 0.15  # of unit noise: what a band must hold to be read
-LEAST_POWER = 0.02  # of unit noise: the smallest divisor
+MIN_POWER = 0.02  # of unit noise: the smallest divisor
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def cosine_patches(samples: Samples, lag: int = 0) -> CosinePatches | None:
     With a ``lag``, the power is that of the change between planes so far apart, per plane.
     """
     size = sum(block.data[:, lag:].size for block in samples.blocks)
-    stride = max(2, int(np.ceil(np.sqrt(size / MOST))))
+    stride = max(2, int(np.ceil(np.sqrt(size / MAX_PATCHES))))
     blocks = [b for b in samples.blocks if min(b.data.shape[2:]) >= SIDE and b.data.shape[1] > lag]
     if not blocks:
         return None
@@ -71,10 +71,10 @@ def cosine_patches(samples: Samples, lag: int = 0) -> CosinePatches | None:
     if not usable.any():
         return None
     if (gaps := gap_counts(blocks, lag, SIDE, stride)) is not None:
-        usable &= gaps <= np.sort(gaps[usable])[min(FEWEST_WHOLE, int(usable.sum()) // 2)]
+        usable &= gaps <= np.sort(gaps[usable])[min(MIN_WHOLE, int(usable.sum()) // 2)]
     darkest = float(means[usable].min())
     for doubtful in (found.flat_edges > 0, found.at_high > 1, found.at_low > 1):
-        if np.count_nonzero(usable & ~doubtful) > LEAST_LEFT * np.count_nonzero(usable):
+        if np.count_nonzero(usable & ~doubtful) > MIN_LEFT * np.count_nonzero(usable):
             usable &= ~doubtful
     chosen = np.flatnonzero(usable)[rising(means[usable])]
     unit = float(np.abs(windows.first_pixels(chosen) - centres[chosen]).mean()) or 1.0
@@ -104,7 +104,7 @@ def cosine_bands(patches: Array) -> Array:
 @lru_cache(maxsize=16)
 def expected_power(correlation: Correlation) -> Array:
     """Compute each band's power under unit noise of this correlation, floored for division."""
-    return np.maximum(correlation.band_variances(SIDE).ravel(), LEAST_POWER)
+    return np.maximum(correlation.band_variances(SIDE).ravel(), MIN_POWER)
 
 
 def noise_bands(correlation: Correlation) -> Array:
@@ -122,5 +122,5 @@ def flat_windows(volume: Array, stride: int) -> Array:
 
 def quietest(score: Array, share: float) -> Array:
     """Select this share of the patches, or at least a few dozen, with the lowest score."""
-    count = max(int(share * len(score)), FEWEST_QUIET)
+    count = max(int(share * len(score)), MIN_QUIET)
     return lowest(score, count)

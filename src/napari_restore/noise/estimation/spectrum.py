@@ -22,25 +22,31 @@ from .octaves import COARSE, FINE, MIDDLE, RADIUS, SIDE, QuietPatches
 
 # The power of the coarse octave over the middle one, under which patches count as noise. The
 # larger the level that is claimed, as a share of the range, the more a mistake would destroy.
-CLAIMED_LEVEL, LEVELS_OFF = (0.04, 0.09), (4.0, 2.4)
-FLAT = 1.35  # from one octave to the next, for noise beyond the white noise that was found
-NEAR_FLAT = 2.0  # for the coarse octave, where only the finer two are flat, as after a mild JPEG
-LEAST_EVEN = 0.5  # the bands' geometric over their arithmetic mean: near 1 for noise
-FAINTEST = 0.02  # of the range: the grain of a good photograph lies below, and is left alone
-MISSED = 1.7  # measured over modelled power, beyond which the finest bands have misled
-EMPTIED = 50.0  # and beyond which they hold nothing but rounding
-LARGEST_SKEW = 0.25  # crowded spots have a level spectrum too, but they are skewed
-SPREAD = 2.5  # the most that one brightness's power may exceed that of the quieter ones
+CLAIMED_LEVEL, MAX_OCTAVE_RISE = (0.04, 0.09), (4.0, 2.4)
+MAX_FLAT_RATIO = (
+    1.35  # from one octave to the next, for noise beyond the white noise that was found
+)
+MAX_COARSE_RATIO = (
+    2.0  # for the coarse octave, where only the finer two are flat, as after a mild JPEG
+)
+MIN_FLATNESS = 0.5  # the bands' geometric over their arithmetic mean: near 1 for noise
+MIN_EXTRA_NOISE = 0.02  # of the range: the grain of a good photograph lies below, and is left alone
+MIN_EXCESS_POWER = 1.7  # measured over modelled power, beyond which the finest bands have misled
+ROUNDING_EXCESS = 50.0  # and beyond which they hold nothing but rounding
+MAX_SKEW = 0.25  # crowded spots have a level spectrum too, but they are skewed
+MAX_POWER_SPREAD = 2.5  # the most that one brightness's power may exceed that of the quieter ones
 # A camera's noise also varies with hue, so the quietest patches understate its variance.
 HUE_ALLOWANCE = 1.4
-GREY = 1e-4  # of the brightness's variance: colour differences with less are only rounding
+MIN_COLOUR_VARIANCE = (
+    1e-4  # of the brightness's variance: colour differences with less are only rounding
+)
 
 # Bands above the coarse octave's power hold the picture. Colour differences are smoothed more than
 # brightness is, and so level off later, at this many times that power.
 COLOUR_PLATEAU = 3.0
 # JPEG leaves rare, large errors in the finest bands, and real cameras have heavy tails there. So
 # those bands are given some noise, and count for little in the fit.
-LEAST_POWER = 0.07  # of the middle octave's
+MIN_POWER = 0.07  # of the middle octave's
 FINEST_RADIUS, FINEST_WEIGHT = 10, 0.05
 WIDTHS = (0.0, 0.4, 0.55, 0.75, 1.0, 1.4, 2.0, 3.0)  # px: the blurs whose spectra are summed
 
@@ -50,7 +56,7 @@ def with_spectra(noise: Noise, samples: Samples, groups: list[QuietPatches], uni
 
     ``groups`` are the samples' quiet patches, whose power is in ``unit`` squared.
     """
-    if not groups or abs(np.median([group.skewness for group in groups])) > LARGEST_SKEW:
+    if not groups or abs(np.median([group.skewness for group in groups])) > MAX_SKEW:
         return noise
     brightness = np.array([group.brightness for group in groups])
     coarse, middle, fine = (
@@ -62,20 +68,22 @@ def with_spectra(noise: Noise, samples: Samples, groups: list[QuietPatches], uni
     explained = variance * modelled[MIDDLE].mean()
     low, high = samples.bulk()
     claim = unit * np.sqrt(middle) / (high - low)
-    rise = coarse / middle / np.interp(claim, CLAIMED_LEVEL, LEVELS_OFF)
+    rise = coarse / middle / np.interp(claim, CLAIMED_LEVEL, MAX_OCTAVE_RISE)
     level = (rise < 1) & [_is_even(group.power[0, MIDDLE]) for group in groups]
     if not level.any():
         return noise
-    ceiling = SPREAD * np.quantile(middle[level], 0.25)
-    missed = bool((middle > MISSED * explained)[level].all())
+    ceiling = MAX_POWER_SPREAD * np.quantile(middle[level], 0.25)
+    missed = bool((middle > MIN_EXCESS_POWER * explained)[level].all())
     if noise.correlation.neighbours == 0:
         # White noise that all colours share adds up in the brightness.
         shared = len(groups[0].power)
-        flat = (coarse < FLAT * middle) | ((middle < FLAT * fine) & (coarse < NEAR_FLAT * middle))
-        broad = flat & (fine > MISSED * variance * shared) & (middle < ceiling)
-        emptied = (middle > EMPTIED * explained)[level].all()
+        flat = (coarse < MAX_FLAT_RATIO * middle) | (
+            (middle < MAX_FLAT_RATIO * fine) & (coarse < MAX_COARSE_RATIO * middle)
+        )
+        broad = flat & (fine > MIN_EXCESS_POWER * variance * shared) & (middle < ceiling)
+        emptied = (middle > ROUNDING_EXCESS * explained)[level].all()
         beyond = claim * np.sqrt(np.maximum(1 - explained / middle, 0))
-        plain = np.quantile(beyond[level], 0.5, method="lower") > FAINTEST
+        plain = np.quantile(beyond[level], 0.5, method="lower") > MIN_EXTRA_NOISE
         if not (missed and (emptied or broad.any()) and plain):
             return noise
     if not missed:
@@ -93,7 +101,9 @@ def with_spectra(noise: Noise, samples: Samples, groups: list[QuietPatches], uni
     # The groups that do not level off can only lower the curve.
     middle = np.minimum(middle, np.interp(brightness, brightness[level], middle[level]))
     middle = np.minimum(middle, ceiling)
-    coloured = any(other.variance > GREY * spectra[0].variance for other in spectra[1:])
+    coloured = any(
+        other.variance > MIN_COLOUR_VARIANCE * spectra[0].variance for other in spectra[1:]
+    )
     deviation = unit * np.sqrt(middle * total * (HUE_ALLOWANCE if coloured else 1))
     return Noise(
         _through(brightness, deviation),
@@ -107,7 +117,7 @@ def with_spectra(noise: Noise, samples: Samples, groups: list[QuietPatches], uni
 
 def _is_even(power: Array) -> bool:
     """Return whether all bands are filled. A grating fills only a few."""
-    return bool(np.exp(np.log(power).mean()) > LEAST_EVEN * power.mean())
+    return bool(np.exp(np.log(power).mean()) > MIN_FLATNESS * power.mean())
 
 
 def _through(brightness: Array, deviation: Array) -> VarianceModel:
@@ -133,7 +143,7 @@ def _fit_spectra(groups: list[QuietPatches]) -> list[Spectrum]:
 def _fit(power: Array) -> Spectrum:
     """Fit the sum of Gaussian spectra with the least relative error. Radii have equal weight."""
     pairs, design = _parts()
-    target = np.maximum(power, LEAST_POWER * power[MIDDLE].mean())
+    target = np.maximum(power, MIN_POWER * power[MIDDLE].mean())
     ring = np.rint(RADIUS).astype(int)
     trust = np.where(RADIUS < FINEST_RADIUS, RADIUS > 0, FINEST_WEIGHT)
     trust, fitted = trust / np.sqrt(np.bincount(ring)[ring]), target
@@ -149,7 +159,7 @@ def _fit(power: Array) -> Spectrum:
 @cache
 def _parts() -> tuple[list[tuple[float, float]], Array]:
     """List nearly isotropic correlations (down, across), and their power in each band."""
-    alike = [float(np.exp(-1 / (4 * width**2))) if width else 0.0 for width in WIDTHS]
-    indices = product(range(len(alike)), repeat=2)
-    pairs = [(alike[i], alike[j]) for i, j in indices if abs(i - j) <= 1]
+    rho = [float(np.exp(-1 / (4 * width**2))) if width else 0.0 for width in WIDTHS]
+    indices = product(range(len(rho)), repeat=2)
+    pairs = [(rho[i], rho[j]) for i, j in indices if abs(i - j) <= 1]
     return pairs, np.array([Correlation(*pair, 1).band_variances(SIDE).ravel() for pair in pairs]).T

@@ -20,8 +20,8 @@ from ..model import Spectrum
 LAGS = (1, 2, 3, 4, 6, 8, 12)  # pixels, among which the range is sought
 # The variogram's rise when the lag is doubled. It is 1 for white noise, about 2 for photographs,
 # and 4 for anything smooth.
-WHITE, LEVELLED, SMOOTH = 1.25, 1.45, 2.3
-HOLE = 0.65  # of its highest value so far; that of noise stays level
+WHITE_RISE, SILL_RISE, SMOOTH_RISE = 1.25, 1.45, 2.3
+HOLE_EFFECT = 0.65  # of its highest value so far; that of noise stays level
 WIDTHS = (0.0, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0)  # pixels, of the blurs that are summed
 PIXELS = 70_000
 
@@ -58,24 +58,24 @@ def coarse_grain(samples: Samples) -> Grain | None:
         return None
     axes = ((lambda lag: variogram(lag, across), down), (lambda lag: variogram(down, lag), across))
     rises = [along(2) / along(1) if along(1) else np.inf for along, _ in axes]
-    if WHITE < min(rises) < SMOOTH or not variogram(2 * down, across):
+    if WHITE_RISE < min(rises) < SMOOTH_RISE or not variogram(2 * down, across):
         return None
     if any(_is_periodic(along, step) for along, step in axes if step > 1):
         return None
     pairs = product(*(_gaussians(along, step) for along, step in axes))
-    parts = tuple((u * v, alike_down, alike_across) for (u, alike_down), (v, alike_across) in pairs)
+    parts = tuple((u * v, rho_down, rho_across) for (u, rho_down), (v, rho_across) in pairs)
     return Grain((down, across), Spectrum(parts), min(rises) == np.inf)
 
 
 def _range(variogram: Callable[[int], float]) -> int | None:
-    return next((n for n in LAGS if 0 < variogram(2 * n) < LEVELLED * variogram(n)), None)
+    return next((n for n in LAGS if 0 < variogram(2 * n) < SILL_RISE * variogram(n)), None)
 
 
 def _is_periodic(variogram: Callable[[int], float], step: int) -> bool:
     """Look for the hole effect: the variogram of a grating falls again, towards its period."""
     lags = range(step, min(4 * step, 3 * LAGS[-1]) + 1, max(step // 3, 1))
     values = np.array([variogram(lag) for lag in lags])
-    return bool((values < HOLE * np.maximum.accumulate(values)).any())
+    return bool((values < HOLE_EFFECT * np.maximum.accumulate(values)).any())
 
 
 def _gaussians(variogram: Callable[[int], float], step: int) -> list[tuple[float, float]]:
@@ -83,9 +83,9 @@ def _gaussians(variogram: Callable[[int], float], step: int) -> list[tuple[float
     if step == 1:
         return [(1.0, 0.0)]
     lags = np.unique([1, 2, step // 2, step, 3 * step // 2, 2 * step])
-    alike = np.array([np.exp(-1 / (4 * w**2)) if w else 0.0 for w in WIDTHS if w <= 0.75 * step])
+    rho = np.array([np.exp(-1 / (4 * w**2)) if w else 0.0 for w in WIDTHS if w <= 0.75 * step])
     measured = np.array([variogram(int(lag)) for lag in lags]) / variogram(2 * step)
     weights = 1 / np.maximum(measured, 0.1)
-    design = (1 - alike ** lags[:, None] ** 2) * weights[:, None]
+    design = (1 - rho ** lags[:, None] ** 2) * weights[:, None]
     shares = optimize.nnls(design, measured * weights)[0]
-    return [(float(s), float(a)) for s, a in zip(shares / shares.sum(), alike, strict=True) if s]
+    return [(float(s), float(a)) for s, a in zip(shares / shares.sum(), rho, strict=True) if s]

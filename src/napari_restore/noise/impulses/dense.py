@@ -15,24 +15,24 @@ from ...operators.fill import smooth_fill
 from .random_valued import predicted_from_neighbours
 
 SIDE, CENTRE = 5, 12  # of a neighbourhood, and its middle when flattened
-LEAST_DENSE = 0.37  # below this, the centre-weighted median does better
-MOST_REPAIRABLE = 0.75  # above this, too few intact pixels agree for all to be found
+MIN_DENSE = 0.37  # below this, the centre-weighted median does better
+MAX_REPAIRABLE = 0.75  # above this, too few intact pixels agree for all to be found
 
 # The test, set on photographs, textures and micrographs. Distances are shares of the range.
-WINDOWS, FEWEST_WINDOWS = 20_000, 500
+WINDOWS, MIN_WINDOWS = 20_000, 500
 AGREEING = 6  # of the 24 neighbours; at 70%, seven are intact on average
-LEAST_SHARE = 0.18  # sparser impulses are better told by the median of the neighbours
+MIN_SHARE = 0.18  # sparser impulses are better told by the median of the neighbours
 BINS, RIM = 8, 0.06  # parts of the range, and the width of its two ends
 NEAR, FAR, FARTHEST = 0.05, 0.25, 0.45
-DENSEST = 0.95  # the estimate is held below 1, at which nothing would be intact
+MAX_DENSITY = 0.95  # the estimate is held below 1, at which nothing would be intact
 EVENNESS = 0.8  # the least ratio of two rates that the mixture holds to be equal
-CHANCE = 3  # standard errors that are allowed for
-PEAK = 1.5  # the least ratio of the rate near the neighbours' value to that far from it
+STANDARD_ERRORS = 3  # standard errors that are allowed for
+MIN_PEAK_RATIO = 1.5  # the least ratio of the rate near the neighbours' value to that far from it
 
 # The detector, tuned on cameraman, house and peppers at 45 to 70%. Widths are shares of the range.
 VOTES, VOTE_WIDTH = 6, 0.08
 REFITS, ERROR_RADIUS = 6, 2.0  # the radius, in pixels, over which the usual error is taken
-ERROR_FACTOR, LEAST_ERROR = 1.57, 0.003
+ERROR_FACTOR, MIN_ERROR = 1.57, 0.003
 
 
 def dense_share(samples: Samples) -> float:
@@ -43,7 +43,7 @@ def dense_share(samples: Samples) -> float:
     peak at that value.
     """
     windows = _windows(samples)
-    if len(windows) < FEWEST_WINDOWS:
+    if len(windows) < MIN_WINDOWS:
         return 0.0
     low, high = np.quantile(windows[:, CENTRE], [0.001, 0.999])
     if high == low:
@@ -51,10 +51,10 @@ def dense_share(samples: Samples) -> float:
     windows = (windows - low) / (high - low)
     # Each part of the range gets its share of the impulses, which rules out most images at once.
     fewest = np.histogram(windows[:, CENTRE], BINS, (0, 1))[0][1:-1].min()
-    if BINS * (fewest + CHANCE * fewest**0.5) < EVENNESS * LEAST_SHARE * len(windows):
+    if BINS * (fewest + STANDARD_ERRORS * fewest**0.5) < EVENNESS * MIN_SHARE * len(windows):
         return 0.0
     centres, agreed = _agreed_values(windows)
-    low, high = _struck_range(centres, agreed)
+    low, high = _impulse_range(centres, agreed)
     centres, agreed = (centres - low) / (high - low), (agreed - low) / (high - low)
     away = np.abs(centres - agreed)
 
@@ -73,16 +73,16 @@ def dense_share(samples: Samples) -> float:
     by_value = [hits(FAR, np.inf, *edges[k : k + 2]) for k in range(BINS)]
     by_brightness = [far[:, group] for group in thirds(agreed)]
     parts = map(counts, by_value + by_brightness)
-    has_gap = any(seen + CHANCE * due**0.5 < EVENNESS * due for seen, due in parts)
+    has_gap = any(seen + STANDARD_ERRORS * due**0.5 < EVENNESS * due for seen, due in parts)
     tails = (hits(FARTHEST, np.inf), hits(FAR, np.inf, 0, RIM) + hits(FAR, np.inf, 1 - RIM, 1))
     is_even = all(EVENNESS * due <= seen <= due / EVENNESS for seen, due in map(counts, tails))
     near, due = counts(hits(0, NEAR, -np.inf, np.inf))
-    fits = is_even and not has_gap and near - CHANCE * near**0.5 > PEAK * due
-    is_dense = share * (1 - CHANCE / max(far[0].sum(), 1) ** 0.5) >= LEAST_SHARE
-    return min(share, DENSEST) if fits and is_dense else 0.0
+    fits = is_even and not has_gap and near - STANDARD_ERRORS * near**0.5 > MIN_PEAK_RATIO * due
+    is_dense = share * (1 - STANDARD_ERRORS / max(far[0].sum(), 1) ** 0.5) >= MIN_SHARE
+    return min(share, MAX_DENSITY) if fits and is_dense else 0.0
 
 
-def _struck_range(centres: Array, agreed: Array) -> tuple[float, float]:
+def _impulse_range(centres: Array, agreed: Array) -> tuple[float, float]:
     """Find the part of 0 to 1 that outliers fill. Ordinary noise may reach beyond impulses."""
     seen, edges = np.histogram(centres[np.abs(centres - agreed) > FAR], BINS**2, (0, 1))
     room = np.count_nonzero(np.abs(edges[:-1, None] - agreed) > FAR, axis=1)
@@ -135,7 +135,7 @@ def unlikely_intact(data: Volume, span: float, density: float) -> Array:
             ndimage.gaussian_filter(each, ERROR_RADIUS, axes=(2, 3), truncate=3)
             for each in (error * intact, intact)
         )
-        width = ERROR_FACTOR * (total / (weight + 1e-4) + LEAST_ERROR)
+        width = ERROR_FACTOR * (total / (weight + 1e-4) + MIN_ERROR)
         intact = _posterior(_student(error, width), density)
         estimate = predicted + intact * (image - predicted)
     return intact < 0.5

@@ -11,9 +11,9 @@ from ...core.blocks import Block, Samples
 from ...core.errors import InputError
 from ...core.settings import Settings, choice, setting
 from . import filters as filters
-from .dense import LEAST_DENSE, dense_share, unlikely_intact
+from .dense import MIN_DENSE, dense_share, unlikely_intact
 from .evidence import ImpulseEvidence, overlay_value
-from .explained import FEWEST_FRAMES, beyond_local_noise, staying_put, threshold_above_cells
+from .explained import MIN_FRAMES, beyond_local_noise, staying_put, threshold_above_cells
 from .random_valued import THRESHOLDS, centre_weighted
 
 DETECTORS = {
@@ -29,7 +29,7 @@ DETECTORS = {
 FIXED = ("extreme", "adaptive_median")
 # A handful of equal outliers are hot pixels, and there may be others unlike them. This share, a
 # heuristic, is where salt and pepper begin.
-FEWEST_FIXED = 0.002
+MIN_FIXED = 0.002
 # Normal noise reaches six deviations once in 10^9 pixels; the rest allows for measuring it in few.
 LOCAL_NOISE_LEVELS = 7.0
 
@@ -106,7 +106,7 @@ class Detection(Settings):
         evidence, detector = ImpulseEvidence.of(samples), self.detector
         fixed = evidence.fixed_values() if detector in ("auto", *FIXED) else {}
         text = None
-        if detector == "auto" and sum(fixed.values()) > FEWEST_FIXED:
+        if detector == "auto" and sum(fixed.values()) > MIN_FIXED:
             detector = "extreme"
         elif detector == "range" or (
             detector == "auto" and overlays and not evidence.is_all_photons
@@ -129,10 +129,10 @@ class Detection(Settings):
             found = {
                 "threshold": THRESHOLDS[0] * span,
                 "noise_level": evidence.quiet_noise(),
-                "random_density": round(dense, 3) if dense >= LEAST_DENSE else None,
+                "random_density": round(dense, 3) if dense >= MIN_DENSE else None,
             }
         elif detector == "hot_pixels":
-            is_stack = samples.blocks[0].data.shape[1] >= FEWEST_FRAMES
+            is_stack = samples.blocks[0].data.shape[1] >= MIN_FRAMES
             found = {
                 "threshold": threshold_above_cells(samples, evidence.hot_threshold()),
                 "local_noise_levels": LOCAL_NOISE_LEVELS,

@@ -21,28 +21,28 @@ SAMPLES = 40_000  # neighbourhoods
 CENTRE, CROSS, RING = 4, [1, 3, 5, 7], [0, 1, 2, 3, 5, 6, 7, 8]  # places in a flat 3 x 3 window
 
 # Heuristic values, not fitted to data. Each keeps a picture from being read as damage.
-FEWEST_LEVELS = 16  # an image with fewer values is a drawing, whose dots and lines are its content
-STANDS_OUT = 0.15  # of the range: the least by which a random value or a hot pixel differs
+MIN_LEVELS = 16  # an image with fewer values is a drawing, whose dots and lines are its content
+MIN_CONTRAST = 0.15  # of the range: the least by which a random value or a hot pixel differs
 
 # Salt and pepper
-SPIKE = 3  # times as frequent as either adjacent level, in the histogram
+SPIKE_RATIO = 3  # times as frequent as either adjacent level, in the histogram
 UNLIKE_QUANTILE = 0.7  # a value is counted in the 30% of neighbourhoods that are least like it
-BENT_LEVELS, LEAST_GAP_RATIO = 5, 1 / 3  # a gamma of 0.42 makes the second gap a third of the first
-FEWEST_HITS = 3
+BENT_LEVELS, MIN_GAP_RATIO = 5, 1 / 3  # a gamma of 0.42 makes the second gap a third of the first
+MIN_HITS = 3
 EXACT_OVER_NEAR = 8  # impulses hit their value exactly, while a picture's peaks scatter around it
-HIGHEST_RATE = 0.6  # salt or pepper alone strikes half of the pixels at most
+MAX_RATE = 0.6  # salt or pepper alone strikes half of the pixels at most
 
 # Random values
-FEWEST_WINDOWS = 300
-FEWEST_RANDOM = 0.004  # a smaller share is left to the detector of hot pixels
-MOST_RANDOM = 0.9
+MIN_WINDOWS = 300
+MIN_RANDOM = 0.004  # a smaller share is left to the detector of hot pixels
+MAX_RANDOM = 0.9
 BEYOND_NOISE = 14  # lower quartiles of |residual|; for normal noise, 4.5 of its deviations
 
 QUARTILE_TO_NOISE = 2.4  # turns the lower quartile of |residual| into a rough noise level
 HOT_NOISE_LEVELS = 9  # by which a hot pixel stands out
 
 # Overlaid text
-LEAST_DRAWN, MOST_DRAWN = 0.001, 0.5  # shares of the plane
+MIN_DRAWN, MAX_DRAWN = 0.001, 0.5  # shares of the plane
 LONGEST_DOT, THINNEST_AREA = 6, 5  # pixels: a stroke is longer than one and thinner than the other
 STROKE_SHARE = 0.6  # of the pixels with the text's value, which must lie in strokes
 RIM_CONTRAST = 0.12  # of the range: by this, four fifths of the pixels beside a stroke differ
@@ -167,7 +167,7 @@ class ImpulseEvidence:
             for k in candidates
         }
         for k, j in opposite.items():  # pepper hides in a dark image, but salt gives it away
-            is_spike = counts[k] > SPIKE * np.sort(counts[max(k - 1, 0) : k + 2])[-2]
+            is_spike = counts[k] > SPIKE_RATIO * np.sort(counts[max(k - 1, 0) : k + 2])[-2]
             is_partner = counts[k] > counts[j] / 2 and abs(j - k) > len(levels) / 2
             if not rates[k] and is_spike and is_partner:
                 rates[k] = rates[j]
@@ -193,15 +193,15 @@ class ImpulseEvidence:
         away, reach = away[far], np.maximum(context[far] / 2, 1.01 * quantum)
         exact, near = (away == 0).sum(), ((away > 0) & (away <= reach)).sum()
         rate = float(exact / len(away))
-        sharp = exact >= FEWEST_HITS and exact > EXACT_OVER_NEAR * near
-        return rate if sharp and rate < HIGHEST_RATE else 0.0
+        sharp = exact >= MIN_HITS and exact > EXACT_OVER_NEAR * near
+        return rate if sharp and rate < MAX_RATE else 0.0
 
     def random_share(self) -> float:
         """Estimate the share of pixels that hold a random value from the whole range, or 0."""
         low, high = self.value_range
-        if len(self.centres) < FEWEST_WINDOWS or high == low or self.is_all_photons:
+        if len(self.centres) < MIN_WINDOWS or high == low or self.is_all_photons:
             return 0.0
-        if len(self._histogram[0]) < FEWEST_LEVELS:
+        if len(self._histogram[0]) < MIN_LEVELS:
             return 0.0
         spread, shares = self._spread, []
         # Dark, middle and bright pixels each give a share, from their flatter half.
@@ -209,9 +209,9 @@ class ImpulseEvidence:
             flat = group[np.argpartition(spread[group], len(group) // 2)[: len(group) // 2]]
             size, middle = self._stands_alone[flat], self._middle[flat]
             noise_limit = BEYOND_NOISE * quantile(self._stands_out[flat], 0.25)
-            limit = max(STANDS_OUT * (high - low), noise_limit)
+            limit = max(MIN_CONTRAST * (high - low), noise_limit)
             seen, expected = [], []
-            for reach in (limit, limit + STANDS_OUT * (high - low)):
+            for reach in (limit, limit + MIN_CONTRAST * (high - low)):
                 # The part of the range in which a random value would stand out this far.
                 room = np.maximum(middle - reach - low, 0)
                 room += np.maximum(high - middle - reach, 0)
@@ -221,8 +221,8 @@ class ImpulseEvidence:
                 # The tail of any other noise thins out; these are spread evenly.
                 evenly = seen[0] >= 4 and seen[1] * expected[0] >= 0.5 * seen[0] * expected[1]
                 shares.append(seen[0] / expected[0] if evenly else 0.0)
-        enough = len(shares) > 1 and min(shares) > FEWEST_RANDOM
-        return min(float(np.mean(shares)), MOST_RANDOM) if enough else 0.0
+        enough = len(shares) > 1 and min(shares) > MIN_RANDOM
+        return min(float(np.mean(shares)), MAX_RANDOM) if enough else 0.0
 
     def quiet_noise(self) -> float:
         """Estimate the noise level of the flatter neighbourhoods, ignoring impulses."""
@@ -241,26 +241,26 @@ class ImpulseEvidence:
             # Among dark neighbours, Poisson noise gives nine photons to under one pixel in 10^7.
             noise = max(noise, self.photons.height)
         low, high = (quantile(self.centres, share) for share in (0.01, 0.99))
-        return max(STANDS_OUT * (high - low), HOT_NOISE_LEVELS * float(noise))
+        return max(MIN_CONTRAST * (high - low), HOT_NOISE_LEVELS * float(noise))
 
 
 def _is_bent_lattice(levels: Array) -> bool:
     """Return whether the lowest levels draw steadily closer, as counts do under a gamma curve."""
     gaps = np.diff(levels[:BENT_LEVELS])
     ratios = gaps[1:] / gaps[:-1]
-    return len(levels) >= BENT_LEVELS and bool(((ratios > LEAST_GAP_RATIO) & (ratios <= 1)).all())
+    return len(levels) >= BENT_LEVELS and bool(((ratios > MIN_GAP_RATIO) & (ratios <= 1)).all())
 
 
 def overlay_value(samples: Samples) -> float | None:
     """Find the extreme value in which thin strokes are drawn over the picture, if any."""
     block = samples.blocks[0]
-    if len(np.unique(samples.values(5_000))) < FEWEST_LEVELS:
+    if len(np.unique(samples.values(5_000))) < MIN_LEVELS:
         return None
     low, high = samples.extremes()
     for value in (high, low):
         away = np.abs(block.data[:, 0] - value).max(axis=0)
         drawn = away == 0
-        if not LEAST_DRAWN < drawn.mean() < MOST_DRAWN:
+        if not MIN_DRAWN < drawn.mean() < MAX_DRAWN:
             continue
         parts = ndimage.label(drawn, np.ones((3, 3)))[0]
         lengths = [max(s.stop - s.start for s in box) for box in ndimage.find_objects(parts)]

@@ -13,9 +13,9 @@ REACH = 4  # pixels around a suspect, in which its own noise is measured
 DIFFERENCE_TO_NOISE = 1.048  # from the median |difference| of two normal variables
 
 # Heuristic values, checked on a calcium movie and on simulated cells, hot and stuck pixels.
-FEWEST_FRAMES = 4
-OWN_NOISE = 1.2  # the least by which a cell flickers more than its surroundings
-SHOULDERS = 0.1  # of a cell's mean height, in each neighbour
+MIN_FRAMES = 4
+MIN_FLICKER_RATIO = 1.2  # the least by which a cell flickers more than its surroundings
+MIN_SHOULDER = 0.1  # of a cell's mean height, in each neighbour
 PLANES_EACH_WAY = 4
 HEADROOM = 1.25  # over the tallest cell seen, for the frames that were not sampled
 
@@ -37,7 +37,7 @@ def beyond_local_noise(data: Volume, marked: Array, noise_levels: float) -> Arra
 def staying_put(data: Volume, marked: Array, threshold: float) -> Array:
     """Keep the marks that stand half as far out in most planes nearby. The rest are events."""
     depth = data.shape[1]
-    if depth < FEWEST_FRAMES or not marked.any():
+    if depth < MIN_FRAMES or not marked.any():
         return marked
     places = np.unravel_index(np.flatnonzero(marked), marked.shape)
     (colour, z, y, x), side = (at[:, None] for at in places), min(2 * PLANES_EACH_WAY + 1, depth)
@@ -61,23 +61,23 @@ def threshold_above_cells(samples: Samples, threshold: float) -> float:
     heights, flicker, shoulders, frames = np.array([_traits(h) for h in histories]).T
     # One pixel's few frames say little, so they are judged together; this is three errors.
     by_chance = 1 + 3 / np.sqrt(np.sum(frames - 1))
-    is_light = np.zeros(len(histories), bool)
-    if np.median(flicker) > max(OWN_NOISE, by_chance):
-        is_light |= flicker > OWN_NOISE
-    if np.median(shoulders) > SHOULDERS:
-        is_light |= shoulders > SHOULDERS
-    return max(threshold, HEADROOM * float(heights[is_light].max(initial=0)))
+    is_specimen = np.zeros(len(histories), bool)
+    if np.median(flicker) > max(MIN_FLICKER_RATIO, by_chance):
+        is_specimen |= flicker > MIN_FLICKER_RATIO
+    if np.median(shoulders) > MIN_SHOULDER:
+        is_specimen |= shoulders > MIN_SHOULDER
+    return max(threshold, HEADROOM * float(heights[is_specimen].max(initial=0)))
 
 
 def _movies(samples: Samples) -> Iterator[Volume]:
     """Yield runs of frames. What lasts through a focal series is the camera's, so those are not."""
     blocks = samples.blocks
     if all(block.data.shape == (len(block.data), 1, *blocks[0].data.shape[2:]) for block in blocks):
-        if len(blocks) >= FEWEST_FRAMES:
+        if len(blocks) >= MIN_FRAMES:
             yield np.concatenate([block.data for block in blocks], axis=1)
         return
     for block in blocks:
-        if block.depth_axis != "Z" and block.data.shape[1] >= FEWEST_FRAMES:
+        if block.depth_axis != "Z" and block.data.shape[1] >= MIN_FRAMES:
             yield block.data
 
 

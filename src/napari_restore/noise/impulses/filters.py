@@ -11,15 +11,18 @@ from ...core.arrays import Array, Volume
 from ...core.compiled import bands, kernel, over_rows
 from ...core.threads import together
 
-WIDEST = 19  # the adaptive median's largest radius; a smaller one misses impulses at 90%
+MAX_RADIUS = 19  # the adaptive median's largest radius; a smaller one misses impulses at 90%
 
 # Heuristic values, not fitted to data.
 FULL_BY_CHANCE = 1e-9  # the chance allowed that impulses alone fill a window
 MAJORITY_BY_CHANCE = 1e-7  # and that salt alone, or pepper, wins it
-SPARSEST, DENSEST = 1e-3, 0.97  # densities are held within these, to keep windows a usable size
-RARE = 0.02  # the density under which a cluster of marks is the picture's own detail
-LARGEST_CLUSTER = 3  # marks in 3 x 3 pixels that may still be rare impulses
-SHOULDERS = 0.04  # of its height, in each neighbour: more than a sensor's crosstalk puts there
+MIN_DENSITY, MAX_DENSITY = (
+    1e-3,
+    0.97,
+)  # densities are held within these, to keep windows a usable size
+RARE_DENSITY = 0.02  # the density under which a cluster of marks is the picture's own detail
+MAX_CLUSTER = 3  # marks in 3 x 3 pixels that may still be rare impulses
+MIN_SHOULDER = 0.04  # of its height, in each neighbour: more than a sensor's crosstalk puts there
 PROMINENCE = 4  # how far a hot pixel stands out, in interquartile ranges of its 3 x 3 pixels
 
 
@@ -35,7 +38,7 @@ def at_values(data: Volume, values: Sequence[float], density: float) -> Array:
     side = _side_too_large_for_chance(density)
     real = np.zeros(data.shape, bool)
     # On a black background every window is all impulse values, and salt may win one by chance.
-    salt_density = min(max(density, SPARSEST), 1) / 2
+    salt_density = min(max(density, MIN_DENSITY), 1) / 2
     by_chance = special.bdtrik(1 - MAJORITY_BY_CHANCE, side**2, salt_density) + 0.5
     majority = max(0.5, min(by_chance / side**2, 1 - density / 2))
     for window, rim in (((side, side), 2), ((1, side * side), 0), ((side * side, 1), 0)):
@@ -47,15 +50,15 @@ def at_values(data: Volume, values: Sequence[float], density: float) -> Array:
             share = ndimage.uniform_filter((data == level).astype("f4"), (1, 1, *window))
             real |= ndimage.maximum_filter(pure & (share > majority), wider) & (data == level)
     struck &= ~real
-    if density < RARE:
+    if density < RARE_DENSITY:
         marked_share = ndimage.uniform_filter(struck.astype(np.float32), (1, 1, 3, 3))
-        struck &= marked_share < (LARGEST_CLUSTER + 0.5) / 9
+        struck &= marked_share < (MAX_CLUSTER + 0.5) / 9
     return struck
 
 
 def _side_too_large_for_chance(density: float) -> int:
     """Choose the odd side of a square that impulses fill with negligible chance, density^area."""
-    area = math.log(FULL_BY_CHANCE) / math.log(min(max(density, SPARSEST), DENSEST))
+    area = math.log(FULL_BY_CHANCE) / math.log(min(max(density, MIN_DENSITY), MAX_DENSITY))
     side = max(2, math.ceil(math.sqrt(area)))
     return side if side % 2 else side + 1
 
@@ -74,7 +77,7 @@ def adaptive_median(data: Volume, candidates: Array) -> Array:
     """Keep the candidates that the adaptive median filter would change."""
     marked = candidates.copy()
     calls = [
-        (*band, data, marked, np.empty((2 * WIDEST + 1) ** 2, data.dtype))
+        (*band, data, marked, np.empty((2 * MAX_RADIUS + 1) ** 2, data.dtype))
         for band in bands(data.shape[2], data.size)
     ]
     together(_adaptive_median, calls)
@@ -101,7 +104,7 @@ def _are_spots(windows: Array) -> Array:
     is_broad = (near - far) * np.sign(centre - near) > np.abs(centre - near) / 4
     # Texture and edges raise some neighbours too, but not above most of the ring around them.
     rim = np.sort(windows[:, rings[2]], axis=1)[:, -3]
-    has_shoulders = beside - rim > SHOULDERS * (centre - rim) + (rim - far)
+    has_shoulders = beside - rim > MIN_SHOULDER * (centre - rim) + (rim - far)
     spots: Array = is_broad | ((centre > far) & has_shoulders)
     return spots
 
@@ -150,7 +153,7 @@ def _adaptive_median(top: int, bottom: int, data: Volume, marked: Array, window:
         if not marked[c, z, y, x]:
             continue
         low = high = median = value = plane[y, x]
-        for radius in range(1, WIDEST + 1):
+        for radius in range(1, MAX_RADIUS + 1):
             count = 0
             for i in range(max(y - radius, 0), min(y + radius + 1, height)):
                 for j in range(max(x - radius, 0), min(x + radius + 1, width)):

@@ -12,19 +12,19 @@ from ...core.arrays import Array
 from ...core.ranks import quantile
 
 # Heuristic values, checked on simulated counts of 0.001 to 3 photons a pixel.
-DARKEST = 0.25  # the share of neighbourhoods in which the background is read
+DARK_SHARE = 0.25  # the share of neighbourhoods in which the background is read
 ABOVE_READ_NOISE = 5  # deviations, which read noise alone does not reach
-FEWEST_PHOTONS = 8  # fewer lone pixels than this are defects
-LEAST_LIT = 0.004  # the share of pixels, where heights vary as those of hot pixels do too
-FEWEST_CROWDED = 20  # pixels whose neighbours are all lit, to tell how smooth the picture is
+MIN_PHOTONS = 8  # fewer lone pixels than this are defects
+MIN_LIT = 0.004  # the share of pixels, where heights vary as those of hot pixels do too
+MIN_CROWDED = 20  # pixels whose neighbours are all lit, to tell how smooth the picture is
 GRAININESS = 0.5  # photon heights: the least median |residual| in such pixels; it is 1 for two
-LIGHT_IN_PHOTONS = 0.7  # the least share; the rest would be a picture that lies under them
+MIN_PHOTON_SHARE = 0.7  # the least share; the rest would be a picture that lies under them
 # The top quarter of the heights' range over the next: 1 for random impulses, 0.4 for a multiplier.
-EVEN = (0.65, 1.6)
-FEWEST_TALL = 25  # heights in each quarter, to tell those apart
-MOST_FLIPPED = 0.4  # of a two-valued drawing, under salt and pepper
+UNIFORM_RATIOS = (0.65, 1.6)
+MIN_TALL = 25  # heights in each quarter, to tell those apart
+MAX_FLIPPED = 0.4  # of a two-valued drawing, under salt and pepper
 FINE_DETAIL = 0.03  # the share that its own corners and thin lines may add
-UNEVEN = 1.5  # the most by which that share differs between its black and its white
+MAX_FLIP_RATIO = 1.5  # the most by which that share differs between its black and its white
 
 
 class Photons(NamedTuple):
@@ -42,14 +42,14 @@ def single_photons(centres: Array, ring: Array, levels: Array) -> Photons | None
     """
     if len(levels) < 2 or (len(levels) == 2 and _is_flipped_drawing(centres, ring, *levels)):
         return None
-    in_dark = centres[ring[:, -1] <= quantile(ring[:, -1], DARKEST)]
+    in_dark = centres[ring[:, -1] <= quantile(ring[:, -1], DARK_SHARE)]
     # Light only adds, so the read noise is measured below the median.
     one_below, background = np.quantile(in_dark, [0.16, 0.5], method="lower")
     dark_limit = background + ABOVE_READ_NOISE * (background - one_below)
     heights = in_dark[in_dark > dark_limit] - background
-    if len(levels) == 2 and min(np.sum(centres == level) for level in levels) >= FEWEST_PHOTONS:
+    if len(levels) == 2 and min(np.sum(centres == level) for level in levels) >= MIN_PHOTONS:
         return Photons(float(levels[0]), float(levels[1] - levels[0]))
-    if len(heights) < FEWEST_PHOTONS:
+    if len(heights) < MIN_PHOTONS:
         return None
     if dark_limit == levels[0] and np.mean(heights == levels[1] - levels[0]) > 0.5:
         return Photons(float(levels[0]), float(levels[1] - levels[0]))  # whole counts
@@ -58,14 +58,14 @@ def single_photons(centres: Array, ring: Array, levels: Array) -> Photons | None
     if top < 2 * (dark_limit - background) or _is_evenly_spread(heights, top):
         return None
     has_pepper = np.sum(in_dark < 2 * background - dark_limit) > len(heights) / 10
-    if lower == upper or has_pepper or not LEAST_LIT < np.mean(centres > dark_limit) < 0.5:
+    if lower == upper or has_pepper or not MIN_LIT < np.mean(centres > dark_limit) < 0.5:
         return None
-    light = centres - background
-    if light[centres > dark_limit].sum() < LIGHT_IN_PHOTONS * light.sum():
+    signal = centres - background
+    if signal[centres > dark_limit].sum() < MIN_PHOTON_SHARE * signal.sum():
         return None
     crowded = ring[:, 1] > dark_limit
     residual = np.abs(centres - ring[:, 4])[crowded]
-    if len(residual) >= FEWEST_CROWDED and np.median(residual) < GRAININESS * upper:
+    if len(residual) >= MIN_CROWDED and np.median(residual) < GRAININESS * upper:
         return None
     return Photons(float(background), float(upper / np.log(4)), False)  # an exponential's mean
 
@@ -73,7 +73,9 @@ def single_photons(centres: Array, ring: Array, levels: Array) -> Photons | None
 def _is_evenly_spread(heights: Array, top: float) -> bool:
     """Return whether tall pixels are as common as less tall ones, as random impulses are."""
     tall, tallest = np.histogram(heights, [top / 2, 3 * top / 4, top])[0]
-    return bool(min(tall, tallest) >= FEWEST_TALL and EVEN[0] < tallest / tall < EVEN[1])
+    return bool(
+        min(tall, tallest) >= MIN_TALL and UNIFORM_RATIOS[0] < tallest / tall < UNIFORM_RATIOS[1]
+    )
 
 
 def _is_flipped_drawing(centres: Array, ring: Array, black: float, white: float) -> bool:
@@ -86,7 +88,7 @@ def _is_flipped_drawing(centres: Array, ring: Array, black: float, white: float)
         (np.isin(lit, (6, 7)), black),
         (lit == 8, black),
     ]
-    if min(np.count_nonzero(group) for group, _ in groups) < FEWEST_CROWDED:
+    if min(np.count_nonzero(group) for group, _ in groups) < MIN_CROWDED:
         return False
     rates = [np.mean(centres[group] == flipped) for group, flipped in groups]
-    return bool(max(rates) < min(MOST_FLIPPED, UNEVEN * min(rates) + FINE_DETAIL))
+    return bool(max(rates) < min(MAX_FLIPPED, MAX_FLIP_RATIO * min(rates) + FINE_DETAIL))

@@ -18,9 +18,9 @@ SPREAD_WEIGHT = 0.3  # times the window's median absolute deviation, added to th
 # Heuristic values, not fitted to data.
 NOISE_ALLOWANCE = np.array([2, 1.6, 1.3, 1])  # noise levels added to each threshold
 BLURRED_TIGHTENING = 0.85  # less detail allows tighter limits
-ALIKE = 0.02  # values that differ by less than this share of the range
+SIMILAR_SHARE = 0.02  # values that differ by less than this share of the range
 
-UNUSUAL = 2.5  # times the usual error; tuned on six images at 5 to 45% impulses
+MAX_ERROR_RATIO = 2.5  # times the usual error; tuned on six images at 5 to 45% impulses
 SHAPE, SPOT = 1, 2
 
 
@@ -46,7 +46,9 @@ def centre_weighted(
     if blurred or span == 0:
         return np.not_equal(image, data)
     features = np.zeros(data.shape, np.uint8)
-    over_rows(_features, data, features, mirrored(data, 2), mirrored(image, 2), ALIKE * span)
+    over_rows(
+        _features, data, features, mirrored(data, 2), mirrored(image, 2), SIMILAR_SHARE * span
+    )
     real = (features == SHAPE) | ndimage.maximum_filter(features == SPOT, (1, 1, 3, 3))
     return _revised(data, (image != data) & ~real, real, span, noise)
 
@@ -55,10 +57,10 @@ def _revised(data: Volume, marked: Array, real: Array, span: float, noise: float
     """Reclassify each pixel: an impulse is predicted far worse than intact ones around it."""
     image = smooth_fill(data, marked)
     for _ in range(2):
-        predicted = predicted_from_neighbours(image, 2 * ALIKE * span + noise)
+        predicted = predicted_from_neighbours(image, 2 * SIMILAR_SHARE * span + noise)
         error, intact = np.abs(data - predicted), (~marked).astype(data.dtype)
         usual = local_mean(error * intact, 2) / np.maximum(local_mean(intact, 2), 0.01)
-        marked = (error > UNUSUAL * usual + ALIKE * span + noise) & ~real
+        marked = (error > MAX_ERROR_RATIO * usual + SIMILAR_SHARE * span + noise) & ~real
         image = np.where(marked, predicted, data)
     return marked
 

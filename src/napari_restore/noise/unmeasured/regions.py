@@ -65,12 +65,12 @@ class Unmeasured:
         keep = marks.written | (solid & (restored < recorded))
         return np.where(keep, recorded, restored)
 
-    def hidden_in(self, samples: Samples) -> Samples:
+    def masked_in(self, samples: Samples) -> Samples:
         """Return samples in which fill and lettering count as missing."""
         if not (self.fill or self.ink):
             return samples
         blocks, marks = zip(*(self.bridged(block) for block in samples.blocks), strict=True)
-        return replace(samples, blocks=blocks).hiding([found.written for found in marks])
+        return replace(samples, blocks=blocks).with_missing([found.written for found in marks])
 
     def sentences(self) -> list[Note]:
         """Describe the fill and lettering in a note."""

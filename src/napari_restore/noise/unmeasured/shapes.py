@@ -8,7 +8,7 @@ from ...core.arrays import Array
 # Heuristics, in pixels. Noise that gives a value to a third of them fills 25 once in 10^12.
 SOLID_SHAPES = ((5, 5), (1, 25), (25, 1))
 STRAIGHT_RUN = 10
-SMALLEST_LETTER = 6
+MIN_LETTER = 6
 LETTER_GAP = 11  # the widest stroke on a bar, or gap in a line of text, that is taken in
 
 
@@ -33,7 +33,7 @@ def strokes(held: Array) -> Array:
         return held
     labels = _labelled(held, connectivity=2)[0][held]
     kept = held.copy()
-    kept[held] = np.bincount(labels)[labels] >= SMALLEST_LETTER
+    kept[held] = np.bincount(labels)[labels] >= MIN_LETTER
     return kept
 
 

@@ -9,7 +9,7 @@ from ...core.blocks import Samples, spread
 from .regions import Unmeasured
 from .shapes import (
     LETTER_GAP,
-    SMALLEST_LETTER,
+    MIN_LETTER,
     solid_regions,
     straight_share,
     strokes,
@@ -21,15 +21,17 @@ from .shapes import (
 EXAMINED_PLANES, EXAMINED_PIXELS = 4, 2**20  # whichever is more
 ROUNDING = 1e-4  # of an edge's contrast: less noise than this is the arithmetic's
 FLAT_RUN = 8  # equal pixels in a row that make their value a candidate
-FEWEST_BESIDE = 16  # pixels along the regions' edges
-MOST_LONE = 0.003  # of the pixels: more lone ones, of ink or in fill, are counts or impulses
-MOST_BREAKS = 0.1  # per pixel of fill along the border; impulses on 6% of the pixels make more
+MIN_BESIDE = 16  # pixels along the regions' edges
+MAX_LONE = 0.003  # of the pixels: more lone ones, of ink or in fill, are counts or impulses
+MAX_BREAKS = 0.1  # per pixel of fill along the border; impulses on 6% of the pixels make more
 # What was written ends at once, or after one interpolated pixel, whereas light fades. These are
 # shares of the contrast five pixels out that must be reached two pixels out.
 SUDDEN_FILL, SUDDEN_WHITE = 0.65, 0.9
-MOST_LETTERED_ROWS = 0.3  # the share of the rows that captions with soft edges may reach
-STRAIGHT = 0.4  # the least share of a bar's outline that runs along rows and columns
-ON_BORDER = 0.1  # the least share of the image's border that padding of any other shape covers
+MAX_LETTERED_ROWS = 0.3  # the share of the rows that captions with soft edges may reach
+MIN_STRAIGHT_SHARE = 0.4  # the least share of a bar's outline that runs along rows and columns
+MIN_BORDER_SHARE = (
+    0.1  # the least share of the image's border that padding of any other shape covers
+)
 WIDEST_DEAD_LINE = 3  # pixels
 DEAD_LENGTHS = (0.2, 0.5)  # shares of a column and of a row; a scale bar lies along a row
 
@@ -57,7 +59,7 @@ def find_unmeasured(samples: Samples) -> Unmeasured:
     written = np.zeros(planes.shape[1:], bool)
     for value in _flat_values(planes[0]):
         held = _without_dead_lines((planes == value).all(axis=0)) & ~written
-        if _lone_share(~held) > MOST_LONE or _is_broken_on_border(held):
+        if _lone_share(~held) > MAX_LONE or _is_broken_on_border(held):
             continue
         regions = with_lettering(solid_regions(held))
         edge = _edge(planes, value, regions, written) if _is_bar_or_padding(regions) else None
@@ -67,10 +69,10 @@ def find_unmeasured(samples: Samples) -> Unmeasured:
     is_pure = ((planes == lowest) | (planes == highest)).all(axis=0) & ~written  # as ink is
     for value in (lowest, highest):
         held = is_pure & (planes == value).any(axis=0)
-        if np.count_nonzero(held) < SMALLEST_LETTER:
+        if np.count_nonzero(held) < MIN_LETTER:
             continue
         held = _without_dead_lines(held)
-        if _lone_share(held) > MOST_LONE or (value == lowest and _is_broken_on_border(held)):
+        if _lone_share(held) > MAX_LONE or (value == lowest and _is_broken_on_border(held)):
             continue
         marks = strokes(held)
         edge = _edge(planes, value, marks, written)
@@ -106,7 +108,7 @@ def _edge(planes: Array, value: float, regions: Array, written: Array) -> _Edge 
         z, y, x = np.nonzero(used[..., :-2] & used[..., 1:-1] & used[..., 2:])
         bend = lines[:, z, y, x] - 2 * lines[:, z, y, x + 1] + lines[:, z, y, x + 2]
         bends.append(np.abs(bend).max(axis=0))
-    if min(len(near), len(far), sum(map(len, bends))) < FEWEST_BESIDE:
+    if min(len(near), len(far), sum(map(len, bends))) < MIN_BESIDE:
         return None
     noise = float(np.median(np.concatenate(bends))) / 3**0.5
     # A mark may lie so far from the picture that their contrast says nothing about rounding.
@@ -121,21 +123,21 @@ def _edge(planes: Array, value: float, regions: Array, written: Array) -> _Edge 
 def _is_ink(edge: _Edge, marks: Array) -> bool:
     """Tell lettering from small, saturated spots. Both can have soft edges, but spots scatter."""
     is_hard = edge.adjacent > SUDDEN_WHITE * edge.far
-    is_in_lines = marks.any(axis=(0, 2)).mean() < MOST_LETTERED_ROWS
+    is_in_lines = marks.any(axis=(0, 2)).mean() < MAX_LETTERED_ROWS
     return edge.is_sudden(SUDDEN_WHITE) and bool(is_hard or is_in_lines)
 
 
 def _is_bar_or_padding(regions: Array) -> bool:
     """Tell those from clipped highlights and shadows, which have the specimen's shapes."""
     border = np.hstack([regions[:, 0], regions[:, -1], regions[:, :, 0], regions[:, :, -1]])
-    return bool(border.mean() > ON_BORDER) or straight_share(regions) > STRAIGHT
+    return bool(border.mean() > MIN_BORDER_SHARE) or straight_share(regions) > MIN_STRAIGHT_SHARE
 
 
 def _is_broken_on_border(held: Array) -> bool:
     """Return whether impulses have struck a frame too thin to show them as lone pixels."""
     lines = (held[:, 0], held[:, -1], held[:, :, 0], held[:, :, -1])
     breaks = sum(np.count_nonzero(np.diff(line)) for line in lines)
-    return bool(breaks > MOST_BREAKS * sum(np.count_nonzero(line) for line in lines))
+    return bool(breaks > MAX_BREAKS * sum(np.count_nonzero(line) for line in lines))
 
 
 def _without_dead_lines(held: Array) -> Array:

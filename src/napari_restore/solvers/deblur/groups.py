@@ -16,8 +16,8 @@ ROUNDS, CONJUGATE_STEPS = 20, 10
 LAST_LEVEL, LEVEL_POWER = 4.5, 0.25  # the denoiser ends at LAST_LEVEL * noise ** LEVEL_POWER
 FIRST_OVER_LAST = 3.2
 PULL = 0.25  # towards the denoised image, over what the two noise levels alone would give
-LEAST_NOISE = 1e-4  # of the range; single precision cannot fit more closely
-SOLVED = 1e-8  # the fall of the squared residual at which conjugate gradients stop
+MIN_NOISE = 1e-4  # of the range; single precision cannot fit more closely
+CG_TOLERANCE = 1e-8  # the fall of the squared residual at which conjugate gradients stop
 
 
 def grouped(
@@ -32,7 +32,7 @@ def grouped(
         for iterate in stages.iterates():
             image[colour] = iterate.image[0]
             yield replace(iterate, image=image)
-    noise = max(colours[0].noise, LEAST_NOISE)
+    noise = max(colours[0].noise, MIN_NOISE)
     weights = [stages.squared_weights() for stages in colours]
 
     def fit(target: Volume, level: float) -> Volume:
@@ -60,7 +60,7 @@ def nearest_fit(
     for _ in range(CONJUGATE_STEPS):
         scaled = blur.invert(inverse * blur.transform(residual))
         previous, size = size, float(np.sum(residual * scaled, dtype=np.float64))
-        enough = enough or SOLVED * size
+        enough = enough or CG_TOLERANCE * size
         if size <= enough:
             break
         direction = scaled + size / previous * direction

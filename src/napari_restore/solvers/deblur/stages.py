@@ -30,7 +30,7 @@ NOISE_POWER = 1.66  # the squared fit's best weight falls like this power of the
 # The primal step t_u times lambda, as Ma, Ng, Yu and Zeng set it in their section 5.
 ONE_PHASE_STEPS = {"salt_pepper": 0.07, "random_valued": 0.06}  # pdTV1
 TWO_PHASE_STEPS = {"salt_pepper": 0.4, "random_valued": 0.04}  # pdTV2 and pdNLTV2
-SMALLEST_STEP = 0.01  # that they print; a smaller one changes little without having converged
+MIN_STEP = 0.01  # that they print; a smaller one changes little without having converged
 
 
 class Neighbours(NamedTuple):
@@ -204,7 +204,7 @@ class Stages:
         else:
             solver = fitting.primal_dual(problem, prior, start, self._primal_step())
         del start
-        share = 1.0 if scheme.solver == "admm" else min(1.0, scheme.primal_step / SMALLEST_STEP)
+        share = 1.0 if scheme.solver == "admm" else min(1.0, scheme.primal_step / MIN_STEP)
         for count, iterate in enumerate(solver, 1):
             self._latest = iterate.image
             if ENERGY not in iterate.measures:

@@ -16,7 +16,7 @@ from ..rof.primal_dual import PrimalDual
 from .blur import PaddedBlur
 from .grids import binned, binned_psf, unbinned
 from .haze import HEAD_START, binned_counts, bins_for, coarse_specimen, start_from
-from .poisson import FAINTEST, Counts, Start, signal_of, smooth_start
+from .poisson import MIN_PHOTONS, Counts, Start, signal_of, smooth_start
 
 # Set on the specimens of tests/haze.py and on a real nucleus.
 ITERATIONS = 100  # on the coarse grid
@@ -26,7 +26,9 @@ CROSSOVER = (1.5, 1, 1)  # in bins: the Gaussian that separates broad structure 
 # Of the image's local mean: the least at which the fine grid starts, since a spot grows only slowly
 # from near zero. It rises where the model has too much intensity. The blend takes it out again.
 LIFTS, LIFT_PER_EXCESS = (0.1, 0.7), 15
-FAINT = 100.0  # photons, under which the coarse prior shrinks a spot too much to scale it by
+FAINT_PHOTONS = (
+    100.0  # photons, under which the coarse prior shrinks a spot too much to scale it by
+)
 SMOOTHING_ITERATIONS = 30  # the quick opening would leave a faint chequer at such weights
 
 
@@ -95,9 +97,9 @@ class BroadStructure:
         places, wanted = list(map(np.arange, fine.shape)), _broad(self._specimen)
         # Subtracting a small surplus would leave a negative rim, and clipping that adds intensity.
         # So it is scaled away instead. Scaling would erase the spots where all is surplus.
-        kept = np.minimum(wanted / np.maximum(_broad(binned(fine, self._bins)), FAINTEST), 1)
+        kept = np.minimum(wanted / np.maximum(_broad(binned(fine, self._bins)), MIN_PHOTONS), 1)
         nearby = np.square(ndimage.maximum_filter(wanted, 5))
-        share = kept * (1 - kept) * nearby / (nearby + np.float32(FAINT**2))
+        share = kept * (1 - kept) * nearby / (nearby + np.float32(FAINT_PHOTONS**2))
         blend: Array = fine * unbinned(1 - share, self._bins, places, False)
         blend -= unbinned(_broad(binned(blend, self._bins)) - wanted, self._bins, places, False)
         return blend

@@ -8,7 +8,7 @@ from scipy import fft
 from ...core.arrays import Array
 from ...core.threads import free_threads
 
-HELD_LIGHT = 0.99  # a PSF reaches as far as it takes to hold this share of its integral
+ENCLOSED_SHARE = 0.99  # a PSF reaches as far as it takes to hold this share of its integral
 # The margin along z, y and x, which both sides share. Light from farther away is a smooth haze,
 # and the nearer voxels of the margin stand in for its sources.
 WIDEST_MARGIN = (32, 24, 24)
@@ -22,7 +22,7 @@ def reach(psf: Array) -> tuple[int, ...]:
     for axis, length in enumerate(psf.shape):
         profile = np.abs(np.moveaxis(psf, axis, 0)).sum(axis=(1, 2), dtype=np.float64)
         within = np.bincount(np.abs(np.arange(length) - length // 2), profile).cumsum()
-        reaches.append(int(np.searchsorted(within, HELD_LIGHT * within[-1])))
+        reaches.append(int(np.searchsorted(within, ENCLOSED_SHARE * within[-1])))
     return tuple(reaches)
 
 

@@ -15,7 +15,7 @@ from scipy import ndimage
 from ...core.arrays import Array
 from .blur import PaddedBlur, spot_depth, spot_width
 from .grids import binned, binned_psf, unbinned
-from .poisson import FAINTEST, Counts, Start, penalized, signal_of, smooth_start
+from .poisson import MIN_PHOTONS, Counts, Start, penalized, signal_of, smooth_start
 from .priors import Roughness
 
 # Set on the specimens of seed 50 and on in tests/specimens.py; the benchmarks take other seeds.
@@ -39,7 +39,7 @@ def bins_for(psf: Array) -> tuple[int, int, int]:
 def binned_counts(counts: Counts, bins: Sequence[int]) -> tuple[Array, Array]:
     """Return the mean of each bin's measurements, and the share of it that they fill."""
     known = binned(counts.fitted, bins)
-    photons = binned(counts.photons * counts.fitted, bins) / np.maximum(known, FAINTEST)
+    photons = binned(counts.photons * counts.fitted, bins) / np.maximum(known, MIN_PHOTONS)
     return np.where(known > 0, photons, binned(counts.photons, bins)), known
 
 
@@ -96,6 +96,6 @@ def sharp_start(counts: Counts) -> Start:
 
 def sharpened(specimen: Array, unexplained: Array, counts: Counts) -> Array:
     """Add what a Wiener filter finds in the residual, which saves many iterations."""
-    contrast = signal_of(counts).mean() / np.sqrt(max(counts.photons.mean(), FAINTEST))
+    contrast = signal_of(counts).mean() / np.sqrt(max(counts.photons.mean(), MIN_PHOTONS))
     detail = counts.blur.inverted(unexplained, DAMPING / float(contrast))
     return np.ascontiguousarray(np.maximum(specimen + detail, np.float32(DEEPEST_CUT) * specimen))

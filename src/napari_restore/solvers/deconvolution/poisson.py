@@ -15,9 +15,9 @@ from ..iterates import CHANGE, Iterate, relative_change
 from .blur import PaddedBlur
 from .priors import Roughness
 
-FAINTEST = 1e-6  # photons: keeps divisions finite, and single precision normal
-LEAST_SEEN = 1e-3  # voxels that send less of their light to the image move more slowly
-LARGEST_FALL = 0.1  # no voxel falls under this share of itself in one move, so it stays positive
+MIN_PHOTONS = 1e-6  # photons: keeps divisions finite, and single precision normal
+MIN_SENSITIVITY = 1e-3  # voxels that send less of their light to the image move more slowly
+MAX_FALL = 0.1  # no voxel falls under this share of itself in one move, so it stays positive
 STRIDE = 1.15  # of the step that the curvature allows; momentum is stable up to 4 / 3
 ROOT_FLOOR = 1.0  # photons added under the prior's square root, whose slope is infinite at zero
 
@@ -39,7 +39,7 @@ class Counts:
         """Predict the mean of the data for a specimen."""
         image = self.blur.forward(specimen)
         image += np.asarray(self.background, np.float32)
-        return np.maximum(image, np.float32(FAINTEST), out=image)
+        return np.maximum(image, np.float32(MIN_PHOTONS), out=image)
 
     def slope(self, specimen: Array) -> Array:
         """Compute the gradient of the negative log-likelihood."""
@@ -58,10 +58,10 @@ def richardson_lucy(counts: Counts) -> Iterator[Iterate]:
     seen = counts.blur.adjoint(counts.fitted)
     level = measured.sum(dtype=float) / max(counts.fitted.sum(dtype=float), 1)
     level -= float(np.mean(counts.background))
-    specimen = np.full(counts.blur.grid, max(level, FAINTEST), np.float32)
+    specimen = np.full(counts.blur.grid, max(level, MIN_PHOTONS), np.float32)
     while True:
         slope = counts.blur.adjoint(measured / counts.expected(specimen)) - seen
-        move = specimen * np.maximum(slope / np.maximum(seen, LEAST_SEEN), -1)
+        move = specimen * np.maximum(slope / np.maximum(seen, MIN_SENSITIVITY), -1)
         specimen += move
         yield Iterate(specimen, {CHANGE: _change(move, specimen, counts.blur)})
 
@@ -92,7 +92,7 @@ def penalized(
     blur, background, signal = counts.blur, np.float32(counts.background), signal_of(counts)
     # Where most of the variance is background, the fit is flatter and the steps can be longer.
     stiffness = blur.adjoint(counts.fitted * signal / (signal + background))
-    np.maximum(stiffness, LEAST_SEEN * stiffness.max() + FAINTEST, out=stiffness)
+    np.maximum(stiffness, MIN_SENSITIVITY * stiffness.max() + MIN_PHOTONS, out=stiffness)
     specimen, head_start, haze = start or Start(smooth_start(counts, signal))
     del signal
     ahead, floor = specimen.copy(), np.float32(background + ROOT_FLOOR + knee)
@@ -102,8 +102,11 @@ def penalized(
     else:
         np.multiply(ahead, slope_of_root, out=prior.values)
         # Intensity that the model has too much of is added to the data, as read noise is.
-        photons, ground = counts.photons - haze.clip(max=0), background + haze.clip(min=0)
-        counts = replace(counts, photons=photons, background=ground)
+        photons, raised = (
+            counts.photons - haze.clip(max=0),
+            background + haze.clip(min=0),
+        )
+        counts = replace(counts, photons=photons, background=raised)
     del start, haze  # each array is a twentieth of the peak memory
     for done in count(head_start):
         slope, roughness = both(partial(counts.slope, ahead), prior.derivatives)
@@ -120,17 +123,19 @@ def penalized(
 def signal_of(counts: Counts) -> Array:
     """Return the photons above the background, floored at its noise."""
     background = np.float32(counts.background)
-    signal: Array = np.maximum(counts.photons - background, 0) + np.sqrt(background) + FAINTEST
+    signal: Array = np.maximum(counts.photons - background, 0) + np.sqrt(background) + MIN_PHOTONS
     return signal
 
 
 def smooth_start(counts: Counts, signal: Array) -> Array:
     """Compute the signal's local mean. Being local, it is the same in a tile as in the whole."""
     blur = counts.blur
-    trust = counts.fitted + np.float32(LEAST_SEEN)  # inside a large hole, its smooth fill serves
+    trust = counts.fitted + np.float32(
+        MIN_SENSITIVITY
+    )  # inside a large hole, its smooth fill serves
     white = blur.adjoint(trust * blur.forward(np.ones(blur.grid, np.float32)))[blur.image]
-    light = blur.adjoint(trust * signal)[blur.image]
-    return blur.continued(np.maximum(light / np.maximum(white, FAINTEST), FAINTEST))
+    weighted = blur.adjoint(trust * signal)[blur.image]
+    return blur.continued(np.maximum(weighted / np.maximum(white, MIN_PHOTONS), MIN_PHOTONS))
 
 
 def _change(move: Array, specimen: Array, blur: PaddedBlur) -> float:
@@ -147,7 +152,7 @@ def _step(
 
     Unless it is zero, ``linear`` is the slope of a line that stands in for the root.
     """
-    fall, faintest, two = np.float32(LARGEST_FALL), np.float32(FAINTEST), np.float32(2)
+    fall, faintest, two = np.float32(MAX_FALL), np.float32(MIN_PHOTONS), np.float32(2)
     for i in range(specimen.size):
         p, chain = ahead[i], linear if linear else two / root[i]
         gradient = slope[i] + weight * chain * roughening[i]

@@ -32,10 +32,10 @@ DEEP_PASSES = (
 # plane takes back these shares of the difference, blurred by these many pixels.
 SHADING = ((0.35, 1.3), (1.0, 4.5))
 # Pixels over which it also gets back any intensity lost, with a 6500th of white noise's variance.
-LIGHT_WIDTH = 81
+MEAN_WIDTH = 81
 # In photons a pixel, fitted on counts of 0.02 to 1. A variance under the first lets single photons
 # pass for detail. Under the second, patches hold too few photons to be matched.
-LEAST_PHOTONS, FEW_PHOTONS = 0.25, 0.15
+MIN_PHOTONS, FEW_PHOTONS = 0.25, 0.15
 PASSES = len(PLANE_PASSES)  # at most
 OVERLAP = TRAVEL + 24  # pixels aside that a pass draws on
 
@@ -61,7 +61,7 @@ def grouped_passes(
     sparse counts need. ``corner`` is where the volume lies in the image. ``checkpoint`` is called
     between tiles.
     """
-    floored = np.maximum(variance, LEAST_PHOTONS * gain**2)
+    floored = np.maximum(variance, MIN_PHOTONS * gain**2)
     problem = GroupProblem(
         noisy, np.broadcast_to(floored, noisy.shape), covariances, strength, depth, reach, corner
     )
@@ -78,7 +78,7 @@ def grouped_passes(
             photons = (1 + reach) * variance / gain**2
             image += (pilot - image) / (1 + (photons / FEW_PHOTONS) ** 2)
         if last and schedule is PLANE_PASSES:
-            image += uniform_filter(noisy - image, LIGHT_WIDTH, axes=(2, 3))
+            image += uniform_filter(noisy - image, MEAN_WIDTH, axes=(2, 3))
         yield Iterate(image, {CHANGE: _change(image, previous)}, may_stop=last)
 
 

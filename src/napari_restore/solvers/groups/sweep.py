@@ -24,7 +24,7 @@ TRAVEL = 24  # pixels of motion over the whole reach
 # The least variance of any pattern in a patch, over that of the noisiest. A pattern that is taken
 # for noiseless lets its noise through as hatching.
 QUIETEST_PATTERN = 0.1
-LEAST_VARIANCE = 1e-6
+MIN_VARIANCE = 1e-6
 TAPER = 1.5  # of the Kaiser window under which patches are summed
 
 Region = tuple[slice, ...]
@@ -147,7 +147,7 @@ class Sweep:
         )
         volumes.pilot[:], volumes.noisy[:] = pilot[region], noisy[region]
         volumes.variance[:] = self.problem.variance[region] * self.levels
-        np.maximum(tile.variance, LEAST_VARIANCE, out=tile.variance)
+        np.maximum(tile.variance, MIN_VARIANCE, out=tile.variance)
 
         search, patch = self._layout(shape)
         references = tuple(starts - span.start for starts, span in zip(grid, spans, strict=True))

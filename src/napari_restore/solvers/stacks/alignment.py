@@ -9,9 +9,9 @@ SIDE = 128  # pixels, of the detailed part of the frames that is followed
 BAND = (1.0, 8.0)  # pixels: the Gaussians between which detail is compared
 MEMORY = 0.85  # the share of the template that outlasts a frame
 # A move must beat staying by this many deviations of the noise, or noise would be aligned to noise.
-SURE = 4.0
-LARGEST_CANVAS = 8  # frames in area; time and memory grow with it
-WORTHWHILE = 0.9  # of the change between frames: aligning must leave less than this
+MIN_SIGNIFICANCE = 4.0
+MAX_CANVAS = 8  # frames in area; time and memory grow with it
+MAX_CHANGE_LEFT = 0.9  # of the change between frames: aligning must leave less than this
 
 
 def whole_shifts(frames: Array) -> Array:
@@ -37,7 +37,7 @@ def whole_shifts(frames: Array) -> Array:
         template = template + max(1 / (t + 1), 1 - MEMORY) * (spectra[t] - template)
         shifts[t] = shifts[t - 1] - move
     growth = np.prod(1 + np.ptp(shifts, axis=0) / frames.shape[1:])
-    if not shifts.any() or growth > LARGEST_CANVAS or not _helps(crops, shifts):
+    if not shifts.any() or growth > MAX_CANVAS or not _helps(crops, shifts):
         return np.zeros_like(shifts)
     return shifts - shifts.min(axis=0)
 
@@ -60,7 +60,7 @@ def _move(frame: Array, template: Array, shape: tuple[int, ...]) -> Array:
     chance = np.sqrt(max(2 * (own[0, 0] - own[best]), 0))
     halves = np.array(shape) // 2
     move: Array = (np.array(best) + halves) % shape - halves
-    return move * (match[best] - match[0, 0] > SURE * chance)
+    return move * (match[best] - match[0, 0] > MIN_SIGNIFICANCE * chance)
 
 
 def _helps(crops: Array, shifts: Array) -> bool:
@@ -74,4 +74,4 @@ def _helps(crops: Array, shifts: Array) -> bool:
         )
         before += float(np.square(second - first)[shared].sum())
         after += float(np.square(second - np.roll(first, move, (0, 1)))[shared].sum())
-    return after < WORTHWHILE * before
+    return after < MAX_CHANGE_LEFT * before

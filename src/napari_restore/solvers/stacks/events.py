@@ -17,12 +17,12 @@ from ...noise.model import Spectrum
 
 # In deviations of the noise: a spot is put back in part from the first, and whole from the second.
 # Noise alone passes 5 about once in two million tests.
-DOUBTFUL, CERTAIN = 4.7, 5.3
+LOW_THRESHOLD, HIGH_THRESHOLD = 4.7, 5.3
 # A cosine of a block of 16 x 16 must pass the first. The block's others then need only the second.
 PATTERN, WITHIN_PATTERN = 5.5, 3.0
 SIZES = 8  # of spots, from 1 to 13 pixels in deviation
 # In a spot's sizes: the smoothing of what is put back, and the radii between which it fades.
-SMOOTHING, WHOLE, GONE = 0.5, 2.5, 4.0
+SMOOTHING, FADE_START, FADE_END = 0.5, 2.5, 4.0
 # Shot noise has a long bright tail. This is Bernstein's allowance for it, under a Gaussian filter.
 SKEW = 4 / 9
 BINOMIAL = np.array([1, 4, 6, 4, 1]) / 16
@@ -39,7 +39,7 @@ def take_events(removed: Array, variance: Array, gain: float, spectrum: Spectrum
     for size, (width, share) in enumerate(filters):
         larger = min(size + 1, len(filters) - 1)
         taps = _gaussian(SMOOTHING * width)
-        side = 2 * math.ceil(GONE * width) + len(taps)
+        side = 2 * math.ceil(FADE_END * width) + len(taps)
         work = np.empty((side, side), np.float32)
         scale = np.array([share, SKEW * gain, width, filters[larger][1]], np.float32)
         copies = pyramid.at(size), pyramid.at(larger)
@@ -144,8 +144,8 @@ def _take_spots(
     (height, width), count = smooth.shape, 0
     share, skew, size = scale[0], scale[1], scale[2]
     # A plane has room for fewer large spots, so a lower limit gives as few false alarms.
-    doubtful = math.sqrt(DOUBTFUL**2 - 4 * math.log(size))
-    least = np.float32(doubtful**2) * share
+    threshold = math.sqrt(LOW_THRESHOLD**2 - 4 * math.log(size))
+    least = np.float32(threshold**2) * share
     for y in range(height):
         values, variances, suspects = smooth[y], variance[y * step], 0
         if step == 1:  # the same test, in a form that is vectorized
@@ -160,8 +160,8 @@ def _take_spots(
                 continue
             noise = _mean_around(variance, y * step, x * step, int(size)) + skew * max(value, 0)
             score = abs(value) / math.sqrt(share * noise)
-            if score > doubtful:
-                part = min((score - doubtful) / (CERTAIN - DOUBTFUL), 1)
+            if score > threshold:
+                part = min((score - threshold) / (HIGH_THRESHOLD - LOW_THRESHOLD), 1)
                 _take_spot(removed, y * step, x * step, size, part, taps, work)
                 count += 1
     return count
@@ -190,7 +190,7 @@ def _take_spot(
     removed: Array, y: int, x: int, size: float, part: float, taps: Array, work: Array
 ) -> None:
     """Subtract this part of the lightly smoothed values around a place."""
-    (height, width), radius, reach = removed.shape, math.ceil(GONE * size), len(taps) // 2
+    (height, width), radius, reach = removed.shape, math.ceil(FADE_END * size), len(taps) // 2
     top, bottom = max(y - radius, 0), min(y + radius + 1, height)
     left, right = max(x - radius, 0), min(x + radius + 1, width)
     first = top - reach
@@ -203,7 +203,9 @@ def _take_spot(
             work[i - first, j - left] = total
     for i in range(top, bottom):
         for j in range(left, right):
-            fade = (GONE - math.sqrt((i - y) ** 2 + (j - x) ** 2) / size) / (GONE - WHOLE)
+            fade = (FADE_END - math.sqrt((i - y) ** 2 + (j - x) ** 2) / size) / (
+                FADE_END - FADE_START
+            )
             total = np.float32(0)
             for k in range(len(taps) if fade > 0 else 0):
                 total += taps[k] * work[i - top + k, j - left]

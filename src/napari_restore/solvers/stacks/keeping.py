@@ -40,7 +40,7 @@ def keep_events(removed: Array, planes: Array, noise: StackNoise, run: Run) -> N
     run.for_each(search, range(0, len(planes), CHUNK))
 
 
-def keep_light(removed: Array, run: Run) -> None:
+def keep_intensity(removed: Array, run: Run) -> None:
     """Subtract the wide local means from each plane's residual, so that flicker stays."""
 
     def level(first: int, _: Run) -> None:

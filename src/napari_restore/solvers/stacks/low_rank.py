@@ -13,7 +13,7 @@ import numpy as np
 from scipy import fft
 
 from ...core.arrays import Array
-from ...core.compiled import LIGHT_WORK, bands
+from ...core.compiled import NUMPY_COST_RATIO, bands
 from ...core.threads import together
 from ...noise.model import Spectrum, VarianceModel
 from ...operators.averaging import local_mean
@@ -21,8 +21,8 @@ from ...operators.framelet import Framelet
 from ..driver import Run
 from ..shrinkage import THRESHOLD, band_levels, multiscale
 from .canvas import Canvas
-from .courses import denoised_courses
 from .noise import StackNoise
+from .time_courses import denoise_time_courses
 from .windows import Axis, Window
 
 # The results in the benchmark `stacks_quality` change little for half or twice any of these.
@@ -31,7 +31,7 @@ PATCH, PATCH_OVERLAP = 42, 10  # pixels; with the framelet's margin a row fills 
 # falling off as the spectrum of a Gaussian of this many pixels.
 EMPHASIS, EMPHASIS_WIDTH = 8.0, 1.5
 FILTER_SIZE = 7
-MOST_EXCESS = 1.6  # in variance; beyond it, what fills all components is treated as motion
+MAX_EXCESS = 1.6  # in variance; beyond it, what fills all components is treated as motion
 
 
 class LowRank(NamedTuple):
@@ -58,7 +58,7 @@ def low_rank_residual(
     shrinks them; 1 is the prior that each has unit length.
     """
     total, count = np.zeros(canvas.shape, np.float32), np.zeros(canvas.shape, np.float32)
-    cuts = [(slice(*band),) for band in bands(canvas.shape[0], planes.size // LIGHT_WORK)]
+    cuts = [(slice(*band),) for band in bands(canvas.shape[0], planes.size // NUMPY_COST_RATIO)]
 
     def add_up(band: slice) -> None:
         for own, place in canvas.places(band):
@@ -113,13 +113,13 @@ def _denoised_changes(
         deviation = scene.deviation[:, at]
         matrix = (changes[:, :, at] / deviation).reshape(depth, -1)
         # Planes that are brighter here than the others are noisier too.
-        light = matrix @ (deviation.ravel() / deviation.size) + scene.mean[:, at].mean()
-        variance = noise.variance(light)
+        brightness = matrix @ (deviation.ravel() / deviation.size) + scene.mean[:, at].mean()
+        variance = noise.variance(brightness)
         scale = np.sqrt(variance / variance.mean())[:, None]
         matrix /= scale
         matrices.append(matrix)
         scales.append(scale)
-        images.append(_courses(matrix, height, noise.spectrum).T @ matrix)
+        images.append(_temporal_components(matrix, height, noise.spectrum).T @ matrix)
     found = LowRank(np.zeros(changes.shape, np.float32), np.zeros_like(scene.mean))
     ranks = [len(own) for own in images]
     if not any(ranks):
@@ -133,13 +133,15 @@ def _denoised_changes(
         np.linalg.solve(own @ own.T + ridge * depth * np.eye(len(own), dtype=np.float32), own)
         for own in images
     ]
-    courses = np.concatenate([fit @ matrix.T for fit, matrix in zip(fits, matrices, strict=True)])
+    time_courses = np.concatenate(
+        [fit @ matrix.T for fit, matrix in zip(fits, matrices, strict=True)]
+    )
     if is_series:
         # The images are smooth, so they pick up the noise of sums over a few pixels.
         coarse_noise = 4 * noise.spectrum.band_variances(1, 4).item() ** 0.5
         lengths = np.concatenate([np.linalg.norm(fit, axis=1) for fit in fits])
-        courses = denoised_courses(courses, coarse_noise * lengths)
-    parts = zip(columns, np.split(courses, cuts), images, scales, strict=True)
+        time_courses = denoise_time_courses(time_courses, coarse_noise * lengths)
+    parts = zip(columns, np.split(time_courses, cuts), images, scales, strict=True)
     for (at, across), own, image, scale in parts:
         if len(own):
             weights = np.outer(row.weights, across)
@@ -149,7 +151,7 @@ def _denoised_changes(
     return found
 
 
-def _courses(matrix: Array, height: int, spectrum: Spectrum) -> Array:
+def _temporal_components(matrix: Array, height: int, spectrum: Spectrum) -> Array:
     """Find the covariance's eigenvectors whose eigenvalues exceed those of pure noise."""
     depth, width = len(matrix), matrix.shape[1] // height
     down, across, gains, (first, second, third) = _emphasis(height, width, spectrum)
@@ -161,9 +163,9 @@ def _courses(matrix: Array, height: int, spectrum: Spectrum) -> Array:
     # The edge is sharp, so noise a tenth above its model would pass for signal. The lower
     # quartile of the eigenvalues shows such an excess. The lowest is that of the removed mean.
     quartile = first - 0.81 * np.sqrt(depth * second)
-    excess = np.clip(values[(depth + 2) // 4] / max(quartile, first / 2), 1, MOST_EXCESS)
-    courses: Array = vectors[:, values > excess * edge]
-    return courses
+    excess = np.clip(values[(depth + 2) // 4] / max(quartile, first / 2), 1, MAX_EXCESS)
+    time_courses: Array = vectors[:, values > excess * edge]
+    return time_courses
 
 
 @lru_cache(maxsize=16)

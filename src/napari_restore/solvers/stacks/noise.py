@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...noise.model import Spectrum, VarianceModel
 
-LEAST_VARIANCE = 1e-3  # of the typical one: the darkest pixels must not get an endless weight
+MIN_VARIANCE = 1e-3  # of the typical one: the darkest pixels must not get an endless weight
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,6 @@ class StackNoise:
 
     def variance(self, brightness: Array) -> Array:
         """Evaluate the variance that is assumed at each brightness."""
-        variance: Array = np.maximum(self.model.variance(brightness), LEAST_VARIANCE)
+        variance: Array = np.maximum(self.model.variance(brightness), MIN_VARIANCE)
         variance *= self.strength**2
         return variance

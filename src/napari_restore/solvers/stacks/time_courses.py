@@ -8,10 +8,10 @@ THRESHOLD = 3.0  # in deviations of the noise
 LEVELS = 4
 
 
-def denoised_courses(courses: Array, deviations: Array) -> Array:
+def denoise_time_courses(time_courses: Array, deviations: Array) -> Array:
     """Threshold each row's undecimated transform, and take that as the pilot of a Wiener filter."""
-    length = courses.shape[1]
-    mirrored = np.concatenate([courses, courses[:, ::-1]], axis=1)
+    length = time_courses.shape[1]
+    mirrored = np.concatenate([time_courses, time_courses[:, ::-1]], axis=1)
     variances = [np.square(deviations)[:, None] / 2 ** (k + 1) + 1e-30 for k in range(LEVELS)]
     smooth, details = _analysed(mirrored)
     bands = list(zip(details, variances, strict=True))
