@@ -8,8 +8,8 @@ from scipy import ndimage, signal
 import napari_restore as nr
 from napari_restore.cli import main
 from napari_restore.files.reading import read_images
+from napari_restore.operators.averaging import binned, binned_psf, unbinned
 from napari_restore.psf.optics import half_width
-from napari_restore.solvers.deconvolution.grids import binned, binned_psf, unbinned
 from tests import haze, specimens
 from tests.images import codes, rms, shared
 from tests.instruments import read

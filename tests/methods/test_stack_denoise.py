@@ -17,7 +17,7 @@ from napari_restore.pipeline.preview import Previewer
 from napari_restore.pipeline.recipe import as_recipe
 from napari_restore.pipeline.source import Source
 from napari_restore.solvers.stacks.alignment import whole_shifts
-from napari_restore.solvers.stacks.windows import Axis
+from napari_restore.solvers.stacks.layout import Axis
 from tests import movies
 from tests.images import psnr, rms
 from tests.pipeline.test_volumes import cut_into

@@ -11,10 +11,10 @@ from scipy import fft, ndimage, sparse
 
 from ..core.arrays import Array
 from ..core.blocks import spread
+from ..operators.averaging import gaussian_planes
 from .findings import SIGNIFICANCE, Conclusion, Measurement, error_from_halves
 from .masking import MaskedFrames
 from .matching import MIN_SIDE, Misalignment, bin_size, depth_shift, detail
-from .smoothing import gaussian_planes
 from .surfaces import cell_means, cell_sums
 from .warping import TERMS, no_move, terms, warped
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..core.arrays import Array
-from ..solvers.deconvolution.grids import binned, unbinned
+from ..operators.averaging import binned, unbinned
 
 SIDE = 96  # cells along the longer side of a field
 BEND = (1, -2, 1)  # along both axes, this leaves the noise and little of what the optics resolve

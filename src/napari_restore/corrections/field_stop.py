@@ -7,7 +7,7 @@ from scipy import ndimage
 from scipy.optimize import isotonic_regression
 
 from ..core.arrays import Array
-from .smoothing import gaussian_planes
+from ..operators.averaging import gaussian_planes
 
 SIDE = 192  # pixels, to which larger planes are thinned; the lengths below are in these
 RIM = 4  # over which the edge dims the light, on either side of its middle

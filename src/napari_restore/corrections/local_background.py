@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..core.arrays import Array
-from ..solvers.deconvolution.grids import binned, unbinned
+from ..operators.averaging import binned, unbinned
 
 CELLS_IN_RADIUS, MAX_CELL = 6, 16  # pixels; larger cells would not line up between tiles
 OBJECT_SIGMAS = 3.2  # deviations of the smoothed noise, above which a cell holds an object

@@ -10,8 +10,7 @@ from scipy import ndimage
 from ..core.arrays import Array
 from ..core.ranks import median, quantile
 from ..noise.impulses.filters import hot_and_dead
-from ..operators.averaging import local_mean
-from ..solvers.deconvolution.grids import binned
+from ..operators.averaging import binned, local_mean
 from .findings import COVERAGE, Conclusion, Measurement
 from .warping import shifted_along
 

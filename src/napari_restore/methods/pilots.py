@@ -12,11 +12,11 @@ from ..core.blocks import Block, Samples
 from ..core.notes import Notes
 from ..core.settings import setting
 from ..core.units import Units
+from ..noise.known import StackNoise
 from ..noise.model import Noise, Spectrum
 from ..selection.scores import Recorrupted, noise_like
 from ..selection.search import report_scores
 from ..solvers.driver import Run
-from ..solvers.stacks.noise import StackNoise
 from .applying import run_step
 from .base import AnyStep
 from .framelet_denoise import MAX_SCALES, SCALES, FrameletDenoise, FrameletStep

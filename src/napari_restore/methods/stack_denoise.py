@@ -19,10 +19,9 @@ from ..operators.fill import hole_boxes
 from ..selection.crops import detailed_crop
 from ..solvers.driver import Run
 from ..solvers.stacks.alignment import whole_shifts
-from ..solvers.stacks.canvas import Canvas
 from ..solvers.stacks.keeping import keep_events, keep_intensity
+from ..solvers.stacks.layout import Axis, Canvas, Window
 from ..solvers.stacks.low_rank import low_rank_residual
-from ..solvers.stacks.windows import Axis, Window
 from .base import AnyStep, ChannelData, Restored, Step
 from .framelet_denoise import FrameletStep
 from .needs import BATCH_VALUES, Needs, Segments, overlapping

@@ -9,6 +9,8 @@ from ..core.ranks import median
 from ..core.units import Units
 from .model import Correlation, Spectrum, VarianceModel
 
+MIN_VARIANCE = 1e-3  # of the typical one: the darkest pixels must not get an endless weight
+
 
 @dataclass(frozen=True)
 class KnownNoise:
@@ -43,3 +45,18 @@ class KnownNoise:
     def basis_for(self, data: Volume) -> Array | None:
         """Return the matrix that mixes the colours, or None for grey."""
         return np.array(self.basis) if len(data) > 1 else None
+
+
+@dataclass(frozen=True)
+class StackNoise:
+    """The noise of one colour, in units in which it is of order one."""
+
+    model: VarianceModel
+    spectrum: Spectrum
+    strength: float
+
+    def variance(self, brightness: Array) -> Array:
+        """Evaluate the variance that is assumed at each brightness."""
+        variance: Array = np.maximum(self.model.variance(brightness), MIN_VARIANCE)
+        variance *= self.strength**2
+        return variance

@@ -1,4 +1,6 @@
-"""Local means, and restriction and interpolation between a grid and one of half its size."""
+"""Local means, Gaussian smoothing, and binning and interpolation between grids."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -65,3 +67,67 @@ def _local_mean(top: int, bottom: int, out: Volume, u: Volume, radius: int, work
                 part[x] += source[x]
         for x in range(width):
             target[x] *= shares[x] / np.float32(end - first)
+
+
+def binned(values: Array, bins: Sequence[int]) -> Array:
+    """Average over each bin. The last along an axis may hold fewer voxels."""
+    for axis, size in enumerate(bins):
+        if size > 1:
+            last = values.shape[axis] - 1
+            firsts = np.arange(0, last + 1, size)
+            members = (values.take(np.minimum(firsts + k, last), axis) for k in range(size))
+            values = sum(members, np.zeros((), np.float32)) / np.float32(size)
+    return values
+
+
+def binned_psf(psf: Array, bins: Sequence[int]) -> Array:
+    """Bin a PSF: the share of a bin's intensity that lands in each bin around it."""
+    for axis, size in enumerate(bins):
+        offsets = (np.arange(psf.shape[axis]) - psf.shape[axis] // 2) / size
+        reach = int(np.ceil(-offsets[0]))
+        tents = np.maximum(1 - np.abs(offsets - np.arange(-reach, reach + 1)[:, None]), 0)
+        psf = np.moveaxis(np.tensordot(tents.astype(np.float32), psf, (1, axis)), 0, axis)
+    return psf
+
+
+def unbinned(values: Array, bins: Sequence[int], places: Sequence[Array], wraps: bool) -> Array:
+    """Interpolate linearly at these places of the fine grid, along each axis."""
+    for axis in reversed(range(3)):
+        at = (places[axis] + 0.5) / bins[axis] - 0.5
+        at = at if wraps else at.clip(0, values.shape[axis] - 1)
+        below = np.floor(at).astype(int)
+        lower = values.take(below, axis, mode="wrap")
+        if bins[axis] > 1:
+            share = np.expand_dims((at - below).astype(np.float32), tuple(range(1, 3 - axis)))
+            lower += share * (values.take(below + 1, axis, mode="wrap") - lower)
+        values = lower
+    return values
+
+
+def gaussian_planes(
+    planes: Array, width: float, truncate: float = 4.0, mirrored: bool = True
+) -> Array:
+    """Smooth each of (plane, y, x). Beyond the border lies its mirror image, or else zero."""
+    reach = int(truncate * width + 0.5)
+    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+    margins = ((0, 0), (reach, reach), (reach, reach))
+    padded = np.pad(planes, margins, "symmetric") if mirrored else np.pad(planes, margins)
+    smooth, line = np.zeros(planes.shape, planes.dtype), np.empty(padded.shape[2], planes.dtype)
+    _convolve(smooth, np.ascontiguousarray(padded), (taps / taps.sum()).astype(planes.dtype), line)
+    return smooth
+
+
+@kernel
+def _convolve(smooth: Array, padded: Array, taps: Array, line: Array) -> None:
+    for z, y in np.ndindex(smooth.shape[0], smooth.shape[1]):
+        line[:] = 0
+        for k in range(len(taps)):
+            _add(line, padded[z, y + k], taps[k])
+        for k in range(len(taps)):
+            _add(smooth[z, y], line[k:], taps[k])
+
+
+@kernel
+def _add(total: Array, values: Array, weight: float) -> None:
+    for x in range(len(total)):
+        total[x] += weight * values[x]

@@ -10,7 +10,7 @@ import numpy as np
 from ...core.blocks import Block
 from ...corrections.channels import SLAB
 from ...corrections.masking import MaskedFrames
-from ...solvers.deconvolution.grids import binned
+from ...operators.averaging import binned
 from ...solvers.driver import Run
 from ..base import ChannelData
 from .base import masked_frames

@@ -9,9 +9,9 @@ from scipy import ndimage
 
 from ...core.arrays import Array
 from ...core.blocks import Block, Samples
+from ...operators.averaging import binned
 from ...solvers.deconvolution.blend import overshoot
 from ...solvers.deconvolution.blur import focal_depth, spot_width
-from ...solvers.deconvolution.grids import binned
 from ...solvers.deconvolution.haze import bins_for
 from ...solvers.driver import Run
 from ..base import rounded

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array, Metric
+from ...operators.averaging import binned, binned_psf, unbinned
 from ..rof.primal_dual import PrimalDual
 from .blur import PaddedBlur
-from .grids import binned, binned_psf, unbinned
 from .haze import HEAD_START, binned_counts, bins_for, coarse_specimen, start_from
 from .poisson import MIN_PHOTONS, Counts, Start, signal_of, smooth_start
 

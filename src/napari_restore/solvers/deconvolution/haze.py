@@ -13,8 +13,8 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array
+from ...operators.averaging import binned, binned_psf, unbinned
 from .blur import PaddedBlur, spot_depth, spot_width
-from .grids import binned, binned_psf, unbinned
 from .poisson import MIN_PHOTONS, Counts, Start, penalized, signal_of, smooth_start
 from .priors import Roughness
 

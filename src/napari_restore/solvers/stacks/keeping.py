@@ -5,11 +5,11 @@ from functools import reduce
 import numpy as np
 
 from ...core.arrays import Array
+from ...noise.known import StackNoise
 from ...operators.averaging import interpolate, local_mean, restrict
 from ..driver import Run
 from .events import band_variances, take_events
 from .gratings import take_gratings
-from .noise import StackNoise
 
 GROUP = 4  # planes, whose mean is searched too, for events that are fainter but last longer
 CHUNK = 16  # planes in a task

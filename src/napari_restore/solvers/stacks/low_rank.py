@@ -15,15 +15,14 @@ from scipy import fft
 from ...core.arrays import Array
 from ...core.compiled import NUMPY_COST_RATIO, bands
 from ...core.threads import together
+from ...noise.known import StackNoise
 from ...noise.model import Spectrum, VarianceModel
 from ...operators.averaging import local_mean
 from ...operators.framelet import Framelet
 from ..driver import Run
 from ..shrinkage import THRESHOLD, band_levels, multiscale
-from .canvas import Canvas
-from .noise import StackNoise
+from .layout import Axis, Canvas, Window
 from .time_courses import denoise_time_courses
-from .windows import Axis, Window
 
 # The results in the benchmark `stacks_quality` change little for half or twice any of these.
 PATCH, PATCH_OVERLAP = 42, 10  # pixels; with the framelet's margin a row fills three vectors

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from napari_restore.corrections.smoothing import gaussian_planes
+from napari_restore.operators.averaging import gaussian_planes
 
 
 @pytest.mark.parametrize("mode", ["reflect", "constant"])
