@@ -24,9 +24,8 @@ SMOOTHING, NOISE_KEPT = 0.8, 0.35  # a Gaussian's width in grains, and the noise
 # Pixels between knots, each with the share by which it must lower the result's total variation.
 # Narrower backgrounds gain that much from the soft rims of objects alone.
 KNOTS = {128: 0.0, 64: 0.001, 32: 0.004, 16: 0.02}
-MAX_LAST_GAIN = (
-    0.05  # if the narrowest still gains this share, a yet narrower one must agree with it
-)
+# If the narrowest still gains this share, a yet narrower one must agree with it.
+MAX_LAST_GAIN = 0.05
 # Pixels. What rises more slowly is haze or cytoplasm, which a local mean follows better.
 MAX_EDGE_WIDTH = 28
 MAX_OBJECTS, GRAIN_EDGE = 8, 2.5  # whose edges are measured; and a sharp one's width, in grains
@@ -34,10 +33,8 @@ PATCH = 24  # pixels, over which what is left of the background is averaged
 RADIUS = 128  # pixels, within which some background must show
 RETRY_FACTOR = 3  # times, that a background may be on a second try
 EDGE = 18  # pixels: what rises by the objects' contrast in far fewer is an edge
-OBJECT_SIGMAS, MIN_CONTRAST_SHARE = (
-    2.5,
-    0.04,
-)  # it stands out by so many deviations, and this share of the contrast
+# It stands out by so many deviations, and this share of the contrast.
+OBJECT_SIGMAS, MIN_CONTRAST_SHARE = 2.5, 0.04
 # Shares of the objects' intensity. The first holds nearly everywhere, so the RMS is half of it.
 TOLERANCE, NEGLIGIBLE = 0.16, 0.005
 

@@ -18,9 +18,8 @@ TOLERANCE, NEGLIGIBLE = 0.1, 0.01  # shares of the intensity
 MIN_CURVE = 0.02  # of the first frame; a darker one would be amplified beyond use
 PARTS = 5  # of the series, over each of which the result must be level
 AGREEMENT = 1.5  # standard errors, within which two time courses are the same
-STUDENT_FACTOR = (
-    1.5  # Student's t over the normal deviate, for an error from four strips of the field
-)
+# Student's t over the normal deviate, for an error from four strips of the field.
+STUDENT_FACTOR = 1.5
 UNKNOWN = Measurement(size=math.nan, error=math.inf, left=math.nan, tolerance=TOLERANCE)
 
 

@@ -20,13 +20,10 @@ from .findings import SIGNIFICANCE
 SURVEYED_FRAMES = 8  # in which what stands still is sought
 CELLS = 24  # along a side of the grid on which a frame's contrast is measured
 BLANK_CONTRAST = 0.15  # of the contrast of the frames around it, under which a frame shows nothing
-FLOODED_VARIANCE = (
-    2.0  # times the noise variance of the frames around it, from light with no contrast
-)
-MIN_CONNECTED_SHARE, MIN_STRAIGHT_SHARE = (
-    0.9,
-    0.7,
-)  # shares of the picture, and of the outline of fill
+# Times the noise variance of the frames around it, from light with no contrast.
+FLOODED_VARIANCE = 2.0
+# Shares of the picture, and of the outline of fill.
+MIN_CONNECTED_SHARE, MIN_STRAIGHT_SHARE = 0.9, 0.7
 MAX_INK = 0.2  # of a frame
 KEPT_BYTES = 2**22  # of masked frames, since small ones take longest to mask for their size
 SPIKE_HEIGHT = 8.0  # typical differences between neighbours, by which a hot pixel stands out

@@ -46,9 +46,8 @@ SAME_PLACE = 0.25  # the correlation of two fields' detail, above which they sho
 SMOOTHINGS = (1 / 15, 1 / 30)  # of the longer side, for what a polynomial leaves
 MAX_MISFIT_RATIO = 1.1  # times the least error of prediction, which is itself uncertain
 FIXED_PATTERN = 0.03  # of a cell's noise: what the camera adds to a corner in every field alike
-MIN_BACKGROUND = (
-    0.3  # of a cell's noise, which shifts a quantile: a fainter background counts as none
-)
+# Of a cell's noise, which shifts a quantile: a fainter background counts as none.
+MIN_BACKGROUND = 0.3
 MIN_LIKELIHOOD = 0.01  # the likelihood that is left to a gain which the contrast contradicts
 MAX_ERROR = 0.3  # an error that is as good as any larger one
 MIN_GAIN = 0.02  # of the mean illumination; what is darker holds too little signal to restore

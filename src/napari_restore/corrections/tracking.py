@@ -14,9 +14,8 @@ from .registration import RANDOM, SPATIAL, FrameMatch, likeliest_jump, placed, r
 
 MEMORY = 0.85  # the share of the template that outlasts a frame, so that it follows changes
 MIN_ODDS = 3.0  # their logarithm, for a match: noise alone passes about once in a hundred frames
-MIN_CORRELATION_RATIO = (
-    0.9  # of the correlation with that template: above it, the specimen has not changed
-)
+# Of the correlation with that template: above it, the specimen has not changed.
+MIN_CORRELATION_RATIO = 0.9
 PROBES = 6  # places, spread over the series, at which such things are tested
 MAX_WINDOWS = 16  # frames' areas, to which the mean of all frames may grow
 REACHES = (1, 2, 4, 8)  # of the frames on either side of a place, for the second look

@@ -16,9 +16,8 @@ from .warping import displaced, spline_weights
 TILE, MAX_TILES = 16, 16  # the least side in binned pixels, and the most tiles to a side
 BACKGROUND = 8  # the radius of the two box filters whose result is subtracted
 RINGS = 32  # of spatial frequency, in which the spectra of signal and noise are averaged
-FINEST = (
-    0.25  # cycles per pixel; beyond it lie the errors of interpolation, and the camera's pattern
-)
+# Cycles per pixel; beyond it lie the errors of interpolation, and the camera's pattern.
+FINEST = 0.25
 SPECTRA = 8  # frames, from which the spectrum of noise and activity is estimated
 
 

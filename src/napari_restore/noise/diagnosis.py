@@ -27,9 +27,8 @@ MIN_CONTRAST = 1.0
 SHOT_GROWTH = 1.5  # the least factor by which its variance grows across the image
 SHOT_MISFIT = 0.2  # the most RMS relative error of a straight line through those variances
 MIN_SATURATED, SPIKE_RATIO = 0.001, 5  # a share of the pixels, and times the share one value lower
-MAX_GAP_SHARE = (
-    0.03  # above this share of gaps, too few whole patches are left to fit a variance model
-)
+# Above this share of gaps, too few whole patches are left to fit a variance model.
+MAX_GAP_SHARE = 0.03
 CLEAN_NOISE = 0.008  # noise below this share of the range is next to none
 CLEAN_NOISE_AMONG_GAPS = 0.015  # where it is measured less sharply
 

@@ -32,38 +32,29 @@ REACHES = (1, 2, 4)  # pixels across, for stripes of different widths
 # by up to 0.46 between bands, and what persisted over long bands was seldom 0.5% of the range.
 SIGNIFICANT = 4.0  # standard errors
 LONG_BAND = 32  # rows; few of a scene's details span two of these
-DOMINANT, MIN_DOMINANT_AMPLITUDE = (
-    0.6,
-    0.002,
-)  # a correlation, and the share of the range that it needs
+# A correlation, and the share of the range that it needs.
+DOMINANT, MIN_DOMINANT_AMPLITUDE = 0.6, 0.002
 PRESENT, MIN_PRESENT_AMPLITUDE = 0.2, 0.006
-MIN_ANISOTROPY = (
-    2.0  # short stripes are this much stronger than what persists at right angles to them
-)
+# Short stripes are this much stronger than what persists at right angles to them.
+MIN_ANISOTROPY = 2.0
 
-GOOD_COLUMN_SHARE = (
-    0.005  # the amplitude allowed to all other columns, as a share of that of faulty ones
-)
-MIN_GROWTH, MIN_CORRELATION_KEPT = (
-    1.25,
-    0.8,
-)  # of amplitude and correlation, if stripes are wider than the reach
+# The amplitude allowed to all other columns, as a share of that of faulty ones.
+GOOD_COLUMN_SHARE = 0.005
+# Of amplitude and correlation, if stripes are wider than the reach.
+MIN_GROWTH, MIN_CORRELATION_KEPT = 1.25, 0.8
 FULL_LENGTH = 0.8  # the share of the covariance that is left half an image further on
-MIN_SHARED_AMPLITUDE = (
-    0.8  # of the amplitude, left in the mean frame; two unrelated frames leave 0.71
-)
+# Of the amplitude, left in the mean frame; two unrelated frames leave 0.71.
+MIN_SHARED_AMPLITUDE = 0.8
 FOREGROUND = 0.1  # of the range; darker pixels hold too little signal to show a shadow
-CHANCE_OF_PARTS = (
-    9.0  # over sqrt(columns): two standard errors of the ratio of two halves' variances
-)
+# Over sqrt(columns): two standard errors of the ratio of two halves' variances.
+CHANCE_OF_PARTS = 9.0
 MIN_BRIGHTNESS_RATIO = 1.5  # parts must differ by this factor to tell a gain from an offset
 
 # A detector's columns are independent and normal. Optics blur a specimen's lines, a grating repeats
 # and particles are all brighter than their background.
 MIN_COLUMNS = 64
-MAX_WIDTH_RATIO = (
-    1.2  # contrast at two pixels over that at one: 1 if independent, 1.37 after a blur of 0.5
-)
+# Contrast at two pixels over that at one: 1 if independent, 1.37 after a blur of 0.5.
+MAX_WIDTH_RATIO = 1.2
 MIN_FLATNESS = 0.42  # of the spectrum: 0.56 for white noise, give or take 0.04 for 256 columns
 SCENE_PERIOD = 8  # pixels; longer waves across the columns belong to the scene
 SKEWNESS, KURTOSIS = 0.5, (2.2, 5.0)  # limits; a normal distribution has 0 and 3

@@ -18,9 +18,8 @@ REACH = 6  # widths: the radius that is cropped around a bead
 SIDE_LOBE = 0.3  # of a bead's height: a dimmer neighbour is part of its pattern
 CONE = 2  # pixels per plane by which wide-field light may spread
 CLUMP_WIDTH, CLUMP_HEIGHT = 1.25, 1.8  # times the usual bead's
-BACKGROUND_QUANTILE = (
-    0.7  # the quantile of the distance from a bead beyond which its background is measured
-)
+# The quantile of the distance from a bead beyond which its background is measured.
+BACKGROUND_QUANTILE = 0.7
 SATURATED_VOXELS = 4  # that share the picture's highest value
 FLAT_TOP = 1.05  # a fitted Gaussian rises this far above a clipped bead
 WIDTH_STEP = 0.01  # voxels

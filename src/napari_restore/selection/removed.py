@@ -19,9 +19,8 @@ MAX_WEIGHT = 0.5  # of the noise: brighter objects count for no more than this
 MAX_GRAIN_KEPT = 0.7
 STRONG_GRAIN = 0.05  # of the range
 FINEST, COARSER = (1, -2, 1), (1, 0, -2, 0, 1)
-MAX_WHITE_RATIO = (
-    1.2  # the most by which the coarser exceeds the finest in grain: 1 for white noise
-)
+# The most by which the coarser exceeds the finest in grain: 1 for white noise.
+MAX_WHITE_RATIO = 1.2
 # Noise that is correlated as much as this along both axes has the spectrum of blurred texture. If
 # it is noise, the denoiser removes most of the level that was measured; of texture, about half.
 # Textured photographs under such noise look the same, and lose up to 4 dB at half the strength.

@@ -12,9 +12,8 @@ from ...operators.fill import smooth_fill
 SIDE = 5  # of a window: 25 pixels for a cubic's 10 terms
 SAMPLES = 4000  # windows
 MIN_WINDOWS = 100  # with fewer usable ones, a ramp is fitted in place of a cubic
-QUIET_QUANTILE = (
-    0.12  # the quantile of the windows that is read: edges and missed impulses lie above
-)
+# The quantile of the windows that is read: edges and missed impulses lie above.
+QUIET_QUANTILE = 0.12
 MIN_QUIET = 150  # windows under that quantile; with fewer, it moves towards the median
 QUICK_VALUES = 2000  # values; on a lattice, some of them would be equal
 OFF_LATTICE = 0.05  # of the lattice's spacing: what rounding may add to a gap between levels

@@ -14,9 +14,8 @@ from .octaves import opponent_colours
 from .patches import ORDER, SIDE, cosine_bands, expected_power, flat_windows, noise_bands, quietest
 
 PIXELS, STRIDE = 100_000, 4
-MIN_VARIANCE_SHARE = (
-    0.003  # no mixture is taken for quieter than this share of the loudest's variance
-)
+# No mixture is taken for quieter than this share of the loudest's variance.
+MIN_VARIANCE_SHARE = 0.003
 
 
 def colour_basis(samples: Samples, noise: Noise | None) -> Array:

@@ -50,20 +50,17 @@ MIN_LOG_FLATNESS = -1.8
 # The skewness of patches that each hold a star, whose spectrum is level too. One lit pixel gives
 # 7.8, and speckle of one look 1.7.
 MAX_PATCH_SKEW = 3.5
-MAX_MODEL_MISFIT = (
-    0.2  # the RMS of log(variance / model) at which the points serve better than a polynomial
-)
+# The RMS of log(variance / model) at which the points serve better than a polynomial.
+MAX_MODEL_MISFIT = 0.2
 MIN_VISIBLE_NOISE = 0.02  # of the range: noise that is plain to see
-MAX_ENLARGED_DETAIL = (
-    0.025  # the finest bands over the level: 0.01 after linear enlarging, 0.04 for tissue
-)
+# The finest bands over the level: 0.01 after linear enlarging, 0.04 for tissue.
+MAX_ENLARGED_DETAIL = 0.025
 MAX_GRAIN_LEVEL = 0.15  # of the range: a smooth random field, with no picture under it, has 0.19
 OCTAVES = tuple((low <= ORDER) & (2 * low >= ORDER) for low in (1, 3, 7))
 COARSE, MIDDLE, FINER = (ORDER >= 2) & (ORDER < 6), (ORDER >= 7) & (ORDER < 10), ORDER >= 7
 FINEST = ORDER >= 10
-MIN_FINEST_SHARE = (
-    0.72  # the least share of power in the finest bands, over that in the quieter groups
-)
+# The least share of power in the finest bands, over that in the quieter groups.
+MIN_FINEST_SHARE = 0.72
 BOUND_SLACK = 1.2  # in variance: the error of the estimate itself on simulated cameras
 
 

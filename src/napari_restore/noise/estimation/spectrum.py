@@ -23,12 +23,10 @@ from .octaves import COARSE, FINE, MIDDLE, RADIUS, SIDE, QuietPatches
 # The power of the coarse octave over the middle one, under which patches count as noise. The
 # larger the level that is claimed, as a share of the range, the more a mistake would destroy.
 CLAIMED_LEVEL, MAX_OCTAVE_RISE = (0.04, 0.09), (4.0, 2.4)
-MAX_FLAT_RATIO = (
-    1.35  # from one octave to the next, for noise beyond the white noise that was found
-)
-MAX_COARSE_RATIO = (
-    2.0  # for the coarse octave, where only the finer two are flat, as after a mild JPEG
-)
+# From one octave to the next, for noise beyond the white noise that was found.
+MAX_FLAT_RATIO = 1.35
+# For the coarse octave, where only the finer two are flat, as after a mild JPEG.
+MAX_COARSE_RATIO = 2.0
 MIN_FLATNESS = 0.5  # the bands' geometric over their arithmetic mean: near 1 for noise
 MIN_EXTRA_NOISE = 0.02  # of the range: the grain of a good photograph lies below, and is left alone
 MIN_EXCESS_POWER = 1.7  # measured over modelled power, beyond which the finest bands have misled
@@ -37,9 +35,8 @@ MAX_SKEW = 0.25  # crowded spots have a level spectrum too, but they are skewed
 MAX_POWER_SPREAD = 2.5  # the most that one brightness's power may exceed that of the quieter ones
 # A camera's noise also varies with hue, so the quietest patches understate its variance.
 HUE_ALLOWANCE = 1.4
-MIN_COLOUR_VARIANCE = (
-    1e-4  # of the brightness's variance: colour differences with less are only rounding
-)
+# Of the brightness's variance: colour differences with less are only rounding.
+MIN_COLOUR_VARIANCE = 1e-4
 
 # Bands above the coarse octave's power hold the picture. Colour differences are smoothed more than
 # brightness is, and so level off later, at this many times that power.

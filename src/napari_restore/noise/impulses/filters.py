@@ -16,10 +16,8 @@ MAX_RADIUS = 19  # the adaptive median's largest radius; a smaller one misses im
 # Heuristic values, not fitted to data.
 FULL_BY_CHANCE = 1e-9  # the chance allowed that impulses alone fill a window
 MAJORITY_BY_CHANCE = 1e-7  # and that salt alone, or pepper, wins it
-MIN_DENSITY, MAX_DENSITY = (
-    1e-3,
-    0.97,
-)  # densities are held within these, to keep windows a usable size
+# Densities are held within these, to keep windows a usable size.
+MIN_DENSITY, MAX_DENSITY = 1e-3, 0.97
 RARE_DENSITY = 0.02  # the density under which a cluster of marks is the picture's own detail
 MAX_CLUSTER = 3  # marks in 3 x 3 pixels that may still be rare impulses
 MIN_SHOULDER = 0.04  # of its height, in each neighbour: more than a sensor's crosstalk puts there

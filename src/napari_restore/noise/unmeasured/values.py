@@ -29,9 +29,8 @@ MAX_BREAKS = 0.1  # per pixel of fill along the border; impulses on 6% of the pi
 SUDDEN_FILL, SUDDEN_WHITE = 0.65, 0.9
 MAX_LETTERED_ROWS = 0.3  # the share of the rows that captions with soft edges may reach
 MIN_STRAIGHT_SHARE = 0.4  # the least share of a bar's outline that runs along rows and columns
-MIN_BORDER_SHARE = (
-    0.1  # the least share of the image's border that padding of any other shape covers
-)
+# The least share of the image's border that padding of any other shape covers.
+MIN_BORDER_SHARE = 0.1
 WIDEST_DEAD_LINE = 3  # pixels
 DEAD_LENGTHS = (0.2, 0.5)  # shares of a column and of a row; a scale bar lies along a row
 

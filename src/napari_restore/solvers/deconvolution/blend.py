@@ -26,9 +26,8 @@ CROSSOVER = (1.5, 1, 1)  # in bins: the Gaussian that separates broad structure 
 # Of the image's local mean: the least at which the fine grid starts, since a spot grows only slowly
 # from near zero. It rises where the model has too much intensity. The blend takes it out again.
 LIFTS, LIFT_PER_EXCESS = (0.1, 0.7), 15
-FAINT_PHOTONS = (
-    100.0  # photons, under which the coarse prior shrinks a spot too much to scale it by
-)
+# Photons, under which the coarse prior shrinks a spot too much to scale it by.
+FAINT_PHOTONS = 100.0
 SMOOTHING_ITERATIONS = 30  # the quick opening would leave a faint chequer at such weights
 
 
