@@ -62,5 +62,5 @@ def _in_series(masked: MaskedFrames, is_time: bool) -> Iterator[Offer]:
         moves = np.column_stack([np.interp(every, masked.frames, own) for own in drift.moves.T])
     fading = measure_fading(masked, moves=moves)
     if fading.measurement.corrects and fading.fade > CLEAR_FADE:
-        text = f"The light fades by about {fading.fade:.0%}, as by bleaching. {OFFER}"
+        text = f"The signal fades by about {fading.fade:.0%}, as by bleaching. {OFFER}"
         yield Offer(text, "unbleach")

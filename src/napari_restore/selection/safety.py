@@ -36,7 +36,7 @@ class TrialResult(NamedTuple):
         if self.detail_loss > max_loss:
             return "removed detail that repeats between frames or planes"
         if self.spots < MIN_SPOT_KEPT:
-            return "took more than half of the light of faint spots"
+            return "took more than half of the signal of faint spots"
         if self.transients < MIN_TRANSIENT_KEPT:
             return "took more than a third of the height of dim cells' transients"
         return None
