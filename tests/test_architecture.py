@@ -109,17 +109,28 @@ def methods_named_in_shared_code(tree):
     ]
 
 
+def class_names_used_twice(tree):
+    homes = {}
+    for module, syntax in tree.syntax.items():
+        for node in ast.walk(syntax):
+            if isinstance(node, ast.ClassDef):
+                homes.setdefault(node.name, []).append(module)
+    return [f"{name} in {', '.join(modules)}" for name, modules in homes.items() if modules[1:]]
+
+
 RULES = (
     modules_outside_the_layers,
     imports_from_a_later_layer,
     import_circle,
     viewer_imports_outside_the_plugin,
     methods_named_in_shared_code,
+    class_names_used_twice,
 )
 FOR_TYPING = "from typing import TYPE_CHECKING\nif TYPE_CHECKING:\n    "
 SOUND_TREE = {
     "__init__.py": "from .pipeline.plan import plan",
     "core/arrays.py": "import numpy",
+    "core/blocks.py": "class Block: ...",
     "solvers/rof.py": "from ..core import arrays",
     "methods/__init__.py": "from .rof import ROF",
     "methods/rof.py": "import napari_restore.solvers.rof",
@@ -146,6 +157,8 @@ FAULTS = [
     (methods_named_in_shared_code, "pipeline/plan.py", "from ..methods import Deblur as Other"),
     (methods_named_in_shared_code, "batch/runner.py", "isinstance(step, methods.Deblur)"),
     (methods_named_in_shared_code, "files/recipes.py", "type(step).__name__ == 'ROF'"),
+    (class_names_used_twice, "solvers/rof.py", "class Block: ..."),
+    (class_names_used_twice, "solvers/rof.py", "def solve():\n    class Block: ..."),
 ]
 
 
