@@ -18,5 +18,5 @@ ISOTROPIC: Metric = (1.0, 1.0, 1.0)
 
 
 def few_values(data: Array) -> Array:
-    """Return some hundreds of values, evenly spread. An odd stride avoids sampling one column."""
+    """Sample a few hundred values, evenly spread. An odd stride avoids sampling one column."""
     return data.ravel()[:: data.size // 500 | 1]

@@ -73,10 +73,8 @@ def _fitted(grains: Array, scales: Scales) -> tuple[Array, Array]:
     seen = np.abs(smooth - surface) < 0.3 * contrast + OBJECT_SIGMAS * noise
     for coarser, leeway in ((2, 3.0), (2, 2.0), (1, 1.5), (1, 1.0)):
         surface = thin_plate(grains, seen, size * (coarser if scales.knots < 32 else 1), surface)
-        limit, rest = (
-            max(OBJECT_SIGMAS * noise, leeway * MIN_CONTRAST_SHARE * contrast),
-            smooth - surface,
-        )
+        limit = max(OBJECT_SIGMAS * noise, leeway * MIN_CONTRAST_SHARE * contrast)
+        rest = smooth - surface
         # What lies far on the other side is dirt or a dead area, and no background either.
         excluded = (rest > limit) | (rest < -limit - contrast)
         seen = np.isfinite(grains) & ~_widened(excluded)

@@ -60,10 +60,8 @@ def measure_fading(
         fit = DecayFit(times, levels, noise)
         curve = smooth = fit.decay.curve(times)
         expected = fit.decay.time_course(times)
-        if (
-            flickers
-            and (rough := _with_flicker(time_course, seen.excess, expected, times)) is not None
-        ):
+        rough = _with_flicker(time_course, seen.excess, expected, times) if flickers else None
+        if rough is not None:
             curve = rough
         else:
             halves = np.array([[fit.again(half).curve(times) for half in pair] for pair in halves])

@@ -21,10 +21,8 @@ def local_background(plane: Array, radius: float, noise: float) -> Array:
     """
     size = min(2 ** int(math.log2(max(radius / CELLS_IN_RADIUS, 1))), MAX_CELL)
     small, cells = binned(plane[None], (1, size, size))[0], radius / size
-    smooth, limit = (
-        ndimage.gaussian_filter(small, 1),
-        OBJECT_SIGMAS * noise / size / (2 * math.pi**0.5),
-    )
+    smooth = ndimage.gaussian_filter(small, 1)
+    limit = OBJECT_SIGMAS * noise / size / (2 * math.pi**0.5)
     side = 2 * round(cells) + 1
     trend = _mean(smooth, 2 * cells)  # without it, the opening would cut the top off a dome
     opened = ndimage.grey_opening(smooth - trend, side)

@@ -9,7 +9,7 @@ from ..core.ranks import median
 from ..core.units import Units
 from .model import Correlation, Spectrum, VarianceModel
 
-MIN_VARIANCE = 1e-3  # of the typical one: the darkest pixels must not get an endless weight
+MIN_VARIANCE = 1e-3  # of the typical one: the darkest pixels must not get an infinite weight
 
 
 @dataclass(frozen=True)

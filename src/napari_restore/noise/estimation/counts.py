@@ -10,8 +10,8 @@ from ...core.arrays import Array
 from ...core.blocks import Samples
 from ..model import Noise, VarianceModel
 
-MIN_EMPTY = 0.5  # the share of pixels without a photon, under which patches measure well
-MIN_FAINT = 0.3  # the share of the lit pixels that hold only a few photons
+MIN_EMPTY_SHARE = 0.5  # the share of pixels without a photon, under which patches measure well
+MIN_FAINT_SHARE = 0.3  # the share of the lit pixels that hold only a few photons
 MIN_PHOTONS = 30
 MAX_PAIR_PHOTONS = 4  # photons; brighter pairs of pixels differ by their structure too
 ADJACENT, APART = ((0, 1), (1, 0), (1, 1), (1, -1)), ((2, 3), (3, -2))
@@ -28,7 +28,7 @@ def sparse_counts(samples: Samples) -> Noise | None:
     values = samples.values()
     empty, full = (np.count_nonzero(values == end) for end in (values.min(), values.max()))
     is_one_bit = empty + full == len(values)
-    if empty == len(values) or not (is_one_bit or empty >= MIN_EMPTY * len(values)):
+    if empty == len(values) or not (is_one_bit or empty >= MIN_EMPTY_SHARE * len(values)):
         return None
     levels, frequency = np.unique(values, return_counts=True)
     dark, step = float(levels[0]), float(levels[1] - levels[0])
@@ -36,7 +36,7 @@ def sparse_counts(samples: Samples) -> Noise | None:
     if np.abs(photons - photons.round()).max() > 0.01 or frequency[1] < frequency[1:].max():
         return None
     # Bright objects on a background that was clipped at zero leave most pixels empty too.
-    if np.average(photons[1:] <= MAX_PAIR_PHOTONS, weights=frequency[1:]) < MIN_FAINT:
+    if np.average(photons[1:] <= MAX_PAIR_PHOTONS, weights=frequency[1:]) < MIN_FAINT_SHARE:
         return None
     counts = [(block.data - dark) / step for block in samples.cropped(PIXELS).blocks]
     if sum(float(part.sum()) for part in counts) < MIN_PHOTONS:

@@ -107,10 +107,8 @@ class MethodDock(ControlsDock):
         layout.addWidget(panel)
         page = scrolling(layout)
         self.footer.insertWidget(1, page, 1)
-        self.pages, self.datasets = (
-            PageTabs(self.controls_page, page),
-            DatasetPicker(self, self.image),
-        )
+        self.pages = PageTabs(self.controls_page, page)
+        self.datasets = DatasetPicker(self, self.image)
         self.footer.insertWidget(0, self.pages)
         self.footer.insertWidget(0, self.datasets)
         self.pages.turned.connect(self._show_footer)

@@ -203,9 +203,8 @@ def _take_spot(
             work[i - first, j - left] = total
     for i in range(top, bottom):
         for j in range(left, right):
-            fade = (FADE_END - math.sqrt((i - y) ** 2 + (j - x) ** 2) / size) / (
-                FADE_END - FADE_START
-            )
+            distance = math.sqrt((i - y) ** 2 + (j - x) ** 2) / size
+            fade = (FADE_END - distance) / (FADE_END - FADE_START)
             total = np.float32(0)
             for k in range(len(taps) if fade > 0 else 0):
                 total += taps[k] * work[i - top + k, j - left]
