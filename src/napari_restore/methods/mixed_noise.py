@@ -88,7 +88,7 @@ class MixedNoise(Limited, NoiseFields):
     """
 
     key = "mixed"
-    microseconds = 0.6
+    microseconds = 0.3
     title = "Mixed noise"
     summary = "Removes noise that grows with brightness, as a camera's does, and reports its model."
     chosen = ("weight", "alpha1", "alpha2", "value_range", "tolerance", "max_iterations")

@@ -72,7 +72,7 @@ class Speckle(Limited):
     """
 
     key = "speckle"
-    microseconds = 1
+    microseconds = 0.3
     title = "Speckle"
     summary = "Removes the speckle of ultrasound, radar and OCT. Give intensities, not decibels."
     denoises = True

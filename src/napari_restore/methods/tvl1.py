@@ -108,7 +108,7 @@ class TVL1(Method, Detection):
     """
 
     key = "tvl1"
-    microseconds = 1
+    microseconds = 0.3
     title = "Remove impulses (TV-L1)"
     summary = "Replaces salt and pepper, hot pixels and text. All other pixels stay as they are."
     repairs = True

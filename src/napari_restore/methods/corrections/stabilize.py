@@ -61,6 +61,7 @@ class Stabilize(Correction):
     summary = "Takes drift and jitter out of a movie."
     rank = 5
     follows_frames = True
+    microseconds = 0.08
 
     model: str = choice(
         "Motion", "Whether the specimen only shifts, or also turns or deforms. Removing warps "

@@ -63,7 +63,7 @@ class Deblur(DeblurFields):
     """
 
     key = "deblur"
-    microseconds = 6
+    microseconds = 3
     title = "Deblur"
     inputs = ("psf",)
     summary = "Undoes a known blur, even under salt and pepper. Give a bead, or the blur's shape."

@@ -70,7 +70,7 @@ class Deconvolve(DeconvolveFields):
     """
 
     key = "deconvolve"
-    microseconds = 4
+    microseconds = 2.5
     title = "Deconvolve"
     inputs = ("psf",)
     chosen = ("background", "gain", "read_noise", "iterations", "overlap", "prior", "weight")
