@@ -1,5 +1,6 @@
 name: napari-restore
 display_name: napari-restore
+categories: [Image Processing, Registration, IO, Measurement]
 contributions:
   commands:
     - id: napari-restore.auto
@@ -100,7 +101,8 @@ contributions:
       accepts_directories: true
       filename_patterns:
         ["*.tif", "*.tiff", "*.btf", "*.czi", "*.nd2", "*.lif", "*.png", "*.jpg", "*.jpeg",
-         "*.npy", "*.zarr", "*.lsm", "*.dv", "*.r3d", "*.mrc", "*.mrcs"]
+         "*.npy", "*.zarr", "*.lsm", "*.dv", "*.r3d", "*.mrc", "*.mrcs", "*.st", "*.ali",
+         "*.rec", "*.map", "*.stk", "*.tf8", "*.ims", "*.oib", "*.oif"]
   writers:
     - command: napari-restore.write
       display_name: ImageJ hyperstack

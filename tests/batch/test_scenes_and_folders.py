@@ -92,14 +92,14 @@ def test_a_set_of_files_is_restored_once_and_an_edit_of_any_is_noticed(raw, caps
 def test_what_is_passed_over_is_counted_and_named(raw, capsys):
     for name in ("a.tif", ".b.tif", "day 2/a.tif"):
         save_scenes(raw / name, 10)
-    (raw / "c.oib").write_text("x")
+    (raw / "c.oir").write_text("x")
     assert run() == 0
-    assert "1 done, 3 passed over (.b.tif, c.oib, day 2)" in capsys.readouterr().out
+    assert "1 done, 3 passed over (.b.tif, c.oir, day 2)" in capsys.readouterr().out
     assert [row["status"] for row in read_table(raw.parent / "out" / REPORT)].count("done") == 1
     assert run("--recursive") == 0
     rows = read_table(raw.parent / "out" / REPORT)
     passed = [row["input"][len("raw/") :] for row in rows if row["status"] == "passed over"]
-    assert passed == [".b.tif", "c.oib"]
+    assert passed == [".b.tif", "c.oir"]
 
 
 def test_subfolders_are_mirrored_but_not_the_results_among_them(raw, capsys):

@@ -9,7 +9,7 @@ from napari_restore.core.errors import InputError
 from napari_restore.files.reading import read_image
 
 
-@pytest.mark.parametrize("name, maker", [("a.ims", "Imaris"), ("a.OIB", "Olympus")])
+@pytest.mark.parametrize("name, maker", [("a.sld", "SlideBook"), ("a.OIR", "Olympus")])
 def test_the_reader_and_both_commands_name_the_format(name, maker, tmp_path, capsys):
     (tmp_path / name).write_bytes(bytes(range(200)))
     with pytest.raises(InputError, match=f"{maker}.*Bio-Formats"):

@@ -1,17 +1,15 @@
-"""Formats that are not read, each with a way to open it all the same."""
+"""Files that are recognized but not read, each with a remedy."""
 
 from pathlib import Path
 
 BIO_FORMATS = (
     "Open it in Fiji with Plugins > Bio-Formats > Bio-Formats Importer, and save it as TIFF"
 )
-IMARIS = f"{BIO_FORMATS}; or open it in napari with the plugin napari-imaris-loader"
 HDF5 = "Export the image as TIFF or OME-Zarr from the program that wrote it"
 VIDEO = "Export the frames as TIFF from the program that recorded them"
 
 FOREIGN = {
-    ".ims": ("an Imaris", IMARIS),
-    **dict.fromkeys([".oib", ".oif", ".oir"], ("an Olympus FluoView", BIO_FORMATS)),
+    ".oir": ("an Olympus OIR", BIO_FORMATS),
     ".vsi": ("an Olympus cellSens", BIO_FORMATS),
     ".zvi": ("a Zeiss AxioVision", BIO_FORMATS),
     ".lei": ("a Leica LCS", BIO_FORMATS),
@@ -24,8 +22,10 @@ FOREIGN = {
     **dict.fromkeys([".h5", ".hdf5"], ("an HDF5", HDF5)),
     **dict.fromkeys([".avi", ".mp4", ".mov"], ("a video", VIDEO)),
 }
-# These are TIFF files, but hold only previews. The image lies in a folder beside them.
-PREVIEWS = (".vsi",)
+# These start like a format that is read. A .vsi is a TIFF that holds only previews, a .zvi has
+# the container of an .oib, and any HDF5 file has that of Imaris.
+LOOKALIKES = (".vsi", ".zvi", ".h5", ".hdf5")
+OLD_IMARIS = f"It is an Imaris 3 file, which napari-restore does not read. {BIO_FORMATS}."
 
 
 def oif_of(folder: Path) -> Path | None:
@@ -37,7 +37,9 @@ def oif_of(folder: Path) -> Path | None:
 
 
 def why_not_read(path: Path) -> str | None:
-    """Name a file's format and the remedy, if it is one of those that are known but not read."""
+    """Return the reason and the remedy, if a file is of a known kind that is not read."""
+    if oif := oif_of(path.absolute().parent):
+        return f"It is only a part of the Olympus image {oif.name}. Open that file instead."
     if path.suffix.lower() not in FOREIGN:
         return None
     kind, remedy = FOREIGN[path.suffix.lower()]

@@ -11,6 +11,7 @@ import tifffile
 from ..core.acquisition import Acquisition
 from ..core.arrays import Array
 from .czi.subblocks import time_stamps
+from .imaris import imaris_times
 from .tiff.ome import plane_key
 from .units import seconds
 
@@ -79,4 +80,8 @@ def _of_nd2(path: Path, scene: int) -> Sequence[float]:
         return [each.channels[0].time.relativeTimeMs / 1000 for each in described]
 
 
-READERS = {".lsm": _of_lsm, ".czi": _of_czi, ".nd2": _of_nd2}
+def _of_imaris(path: Path, scene: int) -> Sequence[float]:
+    return imaris_times(path)
+
+
+READERS = {".lsm": _of_lsm, ".czi": _of_czi, ".nd2": _of_nd2, ".ims": _of_imaris}

@@ -11,17 +11,17 @@ from ..core.arrays import Array
 from ..core.errors import InputError, size_text
 from ..pipeline.axes import Layout
 
-MOST_VALUES = 10**13
-# No real picture of SUSPECT_BYTES or more is compressed by a greater factor than this.
-MOST_COMPRESSION, SUSPECT_BYTES = 5000, 2**30
+MAX_VALUES = 10**13
+# No real image of SUSPECT_BYTES or more is compressed by a greater factor than this.
+MAX_COMPRESSION, SUSPECT_BYTES = 5000, 2**30
 IN_MEMORY = 2**24  # values; a larger image is read, restored and written in parts
 
 
 @dataclass(frozen=True)
 class ImageFile:
-    """Pixels, with what they mean."""
+    """The pixels of one image, with their acquisition record and the reader's notes."""
 
-    data: Any  # an array; for a large image, something that reads what is indexed
+    data: Any  # an array; for a large image, a lazy one
     acquisition: Acquisition
     notes: tuple[str, ...] = ()
     members: tuple[Path, ...] = ()  # all the files, where an image is spread over several
@@ -38,12 +38,12 @@ class ImageFile:
 
 
 def check_claim(path: Path, shape: Sequence[int], itemsize: int) -> None:
-    """Refuse a header that promises more than its file could hold."""
+    """Refuse a header that claims more pixels than its file could hold."""
     values = math.prod(shape)
     most_bytes = math.inf  # a folder's size says nothing
     if path.is_file():
-        most_bytes = max(SUSPECT_BYTES, MOST_COMPRESSION * path.stat().st_size)
-    if values > MOST_VALUES or values * itemsize > most_bytes:
+        most_bytes = max(SUSPECT_BYTES, MAX_COMPRESSION * path.stat().st_size)
+    if values > MAX_VALUES or values * itemsize > most_bytes:
         raise InputError(
             f"Its header claims {size_text(shape)} values, far more than the file can hold. It is "
             "probably damaged: copy it again."
@@ -56,12 +56,12 @@ def in_order(values: Array, stored: Sequence[str], wanted: str) -> Array:
 
 
 def cut_short() -> InputError:
-    """Give the error for a file that ends too soon."""
+    """Return the error for a file that ends too soon."""
     return InputError("The file is damaged or cut short. Copy it again from where it came.")
 
 
 def with_guessed_axes(data: Any) -> ImageFile:
-    """Give an array whose file names no axes. They are guessed as `restore` guesses them."""
+    """Wrap an array whose file names no axes. They are guessed as `restore` guesses them."""
     layout = Layout.of(data.shape, None)
     note = (
         f"The file does not name its axes, so unless you named them, {layout.describe()}. "

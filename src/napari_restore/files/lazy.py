@@ -12,12 +12,12 @@ from ..core.arrays import Array
 from ..core.errors import InputError
 from .image_file import IN_MEMORY
 
-Box = tuple[range, ...]  # rising positions along each axis
+Box = tuple[range, ...]  # ascending indices along each axis
 
 
 @contextmanager
 def named_failures() -> Iterator[None]:
-    """Turn whatever a format's library raises into a cause and a remedy."""
+    """Turn any exception of a format's library into an InputError with a cause and a remedy."""
     try:
         yield
     except (InputError, MemoryError):
@@ -36,11 +36,11 @@ def named_failures() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class LazyArray:
-    """Holds no open file, so it can be sent to another process."""
+    """An array backed by a file. It holds no open handle, so it can be pickled."""
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
-    read: Callable[[Box], Array]  # gives an array with every axis of the box
+    read: Callable[[Box], Array]  # returns an array with every axis of the box
 
     @property
     def ndim(self) -> int:
@@ -67,7 +67,7 @@ class LazyArray:
         return values[within]
 
     def loaded_if_small(self) -> Any:
-        """Give the values of a small image, and a large one as it is."""
+        """Load a small image into memory, and leave a large one lazy."""
         return self if self.size > IN_MEMORY else self[...]
 
 
@@ -98,10 +98,10 @@ def box_of(index: Any, shape: Sequence[int]) -> tuple[Box, tuple[Any, ...]]:
 
 
 def box_shape(box: Sequence[range]) -> tuple[int, ...]:
-    """Give the length of each side of a box."""
+    """Return the length of each side of a box."""
     return tuple(len(side) for side in box)
 
 
 def box_slices(box: Sequence[range]) -> tuple[slice, ...]:
-    """Give the index that selects a box."""
+    """Return the index that selects a box."""
     return tuple(slice(side.start, side.stop, side.step) for side in box)

@@ -6,14 +6,16 @@ from pathlib import Path
 
 from ..core.errors import InputError
 from .czi import read_czi
-from .foreign import PREVIEWS, why_not_read
+from .foreign import LOOKALIKES, OLD_IMARIS, oif_of, why_not_read
 from .image_file import ImageFile, cut_short
+from .imaris import read_imaris
 from .lazy import named_failures
 from .lif import read_lif
 from .mrc import HEADER_BYTES, is_deltavision, is_mrc, read_deltavision, read_mrc
 from .nd2 import read_nd2
 from .ngff import read_zarr
 from .npy import read_npy
+from .olympus import read_oib, read_oif
 from .pictures import read_jpeg, read_png
 from .series import read_series, series_among
 from .tiff import read_tiff
@@ -28,17 +30,20 @@ class Format:
     suffixes: tuple[str, ...]
     signatures: tuple[bytes, ...]  # what its files start with; none for a folder
     read: Callable[[Path], list[ImageFile]]
-    recognises: Callable[[bytes], bool] | None = None  # where the mark is not at the start
+    recognises: Callable[[bytes], bool] | None = None  # where the signature is not at the start
 
 
 FORMATS = (
     # These two come first: they start with their width, which may spell another's signature.
     Format("DeltaVision", (".dv", ".r3d"), (), read_deltavision, is_deltavision),
-    Format("MRC", (".mrc", ".mrcs"), (), read_mrc, is_mrc),
-    Format("TIFF", (".tif", ".tiff", ".btf", ".lsm"), (b"II", b"MM"), read_tiff),
+    Format("MRC", (".mrc", ".mrcs", ".st", ".ali", ".rec", ".map"), (), read_mrc, is_mrc),
+    Format("TIFF", (".tif", ".tiff", ".btf", ".tf8", ".lsm", ".stk"), (b"II", b"MM"), read_tiff),
     Format("CZI", (".czi",), (b"ZISRAWFILE",), read_czi),
     Format("ND2", (".nd2",), (b"\xda\xce\xbe\x0a", b"\0\0\0\x0cjP  "), read_nd2),
     Format("LIF", (".lif",), (b"\x70\0\0\0",), read_lif),
+    Format("Imaris", (".ims",), (b"\x89HDF",), read_imaris),
+    Format("OIB", (".oib",), (b"\xd0\xcf\x11\xe0",), read_oib),
+    Format("OIF", (".oif",), (b"\xff\xfe[\0", b"[Acquisition Parameters"), read_oif),
     Format("PNG", (".png",), (b"\x89P",), read_png),
     Format("JPEG", (".jpg", ".jpeg"), (b"\xff\xd8",), read_jpeg),
     Format("NumPy", (".npy",), (b"\x93N",), read_npy),
@@ -49,7 +54,7 @@ SUFFIXES = tuple(suffix for kind in FORMATS for suffix in kind.suffixes)
 
 def is_image_file(path: Path) -> bool:
     """Say whether `read_images` is meant for a file, a zarr folder or a folder of planes."""
-    if is_single_image(path):
+    if is_single_image(path) or oif_of(path):
         return True
     try:
         return path.is_dir() and bool(series_among(_files_in(path)))
@@ -58,13 +63,13 @@ def is_image_file(path: Path) -> bool:
 
 
 def is_single_image(path: Path) -> bool:
-    """Say whether something in a folder is an image, and no hidden or stray file."""
-    named = path.suffix.lower() in SUFFIXES and path.is_file()
+    """Say whether something in a folder is an image, and not hidden or part of another image."""
+    named = path.suffix.lower() in SUFFIXES and path.is_file() and not why_not_read(path)
     return not path.name.startswith(".") and (named or is_zarr(path))
 
 
 def read_images(path: Path) -> list[ImageFile]:
-    """Give every scene of a file, or every stack of a folder. Large ones are opened, not read."""
+    """Open every scene of a file, or every stack of a folder. Large ones are read lazily."""
     with named_failures():
         images = _reader(path)(path.absolute())
     if not images:
@@ -73,25 +78,35 @@ def read_images(path: Path) -> list[ImageFile]:
 
 
 def read_image(path: Path) -> ImageFile:
-    """Give the first image of a file."""
+    """Open the first image of a file."""
     return read_images(path)[0]
 
 
 def _reader(path: Path) -> Callable[[Path], list[ImageFile]]:
-    """The content decides a file's kind, not its name."""
+    """Choose the reader by the file's content, not by its name."""
     if is_zarr(path):
         return read_zarr
+    if oif := oif_of(path):
+        return lambda _: read_oif(oif.absolute())
     if path.is_dir():
         return _read_folder
     with path.open("rb") as file:
         start = file.read(HEADER_BYTES)
-    for kind in FORMATS if path.suffix.lower() not in PREVIEWS else ():
+    suffix = path.suffix.lower()
+    if suffix == ".ims" and start.startswith((b"II*\0", b"MM\0*")):  # its first page is a preview
+        raise InputError(OLD_IMARIS)
+    for kind in FORMATS if suffix not in LOOKALIKES else ():
         if start.startswith(kind.signatures) or (kind.recognises and kind.recognises(start)):
             return kind.read
     if reason := why_not_read(path):
         raise InputError(reason)
     if any(signature.startswith(start) for kind in FORMATS for signature in kind.signatures):
         raise cut_short()
+    if named := next((kind.name for kind in FORMATS if suffix in kind.suffixes), None):
+        raise InputError(
+            f"It is not a readable {named} file: it is damaged, or of another kind. Copy it again, "
+            "or save it as TIFF."
+        )
     *others, last = (kind.name for kind in FORMATS)
     raise InputError(f"It is not a {', '.join(others)} or {last} image. Save it as one.")
 

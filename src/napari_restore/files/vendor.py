@@ -1,4 +1,4 @@
-"""What the readers of the microscope makers' formats share."""
+"""Axis order, calibration and optics, shared by the readers of microscope makers' formats."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -31,7 +31,7 @@ def hyperstack_axes(sizes: Mapping[str, int]) -> str:
 def vendor_image(
     path: Path, data: LazyArray, acquisition: Acquisition, notes: Sequence[str] = ()
 ) -> ImageFile:
-    """Finish an image whose lengths are in micrometres, and whose unknown steps are 0."""
+    """Build an image from a record with lengths in micrometres, and 0 for unknown steps."""
     check_claim(path, data.shape, data.dtype.itemsize)
     axes = acquisition.axes or ""
     spacing = {a: step for a, step in acquisition.spacing.items() if a in axes and positive(step)}
@@ -52,7 +52,7 @@ def vendor_image(
 
 
 def positive(value: Any) -> float | None:
-    """Give a measured quantity. Files write nothing, 0 or -1 for one that is not known."""
+    """Parse a positive number, or return None. Files write nothing, 0 or -1 for "unknown"."""
     try:
         number = float(value)
     except (TypeError, ValueError):
@@ -61,14 +61,14 @@ def positive(value: Any) -> float | None:
 
 
 def mean_interval(times: Sequence[float]) -> float:
-    """Give the mean step between time stamps, 0 if there are too few."""
+    """Return the mean step between time stamps, 0 if there are too few."""
     return (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else 0.0
 
 
 def airy_units(
     diameter: float | None, magnification: float | None, na: float | None, emission: float | None
 ) -> float | None:
-    """Convert a pinhole's diameter from micrometres, if all is known. The emission is in nm."""
+    """Convert a pinhole's diameter from micrometres to Airy units. The emission is in nm."""
     if not (diameter and magnification and na and emission):
         return None
     airy_disc = AIRY_DIAMETER * emission / 1000 / na  # in the sample, in micrometres
