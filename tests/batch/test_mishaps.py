@@ -151,3 +151,23 @@ def test_a_mask_over_most_of_the_image_gets_a_note(held):
         for mask in (damaged, ~damaged)
     ]
     assert "invert" not in notes[0] and "marks 95% of the image" in notes[1]
+
+
+@pytest.mark.parametrize(
+    "code, remedy",
+    [(errno.EACCES, "read-only"), (errno.EROFS, "read-only"), (errno.ENOSPC, "Make room")],
+)
+def test_the_remedy_fits_the_reason_that_nothing_can_be_written(code, remedy, monkeypatch):
+    def refuse(path, *_, **__):
+        raise OSError(code, os.strerror(code), str(path))
+
+    opened = Path.open
+    monkeypatch.setattr(tifffile, "imwrite", refuse)
+    monkeypatch.setattr(
+        Path,
+        "open",
+        lambda path, *a, **k: (refuse if a[:1] == ("w",) else opened)(path, *a, **k),
+    )
+    done = run_batch([Path("a.npy")], Path("out"), FileJob(JOB.recipe, Options(unchecked=True)))
+    assert remedy in done.failures[0]
+    assert remedy in done.summary()

@@ -26,7 +26,7 @@ class Clock:
         self._ended, self._worked = self._ended + share, self._worked + share * worked
 
     def seconds_left(self) -> float:
-        """Give the time that remains at the pace of the images that have ended, or else 0."""
+        """Estimate the time that remains at the pace of the images that have ended, or else 0."""
         return self._left(0.0) if self._worked else 0.0
 
     def checkpoint(self, stage: str = "") -> None:
@@ -35,7 +35,7 @@ class Clock:
             raise Stopped
 
     def following(self, title: str, share: float) -> Callback:
-        """Give the callback for one image."""
+        """Make the callback for one image."""
 
         def report(progress: Progress) -> bool:
             part, stage = share * progress.fraction, title

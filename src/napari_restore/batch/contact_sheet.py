@@ -36,7 +36,7 @@ LEGEND = (
 )
 TABLE_STYLE = Markup("th, td { text-align: left; padding: .1em 1.5em .1em 0 }")
 TABLE_LEGEND = (
-    "The light that planted objects keep, and the noise that is left: the mean and the standard "
+    "The signal that planted objects keep, and the noise that is left: the mean and the standard "
     "deviation over the images."
 )
 
@@ -140,7 +140,7 @@ def _result(image: ImageFile, output: Path, axes: str, row: Row) -> list[Markup]
 
 
 def _restored(output: Path, layout: Layout) -> tuple[ImageFile, str]:
-    """Open the output, and give the axes under which its middle plane is the input's."""
+    """Open the output, and return the axes under which its middle plane is the input's."""
     series = read_images(output)
     restored = series[len(series) // 2]  # a TIFF holds each position as a series
     if tuple(restored.data.shape) == layout.shape:

@@ -37,7 +37,7 @@ def was_made_from(document: dict[str, Any], path: Path, job: FileJob) -> bool:
 
 
 def judge_by_date(inputs: list[Path], output: Path) -> str:
-    """Let the dates speak for what the fingerprint left out. Gives a note, or refuses."""
+    """Compare dates where the fingerprint is incomplete. Returns a note, or refuses."""
     first, *others = inputs
     if not others and first.is_file() and first.stat().st_size <= 2 * END_BYTES:
         return ""  # its two ends are all of it

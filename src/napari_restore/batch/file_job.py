@@ -113,6 +113,7 @@ class FileJob:
         self,
         image: ImageFile,
         output: Path,
+        table_stem: Path,
         origin: dict[str, Any],
         executor: Executor,
         callback: Callback | None,
@@ -120,7 +121,7 @@ class FileJob:
         keep: Callable[[dict[str, Any]], None] = lambda row: None,
         checker: Checker = check_always,
     ) -> dict[str, Any]:
-        """Write the output, and give its row of the report.
+        """Write the output, and return its row of the report.
 
         ``origin`` goes into the file. If ``last_check`` raises, the finished file is dropped.
         ``keep`` gets the row before the output takes its name.
@@ -153,7 +154,7 @@ class FileJob:
             replace(run, stage="Writing", share=(1.0, 1.0)).checkpoint()
             last_check()
             # A finished output is not done again, so all that belongs to it is stored first.
-            _write_tables(plan, output)
+            _write_tables(plan, table_stem)
             said = dict.fromkeys((*self.notes, *run.notes, *found.notes))
             notes = (*image.notes, *with_channel_names(said, image.acquisition))
             notes += tuple(output_notes(output, image, dtype))
@@ -168,10 +169,11 @@ class FileJob:
         return row
 
     def write_tables_again(
-        self, image: ImageFile, output: Path, executor: Executor, callback: Callback | None
+        self, image: ImageFile, table_stem: Path, executor: Executor, callback: Callback | None
     ) -> None:
         """Measure an image whose output is there, but not its tables."""
-        _write_tables(self._planned(self.source(image), Run(Monitor(callback)), executor), output)
+        plan = self._planned(self.source(image), Run(Monitor(callback)), executor)
+        _write_tables(plan, table_stem)
 
     def _planned(self, source: Source, run: Run, executor: Executor) -> Plan:
         """Plan a small image on a worker, or a folder of them would wait for this machine."""
@@ -210,11 +212,11 @@ class FileJob:
         return source
 
 
-def table_path(output: Path, name: str) -> Path:
+def table_path(stem: Path, name: str) -> Path:
     """Return the file that holds one of an output's tables."""
-    return output.with_suffix(f".{name}.csv")
+    return stem.with_name(f"{stem.name}.{name}.csv")
 
 
-def _write_tables(plan: Plan, output: Path) -> None:
+def _write_tables(plan: Plan, stem: Path) -> None:
     for name, columns in plan.tables.items():
-        write_columns(table_path(output, name), columns)
+        write_columns(table_path(stem, name), columns)

@@ -22,7 +22,7 @@ SYSTEM_FILES = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
 def document_of(output: Path) -> dict[str, Any]:
-    """Give the recipe that an output carries, as plain data; nothing for any other file."""
+    """Read the recipe that an output carries, as plain data; nothing for any other file."""
     with suppress(Exception):  # each format fails in its own way on a foreign or damaged file
         if output.suffix in (".tif", ".zarr"):
             document = dict(read_document(output))
@@ -39,7 +39,7 @@ def carries_recipe(path: Path) -> bool:
 
 
 def origin_of(output: Path) -> dict[str, Any]:
-    """Give the name and the fingerprints that an output carries."""
+    """Read the name and the fingerprints that an output carries."""
     return dict(document_of(output).get("source", {}))
 
 
@@ -62,7 +62,7 @@ def fingerprint_of_input(paths: Sequence[Path], checkpoint: Callable[[], None]) 
 
 
 def sizes_and_dates(paths: Sequence[Path]) -> int:
-    """Give a number that changes when files are written to. It holds within one run only."""
+    """Compute a number that changes when files are written to. It holds within one run only."""
     statuses = (path.stat() for _, path in _files(paths))
     return hash(tuple((status.st_size, status.st_mtime_ns) for status in statuses))
 
@@ -92,7 +92,7 @@ def is_system_file(path: Path) -> bool:
 
 
 def _files(paths: Sequence[Path], within: str = "") -> Iterator[tuple[str, Path]]:
-    """Give each file with its name, in an order that is the same on every system."""
+    """List each file with its name, in an order that is the same on every system."""
     for path in sorted(paths, key=lambda path: path.name):
         name = f"{within}/{path.name}"
         if path.is_dir():

@@ -72,7 +72,7 @@ class Helpers:
 
     @contextmanager
     def lent(self) -> Iterator[Executor]:
-        """Give an idle helper for one image, or else this process."""
+        """Lend an idle helper for one image, or else this process."""
         with self._lock:
             if self._all is None and self._clock.seconds_left() > WORTH_STARTING:
                 self._start()

@@ -1,6 +1,7 @@
 """The names of a batch's outputs, chosen so that none replaces an input or another output."""
 
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -11,7 +12,11 @@ from ..files.series import Series
 
 ENDINGS = {"tif": ".tif", "zarr": ".zarr", "ome-tiff": ".ome.tif", "ome-zarr": ".ome.zarr"}
 # A microscope's file often lies beside its export of the same stem, which keeps the plain name.
-MICROSCOPE_SUFFIXES = (".czi", ".nd2", ".lif", ".lsm", ".dv", ".r3d", ".mrc")
+# IMOD's tilt series and tomogram share a stem too.
+MICROSCOPE_SUFFIXES = (
+    ".czi", ".nd2", ".lif", ".lsm", ".dv", ".r3d", ".ims", ".oib", ".oif", ".stk",
+    ".mrc", ".mrcs", ".st", ".ali", ".rec", ".map",
+)  # fmt: skip
 
 
 class OutputNames:
@@ -31,11 +36,10 @@ class OutputNames:
         self._folders, self._ending = images, ENDINGS[file_format]
         self._inputs: set[object] = set()
         self._owners: dict[str, Path] = {}
-        self._exports = {
-            _folded(folder / self._stems.get(path, path.stem))
-            for path, folder in images.items()
-            if path.suffix.lower() not in MICROSCOPE_SUFFIXES
-        }
+        self._suffixes: dict[str, set[str]] = defaultdict(set)  # of the inputs with each stem
+        for path, folder in images.items():
+            stem = self._stems.get(path, path.stem)
+            self._suffixes[_folded(folder / stem)].add(path.suffix.lower())
         self.protect(images)
         self.protect(file for series in stacks.values() for file in series.files)
         for path, folder in images.items():
@@ -48,9 +52,10 @@ class OutputNames:
             self.check(output)
 
     def of(self, path: Path, scene: int = 1) -> Path:
-        """Give the output of a file's scene, counted from 1."""
+        """Name the output of a file's scene, counted from 1."""
         stem, folder = self._stems.get(path, path.stem), self._folders[path]
-        if path.suffix.lower() in MICROSCOPE_SUFFIXES and _folded(folder / stem) in self._exports:
+        is_shared = len(self._suffixes[_folded(folder / stem)]) > 1
+        if is_shared and path.suffix.lower() in MICROSCOPE_SUFFIXES:
             stem += f"_{path.suffix[1:]}"
         if self._ending.startswith(".ome") and stem.lower().endswith(".ome"):
             stem = Path(stem).stem
@@ -60,6 +65,14 @@ class OutputNames:
             while _folded(folder / f"{stem}{self._ending}") in self._owners:
                 stem += "_scene"
         return folder / f"{stem}{self._ending}"
+
+    def table_stem(self, output: Path) -> Path:
+        """Return what the names of an output's tables start with: a, for a.tif or a.ome.tif."""
+        stem = output.with_suffix("")
+        plain = stem.with_suffix(output.suffix)
+        if stem.suffix.lower() == ".ome" and _folded(plain) not in self._owners:
+            return stem.with_suffix("")
+        return stem  # a.ome.tif leaves the short name to an a.tif beside it
 
     def protect(self, inputs: Iterable[Path]) -> None:
         """Add files that no output may replace."""
@@ -76,7 +89,7 @@ def _overwrites_input(output: Path) -> InputError:
 
 
 def _folded(path: Path) -> str:
-    """Give a name as the disks of macOS and Windows compare it."""
+    """Normalize a name as the disks of macOS and Windows compare it."""
     return unicodedata.normalize("NFC", str(path)).casefold()
 
 

@@ -31,7 +31,7 @@ class Remote(Executor, ABC):
 
     @abstractmethod
     def _replies(self, work: Callable[[Item, Run], Any], items: Sequence[Item]) -> Iterator[Reply]:
-        """Give what `reply_to` gives for each item, in order."""
+        """Return what `reply_to` gives for each item, in order."""
 
 
 def reply_to(work: Callable[[Item, Run], Any], item: Item) -> Reply:

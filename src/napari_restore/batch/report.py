@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.notes import Caution, Note
+from ..files.atomic import remedy_for
 from ..files.tables import read_table, write_table
 from .figures import CHECKED, FIGURES, OF_CHANNEL, STANDS_OUT, with_outliers
 from .like_images import LIKE
@@ -77,7 +78,7 @@ class Report:
         return not (self.failures or self.unsaved or self.sheet_unsaved)
 
     def with_earlier_notes(self) -> list[Row]:
-        """Give the rows, with what the table says of the images that were already done."""
+        """Return the rows, with what the table says of the images that were already done."""
         # By output, since the same input may have been given by another path.
         earlier = {
             row.get("output"): {k: v for k, v in row.items() if k in OUTCOME or OF_CHANNEL.match(k)}
@@ -100,7 +101,7 @@ class Report:
                     path.unlink(missing_ok=True)
             self.unsaved = ""
         except OSError as error:
-            self.unsaved = error.strerror or str(error)
+            self.unsaved = not_written(error)
 
     def sum_up(self) -> None:
         """Save the table, find the images with warnings, and compare the subfolders."""
@@ -117,7 +118,7 @@ class Report:
             else:
                 path.unlink(missing_ok=True)  # it would describe another run
         except OSError as error:
-            self.unsaved = error.strerror or str(error)
+            self.unsaved = not_written(error)
 
     def set_aside(self, row: Row) -> None:
         """Store a row before its output takes its name, so that a killed run loses no warning."""
@@ -173,18 +174,17 @@ class Report:
             text += f"; unlike the rest: {first_few(odd)}"
         text += "".join(f". {caution.removesuffix('.')}" for caution in self.cautions)
         if self.unsaved:
-            return (
-                f"{text}. The report {self.path} could not be written ({self.unsaved}). Make "
-                "room on the disk, or close the program that has it open."
-            )
+            return f"{text}. The report {self.path} {self.unsaved}"
         text += f". The report is {self.path}." if with_paths else "."
         if self.sheet_unsaved:
-            return (
-                f"{text} {self.contact_sheet} could not be written ({self.sheet_unsaved}). Make "
-                "room for it, and run again."
-            )
+            return f"{text} {self.contact_sheet} {self.sheet_unsaved}"
         shows_sheet = with_paths and self.contact_sheet
         return f"{text} For pictures, open {self.contact_sheet}." if shows_sheet else text
+
+
+def not_written(error: OSError) -> str:
+    """Word the cause and the remedy, to follow the name of a file."""
+    return f"could not be written ({error.strerror or error}). {remedy_for(error)}"
 
 
 def cautions_of(row: Row) -> list[Caution]:

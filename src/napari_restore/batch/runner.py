@@ -1,5 +1,6 @@
 """Restoring files and folders. The Batch dock and `napari-restore run` both come here."""
 
+import errno
 import math
 import threading
 import time
@@ -28,12 +29,24 @@ from .helpers import Helpers
 from .like_images import LikeImages
 from .listing import Listing
 from .naming import OutputNames
-from .report import CONTACT_SHEET, DONE, FAILED, PASSED_OVER, REPORT, Report, Row, label
+from .report import (
+    CONTACT_SHEET,
+    DONE,
+    FAILED,
+    PASSED_OVER,
+    REPORT,
+    Report,
+    Row,
+    label,
+    not_written,
+)
 from .scene_task import SceneTask
 
 SMALL_IMAGE = 2**22  # values; such images go side by side, and a larger one gets all the threads
 SAVE_SECONDS = 5.0  # between savings of the report
 LONG_REPORT = 250  # rows. All are written each time, so a longer one is saved less often
+# Readers turn their own failures into InputError, so these come from writing.
+WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EACCES, errno.EPERM)
 
 
 def run_batch(
@@ -97,7 +110,7 @@ class _Batch:
         self.report.cautions = [note for note in job.notes if isinstance(note, Caution)]
 
     def calls(self) -> Iterator[_Call]:
-        """Give a call for each scene. A file is opened only once its turn has come."""
+        """Yield a call for each scene. A file is opened only once its turn has come."""
         for folder in {self._folder, *self._listing.images.values()}:
             clear_abandoned_drafts(folder)  # before the room on the disk is measured
         for number, path in enumerate(self._paths, 1):
@@ -132,7 +145,7 @@ class _Batch:
                 self.report, path, self._job.options.axes, self.clock.checkpoint, self._listing.read
             )
         except OSError as error:
-            self.report.sheet_unsaved = error.strerror or str(error)
+            self.report.sheet_unsaved = not_written(error)
 
     def end(self) -> None:
         """Stop what still runs, and write the report."""
@@ -155,12 +168,12 @@ class _Batch:
         state = sizes_and_dates(files) if len(files) > 1 else before
         content = fingerprint_of_input(files, checkpoint)
         origin = {"name": path.name, "content": content, "settings": self._settings}
-        return [
-            SceneTask(
-                self._job, image, files, state, origin | {"scene": k}, self._names.of(path, k)
-            )
-            for k, image in enumerate(images, 1)
-        ]
+        tasks = []
+        for scene, image in enumerate(images, 1):
+            output, own = self._names.of(path, scene), origin | {"scene": scene}
+            stem = self._names.table_stem(output)
+            tasks.append(SceneTask(self._job, image, files, state, own, output, stem))
+        return tasks
 
     def _restore(
         self, task: SceneTask, row: Row, place: str, share: float, executor: Executor
@@ -179,6 +192,8 @@ class _Batch:
             raise
         except Exception as error:  # a broken chunk, a full disk, a lost cluster: the rest go on
             outcome = _failure(error)
+            if isinstance(error, OSError) and error.errno in WRITE_ERRORS:
+                outcome["notes"] = f"Its result {not_written(error)}"
             self.report.take_back(row)
         self._record(row | outcome, share)
 

@@ -27,6 +27,7 @@ class SceneTask:
     sizes_and_dates: int
     origin: dict[str, Any]  # goes into the output
     output: Path
+    table_stem: Path
 
     def run(
         self, executor: Executor, callback: Callback, keep: Callable[[Row], None], checker: Checker
@@ -37,14 +38,14 @@ class SceneTask:
         """
         if (already := self._already_done()) is not None:
             tables = origin_of(self.output).get("tables", ())
-            if not all(table_path(self.output, name).exists() for name in tables):
-                self.job.write_tables_again(self.image, self.output, executor, callback)
+            if not all(table_path(self.table_stem, name).exists() for name in tables):
+                self.job.write_tables_again(self.image, self.table_stem, executor, callback)
             return already
         started = time.perf_counter()
         self.output.parent.mkdir(parents=True, exist_ok=True)
         details = self.job.run(
-            self.image, self.output, self.origin, executor, callback, self._check_again,
-            lambda own: keep({"status": DONE, **own}), checker,
+            self.image, self.output, self.table_stem, self.origin, executor, callback,
+            self._check_again, lambda own: keep({"status": DONE, **own}), checker,
         )  # fmt: skip
         return {"status": DONE, "seconds": round(time.perf_counter() - started, 2), **details}
 

@@ -17,11 +17,13 @@ from ..core.notes import Caution, Note
 from .figures import FIGURES, by_channel
 
 FALSE_ALARMS = 0.05  # the chance of a warning, in a batch whose folders are treated alike
-MIN_BIAS = 0.05  # of the light; a smaller difference may be certain, but matters little
+MIN_BIAS = (
+    0.05  # of the signal; a smaller difference may be certain, but matters little
+)
 MIN_SPREAD = 0.01  # the figures are rounded to that
 BIASED = "That would bias a comparison. Measure brightness in the raw images, or lower Strength."
 UNCLEAR = "With so few images, or such varied ones, that may be chance."
-ALIKE = f"On average, objects keep the same light in each subfolder, to within {MIN_BIAS:.0%}."
+ALIKE = f"On average, objects keep the same signal in each subfolder, to within {MIN_BIAS:.0%}."
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ def groups_in(rows: Sequence[Mapping[str, Any]]) -> list[Group]:
 
 
 def verdicts(groups: Sequence[Group]) -> list[Note]:
-    """Warn of each channel in which objects keep more light in one folder than in another.
+    """Warn of each channel in which objects keep more signal in one folder than in another.
 
     Student's t test takes its error from the spread between the images within the folders, and
     Bonferroni's correction allows for the number of comparisons.
@@ -86,7 +88,7 @@ def verdicts(groups: Sequence[Group]) -> list[Note]:
             low, high, _ = max(certain or large, key=lambda pair: pair[1].mean - pair[0].mean)
             (biased if certain else unclear).append(
                 f"{channel}{': ' * bool(channel)}{OBJECTS[low.figure].capitalize()} keep "
-                f"{high.mean:.0%} of their light in {high.folder}, but {low.mean:.0%} in "
+                f"{high.mean:.0%} of their signal in {high.folder}, but {low.mean:.0%} in "
                 f"{low.folder}."
             )
     notes: list[Note] = [Caution(" ".join([*biased, BIASED]), "unequal_treatment")] * bool(biased)

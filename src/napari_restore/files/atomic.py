@@ -35,7 +35,7 @@ _spare_tables: dict[Path, Path] = {}
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """Give a hidden name to write a file or folder under; it takes the real name on success.
+    """Yield a temporary name to write a file or folder under; it takes the real name on success.
 
     If the name cannot be taken, what had it stays, and the OSError says where the new one is.
     """
@@ -75,6 +75,19 @@ def clear_abandoned_drafts(folder: Path) -> None:
                 _remove(draft)
 
 
+def remedy_for(error: OSError) -> str:
+    """Say what the user can do about a file that could not be written."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return "Make room on the disk, or choose another folder."
+    # No other program has a new draft open, so it is the folder that refuses it.
+    is_draft = DRAFT.search(str(error.filename)) is not None
+    if error.errno == errno.EROFS or (is_draft and isinstance(error, PermissionError)):
+        return "The folder is read-only. Choose one that you may write to."
+    if error.errno in REFUSALS:
+        return "Close any program that has it open, or choose a folder that you may write to."
+    return "Check that the disk is connected, or choose another folder."
+
+
 def is_same_file(first: Path, second: Path) -> bool:
     """Compare files, not names: a.tif and a.TIF may be one file, and so may two links."""
     try:
@@ -84,7 +97,7 @@ def is_same_file(first: Path, second: Path) -> bool:
 
 
 def last_change(path: Path) -> float:
-    """Give the time at which a file, or anything in a folder, was last written."""
+    """Return the time at which a file, or anything in a folder, was last written."""
     return max(part.stat().st_mtime for part in (path, *path.rglob("*")))
 
 
@@ -117,7 +130,7 @@ def _rename(source: Path, target: Path) -> None:
 
 
 def _put_back(draft: Path, path: Path) -> None:
-    """Give the name back to the folder that was moved out of a draft's way."""
+    """Restore the name of the folder that was moved out of a draft's way."""
     if (old := draft.with_suffix(".replaced")).exists() and not path.exists():
         _rename(old, path)
 
@@ -142,7 +155,7 @@ def _rescue(draft: Path, path: Path, error: OSError) -> str:
 
 
 def _set_aside(draft: Path, path: Path) -> Path:
-    """Give a finished draft a free, visible name. The ending stays, since it tells the format."""
+    """Move a finished draft to a free, visible name, with the ending that tells its format."""
     legal = re.sub(r"[^\w .-]", "_", path.name)[-60:]  # the name itself may have been the trouble
     names = (path.with_name(f"new{number}_{legal}") for number in itertools.count(1))
     free = _spare_tables.get(path) or next(name for name in names if not os.path.lexists(name))
@@ -153,7 +166,7 @@ def _set_aside(draft: Path, path: Path) -> Path:
 
 
 def _recover(marker: Path) -> None:
-    """Bring to light the finished versions that a run left under hidden names."""
+    """Recover the finished versions that a run left under hidden names."""
     draft = marker.with_suffix(".partial")
     path = marker.with_name(Path(os.fsdecode(marker.read_bytes())).name or "result")
     _put_back(draft, path)

@@ -35,7 +35,7 @@ def _is_formula(text: str) -> bool:
 
 
 def read_table(path: Path) -> list[dict[str, Any]]:
-    """Give the rows of a table that `write_table` made; none if there is no such file."""
+    """Read the rows of a table that `write_table` made; none if there is no such file."""
     if not path.is_file():
         return []
     with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:

@@ -43,7 +43,7 @@ def writer(
     document: dict[str, Any] | None,
     plain_zarr: bool = False,
 ) -> Iterator[Write]:
-    """Give a function that stores values at an index. The file appears only once all went well.
+    """Yield a function that stores values at an index. The file appears only once all went well.
 
     ``plain_zarr`` asks for a bare array, even under a name that ends in .ome.zarr.
     """
@@ -73,7 +73,7 @@ def output_notes(path: Path, like: ImageFile, dtype: np.dtype[Any]) -> tuple[str
 def write_image(
     path: Path, image: ImageFile, dtype: np.dtype[Any], document: dict[str, Any] | None
 ) -> tuple[str, ...]:
-    """Save an image plane by plane, and give notes for the user."""
+    """Save an image plane by plane, and return notes for the user."""
     if path.suffix.lower() in PICTURE_SUFFIXES:
         return write_picture(path, image)
     dtype = np.dtype(np.uint8 if np.dtype(dtype).kind == "b" else dtype)

@@ -1,4 +1,4 @@
-"""TIFF files: plain, ImageJ, OME, Micro-Manager, Zeiss LSM and ScanImage."""
+"""TIFF files: plain, ImageJ, OME, Micro-Manager, MetaMorph, Zeiss LSM and ScanImage."""
 
 from .private_tags import stored_text
 from .reading import read_tiff

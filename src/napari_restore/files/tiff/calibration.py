@@ -13,7 +13,7 @@ NO_UNIT = ("", "pixel", "pixels", "reference frame")
 def converted_steps(
     stated: Mapping[str, tuple[Any, str]],
 ) -> tuple[dict[str, float], str, list[str]]:
-    """Give steps, their unit and notes, from each axis's value and unit. X comes first."""
+    """Convert each axis's value and unit to steps, their unit and notes. X comes first."""
     given = {a: (step, unit) for a, (value, unit) in stated.items() if (step := _size(value))}
     first = next((unit for axis, (_, unit) in given.items() if axis != "T"), "")
     is_length = micrometres(first) is not None

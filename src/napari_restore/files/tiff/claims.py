@@ -35,7 +35,7 @@ def check_index(tiff: Any) -> None:
 
 
 def _claimed_pages(pixels: Element, page_size: int) -> int:
-    """Give the length of tifffile's list, which any of three claims can stretch."""
+    """Predict the length of tifffile's list, which any of three claims can stretch."""
     runs = [
         int(run.get("PlaneCount", run.get("NumPlanes", 1))) for run in pixels.findall("TiffData")
     ]

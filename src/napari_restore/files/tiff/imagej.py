@@ -13,7 +13,7 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ..colours import GREYS, colours_of, lookup_table
 from .calibration import converted_steps
-from .pages import HYPERSTACK, Pages
+from .pages import HYPERSTACK, PageLayout
 from .private_tags import DETAILS_TAG
 
 COLORMAP_TAG = 320
@@ -34,7 +34,7 @@ LONGEST_INFO = 2**20  # letters; a longer recipe is mostly packed images, which 
 
 
 def calibration_function(fields: Mapping[str, Any]) -> Callable[[Array], Array] | None:
-    """Give the function from stored values to those that ImageJ shows, if there is one."""
+    """Build the function from stored values to those that ImageJ shows, if there is one."""
     curve = fields.get("cf", NO_CURVE)
     if curve == NO_CURVE:
         return None
@@ -123,7 +123,7 @@ def _channels(fields: Mapping[str, Any], labels: list[str], count: int) -> tuple
     return tuple(channels)
 
 
-def can_hold(pages: Pages, dtype: np.dtype[Any]) -> bool:
+def can_hold(pages: PageLayout, dtype: np.dtype[Any]) -> bool:
     """Say whether ImageJ has a hyperstack of this kind."""
     if "S" in pages.roles:
         is_rgb = pages.plane_axes == "YXS" and pages.length("S") == 3 and dtype == np.uint8
@@ -131,8 +131,8 @@ def can_hold(pages: Pages, dtype: np.dtype[Any]) -> bool:
     return "*" not in pages.roles and dtype.char in "BHf"
 
 
-def header(pages: Pages, acquisition: Acquisition, recipe: str) -> tuple[str, list[Any]]:
-    """Give the description, and the tags that hold lookup tables, labels and Info."""
+def header(pages: PageLayout, acquisition: Acquisition, recipe: str) -> tuple[str, list[Any]]:
+    """Build the description, and the tags that hold lookup tables, labels and Info."""
     channels = [acquisition.channel(index) for index in range(pages.length("C"))]
     planes, is_grey = pages.length(HYPERSTACK), "S" not in pages.roles
     fields: dict[str, Any] = {"ImageJ": "1.11a", "images": planes}  # the version tifffile claims

@@ -36,7 +36,7 @@ def check_pages(tiff: Any, root: Element | None) -> None:
 
 
 def whole_time_points(series: Any) -> range | None:
-    """Give those to keep of an acquisition that was stopped, or None if no plane is absent.
+    """Find the complete time points of a stopped acquisition; None if no plane is absent.
 
     A plane that was never written is absent from a file that ends properly. One that was written
     and then lost is damage, for which the file is refused.
@@ -71,7 +71,7 @@ def whole_time_points(series: Any) -> range | None:
 
 
 def about_absent_planes(series: Any, times: range | None) -> tuple[str, ...]:
-    """Give a note if fewer planes were read than were to be acquired."""
+    """Write a note if fewer planes were read than were to be acquired."""
     if times is not None:
         return (
             "The acquisition seems to have been stopped early. Only its whole time points, "

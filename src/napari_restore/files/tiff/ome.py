@@ -16,7 +16,7 @@ from ..techniques import technique_in
 from ..units import micrometres, seconds
 from ..vendor import positive
 from .calibration import converted_steps
-from .pages import HYPERSTACK, Pages
+from .pages import HYPERSTACK, PageLayout
 
 SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 TYPES = {"float32": "float", "float64": "double"} | {
@@ -37,7 +37,7 @@ NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def parsed(xml: str) -> Element:
-    """Give the document without namespaces, which differ between versions of the schema."""
+    """Parse the XML without namespaces, which differ between versions of the schema."""
     root = fromstring(xml)
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
@@ -54,7 +54,7 @@ def other_files(root: Element) -> set[str]:
 
 
 def images_with_planes(root: Element) -> list[Element]:
-    """Give the Image elements whose pixels are in TIFF pages."""
+    """Find the Image elements whose pixels are in TIFF pages."""
     return [image for image in root.findall("Image") if image.find(".//TiffData") is not None]
 
 
@@ -95,7 +95,7 @@ def read_record(root: Element, image: Element, axes: str) -> tuple[Acquisition, 
 
 
 def _interval_of_planes(image: Element) -> float | None:
-    """Give the mean time in seconds between the visits to one slice of one channel."""
+    """Compute the mean time in seconds between the visits to one slice of one channel."""
     visits: dict[tuple[str, str], dict[int, float]] = {}
     for plane in image.iter("Plane"):
         try:
@@ -124,7 +124,7 @@ def plane_key(fields: Mapping[str, Any]) -> str:
 
 
 def _length(fields: Mapping[str, str], key: str, usual_unit: str) -> float | None:
-    """Give a length in the unit that OME assumes for it."""
+    """Convert a length to the unit that OME assumes for it."""
     value, own = positive(fields.get(key)), micrometres(fields.get(f"{key}Unit", usual_unit))
     usual = micrometres(usual_unit)
     return value * (own / usual) if value and own and usual else None
@@ -149,8 +149,8 @@ def _channel(fields: Mapping[str, str], objective: Mapping[str, str]) -> Channel
     return Channel(name=fields.get("Name"), colours=colours, optics=optics)
 
 
-def header(pages: Pages, acquisition: Acquisition, dtype: np.dtype[Any], recipe: str) -> str:
-    """Give ASCII XML, with an Image for each position."""
+def header(pages: PageLayout, acquisition: Acquisition, dtype: np.dtype[Any], recipe: str) -> str:
+    """Build ASCII XML, with an Image for each position."""
     # A name from the content, so that the same run writes the same bytes.
     root = Element("OME", xmlns=SCHEMA, UUID=uuid.uuid5(uuid.NAMESPACE_OID, recipe).urn)
     optics = acquisition.channel(0).optics
@@ -170,7 +170,7 @@ def header(pages: Pages, acquisition: Acquisition, dtype: np.dtype[Any], recipe:
 
 
 def as_text(root: Element) -> str:
-    """Give a document in ASCII, as TIFF's tags must be."""
+    """Serialize a document in ASCII, as TIFF's tags must be."""
     xml = '<?xml version="1.0" encoding="UTF-8"?>' + tostring(root, encoding="unicode")
     return NOT_IN_XML.sub("", xml).encode("ascii", "xmlcharrefreplace").decode()
 
@@ -180,7 +180,7 @@ def _add(parent: Element, tag: str, **fields: Any) -> Element:
 
 
 def _add_pixels(
-    image: Element, number: int, pages: Pages, acquisition: Acquisition, dtype: np.dtype[Any]
+    image: Element, number: int, pages: PageLayout, acquisition: Acquisition, dtype: np.dtype[Any]
 ) -> None:
     fields: dict[str, Any] = {f"Size{axis}": pages.length(axis) for axis in "XYZT"}
     for axis in "XYZ":

@@ -11,7 +11,7 @@ HYPERSTACK = "TZC"  # ImageJ's order of pages, slowest first
 
 
 @dataclass(frozen=True)
-class Pages:
+class PageLayout:
     """Each axis is T, Z, C, Y, X or S, or else it counts separate images (*), or is dropped (1)."""
 
     shape: tuple[int, ...]
@@ -19,8 +19,8 @@ class Pages:
     borrowed: dict[str, str]  # the true letter of an axis that is stored as T or Z
 
     @classmethod
-    def of(cls, shape: tuple[int, ...], axes: str) -> "Pages":
-        """Give each axis its role. Unknown ones borrow Z, then T, so the shape survives."""
+    def of(cls, shape: tuple[int, ...], axes: str) -> "PageLayout":
+        """Assign each axis a role. Unknown ones borrow Z, then T, so the shape survives."""
         roles = ["1" if n == 1 and a not in "YX" else a for a, n in zip(axes, shape, strict=True)]
         free, borrowed = [axis for axis in "TZ" if axis not in roles], {}
         for at, axis in reversed(list(enumerate(roles))):
@@ -32,7 +32,7 @@ class Pages:
         return cls(shape, "".join(roles), borrowed)
 
     def length(self, roles: str) -> int:
-        """Give the number of combinations of these axes."""
+        """Count the combinations of these axes."""
         return math.prod(n for a, n in zip(self.roles, self.shape, strict=True) if a in roles)
 
     @property

@@ -20,7 +20,7 @@ KEPT_EXTRAS = ("slice_labels", "composite_mode", "planes", XZ_SCAN)
 
 
 def stored_text(path: Path, largest: int) -> bytes:
-    """Give the recipe that an output file carries."""
+    """Read the recipe that an output file carries."""
     try:
         with quietly(), tifffile.TiffFile(path) as tiff:
             tag = tiff.pages.first.tags.get(RECIPE_TAG)
@@ -33,7 +33,7 @@ def stored_text(path: Path, largest: int) -> bytes:
 
 
 def details_text(acquisition: Acquisition, borrowed: Mapping[str, str]) -> str:
-    """Give JSON. ``borrowed`` holds the true letter of each axis that is stored as T or Z."""
+    """Build JSON. ``borrowed`` holds the true letter of each axis that is stored as T or Z."""
     details = {
         "borrowed": borrowed,
         "known_steps": sorted(acquisition.spacing),  # TIFF has a resolution even if none is known

@@ -10,7 +10,7 @@ import tifffile
 from tifffile import EXTRASAMPLE
 
 from ..image_file import IN_MEMORY, ImageFile, check_claim
-from . import imagej, lsm, ome, scanimage
+from . import imagej, lsm, metamorph, ome, scanimage
 from .file_set import file_set
 from .integrity import about_absent_planes, check_pages, quietly, whole_time_points
 from .lazy import cropped, lazy_series, stacked
@@ -49,7 +49,7 @@ def read_tiff(path: Path) -> list[ImageFile]:
 
 
 def _checked_times(holder: Path, series: Any) -> range | None:
-    """Refuse a series that cannot be read. Give the time points to keep, or None for all."""
+    """Refuse a series that cannot be read. Return the time points to keep, or None for all."""
     # Time points that were planned need not be there, so one alone must be plausible.
     one = [n for axis, n in zip(series.axes, series.shape, strict=True) if axis != "T"]
     check_claim(holder, one, series.dtype.itemsize)
@@ -72,6 +72,9 @@ def _described(tiff: Any, series: Any, data: Any, root: Element | None) -> Image
         acquisition, more = lsm.read_record(tiff.lsm_metadata, axes, series.shape), []
     else:
         acquisition, more = imagej.read_record(tiff, series, axes)
+        if not tiff.is_imagej:
+            acquisition, about_steps = metamorph.with_calibration(acquisition, tiff)
+            more += about_steps
     image = interpreted(ImageFile(data, replace(acquisition, alpha=alpha), (*notes, *more)), page)
     image = scanimage.arranged(image, page)
     return replace(image, acquisition=with_details(image.acquisition, tiff.pages.first))

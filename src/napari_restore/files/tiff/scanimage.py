@@ -49,7 +49,7 @@ def options(tiff: Any) -> dict[str, Any]:
 
 
 def arranged(image: ImageFile, page: Any) -> ImageFile:
-    """Give a ScanImage file's pages their axes and steps. Any other image is left as it is."""
+    """Assign axes and steps to a ScanImage file's pages. Any other image is left as it is."""
     if not page.is_scanimage or image.axes != "IYX":
         return image
     stated = dict(SETTING.findall(f"{page.software}\n{page.description}".replace("\r", "\n")))
@@ -107,5 +107,5 @@ def _scan(settings: dict[str, str], frames: int) -> Scan:
 
 
 def _count(text: str) -> int:
-    """Give 0 for a number that is absent or, as for a scan that runs until stopped, Inf."""
+    """Return 0 for a number that is absent or, as for a scan that runs until stopped, Inf."""
     return int(positive(text) or 0)

@@ -15,7 +15,7 @@ from ...core.arrays import Array
 from ...pipeline.axes import Layout
 from ..image_file import ImageFile
 from . import imagej, ome
-from .pages import HYPERSTACK, Pages
+from .pages import HYPERSTACK, PageLayout
 from .private_tags import DETAILS_TAG, RECIPE_TAG, details_text
 
 CLASSIC_BYTES = 3.9e9  # beyond this, BigTIFF, which ImageJ does not read
@@ -26,11 +26,11 @@ OME_ENDINGS = (".ome.tif", ".ome.tiff")
 def create_tiff(
     path: Path, name: str, like: ImageFile, dtype: np.dtype[Any], recipe: str
 ) -> Callable[[Any, Array], None]:
-    """Write all but the pixels, and give a function that stores values at an index.
+    """Write all but the pixels, and return a function that stores values at an index.
 
     ``name`` is what the file will be called in the end, and ``recipe`` may be empty.
     """
-    pages = Pages.of(tuple(like.data.shape), like.axes)
+    pages = PageLayout.of(tuple(like.data.shape), like.axes)
     stored = _stored_dtype(name, dtype).newbyteorder("<")
     descriptions, tags = _headers(name, pages, like, stored, recipe)
     tags += [(STAND_IN_TAG, "s", 0, text, True) for text in descriptions[1:]]
@@ -60,7 +60,7 @@ def create_tiff(
 
 def tiff_notes(name: str, like: ImageFile, dtype: np.dtype[Any]) -> tuple[str, ...]:
     """Say what would surprise someone who opens the file."""
-    pages, stored = Pages.of(tuple(like.data.shape), like.axes), _stored_dtype(name, dtype)
+    pages, stored = PageLayout.of(tuple(like.data.shape), like.axes), _stored_dtype(name, dtype)
     notes = []
     if stored != dtype.newbyteorder("="):
         notes.append(f"OME-TIFF has no {dtype.name} values, so they were saved as {stored.name}.")
@@ -94,18 +94,18 @@ def _stored_dtype(name: str, dtype: np.dtype[Any]) -> np.dtype[Any]:
     return dtype.newbyteorder("=")
 
 
-def _is_big(pages: Pages, dtype: np.dtype[Any]) -> bool:
+def _is_big(pages: PageLayout, dtype: np.dtype[Any]) -> bool:
     return math.prod(pages.shape) * dtype.itemsize > CLASSIC_BYTES
 
 
-def _is_hyperstack(pages: Pages, dtype: np.dtype[Any]) -> bool:
+def _is_hyperstack(pages: PageLayout, dtype: np.dtype[Any]) -> bool:
     return imagej.can_hold(pages, dtype) and not _is_big(pages, dtype)
 
 
 def _headers(
-    name: str, pages: Pages, like: ImageFile, dtype: np.dtype[Any], recipe: str
+    name: str, pages: PageLayout, like: ImageFile, dtype: np.dtype[Any], recipe: str
 ) -> tuple[list[str], list[Any]]:
-    """Give the file's descriptions, and the tags that go with them."""
+    """Build the file's descriptions, and the tags that go with them."""
     acquisition = like.acquisition
     if dtype.name not in ome.TYPES:
         return [_plain_header(pages, like)], []
@@ -119,8 +119,8 @@ def _headers(
     return [ome.header(pages, acquisition, dtype, recipe), description], tags
 
 
-def _plain_header(pages: Pages, like: ImageFile) -> str:
-    """Give tifffile's own description, for types that neither ImageJ nor OME has."""
+def _plain_header(pages: PageLayout, like: ImageFile) -> str:
+    """Build tifffile's own description, for types that neither ImageJ nor OME has."""
     roles = [role for role in "*" + HYPERSTACK + pages.plane_axes if role in pages.roles]
     steps = like.acquisition.spacing
     fields = {
@@ -133,7 +133,7 @@ def _plain_header(pages: Pages, like: ImageFile) -> str:
     return json.dumps({key: value for key, value in fields.items() if value})
 
 
-def _sample_options(pages: Pages, like: ImageFile) -> dict[str, Any]:
+def _sample_options(pages: PageLayout, like: ImageFile) -> dict[str, Any]:
     if "S" not in pages.roles:
         return {"photometric": "minisblack"}
     colours = Layout(pages.shape, like.axes, like.acquisition.alpha).colours
