@@ -28,7 +28,7 @@ from .report import FAILED, PASSED_OVER, Report, Row, cautions_of, label
 from .subfolders import Group
 
 THUMBNAIL = 384  # pixels
-MOST_CHANNELS = 8  # a spectral image may have hundreds
+MAX_CHANNELS = 8  # a spectral image may have hundreds
 LEGEND = (
     "Before, after and removed share one contrast. Removed is before minus after, red where light "
     "was taken away and blue where it was added. "
@@ -119,7 +119,7 @@ def _result(image: ImageFile, output: Path, axes: str, row: Row) -> list[Markup]
     restored, restored_axes = _restored(output, layout)
     count = layout.length("C")
     strips = []
-    for channel in range(min(count, MOST_CHANNELS)):
+    for channel in range(min(count, MAX_CHANNELS)):
         before = Excerpt.of(image.data, layout.axes, channel)
         after = Excerpt.of(restored.data, restored_axes, channel)
         colours = image.acquisition.channel(channel).colours
@@ -127,8 +127,8 @@ def _result(image: ImageFile, output: Path, axes: str, row: Row) -> list[Markup]
         name = image.acquisition.channel_name(channel) * (count > 1)
         caption = ", ".join(filter(None, [name, before.place]))
         strips.append(element("div", element("p", caption), markup.side_by_side(pictures)))
-    if count > MOST_CHANNELS:
-        strips.append(element("p", f"The first {MOST_CHANNELS} of {count} channels are shown."))
+    if count > MAX_CHANNELS:
+        strips.append(element("p", f"The first {MAX_CHANNELS} of {count} channels are shown."))
     found = validation_in(row)
     methods = _methods(output, _channel_names(image, count), found)
     kept = f"In a test, {for_methods(found)}." if found.kept else "What it keeps was not measured."

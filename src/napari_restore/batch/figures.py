@@ -15,7 +15,7 @@ from ..core.notes import listed
 FIGURES = ("noise_left", *OBJECTS)
 STANDS_OUT, CHECKED = "stands_out", "checked"
 UNLIKE = 0.2  # from the median: twice what a figure can be trusted to
-FEWEST_IMAGES = 3
+MIN_IMAGES = 3
 OF_CHANNEL = re.compile(r"channel_(\d+)_\w+")  # such as channel_1_name and channel_1_faint_spot
 
 
@@ -72,7 +72,7 @@ def with_outliers(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def _medians(images: Sequence[Mapping[str, float]]) -> dict[str, float]:
     columns = {name: [own[name] for own in images if name in own] for name in FIGURES}
-    return {name: median(own) for name, own in columns.items() if len(own) >= FEWEST_IMAGES}
+    return {name: median(own) for name, own in columns.items() if len(own) >= MIN_IMAGES}
 
 
 def _numbers(row: Mapping[str, Any], prefix: str = "") -> dict[str, float]:

@@ -12,7 +12,7 @@ from ...core.errors import InputError
 from .micromanager import indexed_planes
 
 # An acquisition that was stopped claims more than it holds. Listing this many takes 8 MB.
-MOST_ABSENT_PLANES = 10**6
+MAX_ABSENT_PLANES = 10**6
 
 
 def check_planes(root: Element, path: Path, members: Sequence[Path]) -> None:
@@ -21,7 +21,7 @@ def check_planes(root: Element, path: Path, members: Sequence[Path]) -> None:
         page_size = max(tiff.pages.first.size, 1)
     claimed = sum(_claimed_pages(pixels, page_size) for pixels in root.iter("Pixels"))
     absent, held = claimed, _held_pages(members or [path], page_size)
-    while absent > MOST_ABSENT_PLANES:  # pages are counted only as far as is needed
+    while absent > MAX_ABSENT_PLANES:  # pages are counted only as far as is needed
         if (count := next(held, None)) is None:
             raise _too_many(claimed)
         absent -= count
@@ -30,7 +30,7 @@ def check_planes(root: Element, path: Path, members: Sequence[Path]) -> None:
 def check_index(tiff: Any) -> None:
     """Refuse a Micro-Manager index whose few planes lie absurdly far apart."""
     claimed = indexed_planes(tiff)
-    if claimed - len(tiff.micromanager_metadata["IndexMap"]) > MOST_ABSENT_PLANES:
+    if claimed - len(tiff.micromanager_metadata["IndexMap"]) > MAX_ABSENT_PLANES:
         raise _too_many(claimed)
 
 
