@@ -117,7 +117,7 @@ WRITERS = {"a.ims": write_ims, "a [1].oif": write_oif}
 
 
 @pytest.mark.parametrize("name", WRITERS)
-def test_a_movie_is_read_lazily_in_another_process_with_its_calibration(tmp_path, name):
+def test_a_movie_is_read_lazily_after_pickling_with_its_calibration(tmp_path, name):
     image = pickle.loads(pickle.dumps(read_image(WRITERS[name](tmp_path / name))))
     assert isinstance(image.data, lazy.LazyArray)
     assert image.axes == "TZCYX"
@@ -180,11 +180,11 @@ def test_an_infrared_laser_means_two_photons_and_the_lens_names_its_immersion(tm
     assert optics == Optics(microscope="two_photon", na=1.05, immersion=1.333, excitation=920)
 
 
-@pytest.mark.parametrize(
-    "order, height, note", [("XCZ", 0.5, "XZ scan"), ("XCT", None, "line scan")]
-)
-def test_rows_that_are_not_along_y(tmp_path, order, height, note):
-    image = read_image(write_oif(tmp_path / "a.oif", {"s_C001.tif": MOVIE[0, 0, 0]}, order))
+@pytest.mark.parametrize("name", ["s_C001.tif", "s_C001{}001.tif"])
+@pytest.mark.parametrize("rows, height, note", [("Z", 0.5, "XZ scan"), ("T", None, "line scan")])
+def test_rows_that_are_not_along_y(tmp_path, name, rows, height, note):
+    planes = {name.format(rows): MOVIE[0, 0, 0]}
+    image = read_image(write_oif(tmp_path / "a.oif", planes, f"X{rows}C"))
     np.testing.assert_array_equal(image.data, MOVIE[0, 0, 0])
     assert image.acquisition.spacing.get("Y") == height
     assert note in image.notes[0]
@@ -208,6 +208,7 @@ def test_the_folder_of_an_oif_is_not_a_folder_of_images(tmp_path):
     path, folder = write_oif(tmp_path / "raw" / "a.oif"), tmp_path / "raw" / "a.oif.files"
     for inputs in ([path.parent], [path, folder]):
         assert list(Listing(inputs, tmp_path / "out", recursive=True).images) == [path]
+    assert not Listing([path.parent], tmp_path / "out", recursive=False).passed_over
     assert is_image_file(folder)
     assert read_image(folder).acquisition == read_image(path).acquisition
 

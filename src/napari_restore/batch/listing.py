@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..core.errors import InputError
 from ..files.atomic import DRAFT, is_same_file
-from ..files.foreign import why_not_read
+from ..files.foreign import oif_of, why_not_read
 from ..files.image_file import ImageFile
 from ..files.reading import SUFFIXES, is_single_image, read_images
 from ..files.series import Series, read_series, series_among
@@ -91,7 +91,7 @@ class Listing:
         is_report = path.name in (REPORT, CONTACT_SHEET, SUBFOLDERS)
         is_report |= path.match(FOLDER_VALUES.format("*"))
         ours = is_report or DRAFT.fullmatch(path.name) or is_same_file(path, self._results)
-        return bool(ours) or is_system_file(path)
+        return bool(ours or oif_of(path)) or is_system_file(path)
 
     def _drop_earlier_results(self, named: set[Path]) -> None:
         """A result is an input only if it is named, and not even then if this batch makes it."""

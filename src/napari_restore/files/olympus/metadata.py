@@ -29,6 +29,12 @@ def axis_settings(main: Sections, code: str) -> Mapping[str, Any]:
     return next((part for part in sections if part.get("AxisCode") == code), {})
 
 
+def row_axis(main: Sections) -> str:
+    """Return the axis along which a plane's rows follow: Y, or Z or T in a scan of one line."""
+    order = str(main["Axis Parameter Common"]["AxisOrder"])
+    return "Y" if "Y" in order else order.replace("C", "")[1:2] or "Y"
+
+
 def voxel_size(main: Sections) -> dict[str, float]:
     """Return the steps in micrometres, and 0 for any that is not a known length."""
     image, depth = main.get("Reference Image Parameter", {}), axis_settings(main, "Z")

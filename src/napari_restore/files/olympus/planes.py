@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from itertools import product
 
 from ...core.errors import InputError
-from .metadata import Sections, axis_settings
+from .metadata import Sections, axis_settings, row_axis
 
-PLANE_NAME = re.compile(r".*_((?:[A-Z]\d+)+)\.(?i:tif)")
+PLANE_NAME = re.compile(r"(.*)_((?:[A-Z]\d+)+)\.(?i:tif)")
 REMEDY = "It is damaged or cut short. Copy it again, with its whole folder if it has one."
 
 
@@ -30,16 +30,18 @@ class PlaneGrid:
 def arrange_planes(parts: Iterable[str], main: Sections) -> PlaneGrid:
     """Place each plane by its name, and check the result against the main settings."""
     tiffs = sorted(name for name in parts if name.lower().endswith(".tif"))
-    groups: dict[str, dict[tuple[int, ...], str]] = defaultdict(dict)
+    groups: dict[tuple[str, str], dict[tuple[int, ...], str]] = defaultdict(dict)
     for name in tiffs:
         if match := PLANE_NAME.fullmatch(name):
-            place = sorted(re.findall(r"(\D)(\d+)", match[1]), key=lambda pair: pair[0] != "T")
-            groups["".join(axis for axis, _ in place)][tuple(int(n) for _, n in place)] = name
+            place = sorted(re.findall(r"(\D)(\d+)", match[2]), key=lambda pair: pair[0] != "T")
+            letters = "".join(axis for axis, _ in place)
+            groups[match[1], letters][tuple(int(n) for _, n in place)] = name
     if not groups:
         raise InputError(f"It holds no planes. {REMEDY}")
-    axes, names = max(groups.items(), key=lambda group: len(group[1]))
+    (_, axes), names = max(groups.items(), key=lambda group: len(group[1]))
     numbers = {axis: sorted({place[at] for place in names}) for at, axis in enumerate(axes)}
     stated = {axis: int(axis_settings(main, axis).get("MaxSize", 0)) for axis in axes}
+    stated[row_axis(main)] = 0  # its size counts rows, not planes
     notes = []
     if others := sorted(set(tiffs) - set(names.values())):
         notes.append(f"Reference images are not read: {len(others)}, such as {others[0]}.")

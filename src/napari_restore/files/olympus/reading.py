@@ -17,7 +17,7 @@ from ..image_file import ImageFile, cut_short, in_order
 from ..lazy import Box, LazyArray, box_shape, box_slices
 from ..tiff.integrity import quietly
 from ..vendor import hyperstack_axes, vendor_image
-from .metadata import Sections, plane_time, read_channel, voxel_size
+from .metadata import Sections, plane_time, read_channel, row_axis, voxel_size
 from .planes import REMEDY, PlaneGrid, arrange_planes
 
 if TYPE_CHECKING:
@@ -46,7 +46,6 @@ def _image(container: "OibArchive | OifFolder", settings: bytes) -> ImageFile:
     from .containers import parse_settings
 
     main = parse_settings(settings)
-    scanned = str(main["Axis Parameter Common"]["AxisOrder"])
     grid = arrange_planes(container.sizes, main)
     with container.opened() as read:
 
@@ -64,13 +63,12 @@ def _image(container: "OibArchive | OifFolder", settings: bytes) -> ImageFile:
         container.sizes, grid, 0 if compressed else math.prod(shape) * dtype.itemsize
     )
 
-    # An axis that was scanned, but is not in the planes' names, runs down their rows.
-    rows = "Z" if "Y" not in scanned and "Z" in scanned and "Z" not in grid.numbers else "Y"
-    notes = grid.notes
-    if rows not in scanned:
-        notes, spacing = (*notes, LINE_SCAN_NOTE), spacing | {"Y": 0.0}
-    stored = "".join(grid.numbers) + rows + "X"
-    sizes = dict(zip(stored, (*map(len, grid.numbers.values()), *shape), strict=True))
+    lengths = {axis: len(numbers) for axis, numbers in grid.numbers.items() if len(numbers) > 1}
+    rows, notes = row_axis(main), grid.notes
+    if rows not in "YZ":
+        rows, notes, spacing = "Y", (*notes, LINE_SCAN_NOTE), spacing | {"Y": 0.0}
+    stored = "".join(lengths) + rows + "X"
+    sizes = dict(zip(stored, (*lengths.values(), *shape), strict=True))
     if len(sizes) < len(stored):
         raise cut_short()
     axes = hyperstack_axes(sizes)
@@ -119,7 +117,7 @@ class _Planes:
 
     container: "OibArchive | OifFolder"
     grid: PlaneGrid
-    stored: str  # the grid's axes, then those of a plane
+    stored: str  # the axes that span several planes, then those of a plane
     axes: str
     shape: tuple[int, ...]  # of a plane
     dtype: np.dtype[Any]
