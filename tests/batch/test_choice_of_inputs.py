@@ -47,6 +47,16 @@ def test_a_series_gives_one_stack_that_resumes_until_a_plane_changes(capsys):
     assert run("raw", "--series") == 1
 
 
+def test_the_stacks_are_shown_with_a_pattern_that_can_be_corrected(capsys):
+    save(a_1_1=10, a_1_2=20, a_2_1=30, a_2_2=40)
+    assert run("raw", "--show-stacks") == 0
+    assert '"a_{separate}_{step}"' in capsys.readouterr().out
+    assert not Path("out").exists()
+    assert run("raw", "--name-pattern", "a_{time}_{z}") == 0
+    assert read_image(Path("out/a.tif")).axes == "TZYX"
+    assert run("raw", "--name-pattern", "a_{z}_{time}") == 1  # not taken for already done
+
+
 def test_numbered_files_stay_apart_unless_asked():
     save(a_t1=10, a_t2=20)
     assert run("raw") == 0

@@ -70,6 +70,10 @@ class Options(Settings):
         "flag", False, "Join numbered files", "Restore files such as a_z01.tif and a_z02.tif as "
         "one stack, with time, Z and channel taken from their names.",
     )  # fmt: skip
+    name_pattern: str = setting(
+        "text", "", "Name pattern", "Join numbered files as in cell_{separate}_{time}_{z}, in "
+        "place of the guess. The other parts are {channel}, {piece}, {step} and {ignore}.",
+    )  # fmt: skip
     unchecked: bool = setting(
         "flag", False, "Skip the check", "Do not measure what each result keeps. That saves a few "
         "seconds for each image.",

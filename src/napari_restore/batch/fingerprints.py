@@ -73,6 +73,7 @@ def fingerprint_of_settings(job: FileJob) -> str:
     steps = [(step.key, step.changed()) for step in recipe]
     asked = [steps, recipe.axes, recipe.spacing, options.dtype, options.depth, options.axes]
     asked.append(options.format)  # zarr and OME-Zarr can share a name
+    asked += [options.name_pattern] * bool(options.name_pattern)
     text = json.dumps(asked, sort_keys=True, default=lambda stored_image: stored_image.name)
     digest = hashlib.sha256(text.encode())
     for name, given in sorted({"mask": job.mask, **job.inputs}.items()):

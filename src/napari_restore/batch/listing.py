@@ -8,7 +8,7 @@ from ..files.atomic import DRAFT, is_same_file
 from ..files.foreign import oif_of, why_not_read
 from ..files.image_file import ImageFile
 from ..files.reading import SUFFIXES, is_single_image, read_images
-from ..files.series import Series, read_series, series_among
+from ..files.series import Series, is_thumbnail, read_series, series_among
 from ..files.zarr_store import is_zarr
 from .fingerprints import carries_recipe, is_system_file, origin_of
 from .report import CONTACT_SHEET, FOLDER_VALUES, REPORT, SUBFOLDERS, first_few
@@ -16,6 +16,7 @@ from .report import CONTACT_SHEET, FOLDER_VALUES, REPORT, SUBFOLDERS, first_few
 SUBFOLDER = "It is a subfolder. Tick Include subfolders (--recursive) to restore what it holds."
 HIDDEN = "It is hidden: its name begins with a dot."
 OTHER_KIND = "It is not a kind of image that can be read. If it is an image, export it as OME-TIFF."
+THUMBNAIL = "It is a thumbnail of another image."
 EARLIER_RESULT = "It is the result of an earlier run."
 RESTORED = "It was already restored: it carries a recipe. To restore it again, give it by its name."
 
@@ -24,7 +25,12 @@ class Listing:
     """The inputs of a batch that writes into ``results``."""
 
     def __init__(
-        self, inputs: Sequence[Path], results: Path, recursive: bool, series: bool = False
+        self,
+        inputs: Sequence[Path],
+        results: Path,
+        recursive: bool,
+        series: bool = False,
+        pattern: str = "",
     ) -> None:
         self.images: dict[Path, Path] = {}  # each with the folder that its outputs go to
         self.passed_over: dict[Path, str] = {}  # each with the reason
@@ -42,8 +48,8 @@ class Listing:
             p: why for p, why in self.passed_over.items() if p.resolve() not in named
         }
         self._drop_earlier_results(named)
-        if series:
-            self._join_numbered_files()
+        if series or pattern:
+            self._join_numbered_files(pattern)
         if not self.images:
             raise InputError(self._nothing_found())
 
@@ -53,8 +59,11 @@ class Listing:
             return read_series(self.stacks[path], read_images)
         return read_images(path.absolute())  # a worker has a current folder of its own
 
-    def _join_numbered_files(self) -> None:
-        for series in series_among(path for path in self.images if path.is_file()):
+    def _join_numbered_files(self, pattern: str) -> None:
+        for path in list(filter(is_thumbnail, self.images)):
+            self.passed_over[path] = THUMBNAIL
+            del self.images[path]
+        for series in series_among(filter(Path.is_file, self.images), pattern):
             self.stacks[series.files[0]] = series
             for path in series.files[1:]:
                 del self.images[path]

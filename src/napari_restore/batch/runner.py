@@ -54,7 +54,8 @@ def run_batch(
     finished: Callable[[Row], object] = lambda row: None,
 ) -> Report:  # fmt: skip
     """Restore each scene of each input into the folder. One that fails is reported."""
-    listing = Listing(inputs, folder, job.options.recursive, job.options.series)
+    options = job.options
+    listing = Listing(inputs, folder, options.recursive, options.series, options.name_pattern)
     names, clock = (
         OutputNames(listing.images, job.options.format, listing.stacks),
         Clock(len(listing.images), callback),

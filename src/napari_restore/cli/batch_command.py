@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..batch.file_job import FileJob, Options
-from ..batch.listing import RESTORED
+from ..batch.listing import RESTORED, Listing
 from ..batch.report import first_few, label
 from ..batch.runner import run_batch
 from ..core.errors import InputError
@@ -21,6 +21,7 @@ from ..core.settings import Spec, specs
 from ..files.image_file import ImageFile
 from ..files.reading import read_image
 from ..files.recipes import load_recipe
+from ..files.series import describe_series, name_groups
 from ..methods import METHODS, Method
 from ..pipeline.plan import unused_inputs
 from ..pipeline.recipe import Recipe, steps_for
@@ -40,9 +41,11 @@ FIELDS = {
 
 
 def run(arguments: Sequence[str]) -> int:
-    """Restore files, and give 0 if none failed."""
+    """Restore files, and return 0 if none failed."""
     given = _parser().parse_intermixed_args(arguments)
     options = Options(**{name: getattr(given, name) for name in specs(Options)})
+    if given.show_stacks:
+        return _show_stacks(expanded(given.inputs), given.output, options)
     asked, channels = _recipe(given)
     recipe, inputs = _for_channels(asked, given.channels), _psf_inputs(given.psf)
     mask = None if given.mask is None else _grey_values(_open(given.mask, "mask"))
@@ -72,6 +75,21 @@ def run(arguments: Sequence[str]) -> int:
         )
     print(report)
     return 0 if report.succeeded else 1
+
+
+def _show_stacks(inputs: Sequence[Path], output: Path, options: Options) -> int:
+    """Print how numbered files would be joined, and the patterns that would say the same."""
+    listing = Listing(inputs, output, options.recursive, True, options.name_pattern)
+    for path in listing.images:
+        series = listing.stacks.get(path)
+        print(describe_series(series) if series else f"{path.name}: on its own")
+    files = [file for series in listing.stacks.values() for file in series.files]
+    groups = name_groups([*{*files, *listing.images}], options.name_pattern)
+    if patterns := dict.fromkeys(
+        group.pattern(group.meanings) for group in groups if group.varying
+    ):
+        print(f'To change that, edit and add: --name-pattern "{" | ".join(patterns)}"')
+    return 0
 
 
 def _recipe(given: argparse.Namespace) -> tuple[Recipe, dict[str, int]]:
@@ -138,7 +156,7 @@ def _for_channels(recipe: Recipe, typed: str | None) -> Recipe:
 
 
 def _psf_inputs(path: Path | None) -> dict[str, Any]:
-    """Give the inputs that a PSF file provides."""
+    """Return the inputs that a PSF file provides."""
     if path is None:
         return {}
     image = _open(path, "PSF")
@@ -172,8 +190,8 @@ def _parser() -> argparse.ArgumentParser:
         nargs="+",
         type=Path,
         metavar="INPUT",
-        help="TIFF, LSM, CZI, ND2, LIF, DeltaVision, MRC, PNG, JPEG, NumPy, zarr, a folder of "
-        "them, or a pattern such as *.tif",
+        help="TIFF, LSM, CZI, ND2, LIF, DeltaVision, MRC, Imaris, Olympus, PNG, JPEG, NumPy, "
+        "zarr, a folder of them, or a pattern such as *.tif",
     )
     add("-o", "--output", required=True, type=Path, metavar="FOLDER")
     add("--method", choices=METHODS, metavar="NAME", help="one of those below; the default is auto")
@@ -195,6 +213,11 @@ def _parser() -> argparse.ArgumentParser:
         type=Path,
         metavar="FILE",
         help="a PSF or a picture of beads: for deblur, or for deconvolve in place of the optics",
+    )
+    add(
+        "--show-stacks",
+        action="store_true",
+        help="print how --series would join numbered files, and restore nothing",
     )
     for name, spec in specs(Options).items():
         how: dict[str, Any] = (

@@ -57,7 +57,7 @@ def is_image_file(path: Path) -> bool:
     if is_single_image(path) or oif_of(path):
         return True
     try:
-        return path.is_dir() and bool(series_among(_files_in(path)))
+        return path.is_dir() and bool(series_among(files_in(path)))
     except OSError:
         return False
 
@@ -111,13 +111,25 @@ def _reader(path: Path) -> Callable[[Path], list[ImageFile]]:
     raise InputError(f"It is not a {', '.join(others)} or {last} image. Save it as one.")
 
 
-def _files_in(folder: Path) -> list[Path]:
+def is_plain_folder(path: Path) -> bool:
+    """Return whether a path is a folder of files, and not one image's own folder."""
+    return path.is_dir() and not is_zarr(path) and not oif_of(path)
+
+
+def files_in(folder: Path) -> list[Path]:
+    """List a folder's image files."""
     return [path for path in folder.iterdir() if is_single_image(path) and path.is_file()]
 
 
-def _read_folder(folder: Path) -> list[ImageFile]:
-    files = _files_in(folder)
-    stacks = series_among(files)
+def read_folder(folder: Path, pattern: str) -> list[ImageFile]:
+    """Open every stack of a folder, with a name pattern in place of the guess."""
+    with named_failures():
+        return _read_folder(folder.absolute(), pattern)
+
+
+def _read_folder(folder: Path, pattern: str = "") -> list[ImageFile]:
+    files = files_in(folder)
+    stacks = series_among(files, pattern)
     if not stacks:
         raise InputError(
             "It is a folder without numbered images, such as z01.tif and z02.tif. Open one of its "

@@ -80,8 +80,11 @@ def show(files: Sequence[Path]) -> None:
     import napari  # only now is it known that Qt can be loaded
     from qtpy.QtCore import QTimer
 
+    from .viewer.reader import confirming_folders
+
     viewer = napari.Viewer(title="napari-restore")
-    window = furnish(viewer, files).window()
+    with confirming_folders():
+        window = furnish(viewer, files).window()
     if window.screen().availableGeometry().width() < SMALL_SCREEN:
         window.showMaximized()
     QTimer.singleShot(500, viewer.fit_to_view)  # once the dock has taken its share of the window

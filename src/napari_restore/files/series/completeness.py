@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
@@ -16,10 +16,15 @@ from .names import Place, Series
 
 Reader = Callable[[Path], list[ImageFile]]
 Kind = tuple[tuple[int, ...], str]  # a shape, and the type of its values
+MAX_STEP_RATIO = 1.75  # a missing file doubles a step; rounding, as in 0.2, 0.5, 0.7, does less
+GAP_REMEDY = (
+    "Copy what is missing into the folder, or put the complete part of the stack in a folder of "
+    "its own."
+)
 
 
 def steps_of(series: Series) -> list[list[Any]]:
-    """Give the numbers along each axis, and refuse a gap or a place that is taken twice."""
+    """Return the values along each axis, and refuse a gap or a place that is taken twice."""
     file_at: dict[Place, Path] = {}
     for place, file in zip(series.places, series.files, strict=True):
         if (other := file_at.setdefault(place, file)) != file:
@@ -28,8 +33,12 @@ def steps_of(series: Series) -> list[list[Any]]:
             )
     steps = [sorted(set(values)) for values in zip(*series.places, strict=True)]
     for at, (axis, numbers) in enumerate(zip(series.axes, steps, strict=True)):
-        # Channels may be numbered by their wavelengths.
-        if axis != "C" and (skipped := _first_skipped(numbers)) is not None:
+        if axis == "C":  # channels may be numbered by their wavelengths
+            continue
+        if any(isinstance(number, float) for number in numbers):
+            if axis != "T" or axis not in series.coordinates:  # a time lapse may pause
+                _check_measured_steps(series, at, numbers)
+        elif (skipped := _first_skipped(numbers)) is not None:
             first = series.places[0]
             raise _gap(series, (*first[:at], skipped, *first[at + 1 :]))
     for place in product(*steps):
@@ -38,9 +47,8 @@ def steps_of(series: Series) -> list[list[Any]]:
     return steps
 
 
-def check_sizes(series: Series, read: Reader) -> None:
+def check_sizes(kinds: Mapping[Path, Kind]) -> None:
     """Refuse a file that is unlike most of the others."""
-    kinds = {file: _kind(file, read) for file in series.files}
     ((usual, _),) = Counter(kinds.values()).most_common(1)
     for file, kind in kinds.items():
         if kind != usual:
@@ -48,12 +56,25 @@ def check_sizes(series: Series, read: Reader) -> None:
 
 
 def odd_size(file: Path, kind: Kind, usual: Kind) -> InputError:
-    """Give the error for a file that does not fit its stack."""
+    """Return the error for a file that does not fit its stack."""
     own, others = (f"{size_text(shape)} ({values})" for shape, values in (kind, usual))
+    is_length = len(usual[0]) > 2 and (kind[0][1:], kind[1]) == (usual[0][1:], usual[1])
+    pieces = " If they are pieces of one movie, say so when you open it (--name-pattern)."
     return InputError(
         f"{file.name} is {own}, but the other files of its stack are {others}. Move it out of the "
-        "folder, or open the files one by one."
+        f"folder, or open the files one by one.{pieces * is_length}"
     )
+
+
+def _check_measured_steps(series: Series, at: int, numbers: list[float]) -> None:
+    shortest = min((b - a for a, b in pairwise(numbers)), default=0)
+    for pair in pairwise(numbers):
+        if pair[1] - pair[0] > MAX_STEP_RATIO * shortest:
+            first = series.places[0]
+            before, after = (series.file_name((*first[:at], n, *first[at + 1 :])) for n in pair)
+            raise InputError(
+                f"The numbered files have a gap between {before} and {after}. {GAP_REMEDY}"
+            )
 
 
 def _first_skipped(numbers: list[Any]) -> int | None:
@@ -63,13 +84,12 @@ def _first_skipped(numbers: list[Any]) -> int | None:
 
 
 def _gap(series: Series, place: Place) -> InputError:
-    return InputError(
-        f"The numbered files have a gap: {series.file_name(place)} is missing. Copy it into the "
-        "folder, or put the complete part of the stack in a folder of its own."
-    )
+    name = series.file_name(place)
+    return InputError(f"The numbered files have a gap: {name} is missing. {GAP_REMEDY}")
 
 
-def _kind(file: Path, read: Reader) -> Kind:
+def file_kind(file: Path, read: Reader) -> Kind:
+    """Return a file's size and type, from its header where that is quicker."""
     from PIL import Image
 
     with naming(file.name), named_failures():

@@ -1,9 +1,11 @@
 """napari's reader for our formats: a layer for each channel of each scene."""
 
 import time
+import traceback
 import uuid
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +17,7 @@ from napari.utils.notifications import show_info
 from ...core.acquisition import MICROMETRE, SPATIAL, Acquisition, Channel
 from ...core.errors import InputError
 from ...files.image_file import ImageFile
-from ...files.reading import is_image_file, read_images
+from ...files.reading import is_image_file, is_plain_folder, read_folder, read_images
 from ...files.recipes import from_document, read_document
 from ...files.zarr_store import is_zarr
 from ...pipeline.recipe import Recipe
@@ -28,6 +30,10 @@ from .layers import RAW, SAVED
 
 LayerData = tuple[Any, dict[str, Any], str]
 TILE = 2048  # pixels along Y and X that are read at once
+# Every drop and Open menu of napari goes through this function, and no script's viewer.open does.
+NAPARI_OPEN = ("napari._qt.qt_viewer", "_qt_open")
+NO_LAYERS = [(None,)]  # napari's mark for a read that has succeeded and adds nothing
+_CONFIRMING = ContextVar("confirming_folders", default=False)
 
 
 def get_reader(path: str | Sequence[str]) -> Callable[..., list[LayerData]] | None:
@@ -35,13 +41,43 @@ def get_reader(path: str | Sequence[str]) -> Callable[..., list[LayerData]] | No
     paths = [path] if isinstance(path, str) else path
     if len(paths) != 1 or not is_image_file(Path(paths[0])):
         return None
-    return lambda _: read_layers(Path(paths[0]))
+    return lambda _: _read_for_napari(Path(paths[0]))
 
 
-def read_layers(path: Path, tell: Callable[[str], object] | None = None) -> list[LayerData]:
-    """Give a file's layers, and tell the user what its reader noted."""
+@contextmanager
+def confirming_folders() -> Iterator[None]:
+    """Ask before a folder's files are joined, as after a drop on napari's window."""
+    token = _CONFIRMING.set(True)
     try:
-        scenes, stored = read_images(path), _stored_run(path)
+        yield
+    finally:
+        _CONFIRMING.reset(token)
+
+
+def _read_for_napari(path: Path) -> list[Any]:
+    if not is_plain_folder(path) or not _is_opened_by_hand():
+        return read_layers(path)
+    from ..widgets.folder_dialog import ask_for_pattern  # a script may have no Qt
+
+    pattern = ask_for_pattern(path)
+    return NO_LAYERS if pattern is None else read_layers(path, pattern=pattern)
+
+
+def _is_opened_by_hand() -> bool:
+    """napari does not tell a reader who is calling, and a script must never wait for a dialog."""
+    callers = (
+        (f.f_globals.get("__name__"), f.f_code.co_name) for f, _ in traceback.walk_stack(None)
+    )
+    return _CONFIRMING.get() or NAPARI_OPEN in callers
+
+
+def read_layers(
+    path: Path, tell: Callable[[str], object] | None = None, pattern: str = ""
+) -> list[LayerData]:
+    """Read a file's layers, and tell the user what its reader noted."""
+    try:
+        scenes = read_folder(path, pattern) if pattern else read_images(path)
+        stored = _stored_run(path)
         layers = []
         for number, scene in enumerate(scenes, 1):
             name = scene.acquisition.name or f"{_stem(path)} {number}"
@@ -52,7 +88,10 @@ def read_layers(path: Path, tell: Callable[[str], object] | None = None) -> list
                 layers.append((data, details, kind))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    notes = list(dict.fromkeys(note for scene in scenes for note in scene.notes))
+    # A plate has hundreds of stacks, so only the first says which files it was joined from.
+    joins = tuple({f"{len(scene.members)} files, from " for scene in scenes})
+    later = (note for scene in scenes[1:] for note in scene.notes if not note.startswith(joins))
+    notes = list(dict.fromkeys((*scenes[0].notes, *later)))
     if len(scenes) > 1:
         notes.append(f"It holds {len(scenes)} scenes. Click a layer's eye to show the others.")
     if notes:

@@ -9,7 +9,7 @@ from qtpy.QtCore import QEvent, QObject, QTimer, Signal
 from qtpy.QtWidgets import QFileDialog
 
 from ...core.errors import InputError
-from ...files.reading import SUFFIXES
+from ...files.reading import SUFFIXES, is_plain_folder
 from ..model.saved_run import SavedRun
 from ..viewer.acquisitions import ACQUISITION
 from ..viewer.channels import SOURCE, channel_layers
@@ -17,6 +17,7 @@ from ..viewer.layers import FILE, RAW, ROLE
 from ..viewer.opening import add_layers, show_alone
 from ..viewer.reader import LayerData, read_layers
 from ..viewer.reopening import attach_raw, check_raw
+from .folder_dialog import FolderDialog
 from .frame import WorkDock, require_all_idle
 from .pickers import ImagePicker
 
@@ -33,7 +34,7 @@ def ask_for_image(dock: WorkDock, caption: str) -> Path | None:
 
 
 def read_in_background(
-    dock: WorkDock, path: Path, done: Callable[[Sequence[LayerData]], object]
+    dock: WorkDock, path: Path, done: Callable[[Sequence[LayerData]], object], pattern: str = ""
 ) -> None:
     """Read a file, and put what its reader noted in the status line."""
     dock.require_idle()
@@ -44,7 +45,7 @@ def read_in_background(
         if dock.job is None:
             dock.say(" ".join(notes))
 
-    dock.start(lambda _: read_layers(path, notes.append), succeeded, [])
+    dock.start(lambda _: read_layers(path, notes.append, pattern), succeeded, [])
     dock.say(f"Opening {path.name}\N{HORIZONTAL ELLIPSIS}")
 
 
@@ -66,7 +67,9 @@ class Opener(QObject):
         dock.released.connect(later.stop)
         later.start(0)
 
-    def open(self, path: Path, then: Callable[[], object] = lambda: None) -> None:
+    def open(
+        self, path: Path, then: Callable[[], object] = lambda: None, pattern: str = ""
+    ) -> None:
         """Show a file, or a folder of numbered planes, in place of what was shown."""
 
         def done(layers: Sequence[LayerData]) -> None:
@@ -77,7 +80,20 @@ class Opener(QObject):
             if not self.look_for_raw():
                 then()
 
-        read_in_background(self._dock, path, done)
+        read_in_background(self._dock, path, done, pattern)
+
+    def _open_dropped(self, path: Path) -> None:
+        """Show how a folder will be read first. The dialog leaves the drag free to end."""
+        if not is_plain_folder(path):
+            self.open(path)
+            return
+        self._dock.require_idle()
+        dialog = FolderDialog(path, self._dock)
+        dialog.accepted.connect(
+            lambda: self._dock.attempt(lambda: self.open(path, pattern=dialog.pattern))
+        )
+        dialog.finished.connect(dialog.deleteLater)
+        dialog.open()
 
     def look_for_raw(self) -> bool:
         """Open the chosen saved result's raw file, if it is beside it. Each is looked for once."""
@@ -121,7 +137,7 @@ class Opener(QObject):
         if paths:
             event.acceptProposedAction()
         if paths and event.type() == QEvent.Type.Drop:
-            self._dock.attempt(lambda: self.open(_only(paths)))
+            self._dock.attempt(lambda: self._open_dropped(_only(paths)))
         return bool(paths)
 
     def _ask(self) -> None:
