@@ -159,7 +159,7 @@ def overview_forecast():
     for method, image, inputs in runs:
         with mock.patch.dict(os.environ, NAPARI_RESTORE_THREADS="1"):
             times = []
-            while len(times) < 2 and sum(times) < 10:  # the first may load kernels
+            for _ in range(2):  # the first may compile kernels
                 started = time.process_time()
                 nr.restore(image, method, **inputs)
                 times.append(time.process_time() - started)
