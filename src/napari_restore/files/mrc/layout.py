@@ -96,7 +96,7 @@ class Sections:
         offset = HEADER_BYTES + self.extended
         mapped = np.memmap(self.path, self.dtype, "r", offset, self._stored_shape())
         if not self.is_packed:
-            return np.asarray(mapped[numbers, *window], self.dtype.newbyteorder("="))
+            return np.asarray(mapped[numbers, window[0], window[1]], self.dtype.newbyteorder("="))
         columns = np.arange(self.shape[2])[window[1]]
         pairs = np.asarray(mapped[numbers, window[0]])[..., columns // 2]
         values: Array = (pairs >> (4 * (columns % 2)).astype(np.uint8)) & 15
