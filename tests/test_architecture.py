@@ -118,6 +118,17 @@ def class_names_used_twice(tree):
     return [f"{name} in {', '.join(modules)}" for name, modules in homes.items() if modules[1:]]
 
 
+def docstrings_that_begin_with_give(tree):
+    """Any function gives something. Its verb should say whether it estimates, fits or finds it."""
+    return [
+        f"{module}: {docstring.splitlines()[0]}"
+        for module, syntax in tree.syntax.items()
+        for node in ast.walk(syntax)
+        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef)
+        and (docstring := ast.get_docstring(node) or "").startswith(("Give ", "Gives "))
+    ]
+
+
 RULES = (
     modules_outside_the_layers,
     imports_from_a_later_layer,
@@ -125,6 +136,7 @@ RULES = (
     viewer_imports_outside_the_plugin,
     methods_named_in_shared_code,
     class_names_used_twice,
+    docstrings_that_begin_with_give,
 )
 FOR_TYPING = "from typing import TYPE_CHECKING\nif TYPE_CHECKING:\n    "
 SOUND_TREE = {
@@ -159,6 +171,7 @@ FAULTS = [
     (methods_named_in_shared_code, "files/recipes.py", "type(step).__name__ == 'ROF'"),
     (class_names_used_twice, "solvers/rof.py", "class Block: ..."),
     (class_names_used_twice, "solvers/rof.py", "def solve():\n    class Block: ..."),
+    (docstrings_that_begin_with_give, "solvers/rof.py", "def solve():\n    'Give the result.'"),
 ]
 
 
