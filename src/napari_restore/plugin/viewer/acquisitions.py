@@ -95,12 +95,14 @@ def _calibrated(layer: Image, letters: str) -> Acquisition:
     spacing, origin = {}, {}
     for k, letter in enumerate(letters):
         stored_applies = letter == "T" or (letter in SPATIAL and unit == stored.unit)
+        # A file may hold a step for an axis that it does not name, as MRC does for Z.
+        key = letter if own[k] == UNNAMED and letter not in own else own[k]
         if size := sizes.get(k):
             spacing[letter] = abs(float(layer.scale[k])) * size
             origin[letter] = float(layer.translate[k]) * size
-        elif stored_applies and own[k] in stored.spacing and (own[k] == "T") == (letter == "T"):
-            spacing[letter] = stored.spacing[own[k]]
-            origin[letter] = stored.origin.get(own[k], 0.0)
+        elif stored_applies and key in stored.spacing and (key == "T") == (letter == "T"):
+            spacing[letter] = stored.spacing[key]
+            origin[letter] = stored.origin.get(key, 0.0)
     return replace(stored, spacing=spacing, origin=origin, unit=unit)
 
 

@@ -13,6 +13,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 from ...core.errors import InputError
 from ...core.progress import Callback, Progress
 from ...core.threads import roomy_thread
+from ...files.atomic import remedy_for
 
 POLL_MS = 80
 
@@ -128,7 +129,7 @@ def explain(error: Exception) -> str:
     if isinstance(error, InputError):
         return str(error)
     if isinstance(error, OSError):
-        return f"A file cannot be used ({error}). Check the place, and that the disk has room."
+        return f"A file cannot be used ({error}). {remedy_for(error)}"
     if isinstance(error, MemoryError):
         return "The computer ran out of memory. Close other programs, or crop the image."
     logging.getLogger(__name__).error("A job failed", exc_info=error)
