@@ -101,3 +101,9 @@ def test_the_record_reaches_the_pipeline_and_the_restored_layer(
     kept = viewer.layers[-1].metadata["acquisition"]
     assert (kept.axes, kept.spacing, kept.channels) == ("CZYX", STORED.spacing, channels)
     assert kept.origin["Z"] == pytest.approx(depth)
+
+
+def test_a_step_stored_for_an_unnamed_axis_applies_once_it_is_named():
+    record = Acquisition(axes="QYX", spacing={"Z": 0.004, "Y": 0.001, "X": 0.001}, unit="µm")
+    layer = Image(np.zeros((5, 8, 8)), metadata={"acquisition": record})
+    assert acquisition_of(layer, "ZYX").spacing["Z"] == 0.004

@@ -17,9 +17,7 @@ from ..core.notes import Caution, Note
 from .figures import FIGURES, by_channel
 
 FALSE_ALARMS = 0.05  # the chance of a warning, in a batch whose folders are treated alike
-MIN_BIAS = (
-    0.05  # of the signal; a smaller difference may be certain, but matters little
-)
+MIN_BIAS = 0.05  # of the signal; a smaller difference may be certain, but matters little
 MIN_SPREAD = 0.01  # the figures are rounded to that
 BIASED = "That would bias a comparison. Measure brightness in the raw images, or lower Strength."
 UNCLEAR = "With so few images, or such varied ones, that may be chance."
