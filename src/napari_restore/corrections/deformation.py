@@ -30,9 +30,9 @@ MIN_T = 5.0  # Student's t over frames, of distant tiles predicting each other
 # A correction may leave this many binned pixels, or else this share of the warp.
 TOLERANCE, SHARE_LEFT = 1.0, 0.6
 NEGLIGIBLE = 0.15  # pixels
-PROBES, BLOCK, SEARCH = 12, 24, 6  # of the second look: frames, and binned pixels
-# A block of about 50 independent values matches by chance with a correlation under the first
-# figure. Noise changes its misfit by less than the second, a chi-square of 12.
+CHECKED_FRAMES, BLOCK, SEARCH = 12, 24, 6  # for the residual motion; the last two in binned pixels
+# A block of about 50 independent values matches by chance with a correlation under MIN_CORRELATION.
+# Noise changes its misfit by less than MAX_MISFIT_RATIO, a chi-square of 12.
 MIN_CORRELATION, MAX_MISFIT_RATIO = 0.55, 1.25
 UNKNOWN = Measurement(size=0, error=math.inf, left=0, tolerance=TOLERANCE, unit="px")
 
@@ -50,9 +50,9 @@ class _Sample:
     def __init__(self, masked: MaskedFrames, frames: Sequence[int], shifts: Array) -> None:
         shape = masked.recording.shape[1:]
         self.masked = masked
-        self.size = min(math.ceil(max(shape) / SIDE), min(shape) // MIN_SIDE)
-        self.tiles = TileGrid(*(n // self.size for n in shape))
-        self.shifts = dict(zip(masked.frames, shifts / self.size, strict=True))
+        self.binning = min(math.ceil(max(shape) / SIDE), min(shape) // MIN_SIDE)
+        self.tiles = TileGrid(*(n // self.binning for n in shape))
+        self.shifts = dict(zip(masked.frames, shifts / self.binning, strict=True))
         # Evenly spaced frames could all fall on one phase of a heartbeat.
         self.frames = sorted(np.random.default_rng(0).permutation(frames)[:SAMPLE].tolist())
         self.images = list(in_order(self.read, self.frames, meanwhile=masked.checkpoint))
@@ -60,7 +60,7 @@ class _Sample:
 
     def read(self, frame: int) -> Array:
         self.masked.checkpoint()
-        return detail(projected(self.masked.read(frame)), self.size)
+        return detail(projected(self.masked.read(frame)), self.binning)
 
     def register(self, nodes: Array) -> None:
         """Warp the frames, and form the equations anew."""
@@ -71,7 +71,7 @@ class _Sample:
 
         self.nodes, self.moved = nodes, np.stack([*in_order(move, range(len(nodes)))])
         self.equations = TileEquations(self.moved, self.tiles)
-        self.seen = np.stack([*map(self.equations.observe, self.moved, nodes)])
+        self.observations = np.stack([*map(self.equations.observe, self.moved, nodes)])
 
     def follow(self, frame: int, gain: Array) -> Array:
         """Fit the nodes of a frame that is not in the sample."""
@@ -94,7 +94,7 @@ def _sample_of(masked: MaskedFrames, drift: Drift) -> _Sample | None:
     if len(frames) < MIN_FRAMES or min(masked.recording.shape[1:]) < MIN_SIDE:
         return None
     sample = _Sample(masked, frames, drift.moves[:, 1:3])
-    return sample if sample.seen.any() else None
+    return sample if sample.observations.any() else None
 
 
 def measure_deformation(
@@ -104,32 +104,34 @@ def measure_deformation(
     if (sample := _sample_of(masked, drift)) is None:
         return Deformation(UNKNOWN)
     frames = _matched(masked, drift)
-    size, prior = sample.size, likeliest_prior(sample.equations, sample.seen)
-    if not (t := prior.t_statistic(sample.seen)) > MIN_T:
+    binning, prior = sample.binning, likeliest_prior(sample.equations, sample.observations)
+    if not (t := prior.t_statistic(sample.observations)) > MIN_T:
         return _no_warp(sample, prior.resolution)
     shifted = sample.moved
     for turn in range(MAX_ROUNDS):
         report(turn / MAX_ROUNDS * len(sample.frames) / len(frames))
         if turn == 2:  # the template is now sharp
-            prior = likeliest_prior(sample.equations, sample.seen)
-        nodes = sample.seen @ prior.solver(sample.equations.design)[0].T
+            prior = likeliest_prior(sample.equations, sample.observations)
+        nodes = sample.observations @ prior.solver(sample.equations.design)[0].T
         nodes -= nodes.mean(axis=0)
         step = _rms(nodes - sample.nodes)
         sample.register(nodes)
-        if not sample.seen.any():
+        if not sample.observations.any():
             return Deformation(UNKNOWN)
         if turn >= 2 and step < 2 * STEP_TOLERANCE:  # one more step follows the loop
             break
     gain, uncertainty = prior.solver(sample.equations.design)
-    nodes = sample.seen @ gain.T
-    amount = size * math.sqrt(2 * nodes.reshape(len(nodes), 2, -1).var(axis=-1).mean())
-    # A fit to noise adds about as much motion as it removes, and one to a wave blurs the tissue.
-    if amount < size * uncertainty or not _is_sharper(sample.moved, shifted):
+    nodes = sample.observations @ gain.T
+    amount = binning * math.sqrt(2 * nodes.reshape(len(nodes), 2, -1).var(axis=-1).mean())
+    # A fit to noise adds about as much motion as it removes, and one to a travelling wave of
+    # brightness blurs the tissue.
+    if amount < binning * uncertainty or not _is_sharper(sample.moved, shifted):
         sample.register(np.zeros_like(nodes))
         return _no_warp(sample, max(uncertainty, prior.resolution))
+    left = binning * math.hypot(uncertainty, _residual_motion(sample))
     measurement = Measurement(
-        size=amount, error=amount / t, left=size * math.hypot(uncertainty, _second_look(sample)),
-        tolerance=max(size * TOLERANCE, SHARE_LEFT * amount), negligible=NEGLIGIBLE, unit="px",
+        size=amount, error=amount / t, left=left,
+        tolerance=max(binning * TOLERANCE, SHARE_LEFT * amount), negligible=NEGLIGIBLE, unit="px",
     )  # fmt: skip
     if not measurement.corrects:
         return Deformation(measurement)
@@ -141,14 +143,16 @@ def measure_deformation(
     # Frames that could not be matched lie between their neighbours.
     columns = np.array([found[frame] for frame in frames]).T
     every = np.column_stack([np.interp(masked.frames, frames, column) for column in columns])
-    moves = size * every.reshape(-1, 2, *sample.tiles.shape) + drift.moves[:, 1:3, None, None]
-    down, across = ((at + 0.5) * size - 0.5 for at in sample.tiles.centres)
+    moves = binning * every.reshape(-1, 2, *sample.tiles.shape) + drift.moves[:, 1:3, None, None]
+    down, across = ((at + 0.5) * binning - 0.5 for at in sample.tiles.centres)
     return Deformation(measurement, _from_first(NodeGrid(moves, down, across)))
 
 
 def _no_warp(sample: _Sample, error: float) -> Deformation:
     """Rule a warp out, if the error is small enough and a second look agrees."""
-    error, left, tolerance = (sample.size * px for px in (error, _second_look(sample), TOLERANCE))
+    error, left, tolerance = (
+        sample.binning * px for px in (error, _residual_motion(sample), TOLERANCE)
+    )
     return Deformation(replace(UNKNOWN, error=error, left=left, tolerance=tolerance))
 
 
@@ -182,7 +186,7 @@ def _from_first(grid: NodeGrid) -> NodeGrid:
     return replace(grid, moves=((moves - moves[0]) @ weights.T).reshape(grid.moves.shape))
 
 
-def _second_look(sample: _Sample) -> float:
+def _residual_motion(sample: _Sample) -> float:
     """Match blocks of the registered frames to the other frames' mean, by exhaustive search.
 
     Returns their RMS distance. This needs no slopes and no prior, and so finds warps that are too
@@ -202,7 +206,7 @@ def _second_look(sample: _Sample) -> float:
 
     squares = ((np.indices((lags, lags)) - SEARCH) ** 2).sum(axis=0).ravel()
     distances = []
-    for k in spread(range(count), PROBES):
+    for k in spread(range(count), CHECKED_FRAMES):
         known = np.isfinite(sample.moved[k])
         frame = np.where(known, sample.moved[k], 0)
         others = blocks(mean + known * (mean - frame) / (count - 1), wide)

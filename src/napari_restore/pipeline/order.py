@@ -12,7 +12,7 @@ from ..methods import Method
 from .recipe import Recipe
 
 
-def is_open(recipe: Recipe) -> bool:
+def may_be_reordered(recipe: Recipe) -> bool:
     """Say whether the order may change: values that were chosen in one order replay only in it."""
     is_new = recipe.made_on is None or any(step.has_automatic_values for step in recipe)
     return is_new and any(step.corrects for step in recipe)

@@ -15,7 +15,7 @@ from ..solvers.driver import Run
 from .cache import Cache, Diagnoses
 from .channel_data import Inputs, SourceChannelData
 from .executor import Executor
-from .order import in_right_order, is_open
+from .order import in_right_order, may_be_reordered
 from .pool import Pool
 from .recipe import ChannelSummary, MadeOn, Recipe, steps_for
 from .replay import mismatch, summarize
@@ -43,48 +43,48 @@ def prepare(
     cache, layout = cache or Cache(source), source.layout
     inputs = {name: value for name, value in inputs.items() if value is not None}
     run.notes.extend((*source.notes, *unused_inputs(recipe, inputs)))
-    arranged = in_right_order if is_open(recipe) else list
+    arranged = in_right_order if may_be_reordered(recipe) else list
     if arranged(recipe) != list(recipe):
         titles = ", ".join(dict.fromkeys(method.title for method in arranged(recipe)))
         run.notes.detail("reordered", f"The steps were put in the order that suits them: {titles}.")
 
     def plan_channel(channel: int, part: Run) -> tuple[list[AnyStep], ChannelSummary | None]:
         part.checkpoint()
-        told, own = part.trial(), steps_for(recipe, channel)
-        request = arranged(own or _steps_for_new_channel(recipe, channel, told.notes))
+        channel_run, own = part.trial(), steps_for(recipe, channel)
+        request = arranged(own or _steps_for_new_channel(recipe, channel, channel_run.notes))
         sampling = max((m.sampling for m in request), key=lambda s: s.pixels, default=Sampling())
         if not cache.samples(channel, sampling).blocks:
             return [], None
         summary = summarize(cache.samples(channel, sampling))
         # A correction does not depend on the noise or the brightness that it was made on.
         if not all(m.corrects for m in own) and (warning := mismatch(recipe, channel, summary)):
-            told.notes.warn("unlike_image", warning)
+            channel_run.notes.warn("unlike_image", warning)
         # Given values run as they are, and a repair may be aimed at the fill or the lettering.
         regions = Unmeasured()
         if any(m.has_automatic_values for m in request) and not any(m.repairs for m in request):
             regions = cache.unmeasured(channel, sampling)
-            told.notes.extend(regions.sentences())
+            channel_run.notes.extend(regions.sentences())
 
         def steps_of(methods: Sequence[Method]) -> list[AnyStep]:
-            methods = [_leaving_alone(regions, method) for method in methods]
+            methods = [_protecting(regions, method) for method in methods]
             steps: list[AnyStep] = []
             for number, method in enumerate(methods):
                 data = SourceChannelData(
-                    cache, channel, methods, method, told, executor or Executor(), inputs,
+                    cache, channel, methods, method, channel_run, executor or Executor(), inputs,
                     part.notes, tuple(steps), regions,
                 )  # fmt: skip
-                stage = f"Measuring for {method.title}" if method.corrects else told.stage
+                stage = f"Measuring for {method.title}" if method.corrects else channel_run.stage
                 share = part.section(number, len(methods)).share
-                steps += method.prepare(data, replace(told, stage=stage, share=share))
-            return [replace(step, method=_leaving_alone(regions, step.method)) for step in steps]
+                steps += method.prepare(data, replace(channel_run, stage=stage, share=share))
+            return [replace(step, method=_protecting(regions, step.method)) for step in steps]
 
         with naming(_channel_name(source, channel)):
             steps = steps_of(request)
             # A request such as Auto may expand into repairs, which go before the corrections.
             if arranged(filled := [step.method for step in steps]) != filled:
                 steps = steps_of(arranged(filled))
-        _tell_of(steps, layout.length("Z") > 1, told.notes)
-        part.notes.absorb(told.notes, layout.label(channel))
+        _update_notes(steps, layout.length("Z") > 1, channel_run.notes)
+        part.notes.absorb(channel_run.notes, layout.label(channel))
         return steps, summary
 
     # Corrections measure what all channels share, and that needs every core to itself.
@@ -115,32 +115,36 @@ def measured_over(
             entries.append(method)
             continue
         for channel in (c for c in sorted(first) if method.channel in (None, c)):
-            told = replace(run, stage=f"Measuring for {method.title}", notes=Notes())
+            channel_run = replace(run, stage=f"Measuring for {method.title}", notes=Notes())
             cache = Cache(first[channel])
             # Each image's fill and lettering are taken to have the values of the first one's.
             has_values = bool(cache.samples(channel, method.sampling).blocks)
             regions = cache.unmeasured(channel, method.sampling) if has_values else Unmeasured()
             data = SourceChannelData(
-                cache, channel, [_leaving_alone(regions, method)], method, told, executor, {},
+                cache, channel, [_protecting(regions, method)], method, channel_run, executor, {},
                 run.notes, folder=sources,
             )  # fmt: skip
             label = channel if len(first) > 1 else None
-            filled = (_leaving_alone(regions, step.method) for step in method.prepare(data, told))
+            filled = (
+                _protecting(regions, step.method) for step in method.prepare(data, channel_run)
+            )
             entries += (replace(each, channel=label) for each in filled)
-            run.notes.absorb(told.notes, label)
+            run.notes.absorb(channel_run.notes, label)
     return Recipe(entries, recipe.request, recipe.axes, recipe.spacing, recipe.made_on)
 
 
 def pooled_over(recipe: Recipe, pool: Pool, inputs: Inputs, executor: Executor, run: Run) -> Recipe:
     """Choose one set of values from many images. Corrections are left to be measured in each."""
     source, corrections = pool.source, [method for method in recipe if method.corrects]
-    asked, told = Recipe(method for method in recipe if not method.corrects), run.trial()
-    chosen = prepare(source, asked, inputs, told, executor, pool).recipe
-    run.notes.extend(n for n in told.notes if n not in source.notes and n.code != "new_channel")
+    asked, trial_run = Recipe(method for method in recipe if not method.corrects), run.trial()
+    chosen = prepare(source, asked, inputs, trial_run, executor, pool).recipe
+    run.notes.extend(
+        n for n in trial_run.notes if n not in source.notes and n.code != "new_channel"
+    )
     steps = in_right_order([*corrections, *chosen]) if corrections else chosen
     request = [_holding_inputs(method, chosen, inputs) for method in recipe.request]
     axes = source.layout.axes if source.sliced_axis >= 0 else recipe.axes
-    # It was made on no one image, so each keeps its own voxel size, and none is unlike it.
+    # It was made on no one image, so each keeps its own voxel size, and gets no mismatch warning.
     spacing = None if source.acquisition.steps_along("YX") else recipe.spacing
     return Recipe(steps, request, axes, spacing)
 
@@ -161,7 +165,7 @@ def _recipe_of(
     return Recipe(entries, request, source.layout.axes, source.spacing, made_on)
 
 
-def _leaving_alone(regions: Unmeasured, method: Method) -> Method:
+def _protecting(regions: Unmeasured, method: Method) -> Method:
     if not regions:
         return method
     fill, ink = regions.fill or None, regions.ink or None
@@ -172,7 +176,10 @@ def _joined(steps: Sequence[AnyStep]) -> tuple[AnyStep, ...]:
     ready: list[AnyStep] = []
     for step in steps:
         both = ready[-1].joined(step) if ready else None
-        ready[len(ready) - (both is not None) :] = [both or step]
+        if both is None:
+            ready.append(step)
+        else:
+            ready[-1] = both
     return tuple(ready)
 
 
@@ -185,7 +192,7 @@ def _tables(steps: Sequence[Sequence[AnyStep]]) -> dict[str, Table]:
     }
 
 
-def _tell_of(steps: Sequence[AnyStep], is_volume: bool, notes: Notes) -> None:
+def _update_notes(steps: Sequence[AnyStep], is_volume: bool, notes: Notes) -> None:
     # The diagnosis must not offer a correction that this job already makes.
     made = {step.method.key for step in steps if step.method.corrects}
     notes.drop(lambda note: isinstance(note, Offer) and note.code in made)

@@ -20,15 +20,15 @@ from .poisson import MIN_PHOTONS, Counts, Start, signal_of, smooth_start
 
 # Set on the specimens of tests/haze.py and on a real nucleus.
 ITERATIONS = 100  # on the coarse grid
-# In bins. Both sides share a margin, so a thin one lights the first planes from beyond the last.
+# In bins. Both sides share a margin, so a thin one wraps haze from the last plane to the first.
 MARGIN, MARGIN_PER_PLANE = (48, 24, 24), 1.5
 CROSSOVER = (1.5, 1, 1)  # in bins: the Gaussian that separates broad structure from detail
 # Of the image's local mean: the least at which the fine grid starts, since a spot grows only slowly
 # from near zero. It rises where the model has too much intensity. The blend takes it out again.
-LIFTS, LIFT_PER_EXCESS = (0.1, 0.7), 15
+START_FLOORS, FLOOR_PER_EXCESS = (0.1, 0.7), 15
 # Photons, under which the coarse prior shrinks a spot too much to scale it by.
 FAINT_PHOTONS = 100.0
-SMOOTHING_ITERATIONS = 30  # the quick opening would leave a faint chequer at such weights
+SMOOTHING_ITERATIONS = 30  # without ROF's long first steps, which would leave a faint chequer
 
 
 def core_of(psf: Array, radius: float) -> Array:
@@ -84,7 +84,7 @@ class BroadStructure:
             counts, psf, self._bins, weight, ITERATIONS, checkpoint
         )
         self._specimen = specimen[coarse.blur.image].copy()
-        lift = np.clip(LIFT_PER_EXCESS * _excess(coarse, specimen), *LIFTS)
+        lift = np.clip(FLOOR_PER_EXCESS * _excess(coarse, specimen), *START_FLOORS)
         self._lifted = np.maximum(specimen, coarse.blur.continued(lift) * smooth)
 
     def start(self, counts: Counts) -> Start:
@@ -95,11 +95,12 @@ class BroadStructure:
         """Replace the low frequencies of the fine grid's result, which has the image's shape."""
         places, wanted = list(map(np.arange, fine.shape)), _broad(self._specimen)
         # Subtracting a small surplus would leave a negative rim, and clipping that adds intensity.
-        # So it is scaled away instead. Scaling would erase the spots where all is surplus.
+        # So it is scaled away instead. Scaling would erase spots where the coarse fit is near zero,
+        # so the fraction falls to zero there, and also where all that is nearby is faint.
         kept = np.minimum(wanted / np.maximum(_broad(binned(fine, self._bins)), MIN_PHOTONS), 1)
         nearby = np.square(ndimage.maximum_filter(wanted, 5))
-        share = kept * (1 - kept) * nearby / (nearby + np.float32(FAINT_PHOTONS**2))
-        blend: Array = fine * unbinned(1 - share, self._bins, places, False)
+        fraction = kept * (1 - kept) * nearby / (nearby + np.float32(FAINT_PHOTONS**2))
+        blend: Array = fine * unbinned(1 - fraction, self._bins, places, False)
         blend -= unbinned(_broad(binned(blend, self._bins)) - wanted, self._bins, places, False)
         return blend
 
