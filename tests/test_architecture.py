@@ -227,6 +227,7 @@ def test_a_planted_kernel_option_is_found(monkeypatch):
     assert breaks_the_kernel_rules(compiled.kernel(nothing))
 
 
+@pytest.mark.slow
 def test_importing_loads_no_viewer_and_compiles_nothing():
     code = f"""
 import gc, sys, numba

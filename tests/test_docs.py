@@ -43,6 +43,7 @@ def test_the_readme_links_to_files_that_exist():
     assert [target for target in targets if not (DOCS.parent / target).exists()] == []
 
 
+@pytest.mark.slow
 def test_the_examples_run(tmp_path):
     names = {}
     exec(re.search(r"```python\n(.*?)```", page("python"), re.S)[1], names)

@@ -4,6 +4,7 @@ import pytest
 import napari_restore as nr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [0, 4095])
 def test_blank_frames_do_not_make_a_noisy_movie_look_clean(value):
     light = 2 + 4 * (np.indices((64, 64))[1] > 30)

@@ -19,6 +19,7 @@ def warned(found):
     return {note.code for note in found.notes if isinstance(note, Caution)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "method"),
     [
@@ -72,6 +73,7 @@ def test_each_channel_has_its_own_figures_and_the_worst_stands_for_all():
     assert found.kept["faint_spot"] == found.channels[0].kept["faint_spot"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("image", "recipe", "axes"),
     [
@@ -146,6 +148,7 @@ def test_it_is_within_a_tenth_of_what_real_transients_keep(method):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frames", [2, 3, 5])
 @pytest.mark.parametrize("method", [nr.FrameletDenoise(), nr.ROF(weight=8)])
 def test_noise_that_averaged_frames_share_is_not_repeating_detail(method, frames):

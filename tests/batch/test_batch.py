@@ -63,6 +63,7 @@ def test_two_inputs_with_one_stem_are_caught_before_any_work(folder, capsys):
     assert not (folder.parent / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_no_half_file(folder, monkeypatch, capsys):
     def fill(path, *_, **__):
         path.write_bytes(b"II*\0")
@@ -73,6 +74,7 @@ def test_a_full_disk_leaves_no_half_file(folder, monkeypatch, capsys):
     assert images(folder.parent / "out") == {}
 
 
+@pytest.mark.slow
 def test_an_earlier_output_serves_as_the_recipe(folder):
     assert run(folder, "--method", "rof", "--strength", "1,5") == 0
     for name, options in (("same", ()), ("anew", ("--anew",))):

@@ -113,6 +113,7 @@ def test_a_raw_file_is_not_replaced_under_another_spelling(capsys):
     assert "would overwrite an input" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not psutil.LINUX, reason="Windows itself refuses, and macOS lists no maps")
 @pytest.mark.parametrize("kind", ["tif", "ome-zarr"])
 def test_no_file_is_open_or_mapped_when_one_is_moved(kind, tmp_path, monkeypatch):

@@ -41,6 +41,7 @@ def test_a_resumed_batch_shows_earlier_files_with_their_warnings_first(tmp_path,
     assert page_in(out).text.count("are lost") == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("format", ["tif", "ome-tiff", "ome-zarr", "zarr"])
 @pytest.mark.parametrize(
     ("axes", "lengths"),

@@ -38,6 +38,7 @@ def test_the_table_says_which_were_checked_and_gives_the_rest_no_figures():
     assert [bool(share) for share in column("faint_spot")] == [True] * 5 + [False] * 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "photons", "side"),
     [("in/z.tif", 30, 96), ("in/z.tif", 100, 80), ("in/z/z.tif", 100, 96)],

@@ -142,6 +142,7 @@ def test_losing_the_last_worker_is_shown_and_ends_the_batch(image, monkeypatch):
     assert "no workers" in told.failures[0] and any("no workers" in stage for stage in stages)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("held", [np.asarray, dask.array.from_array])
 def test_a_mask_over_most_of_the_image_gets_a_note(held):
     damaged = np.zeros((20, 20), bool)

@@ -9,6 +9,7 @@ from napari_restore.cli import main
 from napari_restore.plugin import launch
 
 
+@pytest.mark.slow
 def test_without_a_display_the_sample_is_restored_anyway(monkeypatch, tmp_path, capsys):
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
     monkeypatch.chdir(tmp_path)

@@ -21,6 +21,7 @@ def test_numbers_are_written_as_people_read_them(value, digits, text):
     assert number_text(value, digits) == text
 
 
+@pytest.mark.slow
 def test_the_noise_of_a_16_bit_image_has_no_exponent():
     image = np.random.default_rng(0).normal(30_000, 2_000, (64, 64))
     said = " ".join(nr.restore(image, nr.ROF()).notes)

@@ -109,6 +109,7 @@ def test_an_ome_zarr_gives_its_finest_level_and_scale(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_real_samples_open(tmp_path):
     plain = read_image(shared("formats/shapes_uncompressed.tif")).data
     for name, factor, rounding in (

@@ -30,6 +30,7 @@ def test_a_version_1_output_replays():
     np.testing.assert_allclose(nr.restore(image, recipe).image, expected, atol=recipe[0].tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", METHODS.values(), ids=METHODS)
 def test_a_saved_or_copied_recipe_gives_the_same_pixels_with_no_psf_given(kind, tmp_path):
     mask = np.random.default_rng(1).random(IMAGE.shape) < 0.2
@@ -43,6 +44,7 @@ def test_a_saved_or_copied_recipe_gives_the_same_pixels_with_no_psf_given(kind, 
     np.testing.assert_array_equal(names["result"].image, result.image)
 
 
+@pytest.mark.slow
 def test_values_are_replayed_or_chosen_anew(tmp_path):
     nr.save_recipe(nr.restore(noisy(camera(), 10)).recipe, tmp_path / "r.json")
     recipes = (nr.load_recipe(tmp_path / "r.json", anew=anew) for anew in (False, True))

@@ -51,6 +51,7 @@ def images(draw):
     return ImageFile(np.random.default_rng(0).uniform(0, 200, shape).astype(dtype), record)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.zarr", "a.ome.zarr"])
 @settings(max_examples=20, deadline=None, derandomize=True)
 @given(image=images())

@@ -45,6 +45,7 @@ def test_faint_correlated_noise_is_told_from_fine_texture():
     assert psnr(tissue, nr.restore(tissue).image) > 38
 
 
+@pytest.mark.slow
 def test_impulses_come_first():
     image = impulses(CLEAN, "salt_pepper", 0.6)[0]
     assert psnr(CLEAN, nr.restore(image).image) >= psnr(CLEAN, nr.restore(image, nr.TVL1()).image)

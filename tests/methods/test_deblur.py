@@ -37,6 +37,7 @@ def test_the_nonlocal_gradient_has_its_adjoint_and_finds_repeats():
     assert not operator(guide)[:, 4:].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0.2, 0.4])
 def test_outlier_pursuit_beats_the_paper(share):
     paper = ma.deblurring("random_valued", share).printed["cameraman"]["pdTV2"]
@@ -86,6 +87,7 @@ def test_a_bead_loses_its_background_and_is_centred():
     assert kernel.sum(axis=1) @ offsets**2 == pytest.approx(4, rel=0.1)
 
 
+@pytest.mark.slow
 def test_peaks_may_rise_above_the_input_unless_a_box_forbids_it():
     clean, places = spots(64, width=1.2, height=1000, background=0)
     kernel = KERNELS["Gaussian 1.5"]

@@ -99,6 +99,7 @@ def test_a_psf_that_is_too_wide_is_warned_of():
     assert "does not explain" in " ".join(warnings(wrong))
 
 
+@pytest.mark.slow
 def test_a_specimen_that_jumps_between_slices_is_warned_of():
     case = specimens.stack("spots", "confocal", 500, (12, 48, 48), seed=1)
     still = case.image[:, :, 3:]
@@ -137,6 +138,7 @@ def test_a_large_stack_is_tiled_however_much_memory_is_free():
     assert tiling.shape[1] == 64 and tiling.tile_bytes < 3e9
 
 
+@pytest.mark.slow
 def test_denoising_first_does_not_change_what_is_measured_of_the_camera():
     case = specimens.stack("spots", "confocal", 50, (12, 48, 48))
     step = nr.Deconvolve(**case.optics)

@@ -21,6 +21,7 @@ def shen(clean, wavelet, levels, kept, masks=1, **fields):
     return np.mean([psnr(clean, nr.restore(f, method, mask=lost).image) for f, lost in damaged])
 
 
+@pytest.mark.slow
 def test_the_penalized_tv_model_reaches_the_minimum_of_the_papers_energy():
     image, lost = lose_coefficients(CLEAN[40:48, 56:64], "haar", 1, 0.7, noise=10)
     weight = 6
@@ -71,6 +72,7 @@ def energies(solver, **fields):
     return nr.restore(image.astype(float), method, mask=lost).history["energy"]
 
 
+@pytest.mark.slow
 def test_the_solvers_rank_by_objective_as_in_the_paper():
     runs = [energies("fbsa"), energies("pama"), energies("fixed_point", alpha=0.499)]
     runs += [energies("fixed_point"), energies("accelerated"), energies("adaptive", patience=1)]

@@ -10,6 +10,7 @@ from tests.papers import chumchob, mixed_example
 SMALL = mixed_example(camera(64), 64)[1][:37, :50]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("smoother", ["gfp", "lfp"])
 def test_multigrid_needs_few_cycles_at_any_size(smoother):
     problems = [mixed_example(camera(256), side)[1] for side in (64, 128, 256)]

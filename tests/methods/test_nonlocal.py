@@ -29,6 +29,7 @@ def mentions_neighbours(result):
     return any("Neighbouring frames were used" in note for note in result.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "least"),
     [

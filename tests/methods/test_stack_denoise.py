@@ -51,6 +51,7 @@ def test_the_fast_effort_gains_over_single_planes_and_keeps_the_light(make, leas
     assert result.mean() == pytest.approx(movie.mean(), rel=0.002)
 
 
+@pytest.mark.slow
 def test_correlated_noise_is_removed_too():
     truth = 10 * movies.still(48, 96, SCENE)
     noise = np.random.default_rng(0).normal(0, 60, truth.shape)
@@ -109,6 +110,7 @@ def test_a_long_movie_shows_no_step_where_its_pieces_meet():
     assert np.quantile(jumps, 0.995) < 0.3 * rms(result - truth)
 
 
+@pytest.mark.slow
 def test_tiles_show_no_seam(monkeypatch):
     movie = movies.counted(movies.calcium(48, 192))
     step = nr.restore(movie, nr.StackDenoise(), axes="TYX")

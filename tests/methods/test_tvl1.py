@@ -10,6 +10,7 @@ from tests.images import camera, psnr, rms
 MODELS = ("ridge", "laplacian_squared", "laplacian_norm")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_primal_dual_finds_the_minimum_of_the_papers_energy(model):
     f, mask = impulses(camera(32)[8:18, 10:20] / 255, "salt_pepper", 0.3, high=1)

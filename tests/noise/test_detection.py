@@ -30,6 +30,7 @@ def test_random_values_that_matter_are_found(scale):
     assert mask[np.abs(image - CLEAN) > 60].mean() > 0.97 and mask[~truth].mean() < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("detector", DETECTORS)
 def test_black_backgrounds_saturation_and_spots_are_not_impulses(detector):
     image = spots(128, height=230)[0].round()

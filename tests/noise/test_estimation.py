@@ -26,6 +26,7 @@ def tiny_cells(frames=12):
     return np.tile(100 + 25 * cells / cells.std(), (frames, 1, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("axes", ["TYX", "ZYX", None])
 @pytest.mark.parametrize("method", [nr.Auto(), nr.FrameletDenoise(), nr.ROF(), nr.MixedNoise()])
 def test_what_repeats_is_not_noise(method, axes):
@@ -48,6 +49,7 @@ def test_copies_of_one_frame_are_still_denoised():
     assert rms(denoised(image, axes="TYX").image - CLEAN[:96, :96]) < 8
 
 
+@pytest.mark.slow
 def test_calcium_cells_keep_their_contrast():
     movie = tifffile.imread(shared("stacks/calcium_movie.tif"))[:20].astype(np.float32)
     before, after = (
@@ -58,6 +60,7 @@ def test_calcium_cells_keep_their_contrast():
     assert after[cells].mean() > 0.9 * before[cells].mean()
 
 
+@pytest.mark.slow
 def test_naming_z_leaves_no_more_grain_on_a_coarse_scale():
     stack = tifffile.imread(shared("blurred/confocal_lines.tif"))[:8, :96, :96]
     named, unnamed = (np.diff(nr.restore(stack, axes=axes).image).std() for axes in ("ZYX", None))

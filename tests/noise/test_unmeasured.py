@@ -26,6 +26,7 @@ def lettered(background, bar, ink, is_soft):
     return np.asarray(picture)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "style", [(0, 255, False), (0, 255, True), (40, 230, True), (None, 255, False)]
 )

@@ -148,12 +148,14 @@ def test_the_recipe_gives_the_same_pixels(kind):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [2.0**-30, 3 / 1024, 16, 1e6])
 def test_scaling_the_input_scales_the_output(kind, factor):
     """The factors scale these integers exactly: l0 solvers amplify a change in the last bit."""
     assert rms(run(kind, marred(kind) * factor).image / factor - plain_result(kind)) < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("offset", [-500, 20_000])
 def test_an_offset_shifts_the_result_or_is_spoken_of(kind, offset):
     given = marred(kind)
@@ -210,6 +212,7 @@ def test_colours_never_bleed_and_alpha_passes_through(kind):
     assert rms(result[..., 0] - plain_result(kind)) < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [2, 3, 5])
 def test_channels_are_restored_apart(kind, count):
     stack = np.stack([marred(kind) * 4**k for k in range(count)])
@@ -217,6 +220,7 @@ def test_channels_are_restored_apart(kind, count):
     assert rms(result[-1] / 4 ** (count - 1) - plain_result(kind)) < 0.1
 
 
+@pytest.mark.slow
 def test_a_stack_of_three_planes_is_not_taken_for_colour(kind):
     given = marred(kind)
     apart = kind(joins_planes=False) if kind is nr.StackDenoise else kind  # it joins any stack
@@ -225,6 +229,7 @@ def test_a_stack_of_three_planes_is_not_taken_for_colour(kind):
     np.testing.assert_array_equal(result.image[1], alone)
 
 
+@pytest.mark.slow
 def test_a_few_extreme_pixels_do_not_distort_the_choices(kind):
     image = np.tile(CLEAN, (3, 3)) + RANDOM.normal(0, NOISE, (144, 168)).astype(np.float32)
     image = marred(kind, image)
@@ -291,6 +296,7 @@ def test_the_iteration_limit_is_reported(kind):
     assert "not_converged" in codes(result)
 
 
+@pytest.mark.slow
 def test_more_strength_is_smoother(kind):
     images = [run(replace(kind(), strength=s), marred(kind)).image for s in (0.5, 1, 2)]
     rough = [rms(ndimage.laplace(image)) for image in images]
@@ -307,6 +313,7 @@ def test_the_number_of_threads_changes_no_pixel(kind, monkeypatch):
     np.testing.assert_array_equal(*results)
 
 
+@pytest.mark.slow
 def test_a_callback_sees_progress_and_can_stop_the_run(kind):
     given = marred(kind)
     fractions = []

@@ -64,12 +64,14 @@ def test_any_container_gives_the_same_result_and_is_not_written_to(kind):
     np.testing.assert_array_equal(given, FAULTY[kind])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [2.0**-30, 1e6])
 def test_scaling_the_input_scales_the_output(kind, factor):
     scaled, plain = (corrected(kind, FAULTY[kind] * k).image for k in (factor, 1))
     assert rms(scaled / factor - plain) < 0.05
 
 
+@pytest.mark.slow
 def test_the_recipe_tiles_and_threads_change_no_pixel(kind, monkeypatch):
     result = corrected(kind, FAULTY[kind])
     assert not any(step.has_automatic_values for step in result.recipe)
@@ -104,6 +106,7 @@ def test_tiny_and_odd_sizes_work(kind, shape):
     assert np.isfinite(nr.restore(image, kind(), axes="TCYX").image).all()
 
 
+@pytest.mark.slow
 def test_colours_never_bleed_and_alpha_passes_through(kind):
     given = FAULTY[kind]
     image = np.stack([given, 0 * given, 0 * given, given[::-1]], axis=-1)

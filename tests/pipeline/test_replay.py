@@ -83,6 +83,7 @@ def test_a_measured_floor_does_not_raise_a_dim_image():
     assert nr.restore(speckle, recipe).image.mean() == pytest.approx(1, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_measured_range_does_not_raise_a_darker_image():
     ramp = np.linspace(0, 100, 32) + noisy((32, 32), 5, 0)
     recipe = nr.restore(ramp + 1000, nr.MixedNoise(model="chumchob")).recipe

@@ -61,6 +61,7 @@ def test_an_error_in_making_the_items_reaches_the_caller():
         list(in_order(time.sleep, (0.01 / k for k in [1, 0])))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("axes", ["QYX", "ZYX"])
 @pytest.mark.parametrize("method", [nr.ROF(), nr.FrameletDenoise(), nr.TVL1()])
 def test_the_result_does_not_depend_on_the_threads(method, axes, monkeypatch):
@@ -75,6 +76,7 @@ def test_the_result_does_not_depend_on_the_threads(method, axes, monkeypatch):
     assert (two.notes, two.iterations) == (one.notes, one.iterations)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("axes", ["TYX", "QYX"])
 @pytest.mark.parametrize("method", [nr.ROF(), nr.MixedNoise(), nr.FrameletDenoise(reach=0)])
 def test_planes_in_a_batch_come_out_as_they_do_alone(method, axes):

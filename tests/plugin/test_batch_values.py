@@ -16,6 +16,7 @@ def batch(viewer, dock, tmp_path):
     return opened
 
 
+@pytest.mark.slow
 def test_warnings_are_counted_and_shown_without_flags(batch, press):
     batch.anew.value = False
     assert press(batch).startswith("2 done; 1 with warnings.")

@@ -26,6 +26,7 @@ def set_up(dock, wait):
     return set_up
 
 
+@pytest.mark.slow
 def test_only_the_papers_own_picture_brings_its_figures(viewer, set_up):
     assert not set_up("Yun")["published"].figures
     viewer.add_image(classic("house").astype(np.uint8), name="mine")

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 import tifffile
 from npe2 import PluginManifest
 from npe2.manifest.utils import import_python_name
@@ -36,6 +37,7 @@ def test_every_dock_fits_a_small_screen(viewer, layer, dock, settle):
         viewer.window.remove_dock_widget(opened)
 
 
+@pytest.mark.slow
 def test_docks_opened_from_the_menu_become_tabs(viewer, layer, settle):
     for widget in PARTS.widgets[:6]:
         viewer.window.add_dock_widget(
@@ -46,6 +48,7 @@ def test_docks_opened_from_the_menu_become_tabs(viewer, layer, settle):
     assert len(frame.window().tabifiedDockWidgets(frame)) == 5 and frame.window().height() <= 768
 
 
+@pytest.mark.slow
 def test_the_menu_brings_a_dock_forward_from_behind_and_hides_it_from_the_front(dock, wait, settle):
     back, front = (dock(import_python_name(CODE[w.command])) for w in PARTS.widgets[:2])
     wait(lambda: back.visibleRegion().isEmpty() and not front.visibleRegion().isEmpty())
@@ -62,6 +65,7 @@ def test_every_sample_differs_from_its_truth():
         assert 0 < np.abs(image - details["metadata"]["reference"].astype(float)).mean() < 200
 
 
+@pytest.mark.slow
 def test_the_command_opens_a_file_ready_to_run(viewer, press, tmp_path):
     tifffile.imwrite(tmp_path / "own.tif", np.random.default_rng(0).poisson(900, (5, 40, 50)))
     furnish(viewer, [tmp_path / "own.tif"])

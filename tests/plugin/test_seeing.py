@@ -33,6 +33,7 @@ def grid_of(viewer):
     return [[viewer.layers[k] for k in indices] for _, indices in cells]
 
 
+@pytest.mark.slow
 def test_different_dyes_keep_their_own_contrast():
     viewer = ViewerModel()
     dim, bright = add_dyes(viewer)

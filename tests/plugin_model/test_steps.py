@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -32,6 +33,7 @@ def listed(*methods):
     return steps
 
 
+@pytest.mark.slow
 def test_the_model_loads_neither_napari_nor_qt():
     code = (
         "import sys, napari_restore.plugin.model.dataset, napari_restore.plugin.model.saved_run;"

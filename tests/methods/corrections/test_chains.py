@@ -115,6 +115,7 @@ def test_drift_and_channels_are_interpolated_once():
     assert rms((result[1, 1] - movie[0, 0])[4:-4, 4:-4]) < 0.7
 
 
+@pytest.mark.slow
 def test_the_chain_is_put_in_order_and_beats_each_part():
     truth, times = 5 + faults.moved(PICTURE, [(0, 0)], 32)[0], np.arange(12)[:, None, None]
     light = faults.vignette(truth.shape)

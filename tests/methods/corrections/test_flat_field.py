@@ -93,6 +93,7 @@ def shading_left(result, light):
     return left[np.ix_(*[np.r_[:16, -16:0]] * 2)].mean() / left[40:56, 40:56].mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("background", [0, 3, 300])
 def test_shading_is_found_whatever_lies_between_the_cells(background):
     light = faults.vignette((96, 96))

@@ -13,6 +13,7 @@ PICTURE, PATH = faults.scene(40, "tissue", 96, 32), faults.walk(12)
 MOVIE = movies.counted(faults.moved(PICTURE, PATH, 32))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("peak", "most"), [(20, 0.05), (2, 0.15)])
 def test_drift_is_found_to_a_fraction_of_a_pixel_while_the_specimen_bleaches(peak, most):
     path = faults.walk(20)

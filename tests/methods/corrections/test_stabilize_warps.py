@@ -151,6 +151,7 @@ def test_tiles_and_threads_leave_no_seams(monkeypatch):
     np.testing.assert_allclose(nr.restore(movie, NONRIGID, axes="TYX").image, whole, atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [2.0**-30, 1e6])
 def test_scaling_the_input_scales_the_output(factor):
     movie, _ = deforming()

@@ -92,6 +92,7 @@ def test_two_spots_in_a_large_field_are_enough():
     assert course(result, spots)[-8:].mean() == pytest.approx(1, abs=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [0, 100, np.nan, 4095])
 @pytest.mark.parametrize("blank", [[0], [20], range(34, 40)], ids=["first", "between", "last"])
 def test_blank_frames_do_not_bend_the_curve(blank, value):
