@@ -72,6 +72,7 @@ def saved(tmp_path):
     return saved
 
 
+@pytest.mark.slow
 def test_a_png_holds_every_pixel_unsmoothed_and_in_true_proportions(saved):
     subject = replace(CELL, shows_sides=True, inset={2: range(5, 15), 3: range(20, 30)})
     page = np.asarray(Image.open(saved(subject, ".png")).convert("RGB"))

@@ -23,6 +23,7 @@ def shown(before, after, axes="YX", colours=None):
     return Page(report_html("", [ChannelReport("a", colours, before, after, axes, None, ())], ""))
 
 
+@pytest.mark.slow
 def test_the_headline_names_the_noise_and_counts_hot_pixels():
     image = np.random.default_rng(0).poisson(np.tile(np.linspace(5, 60, 256), (256, 1)))
     image[[20, 90, 150, 200], [30, 200, 99, 160]] = 4095

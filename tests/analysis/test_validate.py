@@ -47,6 +47,7 @@ def test_a_step_that_does_nothing_keeps_everything():
     assert found.noise_left == pytest.approx(1, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("strength", "codes"), [(0.3, {"grain_left"}), (1, set()), (8, {"light_lost"})]
 )

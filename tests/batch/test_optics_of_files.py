@@ -24,6 +24,7 @@ def optics_in(path):
     return [(step.emission, step.voxel_size[-1]) for step in load_recipe(path)]
 
 
+@pytest.mark.slow
 def test_each_file_gives_its_own_optics_even_to_a_recipe_chosen_anew(tmp_path):
     first, second = write(tmp_path / "a.tif", 0.08), write(tmp_path / "b.tif", 0.06, (460, 670))
     assert run([first, "-o", str(tmp_path / "out"), *QUICK, "--na", "1.4"]) == 0

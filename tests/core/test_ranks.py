@@ -8,6 +8,7 @@ from napari_restore.core.ranks import column_medians, lowest, median, quantile, 
 VALUES = st.lists(st.integers(-9, 9), min_size=1, max_size=60).map(lambda v: np.array(v, float))
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None)
 @given(VALUES, st.floats(0, 1), st.integers(0, 70))
 def test_ranks_agree_with_numpy_and_leave_the_values_alone(values, share, count):

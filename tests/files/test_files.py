@@ -46,6 +46,7 @@ def test_any_tiff_encoding_gives_the_same_numbers(options, tmp_path):
     assert written.dtype == np.uint16 and (written == PLANE).all()
 
 
+@pytest.mark.slow
 def test_imagej_axes_voxel_size_and_recipe_are_kept(tmp_path):
     details = {"axes": "TZCYX", "spacing": 2.0, "unit": "micron", "finterval": 3.0}
     tifffile.imwrite(tmp_path / "a.tif", STACK, imagej=True, resolution=(2, 2), metadata=details)
@@ -72,6 +73,7 @@ def test_ome_axes_and_voxel_size_are_kept(tmp_path):
     assert written.acquisition.spacing == pytest.approx({"X": 0.1, "Y": 0.1, "Z": 0.4})
 
 
+@pytest.mark.slow
 def test_png_keeps_16_bits_and_alpha_and_other_kinds_open(tmp_path):
     for samples in (2, 4):
         picture = np.ascontiguousarray(np.moveaxis(STACK[0, :samples, 0], 0, -1))

@@ -17,6 +17,7 @@ def document(**lists):
     return {"format": FORMAT, "version": 2, "steps": [ROF]} | lists
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_a_million_steps_are_refused_in_little_memory(tmp_path, encoding):
     path = tmp_path / "r.json"
@@ -47,6 +48,7 @@ def test_an_image_that_carries_too_many_steps_is_refused(tmp_path, name):
         nr.load_recipe(tmp_path / name)
 
 
+@pytest.mark.slow
 def test_the_longest_recipe_that_can_be_saved_loads(tmp_path):
     nr.save_recipe([nr.ROF()] * MAX_STEPS, tmp_path / "r.json")
     with pytest.raises(nr.InputError, match="10,001"):

@@ -140,6 +140,7 @@ WRITERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", WRITERS)
 def test_wherever_a_file_is_cut_it_is_refused_or_gives_all_its_pixels(kind, tmp_path):
     WRITERS[kind](path := tmp_path / STACK_NAME)

@@ -62,6 +62,7 @@ def test_random_values_against_a_median(name):
     assert psnr(clean, nr.restore(image).image) > psnr(clean, ndimage.median_filter(image, 3)) + 1.5
 
 
+@pytest.mark.slow
 def test_hot_pixels_go_and_the_rest_is_as_without_them():
     image = recorded(CLEAN / 4, 1, 2)[0].astype(np.uint16)
     hot = image.copy()
@@ -78,6 +79,7 @@ def test_spots_keep_their_height():
     assert (result[places] - 10).min() > 0.8 * 150
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("width", "density"), [(1.0, 0.05), (1.3, 0.02), (1.3, 0.15), (2.5, 0.02)])
 def test_crowded_spots_are_not_taken_for_correlated_noise(width, density):
     random = np.random.default_rng(0)
@@ -102,6 +104,7 @@ def test_a_clean_photograph_is_nearly_untouched(name):
     assert psnr(image, nr.restore(image).image) > 38
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "image",
     [
@@ -116,6 +119,7 @@ def test_a_clean_pattern_is_nearly_untouched(image):
     assert psnr(image, nr.restore(image).image, np.ptp(image)) > 38
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [nr.Auto(), nr.MixedNoise()])
 def test_noise_that_falls_with_brightness_gets_a_curve(method):
     image = 255 - recorded(255 - CLEAN, 4, 2, offset=0)[0]
@@ -136,6 +140,7 @@ def test_a_faulty_noise_curve_is_refused(fields):
         nr.FrameletDenoise(**fields)
 
 
+@pytest.mark.slow
 def test_noise_that_fits_no_law_is_handled_without_one():
     level = 6 + 30 * np.exp(-(((CLEAN - 150) / 30) ** 2))
     image = CLEAN + level * np.random.default_rng(0).normal(size=CLEAN.shape)
@@ -183,6 +188,7 @@ def test_the_check_says_which_way_to_move_strength(method, codes):
     assert [note.code for note in notes] == [*codes, "validation"]
 
 
+@pytest.mark.slow
 def test_a_cameras_columns_are_removed_but_lines_of_a_specimen_stay():
     random = np.random.default_rng(0)
     truth = 100 + ndimage.gaussian_filter(random.normal(0, 600, (192, 192)), 12)

@@ -56,6 +56,7 @@ def test_both_solvers_reach_one_image(regularizer):
     assert rms(first - second) < 0.05 * rms(first - ndimage.median_filter(image, 5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize(
     ("kind", "share"), [("salt_pepper", 0), ("salt_pepper", 0.5), ("random_valued", 0.3)]

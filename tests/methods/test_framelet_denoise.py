@@ -9,6 +9,7 @@ from napari_restore.noise.model import VarianceModel
 from tests.images import camera, classic, noisy, psnr, tuned_tv
 
 
+@pytest.mark.slow
 def test_told_nothing_it_is_a_decibel_above_tuned_tv():
     gains = []
     for clean in map(classic, ("cameraman", "house", "peppers")):

@@ -131,6 +131,7 @@ def test_a_ramp_comes_back_through_any_hole_and_known_pixels_exactly(model, hole
     assert np.abs(result - ramp).max() < 0.01 * np.ptp(ramp)
 
 
+@pytest.mark.slow
 def test_it_beats_biharmonic_inpainting():
     random, clean = np.random.default_rng(0).random((256, 256)), classic("house")
     for mask in (random < 0.5, random < 0.8, nr.degrade(clean, defects="text").mask):

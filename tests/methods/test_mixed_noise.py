@@ -80,6 +80,7 @@ def test_a_cameras_law_is_found_and_reported():
     assert "grows with brightness" in result.notes[0] and rms(told - result.image) < 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("looks", [1, 4, 10])
 def test_speckle_told_nothing(looks):
     clean = camera(256)

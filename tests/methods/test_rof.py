@@ -24,6 +24,7 @@ def test_it_agrees_with_scikit_image_run_to_convergence():
     assert rms(nr.restore(IMAGE, nr.ROF(weight=20, tolerance=0.01)).image - peer) < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["standard", "upwind"])
 @pytest.mark.parametrize("boundary", ["neumann", "dirichlet", "periodic"])
 def test_every_solver_and_start_reaches_one_image(scheme, boundary):
@@ -63,6 +64,7 @@ def test_periodic_borders_commute_with_a_cyclic_shift():
     assert rms(rolled - np.roll(nr.restore(IMAGE, method).image, (9, 20), (0, 1))) < 0.02
 
 
+@pytest.mark.slow
 def test_the_multiscale_start_saves_work_under_heavy_smoothing():
     experiment, image = chambolle.errors("square", 64), synthetic.square(chambolle.SIDE)
     cold, warm = (experiment.run(image, "standard", multiscale=m).iterations for m in (False, True))

@@ -35,11 +35,13 @@ def test_noise_that_is_mostly_clipped_to_black_is_no_drawing():
     assert nr.diagnose(image).noise_level > 0
 
 
+@pytest.mark.slow
 def test_fur_is_kept():
     fur = data.chelsea()[54:246, 130:322]
     assert psnr(fur, nr.restore(fur).image) > 38
 
 
+@pytest.mark.slow
 def test_faint_noise_does_not_expose_a_photographs_own_grain():
     clean = data.coins().astype(np.float32)
     image = noisy(clean, 2)

@@ -17,6 +17,7 @@ PICTURES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0.45, 0.6, 0.7])
 @pytest.mark.parametrize("name", PICTURES)
 def test_the_density_of_random_values_is_measured(name, share):
@@ -25,6 +26,7 @@ def test_the_density_of_random_values_is_measured(name, share):
     assert found.impulse_fraction == pytest.approx(share, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "image",
     [

@@ -38,6 +38,7 @@ def test_black_backgrounds_saturation_and_spots_are_not_impulses(detector):
     assert not nr.detect(image, detector).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("detector", ["auto", "hot_pixels"])
 @pytest.mark.parametrize("width", [1.0, 1.3, 2.0])
 def test_the_noisy_top_of_a_spot_is_not_a_hot_pixel(detector, width):

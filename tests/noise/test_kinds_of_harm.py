@@ -124,6 +124,7 @@ def test_a_bright_restless_organelle_is_not_taken_for_correlated_noise(blur, fra
     assert psnr(truth, result.image) > psnr(truth, image)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_sharp_bright_spots_are_not_taken_for_speckle(seed):
     random, points = np.random.default_rng(seed), np.zeros((12, 160, 160))

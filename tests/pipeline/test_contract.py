@@ -204,6 +204,7 @@ def test_a_tiny_image_gets_no_worse(kind, shape):
     assert after <= before + 1e-4
 
 
+@pytest.mark.slow
 def test_colours_never_bleed_and_alpha_passes_through(kind):
     given = marred(kind)
     image = np.dstack([given, 0 * given, 0 * given, RANDOM.random(given.shape, np.float32)])

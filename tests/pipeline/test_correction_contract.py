@@ -100,6 +100,7 @@ def test_a_constant_image_comes_back_unchanged(kind, value, shape):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(1, 1), (1, 17), (17, 1), (3, 5), (37, 53)])
 def test_tiny_and_odd_sizes_work(kind, shape):
     image = FAULTY[kind][..., : shape[0], : shape[1]]

@@ -64,6 +64,7 @@ def test_a_measured_box_does_not_clip_a_brighter_image(deblurred):
     assert restored.max() > 20_000 > deblurred.recipe[0].box[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_box_that_the_user_set_still_clips(tmp_path, version):
     made = nr.restore(spots_on(100), nr.Deblur(box=(90, 5000)), psf=KERNEL)
@@ -140,6 +141,7 @@ def test_an_unused_psf_is_noted_in_python_and_by_the_command(tmp_path, capsys):
     assert "The PSF was not used" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sigma", "mean", "warned"),
     [(20, 100, False), (24, 110, False), (5, 100, True), (60, 100, True), (20, 5000, True)],

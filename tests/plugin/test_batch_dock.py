@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from qtpy.QtWidgets import QCheckBox
 
 import napari_restore as nr
@@ -6,6 +7,7 @@ from napari_restore.batch.report import CONTACT_SHEET
 from napari_restore.plugin.docks.batch import BatchDock
 
 
+@pytest.mark.slow
 def test_the_tick_box_includes_subfolders(viewer, dock, press, tmp_path):
     (tmp_path / "raw/day 2").mkdir(parents=True)
     for name in ("a.npy", "day 2/b.npy"):

@@ -33,6 +33,7 @@ def test_only_the_papers_own_picture_brings_its_figures(viewer, set_up):
     assert set_up("Yun")["published"].figures["Algorithm 1"] == 31.62
 
 
+@pytest.mark.slow
 def test_the_slice_on_screen_is_damaged_and_ma_is_not_told_the_mask(viewer, set_up):
     stack = np.stack([camera(64), camera(64).T]).astype(np.uint8)
     viewer.add_image(stack)

@@ -69,6 +69,7 @@ def test_plain_iterations_are_scikit_images_away_from_the_border():
     np.testing.assert_allclose(ours[:, 14:-14, 14:-14], theirs[:, 14:-14, 14:-14], 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, 2])
 def test_the_iteration_ends_where_the_energy_has_no_slope(order):
     image = np.random.default_rng(0).poisson(np.linspace(20, 90, 8), (1, 8, 8)).astype(np.float32)

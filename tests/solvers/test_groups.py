@@ -62,6 +62,7 @@ def test_inverses_match_numpy(size):
     np.testing.assert_allclose(-work[0, :size, :size], np.linalg.inv(matrix), atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("neighbours", [0.0, 0.5])
 def test_bayes_filter_is_the_posterior_mean(neighbours):
     count, size = 50, 36
@@ -102,6 +103,7 @@ def group_of(volume, corner, wanted, side=5, radius=8, reach=0):
     return np.unravel_index(members[:count], volume.shape)
 
 
+@pytest.mark.slow
 @quick
 @given(st.integers(0, 15), st.integers(0, 18))
 def test_a_group_holds_the_nearest_patches(y, x):
@@ -133,6 +135,7 @@ def test_any_shape_and_contrast_loses_no_more_than_noise(shape, depth, reach, co
     assert rms(denoised(volume, volume, depth=depth, reach=reach) - volume) < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("planes", "depth", "reach"), [(1, 1, 0), (4, 1, 2), (4, 2, 1)])
 def test_result_does_not_depend_on_threads(monkeypatch, planes, depth, reach):
     noisy = np.random.default_rng(0).normal(size=(1, planes, 30, 400)).astype(np.float32)

@@ -32,6 +32,7 @@ def distorted(image):
     )
 
 
+@pytest.mark.slow
 def test_a_recipe_made_on_beads_replays_on_unlike_channels(tmp_path):
     made = nr.restore(movies.counted([BEADS, distorted(BEADS) / 2]), nr.AlignChannels(), axes="CYX")
     nr.save_recipe(made.recipe, tmp_path / "beads.json")

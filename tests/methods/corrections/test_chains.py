@@ -48,6 +48,7 @@ def test_a_specimen_that_changes_wholly_is_followed_from_frame_to_frame():
     assert rms(np.diff(np.c_[table["y"], table["x"]] - path, axis=0)) < 0.11
 
 
+@pytest.mark.slow
 def test_a_folder_gives_its_flat_field(tmp_path):
     (tmp_path / "in").mkdir()
     for number, field in enumerate(movies.counted(FIELDS * faults.vignette((64, 80)))):
@@ -57,6 +58,7 @@ def test_a_folder_gives_its_flat_field(tmp_path):
     assert ndimage.uniform_filter((results / FIELDS).mean(axis=0), 5).std() < 0.04
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "image", "axes"),
     [

@@ -118,6 +118,7 @@ def test_cells_that_were_put_in_the_middle_are_not_taken_for_shading():
     assert warned(nr.restore(fields, nr.FlatField(), axes="TYX")) == ["flat_field"]
 
 
+@pytest.mark.slow
 def test_blank_fields_and_hot_pixels_do_not_change_the_estimate():
     light = faults.vignette((96, 96))
     fields = 100 + movies.counted(light * 500 * cells_on_nothing(60))

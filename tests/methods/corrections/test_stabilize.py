@@ -110,6 +110,7 @@ def with_a_fixed_pattern(lights):
     return movies.counted(lights / 5) + np.random.default_rng(2).normal(0, 8, Y.shape)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "record", [behind_a_field_stop, with_a_bar, with_a_saturated_band, with_a_fixed_pattern]
 )

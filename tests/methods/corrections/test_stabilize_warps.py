@@ -134,6 +134,7 @@ def test_the_planes_of_a_volume_share_one_warp():
     assert warps.motion_left(result.image[:, 1:, 1]) < 0.25
 
 
+@pytest.mark.slow
 def test_a_saved_recipe_gives_the_same_pixels(tmp_path):
     movie, _ = deforming()
     result = nr.restore(movie, NONRIGID, axes="TYX")
@@ -142,6 +143,7 @@ def test_a_saved_recipe_gives_the_same_pixels(tmp_path):
     np.testing.assert_array_equal(again.image, result.image)
 
 
+@pytest.mark.slow
 def test_tiles_and_threads_leave_no_seams(monkeypatch):
     movie, _ = deforming()
     monkeypatch.setenv("NAPARI_RESTORE_THREADS", "3")
@@ -175,6 +177,7 @@ def test_with_aligned_channels_pixels_are_interpolated_once(monkeypatch):
     assert np.corrcoef(means[:, 12:-12, 12:-12].reshape(2, -1))[0, 1] > 0.95
 
 
+@pytest.mark.slow
 def test_a_batch_gives_the_same_pixels_and_writes_the_warp(tmp_path, monkeypatch):
     movie, _ = deforming()
     monkeypatch.chdir(tmp_path)
