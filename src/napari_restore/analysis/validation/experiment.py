@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy import signal
 
 from ...core.arrays import Array, Volume
 from ...core.blocks import Block, Samples
@@ -17,6 +16,7 @@ from ...noise.neighbours import detail_loss
 from ...operators.averaging import local_mean
 from ...pipeline.plan import Plan
 from ...pipeline.steps import run_on_measured, unmeasured_in
+from ...psf.optics import half_width
 from ...selection.planting import (
     BRIEF_EVENT,
     CELL,
@@ -98,7 +98,7 @@ def _with_sharpening(
     evidence: Evidence, psf: Array, ratio: float, trials: Sequence["_Trial"]
 ) -> Evidence:
     """Add how much narrower a bright point is, and what that cost in noise."""
-    before, after = np.max([each.signal for each in trials], axis=0)
+    before, after = np.max([each.signal() for each in trials], axis=0)
     if before > 0 and after > 0:
         noise = math.sqrt(np.mean([each.deviation**2 for each in trials]))
         left = math.sqrt(np.mean([(each.deviation * each.noise_left) ** 2 for each in trials]))
@@ -118,11 +118,9 @@ def _with_sharpening(
 
 def _width_at_half_maximum(profile: Array) -> float | None:
     """Measure a peak's width in samples, unless it reaches an end of the profile."""
-    peak = profile.argmax()
-    if profile[peak] <= 0 or max(profile[0], profile[-1]) >= profile[peak] / 2:
-        return None
-    heights = profile[[peak]].astype(np.float64), np.array([0]), np.array([len(profile) - 1])
-    return float(signal.peak_widths(profile, [peak], prominence_data=heights)[0][0])
+    peak = profile.max()
+    is_whole = peak > 0 and max(profile[0], profile[-1]) < peak / 2
+    return half_width(profile) if is_whole else None
 
 
 def _signal(image: Volume) -> float:
@@ -151,8 +149,11 @@ class _Trial:
         self.detail_loss = detail_loss(given, self._plain, noise.plane_correlation) * only_noise
         fresh_noise = noise_like(noise, given) * known
         self.deviation = float(fresh_noise[known].std(dtype=np.float64))
-        self.signal = _signal(given), _signal(self._plain)
+        self._given = given
         self.noise_left = self._noise_left(fresh_noise, given, known, only_noise)
+
+    def signal(self) -> Change:
+        return _signal(self._given), _signal(self._plain)
 
     def recovered(self, probes: Sequence[Probe]) -> dict[Probe, list[Recovered]]:
         return self._planting.recovered(self._restored, self._plain, probes)
