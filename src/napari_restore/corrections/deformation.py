@@ -205,8 +205,8 @@ def _residual_motion(sample: _Sample) -> float:
         return sums
 
     squares = ((np.indices((lags, lags)) - SEARCH) ** 2).sum(axis=0).ravel()
-    distances = []
-    for k in spread(range(count), CHECKED_FRAMES):
+
+    def squared_distances(k: int) -> Array:
         known = np.isfinite(sample.moved[k])
         frame = np.where(known, sample.moved[k], 0)
         others = blocks(mean + known * (mean - frame) / (count - 1), wide)
@@ -222,5 +222,7 @@ def _residual_motion(sample: _Sample) -> float:
         is_as_good = misfit <= MAX_MISFIT_RATIO * np.maximum(
             misfit.min(axis=1, keepdims=True), 0.01
         )
-        distances += np.where(is_as_good, squares, squares.max()).min(axis=1)[is_clear].tolist()
-    return math.sqrt(np.mean(distances)) if distances else 0.0
+        return np.where(is_as_good, squares, squares.max()).min(axis=1)[is_clear]
+
+    found = np.concatenate([*in_order(squared_distances, spread(range(count), CHECKED_FRAMES))])
+    return math.sqrt(found.mean()) if found.size else 0.0

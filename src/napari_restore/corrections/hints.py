@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.notes import Offer
 from ..core.recording import Recording
+from ..core.threads import both
 from .bleaching import measure_fading
 from .deformation import measure_deformation
 from .drift import measure_drift
@@ -49,18 +50,22 @@ def _in_series(masked: MaskedFrames, is_time: bool) -> Iterator[Offer]:
         return
     if not is_time:
         return
-    found, moves = drift.measurement, None
+    found = drift.measurement
     if found.corrects and found.size > CLEAR_DRIFT and not drift.breaks:
+        # The two are offered together, so bleaching is measured on registered frames.
+        every = np.arange(masked.recording.frames)
+        moves = np.column_stack([np.interp(every, masked.frames, own) for own in drift.moves.T])
+        warp, fading = both(
+            lambda: measure_deformation(masked, drift).measurement,
+            lambda: measure_fading(masked, moves=moves),
+        )
         text = f"The specimen drifts by about {found.size:.0f} px. {OFFER}"
-        warp = measure_deformation(masked, drift).measurement
         yield Offer(
             f"{text} {WARP_OFFER}" if warp.corrects and warp.size > CLEAR_WARP else text,
             "stabilize",
         )
-        # The two are offered together, so bleaching is measured on registered frames.
-        every = np.arange(masked.recording.frames)
-        moves = np.column_stack([np.interp(every, masked.frames, own) for own in drift.moves.T])
-    fading = measure_fading(masked, moves=moves)
+    else:
+        fading = measure_fading(masked)
     if fading.measurement.corrects and fading.fade > CLEAR_FADE:
         text = f"The signal fades by about {fading.fade:.0%}, as by bleaching. {OFFER}"
         yield Offer(text, "unbleach")

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.threads import in_order
 from .warp_equations import TileEquations
 
 # Of the covariance down and across, in tiles. The flat ones are rows that slip during a scan.
@@ -14,7 +16,8 @@ WIDTHS = ((1.4, 1.4), (2, 2), (3, 3), (4.5, 4.5), (8, 8), (1, 64), (2, 64), (4, 
 
 def likeliest_prior(equations: TileEquations, seen: Array) -> "WarpPrior":
     """Choose the smoothness with the most marginal likelihood."""
-    return max((WarpPrior(equations, seen, each) for each in WIDTHS), key=lambda p: p.evidence)
+    priors = in_order(partial(WarpPrior, equations, seen), WIDTHS)
+    return max(priors, key=lambda prior: prior.evidence)
 
 
 class WarpPrior:

@@ -6,7 +6,6 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
-from scipy.signal import fftconvolve
 
 from ..core.arrays import Array, Volume
 from ..core.blocks import Block, Samples
@@ -153,6 +152,8 @@ def _typical_error(samples: Samples) -> float:
 
 def _interpolation_errors(image: Volume, known: Array) -> tuple[Volume, Array]:
     """Predict each known value from the others by Shepard's method, and mark those that can be."""
+    from scipy.signal import fftconvolve  # slow to import
+
     offsets = np.arange(-RADIUS, RADIUS + 1.0) ** 2
     distances = np.add.outer(offsets, offsets)
     distances[RADIUS, RADIUS] = np.inf

@@ -11,7 +11,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from ..core.arrays import Array, Volume
 from ..core.blocks import Block
@@ -91,7 +91,11 @@ class Imaging:
             true = np.exp(-squares / (2 * SPOT_WIDTH**2))
         else:
             return np.ones((1, 1, 1)), self.psf
-        return true, true if self.psf is None else signal.fftconvolve(true, self.psf)
+        if self.psf is None:
+            return true, true
+        from scipy.signal import fftconvolve  # slow to import
+
+        return true, fftconvolve(true, self.psf)
 
 
 class Recovered(NamedTuple):

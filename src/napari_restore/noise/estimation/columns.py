@@ -106,7 +106,7 @@ class Bands:
         """Split into the darker and the brighter part, each with its typical value."""
         middle = float(np.nanmedian(np.concatenate([means.ravel() for means in self.means])))
         filled = [np.nan_to_num(means, nan=middle) for means in self.means]
-        local = [ndimage.median_filter(means, (1, window)) for means in filled]
+        local = [_median_along_rows(means, window) for means in filled]
         values = np.concatenate([brightness.ravel() for brightness in local])
         split, parts = values.mean(), []
         for side in (np.less_equal, np.greater_equal):
@@ -115,6 +115,14 @@ class Bands:
             typical = np.median(values[side(values, split)]) if np.ptp(values) else middle
             parts.append((float(typical), Bands(kept, self.rows)))
         return parts
+
+
+def _median_along_rows(means: Array, window: int) -> Array:
+    """Filter the padded rows as one line, for which SciPy has a much quicker algorithm."""
+    reach = window // 2
+    padded = np.pad(means, ((0, 0), (reach, reach)), "symmetric")
+    medians: Array = ndimage.median_filter(padded.ravel(), window).reshape(padded.shape)
+    return medians[:, reach:-reach]
 
 
 def contrast(means: Array, reach: int) -> Array:

@@ -97,8 +97,9 @@ def _agreed_values(windows: Array) -> tuple[Array, Array]:
     """
     neighbours = np.sort(np.delete(windows, CENTRE, axis=1))
     widths = neighbours[:, AGREEING - 1 :] - neighbours[:, : 1 - AGREEING]
-    agreed = neighbours[np.arange(len(widths)), widths.argmin(axis=1) + AGREEING // 2]
-    is_clear = widths.min(axis=1) <= np.median(widths.min(axis=1))
+    rows, tightest = np.arange(len(widths)), widths.argmin(axis=1)
+    agreed, width = neighbours[rows, tightest + AGREEING // 2], widths[rows, tightest]
+    is_clear = width <= np.median(width)
     return windows[is_clear, CENTRE], agreed[is_clear]
 
 
@@ -109,11 +110,12 @@ def _windows(samples: Samples) -> Array:
     for block in samples.blocks:
         if min(block.data.shape[2:]) >= SIDE:
             view = sliding_window_view(block.data, (SIDE, SIDE), (2, 3))[:, :, ::stride, ::stride]
-            used = np.ptp(view, axis=(4, 5)) > 0
+            windows = view.reshape(*view.shape[:4], SIDE**2)
+            used = (windows != windows[..., :1]).any(axis=-1)
             if block.missing is not None:
                 inner = slice(SIDE // 2, -(SIDE // 2), stride)
                 used &= ~block.missing[:, :, inner, inner]
-            parts.append(view[used].reshape(-1, SIDE**2))
+            parts.append(windows[used])
     return np.concatenate(parts)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ...core.arrays import Array
+from ...core.threads import in_order
 
 SIDE = 128  # pixels, of the detailed part of the frames that is followed
 BAND = (1.0, 8.0)  # pixels: the Gaussians between which detail is compared
@@ -32,7 +33,7 @@ def whole_shifts(frames: Array) -> Array:
     for t in range(1, len(frames)):
         move = _move(spectra[t], template * band**2, shape)
         if move.any():
-            turn = np.exp(-2j * np.pi * (down * move[0] + across * move[1]))
+            turn = np.exp(-2j * np.pi * down * move[0]) * np.exp(-2j * np.pi * across * move[1])
             template = template * turn.astype(np.complex64)
         template = template + max(1 / (t + 1), 1 - MEMORY) * (spectra[t] - template)
         shifts[t] = shifts[t - 1] - move
@@ -65,13 +66,18 @@ def _move(frame: Array, template: Array, shape: tuple[int, ...]) -> Array:
 
 def _helps(crops: Array, shifts: Array) -> bool:
     """Compare frames a few apart, as they lie and as aligned."""
-    lag, before, after = min(len(crops) // 2, 8), 0.0, 0.0
-    for t in range(0, len(crops) - lag, len(crops) // 16 + 1):
+    lag = min(len(crops) // 2, 8)
+
+    def changes(t: int) -> tuple[float, float]:
         first, second = ndimage.gaussian_filter(crops[[t, t + lag]], (0, 1.5, 1.5))
         move = shifts[t] - shifts[t + lag]
         shared = tuple(
             slice(max(m, 0), max(n + min(m, 0), 0)) for m, n in zip(move, first.shape, strict=True)
         )
-        before += float(np.square(second - first)[shared].sum())
-        after += float(np.square(second - np.roll(first, move, (0, 1)))[shared].sum())
+        aligned = np.roll(first, move, (0, 1))
+        before, after = (float(np.square(second - own)[shared].sum()) for own in (first, aligned))
+        return before, after
+
+    pairs = in_order(changes, range(0, len(crops) - lag, len(crops) // 16 + 1))
+    before, after = map(sum, zip(*pairs, strict=True))
     return after < MAX_CHANGE_LEFT * before

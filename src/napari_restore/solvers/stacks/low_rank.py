@@ -31,6 +31,9 @@ PATCH, PATCH_OVERLAP = 42, 10  # pixels; with the framelet's margin a row fills 
 EMPHASIS, EMPHASIS_WIDTH = 8.0, 1.5
 FILTER_SIZE = 7
 MAX_EXCESS = 1.6  # in variance; beyond it, what fills all components is treated as motion
+# Patches are handled together up to this size, which fits the cache. Threads wait for each other
+# after every call of NumPy, so a few long calls are quicker than many short ones.
+BATCH_VALUES = 2**18
 
 
 class LowRank(NamedTuple):
@@ -107,18 +110,16 @@ def _denoised_changes(
 ) -> LowRank:  # fmt: skip
     """Estimate the changes in one row of patches, weighted for adding to the other rows."""
     depth, height, _ = changes.shape
-    matrices, scales, images = [], [], []
-    for at, _ in columns:
-        deviation = scene.deviation[:, at]
-        matrix = (changes[:, :, at] / deviation).reshape(depth, -1)
-        # Planes that are brighter here than the others are noisier too.
-        brightness = matrix @ (deviation.ravel() / deviation.size) + scene.mean[:, at].mean()
-        variance = noise.variance(brightness)
-        scale = np.sqrt(variance / variance.mean())[:, None]
-        matrix /= scale
-        matrices.append(matrix)
-        scales.append(scale)
-        images.append(_temporal_components(matrix, height, noise.spectrum).T @ matrix)
+    count = max(BATCH_VALUES // changes[:, :, columns[0].at].size, 1)
+    matrices: list[Array] = []
+    scales: list[Array] = []
+    images: list[Array] = []
+    for first in range(0, len(columns), count):
+        batch, own_scales = _in_unit_noise(changes, scene, columns[first : first + count], noise)
+        components = _temporal_components(batch, height, noise.spectrum)
+        matrices += list(batch)
+        scales += list(own_scales)
+        images += [own.T @ matrix for own, matrix in zip(components, batch, strict=True)]
     found = LowRank(np.zeros(changes.shape, np.float32), np.zeros_like(scene.mean))
     ranks = [len(own) for own in images]
     if not any(ranks):
@@ -150,21 +151,40 @@ def _denoised_changes(
     return found
 
 
-def _temporal_components(matrix: Array, height: int, spectrum: Spectrum) -> Array:
-    """Find the covariance's eigenvectors whose eigenvalues exceed those of pure noise."""
-    depth, width = len(matrix), matrix.shape[1] // height
+def _in_unit_noise(
+    changes: Array, scene: _Scene, columns: Sequence[Window], noise: StackNoise
+) -> tuple[Array, Array]:
+    """Return a matrix of planes by pixels for each patch, and the divisor of each of its planes."""
+    deviations = np.stack([scene.deviation[:, at] for at, _ in columns])
+    patches = np.empty((len(columns), len(changes), *deviations.shape[1:]), np.float32)
+    for patch, deviation, (at, _) in zip(patches, deviations, columns, strict=True):
+        np.divide(changes[:, :, at], deviation, out=patch)
+    matrices = patches.reshape(*patches.shape[:2], -1)
+    # Planes that are brighter here than the others are noisier too.
+    brightness = matrices @ (deviations.reshape(len(columns), -1, 1) / deviations[0].size)
+    brightness += np.array([scene.mean[:, at].mean() for at, _ in columns])[:, None, None]
+    variance = noise.variance(brightness)
+    scales = np.sqrt(variance / variance.mean(axis=1, keepdims=True))
+    matrices /= scales
+    return matrices, scales
+
+
+def _temporal_components(matrices: Array, height: int, spectrum: Spectrum) -> list[Array]:
+    """Find each covariance's eigenvectors whose eigenvalues exceed those of pure noise."""
+    count, depth, width = *matrices.shape[:2], matrices.shape[2] // height
     down, across, gains, (first, second, third) = _emphasis(height, width, spectrum)
-    coarse = down @ (matrix.reshape(-1, width) @ across.T).reshape(depth, height, -1)
-    coarse = coarse.reshape(depth, -1) * gains
+    coarse = down @ (matrices.reshape(count, -1, width) @ across.T).reshape(
+        count, depth, height, -1
+    )
+    coarse = coarse.reshape(count, depth, -1) * gains
     # Marchenko and Pastur's edge, N + 2 sqrt(N T) + T, for N bands that have unequal variances.
     edge = first + 2 * np.sqrt(depth * second) + depth * third / second
-    values, vectors = np.linalg.eigh(matrix @ matrix.T + coarse @ coarse.T)
+    values, vectors = np.linalg.eigh(matrices @ matrices.mT + coarse @ coarse.mT)
     # The edge is sharp, so noise a tenth above its model would pass for signal. The lower
     # quartile of the eigenvalues shows such an excess. The lowest is that of the removed mean.
     quartile = first - 0.81 * np.sqrt(depth * second)
-    excess = np.clip(values[(depth + 2) // 4] / max(quartile, first / 2), 1, MAX_EXCESS)
-    time_courses: Array = vectors[:, values > excess * edge]
-    return time_courses
+    excess = np.clip(values[:, [(depth + 2) // 4]] / max(quartile, first / 2), 1, MAX_EXCESS)
+    return [own[:, kept] for own, kept in zip(vectors, values > excess * edge, strict=True)]
 
 
 @lru_cache(maxsize=16)
