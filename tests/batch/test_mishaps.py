@@ -13,12 +13,13 @@ import zarr
 
 import napari_restore as nr
 from napari_restore.batch import cluster as clusters
-from napari_restore.batch import report
+from napari_restore.batch import file_job, report
 from napari_restore.batch.file_job import FileJob, Options
 from napari_restore.batch.runner import run_batch
 from napari_restore.cli import main
 from napari_restore.files import atomic
 from napari_restore.pipeline.recipe import Recipe
+from tests import faults
 from tests.images import camera
 
 JOB = FileJob(Recipe([nr.ROF(weight=5)]))
@@ -172,3 +173,20 @@ def test_the_remedy_fits_the_reason_that_nothing_can_be_written(code, remedy, mo
     done = run_batch([Path("a.npy")], Path("out"), FileJob(JOB.recipe, Options(unchecked=True)))
     assert remedy in done.failures[0]
     assert remedy in done.summary()
+
+
+@pytest.mark.slow
+def test_progress_advances_while_a_movie_is_measured(monkeypatch):
+    views = faults.moved(faults.scene(20, "tissue", 64, 32), faults.walk(40) / 4, 32)
+    movie = np.random.default_rng(0).poisson(np.clip(views, 0, None)).astype("u2")
+    tifffile.imwrite("movie.tif", movie, imagej=True, metadata={"axes": "TYX"})
+    fractions, while_measuring, real = [], set(), file_job.schedule
+
+    def schedule(*arguments):
+        while_measuring.update(fractions)
+        return real(*arguments)
+
+    monkeypatch.setattr(file_job, "schedule", schedule)
+    statuses("movie.tif", FileJob(Recipe([nr.Stabilize()])), lambda p: fractions.append(p.fraction))
+    assert len(while_measuring) > 5
+    assert 0.25 < max(while_measuring) <= 0.5

@@ -23,7 +23,7 @@ from ..pipeline.axes import JOINT, Index, Layout
 from ..pipeline.channel_data import Inputs
 from ..pipeline.executor import Executor
 from ..pipeline.opening import open_source
-from ..pipeline.plan import Plan, prepare
+from ..pipeline.plan import Plan, planning_share, prepare
 from ..pipeline.pool import Traits, check_traits, traits_of
 from ..pipeline.recipe import Recipe
 from ..pipeline.schedule import execute, schedule
@@ -133,7 +133,9 @@ class FileJob:
         image, run = self._with_axes(image), Run(Monitor(callback))
         source, dtype = self.source(image), self._output_dtype(image.data.dtype)
         check_room(output, image, dtype)
-        plan = self._planned(source, run, executor)
+        measuring = planning_share(self.recipe)
+        plan = self._planned(source, replace(run, share=(0.0, measuring)), executor)
+        run = replace(run, share=(measuring, measuring))
         job = schedule(plan, free_memory())
 
         def check_it() -> Validation:

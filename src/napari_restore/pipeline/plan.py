@@ -102,6 +102,14 @@ def prepare(
     return Plan(source, filled, tuple(map(_joined, steps)), _tables(steps), cache.diagnoses)
 
 
+def planning_share(recipe: Recipe) -> float:
+    """Return the part of a job's progress that `prepare` takes.
+
+    Following every frame takes about as long as changing them. Other choices are quick.
+    """
+    return 0.5 if any(method.follows_frames for method in recipe) else 0.0
+
+
 def measured_over(
     recipe: Recipe, sources: Callable[[], Iterable[Source]], executor: Executor, run: Run
 ) -> Recipe:

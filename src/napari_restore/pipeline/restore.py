@@ -24,7 +24,7 @@ from .cache import Diagnoses
 from .channel_data import Inputs
 from .executor import Executor
 from .opening import open_source
-from .plan import Plan, prepare
+from .plan import Plan, planning_share, prepare
 from .recipe import Recipe, as_recipe
 from .schedule import execute, schedule
 from .source import Source
@@ -129,8 +129,7 @@ def restore_source(
         run.notes.tell("on_disk", text)
     plan = None
     with suppress(Stopped):
-        # Following every frame takes about as long as changing them.
-        measuring = 0.5 * any(method.follows_frames for method in recipe)
+        measuring = planning_share(recipe)
         plan = prepare(source, recipe, inputs, replace(run, share=(0.0, measuring)))
         job = schedule(plan, memory)
         done = execute(job, output.write, replace(run, share=(measuring, 1.0)), executor)
