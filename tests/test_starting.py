@@ -36,6 +36,14 @@ def test_help_imports_no_solver():
     assert "numba" not in imported
 
 
+@pytest.mark.slow
+def test_the_batch_command_leaves_slow_imports_until_they_are_needed():
+    code = "import sys, napari_restore.cli.batch_command; print(*sys.modules)"
+    imported = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "napari_restore.methods" in imported
+    assert not {"scipy.signal", "scipy.stats", "matplotlib", "napari"} & set(imported)
+
+
 @pytest.mark.parametrize("name", napari_restore.__all__)
 def test_every_public_name_imports(name):
     assert getattr(napari_restore, name).__name__ == name

@@ -5,6 +5,7 @@ from scipy import ndimage
 from skimage import data
 
 from napari_restore.core.blocks import Block, Samples
+from napari_restore.noise.estimation.columns import _median_along_rows
 from napari_restore.noise.stripes import find_stripes
 from tests.damage import striped
 from tests.images import camera, noisy, shared
@@ -76,3 +77,10 @@ def test_a_real_test_pattern_is_not_a_detectors():
     stack = tifffile.imread(shared("blurred/confocal_lines.tif"))
     findings = [found_in(image) for image in (stack, stack.sum(axis=0), *stack[::4])]
     assert not any(found.from_detector for found in findings if found)
+
+
+@pytest.mark.parametrize("width", [9, 15, 64])
+def test_the_quick_median_along_rows_is_scipys(width):
+    means = np.random.default_rng(0).normal(size=(5, width)).astype(np.float32)
+    expected = ndimage.median_filter(means, (1, 15))
+    np.testing.assert_array_equal(_median_along_rows(means, 15), expected)

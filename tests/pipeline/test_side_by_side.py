@@ -43,6 +43,17 @@ def test_the_last_task_gets_the_core_of_the_thread_that_waits_for_it():
     assert both(begun.wait, last) == (True, [0, 1])
 
 
+def test_tasks_that_began_without_a_free_core_get_the_next_one():
+    begun, meeting = threading.Event(), threading.Barrier(2, timeout=30)
+
+    def first():
+        begun.set()
+        return meeting.wait()
+
+    assert both(lambda: sorted(both(first, meeting.wait)), begun.wait) == ([0, 1], True)
+    assert free_threads() == 2
+
+
 def test_results_come_in_order_and_few_are_begun_ahead():
     begun = []
     for number, square in enumerate(in_order(lambda k: begun.append(k) or k * k, range(200))):

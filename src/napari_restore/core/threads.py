@@ -30,13 +30,21 @@ MAX_THREADS = 1024  # in the pool, which starts one only when all others are at 
 class _Pool:
     def __init__(self) -> None:
         self.threads = ThreadPoolExecutor(MAX_THREADS, thread_name_prefix="napari-restore")
-        self.lock = threading.Lock()
+        self.lock = threading.RLock()
         self.helpers = 0  # threads of the pool at work, less the threads that wait for them
+        self.short_of_cores: dict[_Tasks[Any, Any], None] = {}  # oldest first
         self.jobs, self.blas_limit = 0, None
 
-    def count_helper(self, change: int) -> None:
+    def take_core(self) -> None:
         with self.lock:
-            self.helpers += change
+            self.helpers += 1
+
+    def release_core(self) -> None:
+        """Pass this thread's core to tasks that began when none was free."""
+        with self.lock:
+            self.helpers -= 1
+            while self.short_of_cores and free_threads() > 1:
+                next(iter(self.short_of_cores)).recruit()
 
 
 _pool = functools.cache(_Pool)
@@ -132,7 +140,7 @@ class _Tasks(Generic[Item, Value]):
                 if self._begun and self._begun[0].done():
                     yield self._begun.popleft().result()
                 elif task := self._take():
-                    self._recruit()
+                    self.recruit()
                     task()
                 elif self._begun:
                     self._wait([self._begun[0]], POLL_SECONDS)
@@ -140,7 +148,9 @@ class _Tasks(Generic[Item, Value]):
                 else:
                     break
         finally:
-            self._items = iter(())
+            with _pool().lock:
+                self._items = iter(())
+                _pool().short_of_cores.pop(self, None)
             self._wait(self._helpers)
         for helper in self._helpers:
             helper.result()  # re-raises an error from the iterator of items
@@ -161,24 +171,34 @@ class _Tasks(Generic[Item, Value]):
             self._items = iter(())
             outcome.set_exception(error)
 
-    def _recruit(self) -> None:
-        self._helpers = [each for each in self._helpers if not each.done() or each.exception()]
-        room = min(self._width - len(self._helpers), free_threads()) - 1
-        for _ in range(min(room, length_hint(self._items, room))):
-            _pool().count_helper(+1)
-            self._helpers.append(_pool().threads.submit(self._help))
+    def recruit(self) -> None:
+        """Start helpers on the free cores. If those are too few, queue for more."""
+        pool = _pool()
+        with pool.lock:
+            self._helpers = [each for each in self._helpers if not each.done() or each.exception()]
+            room, free = self._width - len(self._helpers) - 1, free_threads() - 1
+            wanted = min(room, length_hint(self._items, max(room, 0)))
+            for _ in range(min(wanted, free)):
+                pool.take_core()
+                self._helpers.append(pool.threads.submit(self._help))
+            if wanted > free:
+                pool.short_of_cores[self] = None
+            else:
+                pool.short_of_cores.pop(self, None)
 
     def _help(self) -> None:
         try:
             while task := self._take():
                 task()
         finally:
-            _pool().count_helper(-1)
+            _pool().release_core()
 
     def _wait(self, futures: Sequence[Future[Any]], seconds: float | None = None) -> None:
         """Lend this thread's core to the tasks that it waits for."""
-        _pool().count_helper(-1)
+        if all(future.done() for future in futures):
+            return
+        _pool().release_core()
         try:
             wait(futures, seconds)
         finally:
-            _pool().count_helper(+1)
+            _pool().take_core()

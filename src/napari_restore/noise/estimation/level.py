@@ -98,7 +98,8 @@ def _from_planes_or_changes(samples: Samples, is_blurred: bool) -> Noise:
 
     if not longest_lag:
         return in_planes()
-    noise, (shared, lag, changes) = both(in_planes, between_planes)
+    noise, between = both(in_planes, between_planes)
+    shared, lag, changes = between
     noise = replace(noise, plane_correlation=shared)
     if noise.variance_model.is_zero or changes is None or len(changes.means) < MIN_GROUP:
         return noise
