@@ -6,9 +6,12 @@ import tifffile
 from qtpy.QtCore import QMimeData, QPointF, Qt, QUrl
 from qtpy.QtGui import QDropEvent
 
+from napari_restore.plugin.docks.batch import BatchDock
 from napari_restore.plugin.docks.restore import RestoreDock
+from napari_restore.plugin.viewer.channels import source_channel
 from napari_restore.plugin.viewer.reader import confirming_folders, get_reader
 from napari_restore.plugin.widgets.folder_dialog import CHOICES, FolderDialog
+from napari_restore.plugin.widgets.frame import find_dock
 
 
 @pytest.fixture
@@ -48,6 +51,40 @@ def test_a_dropped_folder_is_read_as_corrected(viewer, dock, wait, folder):
     dialog.open_button.click()
     wait(lambda: len(viewer.layers) == 1)
     assert viewer.layers[0].axis_labels == tuple("TZYX")
+
+
+@pytest.fixture
+def corrected(viewer, dock, wait, press, tmp_path):
+    """Restore, after a run on a folder that is one image only by its pattern."""
+    (raw := tmp_path / "raw").mkdir()
+    for first, second in np.ndindex(2, 3):
+        plane = np.random.default_rng([first, second]).poisson(50, (32, 32)).astype("u2")
+        tifffile.imwrite(raw / f"a_{first}_{second}.tif", plane)
+    restore = dock(RestoreDock)
+    restore.opener.open(raw, pattern="a_{time}_{z}")
+    wait(lambda: len(viewer.layers) == 1 and restore.job is None)
+    restore.form.fill({"effort": "fast"})
+    press(restore)
+    return restore
+
+
+@pytest.mark.slow
+def test_batch_joins_the_files_as_the_viewer_did(viewer, press, corrected, tmp_path):
+    corrected.result_panel.finishing.apply_to_folder()
+    press(find_dock(viewer, BatchDock))
+    (output,) = (tmp_path / "raw" / "restored").glob("*.tif")
+    assert tifffile.imread(output).shape == (2, 3, 32, 32)
+
+
+@pytest.mark.slow
+def test_a_saved_result_finds_its_raw_folder_as_it_was_joined(viewer, wait, corrected, tmp_path):
+    corrected.result_panel.finishing.save_result(tmp_path / "saved.tif")
+    wait(lambda: corrected.job is None)
+    viewer.layers.clear()
+    corrected.opener.open(tmp_path / "saved.tif")
+    wait(lambda: len(viewer.layers) > 1 and corrected.job is None)
+    assert source_channel(corrected.image.layer).file == tmp_path / "raw"
+    assert corrected.image.layer.axis_labels == tuple("TZYX")
 
 
 @pytest.mark.slow

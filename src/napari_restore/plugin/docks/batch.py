@@ -90,9 +90,13 @@ class BatchDock(WorkDock):
         self._refresh()
 
     def use_recipe(
-        self, recipe: Recipe, folder: Path | None = None, warnings: Sequence[str] = ()
-    ) -> None:
-        """Take another dock's recipe, and the folder to apply it to if that is known."""
+        self, recipe: Recipe, folder: Path | None = None, warnings: Sequence[str] = (),
+        name_pattern: str | None = None,
+    ) -> None:  # fmt: skip
+        """Take another dock's recipe, and the folder to apply it to if that is known.
+
+        With a ``name_pattern``, the folder's numbered files are joined. An empty one is guessed.
+        """
         self.recipe_file.value = ""
         self._handed = as_recipe(recipe)
         # Values chosen on one image, or one of its channels, need not suit a whole folder.
@@ -100,6 +104,7 @@ class BatchDock(WorkDock):
         if folder is not None:
             self.inputs.value = str(folder)
             self.output.value = str(Path(folder) / RESULTS_FOLDER)
+            self.form.fill({"series": name_pattern is not None, "name_pattern": name_pattern or ""})
         self._refresh()
         self._forget_report()
         self.notes.setText("\n".join(warnings))

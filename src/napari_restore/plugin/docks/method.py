@@ -377,8 +377,10 @@ class MethodDock(ControlsDock):
                 if results.view_of(self.viewer, earlier) or channel is self.image.layer:
                     results.show(self.viewer, earlier, results.BEFORE)
 
-    def _open_batch(self, recipe: Recipe, folder: Path | None, warnings: list[str]) -> None:
-        open_dock(self.viewer, BatchDock, "Batch").use_recipe(recipe, folder, warnings)
+    def _open_batch(
+        self, recipe: Recipe, folder: Path | None, warnings: list[str], pattern: str | None
+    ) -> None:
+        open_dock(self.viewer, BatchDock, "Batch").use_recipe(recipe, folder, warnings, pattern)
 
     def _apply_to_file(self, recipe: Recipe) -> None:
         def run() -> None:

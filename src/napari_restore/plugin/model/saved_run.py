@@ -29,6 +29,7 @@ class SavedRun:
     raw: str | None = None
     scene: int = 0
     channels: tuple[ChannelRun, ...] = ()
+    name_pattern: str = ""  # if the raw data is a folder of numbered files, joined by a pattern
 
     def raw_beside(self, path: Path) -> Path | None:
         """Find the raw file of the result at this path, in its folder or the one above."""
@@ -42,7 +43,8 @@ class SavedRun:
             {"notes": _note_entries(own.notes), "check": own.check and _check_entry(own.check)}
             for own in self.channels
         ]
-        return {KEY: {"raw": self.raw, "scene": self.scene + 1, "channels": channels}}
+        entry = {"raw": self.raw, "scene": self.scene + 1, "channels": channels}
+        return {KEY: entry | ({"name_pattern": self.name_pattern} if self.name_pattern else {})}
 
     @classmethod
     def in_document(cls, document: Mapping[str, Any]) -> "SavedRun":
@@ -54,7 +56,8 @@ class SavedRun:
                 for own in entry["channels"]
             )
             raw = entry["raw"] and str(entry["raw"])
-            return cls(raw, int(entry["scene"]) - 1, tuple(channels))
+            pattern = str(entry.get("name_pattern", ""))
+            return cls(raw, int(entry["scene"]) - 1, tuple(channels), pattern)
         with suppress(KeyError, TypeError, ValueError):
             return cls(str(document[KEY]["name"]), int(document[KEY]["scene"]) - 1)
         return cls()

@@ -30,6 +30,7 @@ class SourceChannel:
     file: Path | None = None
     scene: int = 0
     opened: float = 0.0  # when, which orders that list
+    name_pattern: str = ""  # by which the user had a folder's numbered files joined
 
 
 def source_channel(layer: Image) -> SourceChannel | None:

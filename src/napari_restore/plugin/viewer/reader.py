@@ -1,5 +1,6 @@
 """napari's reader for our formats: a layer for each channel of each scene."""
 
+import re
 import time
 import traceback
 import uuid
@@ -33,6 +34,7 @@ TILE = 2048  # pixels along Y and X that are read at once
 # Every drop and Open menu of napari goes through this function, and no script's viewer.open does.
 NAPARI_OPEN = ("napari._qt.qt_viewer", "_qt_open")
 NO_LAYERS = [(None,)]  # napari's mark for a read that has succeeded and adds nothing
+JOINED = re.compile(r"\d+ files, from ")  # how the note on a stack of numbered files begins
 _CONFIRMING = ContextVar("confirming_folders", default=False)
 
 
@@ -83,14 +85,14 @@ def read_layers(
             name = scene.acquisition.name or f"{_stem(path)} {number}"
             title = name if len(scenes) > 1 else None
             title = title and (title if _stem(path) in title else f"{_stem(path)} {title}")
-            for data, details, kind in _scene_layers(scene, number - 1, path, title, stored):
+            own = _scene_layers(scene, number - 1, path, pattern, title, stored)
+            for data, details, kind in own:
                 details["visible"] &= number == 1  # scenes would be summed where they overlap
                 layers.append((data, details, kind))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     # A plate has hundreds of stacks, so only the first says which files it was joined from.
-    joins = tuple({f"{len(scene.members)} files, from " for scene in scenes})
-    later = (note for scene in scenes[1:] for note in scene.notes if not note.startswith(joins))
+    later = (note for scene in scenes[1:] for note in scene.notes if not JOINED.match(note))
     notes = list(dict.fromkeys((*scenes[0].notes, *later)))
     if len(scenes) > 1:
         notes.append(f"It holds {len(scenes)} scenes. Click a layer's eye to show the others.")
@@ -123,13 +125,13 @@ def _stored_run(path: Path) -> tuple[Recipe, SavedRun] | None:
 
 
 def _scene_layers(
-    scene: ImageFile, number: int, path: Path, title: str | None,
+    scene: ImageFile, number: int, path: Path, pattern: str, title: str | None,
     stored: tuple[Recipe, SavedRun] | None,
 ) -> list[LayerData]:  # fmt: skip
     channels, record, channel_axis = _channels_first(scene)
     count, image = len(channels), uuid.uuid4().hex
     recipes = split(stored[0], count) if stored else [None] * count
-    listed = (title or _stem(path), path, number, time.monotonic())
+    listed = (title or _stem(path), path, number, time.monotonic(), pattern)
     letters, rgb = str(record.axes)[1:].removesuffix("S"), "S" in str(record.axes)
     opacity = count - 1 if scene.alpha and not rgb else None  # as in a grey PNG
     offset: Mapping[str, float] = {}

@@ -209,8 +209,10 @@ def _saved_run(layers: Sequence[Image]) -> SavedRun:
     source = source_channel(layers[0])
     if RAW in first and ROLE not in first:  # a saved result that is saved again
         return replace(first[RAW], channels=tuple(runs))
-    raw = None if source is None or chain_notes(layers) else source.file
-    return SavedRun(raw.name if raw else None, source.scene if source else 0, tuple(runs))
+    if source is None:
+        return SavedRun(channels=tuple(runs))
+    raw = None if chain_notes(layers) else source.file
+    return SavedRun(raw.name if raw else None, source.scene, tuple(runs), source.name_pattern)
 
 
 def _geometry_notes(layer: Image) -> list[str]:

@@ -14,12 +14,13 @@ from ...core.errors import InputError
 from ...core.progress import Callback, Progress, Stopped
 from ...files.atomic import atomic, is_same_file
 from ...files.portable_names import portable
+from ...files.reading import is_plain_folder
 from ...pipeline.recipe import Recipe
 from ..viewer import deliverables, figures
 from ..viewer.acquisitions import stored_record
 from ..viewer.chains import chain_notes
 from ..viewer.channel_recipes import recipe_of
-from ..viewer.channels import channel_name
+from ..viewer.channels import channel_name, source_channel
 from ..viewer.checks import VALIDATION, check_of, is_checked
 from ..viewer.results import lacks_raw, origin_of
 from ..viewer.writer import save_layers
@@ -62,7 +63,7 @@ QUIET_STYLE = (
 class Handover(NamedTuple):
     """What a dock does with a recipe for other images."""
 
-    to_batch: Callable[[Recipe, Path | None, list[str]], None]  # with its folder and warnings
+    to_batch: Callable[[Recipe, Path | None, list[str], str | None], None]  # as `use_recipe`
     to_file: Callable[[Recipe], None]
 
 
@@ -190,7 +191,10 @@ class Finishing(QWidget):
     def apply_to_folder(self) -> None:
         """Hand the recipe to Batch."""
         file, results = self._file(), self._results()
-        self._handover.to_batch(self._recipe(), file and file.parent, chain_notes(results))
+        folder, pattern = file and file.parent, None
+        if file and is_plain_folder(file) and (source := source_channel(results[0])):
+            folder, pattern = file, source.name_pattern
+        self._handover.to_batch(self._recipe(), folder, chain_notes(results), pattern)
 
     def _check(self, results: list[Image], then: Callable[[], None]) -> None:
         """Measure what these layers keep now, since a report without its warnings would mislead."""

@@ -31,8 +31,8 @@ CHOICES = {
     IGNORED: "nothing: ignore it",
 }
 PATTERN_HELP = (
-    "Filled in when you change a choice above. To read a batch in the same way, copy it into Name "
-    "pattern there. You can also type one, such as {channel}_z{z}."
+    "Filled in when you change a choice above. You can also type one, such as {channel}_z{z}. "
+    "Apply to a folder passes it on to Batch."
 )
 SHOWN_STACKS, SHOWN_CHARACTERS, WIDTH = 200, 14, 620
 

@@ -113,7 +113,8 @@ class Opener(QObject):
         """Put this file under the chosen saved result, as its raw data."""
         viewer, chosen = self._dock.viewer, self._picker.required()
         saved = channel_layers(chosen, viewer.layers)
-        scene = next((each.metadata[RAW].scene for each in saved if RAW in each.metadata), 0)
+        run = next((each.metadata[RAW] for each in saved if RAW in each.metadata), SavedRun())
+        scene, pattern = run.scene, run.name_pattern if is_plain_folder(path) else ""
 
         def done(layers: Sequence[LayerData]) -> None:
             own = [e for e in layers if e[1]["metadata"][ACQUISITION].extras[SOURCE].scene == scene]
@@ -123,7 +124,7 @@ class Opener(QObject):
             self._picker.choose(raw[0])
             self.opened.emit()
 
-        read_in_background(self._dock, path, done)
+        read_in_background(self._dock, path, done, pattern)
 
     def ask_for_raw(self) -> None:
         """Ask the user for a saved result's raw file."""
