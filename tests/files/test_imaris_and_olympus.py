@@ -204,6 +204,16 @@ def test_an_incomplete_oif_is_refused_when_it_is_opened(tmp_path):
         read_image(path.rename(tmp_path / "b.oif"))
 
 
+def test_numbered_oif_files_are_joined_and_their_planes_are_protected(tmp_path):
+    for time in range(3):
+        planes = {f"s_Z{z + 1:03}.tif": MOVIE[time, z, 0] for z in range(5)}
+        write_oif(tmp_path / f"a_t{time}.oif", planes, "XYZ")
+    image = read_image(tmp_path)
+    assert image.axes == "TZYX"
+    np.testing.assert_array_equal(image.data[...], MOVIE[:, :, 0])
+    assert set(image.members) == {path for path in tmp_path.rglob("*") if path.is_file()}
+
+
 def test_the_folder_of_an_oif_is_not_a_folder_of_images(tmp_path):
     path, folder = write_oif(tmp_path / "raw" / "a.oif"), tmp_path / "raw" / "a.oif.files"
     for inputs in ([path.parent], [path, folder]):

@@ -211,6 +211,13 @@ def test_depths_and_times_are_ordered_by_value_and_give_the_step(names, axis, st
     assert image.acquisition.spacing.get(axis) == pytest.approx(step)
 
 
+def test_a_dot_between_a_slice_and_a_time_is_no_decimal_point():
+    names = [Path(f"a_z0{z}.{hours}h.tif") for hours in (1, 24) for z in (1, 2, 3)]
+    stacks = series_among(names)
+    assert [series.axes for series in stacks] == ["Z", "Z"]
+    assert [series.files for series in stacks] == [tuple(names[:3]), tuple(names[3:])]
+
+
 def test_a_missing_depth_is_refused_and_a_pause_is_noted(tmp_path):
     save(tmp_path, "z0.5um", "z1.0um", "z2.0um")
     with pytest.raises(InputError, match=r"between z1\.0um\.tif and z2\.0um\.tif"):

@@ -108,7 +108,9 @@ def _number_span(stem: str, done: int, digits: re.Match[str]) -> tuple[int, int]
     if "." in quantity[1] and DOT_AS_SEPARATOR.search(stem):
         return digits.span()
     has_sign = before.endswith(("-", "+"))
-    if label_meaning(before[:-1] if has_sign else before) in "TZ":
+    if (axis := label_meaning(before[:-1] if has_sign else before)) in "TZ":
+        if _value_of(quantity[0])[1] not in ("", axis):  # z01.1h is a slice, and then a time
+            return digits.span()
         return digits.start() - has_sign, quantity.end()
     if quantity[2]:
         return digits.start() - (has_sign and before[:-1].endswith(("_", "="))), quantity.end()

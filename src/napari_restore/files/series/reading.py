@@ -41,7 +41,8 @@ def read_series(series: Series, read: Reader) -> list[ImageFile]:
     if {*files} <= {*first.members}:  # an OME-TIFF set describes itself better than its names do
         return [first, *others]
     may_be_pieces = series.axes[0] == first.axes[0] == "T"
-    if others or first.members or set(first.axes) & set(series.axes[may_be_pieces:]) - {UNNAMED}:
+    numbered = set(series.axes[may_be_pieces:]) - {UNNAMED}
+    if others or {*first.members} & {*files[1:]} or numbered & set(first.axes):
         raise InputError(
             f"{files[0].name} already holds several images along what its name numbers, so the "
             "files cannot be stacked. Open them one by one."
@@ -72,7 +73,8 @@ def read_series(series: Series, read: Reader) -> list[ImageFile]:
     notes += [UNNAMED_NOTE] * (UNNAMED in axes) + [WELLS_NOTE] * series.may_be_wells
     notes += [NO_Z_STEP] * ("Z" in axes and "Z" not in record.spacing)
     data = LazyArray(lengths + planes.shape, planes.dtype, planes)
-    return [ImageFile(data, record, (*notes, *inherited), files)]
+    members = _with_parts(files, read) if first.members else files
+    return [ImageFile(data, record, (*notes, *inherited), members)]
 
 
 def describe_series(series: Series) -> str:
@@ -81,6 +83,12 @@ def describe_series(series: Series) -> str:
         return f"{series.name}: {_counts(series.axes, tuple(map(len, steps_of(series))))}"
     except InputError as error:
         return f"{series.name}: {error}"
+
+
+def _with_parts(files: tuple[Path, ...], read: Reader) -> tuple[Path, ...]:
+    """Add the files in which each keeps its pixels, as an `.oif` does in its folder."""
+    parts = (part for file in files for part in read(file)[0].members)
+    return tuple(dict.fromkeys((*files, *parts)))
 
 
 def _counts(axes: str, lengths: tuple[int, ...]) -> str:
