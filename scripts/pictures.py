@@ -51,12 +51,12 @@ PAGES = {
 
 
 def settle(dock: QWidget | None = None) -> None:
-    """Let the window work until a dock's job has ended and all is drawn."""
+    """Let the window work until a dock's job and its check have ended, and all is drawn."""
     until = time.monotonic() + 0.5
     while time.monotonic() < until:
         QApplication.processEvents()
         time.sleep(0.01)
-        if getattr(dock, "job", None) is not None:
+        if any(getattr(each, "job", None) for each in (dock, getattr(dock, "check", None))):
             until = time.monotonic() + 0.5
 
 
@@ -111,7 +111,7 @@ def methods(viewer: napari.Viewer) -> None:
 def comparison(viewer: napari.Viewer) -> None:
     """Show three results in Compare's grid."""
     viewer.open_sample("napari-restore", "noisy_camera")
-    for title in ("Denoise (ROF)", "Denoise (framelet)", "Mixed noise"):
+    for title in ("Denoise (ROF)", "Denoise (framelet)", "Denoise (non-local)"):
         run(viewer, title)
     run(viewer, "Compare").view.value = "grid"
     photograph(viewer, "compare")

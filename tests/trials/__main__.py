@@ -9,7 +9,7 @@ from itertools import starmap
 from .catalogue import all_trials, outcome_of
 from .outcomes import ENDINGS, RIGHT, SILENT, shares
 
-MOST_SILENT = 0.02
+MAX_SILENT = 0.02
 
 
 def outcomes_of(names, seeds, held_out, processes):
@@ -44,7 +44,7 @@ def main():
     print(f"\n| trial | {' | '.join(ENDINGS)} | needlessly, with no mishap |\n{'|---' * 6}|")
     for name, row in rows.items():
         print(f"| {name} | {' | '.join(f'{share:.1%}' for share in row)} |")
-    return int(any(row[ENDINGS.index(SILENT)] > MOST_SILENT for row in rows.values()))
+    return int(any(row[ENDINGS.index(SILENT)] > MAX_SILENT for row in rows.values()))
 
 
 if __name__ == "__main__":

@@ -39,7 +39,7 @@ MARGIN = 48  # pixels, which hold a patch
 MOVING_RANK_SHARES = (0.05, 0.5)
 # Single planes cost more than all the rest, and gain nothing where the weight stays below this, as
 # among busy cells that do not move. A finished recipe that gives none means 0.
-LEAST_BLEND = 0.06
+MIN_BLEND = 0.06
 # The images and the time courses are each denoised too, so a full ridge shrinks twice. The first
 # keeps a tenth more of a dim transient for 0.1 dB. A finished recipe that gives none means the
 # second.
@@ -137,7 +137,7 @@ class StackDenoise(FrameletBased):
 
     def with_defaults(self) -> Self:
         """Fill in the constants that a finished recipe records, unless they are given."""
-        least_blend = LEAST_BLEND if self.least_blend is None else self.least_blend
+        least_blend = MIN_BLEND if self.least_blend is None else self.least_blend
         return replace(self, damping=self.damping or DAMPING, least_blend=least_blend)
 
     def step(self) -> AnyStep:

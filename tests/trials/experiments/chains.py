@@ -12,7 +12,7 @@ from tests.trials.specimens import draw_specimen, living
 
 POSITION, LIGHT = 1.0, 0.15
 MARGIN = 24  # pixels of specimen beyond the first frame's view
-FEWEST_PIXELS = 30  # that she would measure
+MIN_PIXELS = 30  # that she would measure
 PARTNERS = ("Unbleach", "FlatField", "AlignLines", "SubtractBackground")
 
 
@@ -43,7 +43,7 @@ def light_error(pair, objects, valid):
     errors = [0.0]
     for frames, area in [*((each, True) for each in fifths), (..., middle), (..., ~middle)]:
         inside, outside = (valid[frames] & area & part for part in (objects, around))
-        if min(inside.any(axis=0).sum(), outside.any(axis=0).sum()) >= FEWEST_PIXELS:
+        if min(inside.any(axis=0).sum(), outside.any(axis=0).sum()) >= MIN_PIXELS:
             found, ideal = (m[frames][inside].mean() - m[frames][outside].mean() for m in pair)
             errors.append(found / ideal - 1)
     return max(errors, key=abs)
