@@ -304,8 +304,9 @@ class DestripeStep(Step[Destripe]):
         frame, stripes = self._upright(image), self._upright(stripes)
         measured = ~clipped(frame)
         if self.model == "additive" and measured.any():
-            change = stripes - float(stripes.mean(dtype=np.float64, where=measured))
-            np.subtract(frame, change, out=frame, where=measured)
+            where = True if measured.all() else measured  # NumPy is much slower under a mask
+            change = stripes - float(stripes.mean(dtype=np.float64, where=where))
+            np.subtract(frame, change, out=frame, where=where)
         elif (measured := measured & (frame > 0)).any():
             total = frame.sum(dtype=np.float64, where=measured)
             np.multiply(frame, np.exp(-stripes), out=frame, where=measured)
