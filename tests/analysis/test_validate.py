@@ -123,6 +123,14 @@ def test_a_tiny_image_gives_no_figures_and_no_warning():
 
 
 @pytest.mark.slow
+def test_spots_that_find_no_room_among_gaps_are_left_out_of_the_curve():
+    image = noisy(camera(128), 10)
+    image[np.random.default_rng(0).random(image.shape) < 0.2] = np.nan
+    found = nr.validate(image, nr.ROF(weight=5))
+    assert list(found.kept) == ["faint_spot"]
+    assert list(found.curve.values()) == [found.kept["faint_spot"]]
+
+
 def test_only_crops_of_a_huge_image_are_read():
     huge = np.broadcast_to(np.tile(IMAGE, (4, 4)), (10**6, 768, 768))
     assert nr.validate(huge, nr.FrameletDenoise(sigma=15), axes="TYX").kept["brief_event"] > 0.5

@@ -96,7 +96,7 @@ def concluded(evidence: Evidence | None, steps: Sequence[Method]) -> Validation:
         {kind: kept_share(group, 0.1) for kind, group in found.items()},
         evidence.noise_left,
         widths=evidence.widths,
-        curve={ratio: typical_share(group) for ratio, group in sorted(spots.items())},
+        curve={ratio: typical_share(group) for ratio, group in sorted(spots.items()) if group},
         axial_widths=evidence.axial_widths,
         relative_noise=evidence.relative_noise,
     )
