@@ -80,7 +80,7 @@ class Inpaint(SparseInpainting):
     """
 
     key = "inpaint"
-    microseconds = 2
+    microseconds = 0.8
     title = "Inpaint"
     summary = "Fills in what you paint over, and NaN pixels. All other pixels stay as they are."
     fills_nan = True

@@ -81,7 +81,7 @@ class WaveletInpaint(SparseInpainting):
     """
 
     key = "wavelet_inpaint"
-    microseconds = 10
+    microseconds = 7
     title = "Wavelet inpaint"
     summary = "Recovers wavelet coefficients that were lost, as in a damaged JPEG 2000 stream."
     masks_coefficients = True

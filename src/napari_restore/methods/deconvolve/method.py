@@ -70,7 +70,7 @@ class Deconvolve(DeconvolveFields):
     """
 
     key = "deconvolve"
-    microseconds = 2.5
+    microseconds = 2
     title = "Deconvolve"
     inputs = ("psf",)
     chosen = ("background", "gain", "read_noise", "iterations", "overlap", "prior", "weight")

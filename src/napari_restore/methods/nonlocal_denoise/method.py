@@ -77,7 +77,7 @@ class NonlocalDenoise(SharingFields):
     """
 
     key = "nonlocal"
-    microseconds = 6
+    microseconds = 4
     title = "Denoise (non-local)"
     summary = "Removes noise with the best quality, and draws on neighbouring planes and frames."
 
