@@ -6,7 +6,7 @@ from scipy import ndimage, signal
 
 import napari_restore as nr
 from tests import movies
-from tests.images import noisy
+from tests.images import camera, noisy, psnr
 
 pytestmark = pytest.mark.slow
 
@@ -34,6 +34,14 @@ def test_texture_as_fine_as_the_noise_outlasts_a_running_average(average):
     result = nr.restore(movie, axes="TYX").image
     assert (result - texture).std() < (movie - texture).std()
     assert result.mean(axis=0).std() > 0.85 * texture.std()
+
+
+@pytest.mark.parametrize("frames", [4, 6])
+def test_a_few_repeated_exposures_come_out_better_than_one(frames):
+    true = np.tile(1 + camera(128) / 10, (frames, 1, 1))
+    movie = movies.counted(true)
+    together, alone = nr.restore(movie, axes="TYX").image[0], nr.restore(movie[0]).image
+    assert psnr(true[0], together) > psnr(true[0], alone) + 1
 
 
 @pytest.mark.parametrize(("background", "seed"), [(1.5, 1), (40, 2)])

@@ -8,7 +8,7 @@ from ..noise.model import Noise
 from ..noise.neighbours import detail_loss, planes_to_compare
 from ..solvers.driver import Run
 from .crops import detailed_crop
-from .planting import BRIEF_EVENT, FIRING_CELL, Imaging, Planting, kept_share
+from .planting import BRIEF_EVENT, DECAY, FIRING_CELL, Imaging, Planting, kept_share
 from .removed import Removed, examine_removed
 from .scores import Candidate
 
@@ -17,6 +17,7 @@ FACTORS = (0.85, 0.7, 0.5, 0.35, 0.25, 0.12)  # on the strength, in the order tr
 MIN_SPOT_KEPT = 0.5  # as in `validate`
 # A transient's height is what a calcium movie is recorded for, so it gets a stricter limit.
 MIN_TRANSIENT_KEPT, GOOD_TRANSIENT_KEPT = 2 / 3, 0.9
+MIN_MOVIE_FRAMES = 2 * DECAY  # fewer cannot show a transient, and get the limit of spots
 STANDARD_ERROR = 0.05  # of the median share of a crop's objects
 MIN_OBJECTS = 5  # single shares scatter by 0.15, so the median of fewer is mostly chance
 # Of the noise's power. At about the first, movies came out worse than they went in.
@@ -29,7 +30,8 @@ class TrialResult(NamedTuple):
     spots: float  # the share kept of faint spots that lie in one plane
     transients: float  # of their height; in movies only
     detail_loss: float  # the power of the repeating detail that it removed, over the noise's
-    removed: Removed = Removed()
+    removed: Removed
+    frames: int  # of the samples
 
     def harm(self, max_loss: float) -> str | None:
         """Describe the harm, if there is any."""
@@ -37,7 +39,8 @@ class TrialResult(NamedTuple):
             return "removed detail that repeats between frames or planes"
         if self.spots < MIN_SPOT_KEPT:
             return "took more than half of the signal of faint spots"
-        if self.transients < MIN_TRANSIENT_KEPT:
+        is_long = self.frames >= MIN_MOVIE_FRAMES
+        if self.transients < (MIN_TRANSIENT_KEPT if is_long else MIN_SPOT_KEPT):
             return "took more than a third of the height of dim cells' transients"
         return None
 
@@ -60,7 +63,8 @@ def try_on(
     kept = {probe: kept_share(own) for probe, own in found.items() if len(own) >= MIN_OBJECTS}
     loss = detail_loss(crop.data, plain, noise.plane_correlation)
     removed = examine_removed(crop, plain, noise, high - low)
-    return TrialResult(kept.get(BRIEF_EVENT, 1.0), kept.get(FIRING_CELL, 1.0), loss, removed)
+    spots, transients = (kept.get(probe, 1.0) for probe in (BRIEF_EVENT, FIRING_CELL))
+    return TrialResult(spots, transients, loss, removed, samples.blocks[0].data.shape[1])
 
 
 def safe_factor(outcome_at: Callable[[float], TrialResult], run: Run) -> float:
