@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage, signal
 
 import napari_restore as nr
-from tests import movies
+from tests import instruments, movies
 from tests.images import camera, noisy, psnr
 
 pytestmark = pytest.mark.slow
@@ -42,6 +42,15 @@ def test_a_few_repeated_exposures_come_out_better_than_one(frames):
     movie = movies.counted(true)
     together, alone = nr.restore(movie, axes="TYX").image[0], nr.restore(movie[0]).image
     assert psnr(true[0], together) > psnr(true[0], alone) + 1
+
+
+@pytest.mark.parametrize("name, peak", [("Confocal_BPAE_B", 60), ("TwoPhoton_MICE", 4)])
+def test_a_denoiser_that_must_be_weakened_yields_to_a_better_one(name, peak):
+    scene = instruments.crop(instruments.frame(name)[1], 0.45)[:128, :128]
+    true = np.tile(0.5 + peak * scene / np.percentile(scene, 99.5), (10, 1, 1))
+    movie = movies.counted(true, 10)
+    best, fast = (nr.restore(movie, nr.Auto(effort=e), axes="TYX").image for e in ("best", "fast"))
+    assert psnr(true, best) > psnr(true, fast) - 0.5
 
 
 @pytest.mark.parametrize(("background", "seed"), [(1.5, 1), (40, 2)])

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 
 from ..core.blocks import FRAMES, Block, Samples, Sampling
 from ..core.settings import choice
 from ..noise.diagnosis import MAX_GAP_SHARE, Diagnosis
 from ..noise.estimation.level import measure_noise
-from ..selection.safety import FACTORS, safe_factor
+from ..selection.safety import FACTORS, backing_off, safe_factor
 from ..solvers.driver import Run
 from . import patch_fill
 from .applying import run_step
@@ -17,7 +16,14 @@ from .destripe import Destripe
 from .framelet_denoise import FrameletDenoise
 from .nonlocal_denoise.method import NonlocalDenoise
 from .pilots import FrameletBased
-from .policy import TRIAL_DEPTH, best_denoiser, framelet_for, quick_denoiser, safety_check
+from .policy import (
+    TRIAL_DEPTH,
+    best_denoiser,
+    framelet_for,
+    outcomes_of,
+    quick_denoiser,
+    safety_check,
+)
 from .tvl1 import TVL1
 from .wording import Wording
 
@@ -134,8 +140,9 @@ class Auto(Method):
             check = safety_check(samples, found.noise, run)
             if not found.noise.sparse and self._affords_best(samples, run):
                 step = best_denoiser(quick, framelet, samples, check, run)
-            outcome_at = cache(lambda f: check(replace(step, strength=f * step.strength)))
-            factor = safe_factor(outcome_at, run)
+            outcome_at = outcomes_of(step, check)
+            if (factor := safe_factor(outcome_at)) < 1:
+                run.notes.extend([backing_off(outcome_at(1.0), factor)])
             if not factor and self.strength == 1:
                 return []
             if factor:

@@ -68,8 +68,14 @@ def stack_noise(step: FrameletStep, units: Units, colours: int) -> StackNoise:
     return StackNoise(step.noise.in_units(units), spectrum, step.strength)
 
 
-def best_on(crop: Block, options: Mapping[str, Denoiser], run: Run, margin: float) -> Denoiser:
-    """Find the denoiser with the least error in a crop's wanted planes, or its middle volume."""
+def best_on(
+    crop: Block, options: Mapping[str, Denoiser], run: Run, margin: float,
+    strengths: Mapping[str, float] | None = None,
+) -> Denoiser:  # fmt: skip
+    """Find the denoiser with the least error in a crop's wanted planes, or its middle volume.
+
+    Each is tried at strength 1, unless it has one in ``strengths``.
+    """
     planes, depth = crop.wanted, crop.data.shape[1] // crop.frames
     if crop.frames > 1:
         planes = range(crop.frames // 2 * depth, (crop.frames // 2 + 1) * depth)
@@ -78,8 +84,9 @@ def best_on(crop: Block, options: Mapping[str, Denoiser], run: Run, margin: floa
     noise = noise_like(model, crop.data, known.basis_for(crop.data))
     score = Recorrupted(crop, noise, scored, margin)
 
-    def restored(option: Denoiser, block: Block, part: Run) -> Volume:
-        step = replace(option, strength=score.NOISE_FACTOR).step()
+    def restored(name: str, block: Block, part: Run) -> Volume:
+        strength = score.NOISE_FACTOR * (strengths[name] if strengths else 1)
+        step = replace(options[name], strength=strength).step()
         if crop.frames == 1 or step.needs.joins_volumes:
             # A step without an overlap takes its context from the wanted planes alone.
             return run_step(step, replace(block, is_final=not step.needs.segments), part).image
@@ -87,7 +94,7 @@ def best_on(crop: Block, options: Mapping[str, Denoiser], run: Run, margin: floa
         image[:, scored] = run_step(step, block.part(np.s_[:, scored]), part).image
         return image
 
-    errors = {name: score(partial(restored, option), run) for name, option in options.items()}
+    errors = {name: score(partial(restored, name), run) for name in options}
     report_scores(run.notes, "Denoisers were compared", score, errors)
     return options[min(errors, key=errors.__getitem__)]
 

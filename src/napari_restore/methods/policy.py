@@ -10,7 +10,7 @@ from ..core.blocks import Samples
 from ..noise.diagnosis import Diagnosis
 from ..noise.model import Noise
 from ..selection.crops import STACK_PLANES, as_series, detailed_crop
-from ..selection.safety import TrialResult, try_on
+from ..selection.safety import FACTORS, TrialResult, safe_factor, try_on
 from ..selection.scores import BlindSpot, Candidate
 from ..selection.search import line_search
 from ..solvers.driver import Run
@@ -77,6 +77,13 @@ def safety_check(samples: Samples, noise: Noise, run: Run) -> SafetyCheck:
     return check
 
 
+def outcomes_of(
+    denoiser: FrameletDenoise | FrameletBased, check: SafetyCheck
+) -> Callable[[float], TrialResult]:
+    """Return a function that tries a denoiser with a factor on its strength."""
+    return lambda factor: check(replace(denoiser, strength=factor * denoiser.strength))
+
+
 def best_denoiser(
     quick: FrameletDenoise | StackDenoise,
     framelet: FrameletDenoise,
@@ -100,4 +107,9 @@ def best_denoiser(
     # Near ties go to the first, and the mean error is insensitive to lowered peaks.
     if crop.is_series and check(grouped).flattens_transients(check(quick)):
         options = dict(reversed(options.items()))
-    return best_on(crop, options, run, TRIAL_MARGIN)
+    # Each is scored at the strength that the safety check would leave it.
+    factors = {
+        name: safe_factor(outcomes_of(option, check)) or FACTORS[-1]
+        for name, option in options.items()
+    }
+    return best_on(crop, options, run, TRIAL_MARGIN, factors)
