@@ -20,9 +20,6 @@ def in_photons(scene):
 
 
 def counted(expected, seed=0):
-    # A mean of 0 takes no random number and one of 1e-17 does, so the last bit of a processor's
-    # arithmetic would change all the noise that follows.
-    expected = np.where(np.abs(expected) < 1e-9, 0, expected)
     return np.random.default_rng(seed).poisson(expected).astype(np.float32)
 
 

@@ -245,6 +245,9 @@ def with_fault(kind, image, seed):
     elif kind == "AlignChannels":
         picture = picture * ndimage.gaussian_filter(np.pad(np.ones((110, 110)), 57), 2)
         image = faults.moved(picture, [(0, 0), (1.6, -2.3)])
+        # A mean of 0 takes no random number and one of 1e-17 does, so the last bit of a
+        # processor's arithmetic would change all the noise that follows.
+        image[image < 1e-9] = 0
         return Problem(movies.counted(image, seed), image[[0, 0]], {"axes": "CYX"})
     elif kind == "AlignLines":
         truth, image = still + 0 * times, faults.with_line_offset(still + 0 * times, 1.7)

@@ -81,7 +81,7 @@ def outcomes_of(
     denoiser: FrameletDenoise | FrameletBased, check: SafetyCheck
 ) -> Callable[[float], TrialResult]:
     """Return a function that tries a denoiser with a factor on its strength."""
-    return lambda factor: check(replace(denoiser, strength=factor * denoiser.strength))
+    return cache(lambda factor: check(replace(denoiser, strength=factor * denoiser.strength)))
 
 
 def best_denoiser(
