@@ -22,7 +22,6 @@ TOPICS = (  # in the order of the pages
     "rof",
     "impulses",
     "framelet",
-    "nonlocal_planes",
     "nonlocal_stacks",
     "patch_fill",
     "stacks",

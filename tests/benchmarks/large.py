@@ -94,9 +94,9 @@ def volume_speed():
 def batch_cost():
     """Batches and large images.
 
-    `napari-restore run` with its defaults. Memory is the process's peak, on Linux. A batch also
-    checks what each result keeps, which a loop around `restore` does not. The files are alike, so
-    with `--pooled` most of them are not checked.
+    `napari-restore run` with its defaults. Memory is the process's peak, on Linux; the larger
+    image has larger tiles. A batch also checks what each result keeps, which a loop around
+    `restore` does not. The files are alike, so with `--pooled` most of them are not checked.
     """
     yield "figure", "value"
     with tempfile.TemporaryDirectory() as name:
@@ -177,7 +177,7 @@ def long_movie_large(counts=(5000, 50_000)):
     """A long movie of small frames.
 
     Unbleach and Stabilize on frames of 64 x 64, from TIFF to TIFF. The time is processor time on
-    one thread. Memory is the process's peak, on Linux.
+    one thread. Memory is the process's peak, on Linux. What grows is each frame's measurements.
     """
     yield "frames", "time for each, over that of the first row", "peak memory (GB)"
     with tempfile.TemporaryDirectory() as name:

@@ -150,7 +150,7 @@ def overview_forecast():
     """The docks' forecasts.
 
     The time that a dock expects for one core, over the processor time taken on one thread. A
-    forecast is meant to hold within a factor of three. Planes are 512 x 512.
+    forecast is meant to hold within a factor of three, and for a slower processor than this one.
     """
     movie = movies.counted(movies.calcium(80, 512))
     runs = [(method, image, inputs) for method, _, image, inputs, *_ in cases(512)]
