@@ -33,7 +33,7 @@ FILTER_SIZE = 7
 MAX_EXCESS = 1.6  # in variance; beyond it, what fills all components is treated as motion
 # Patches are handled together up to this size, which fits the cache. Threads wait for each other
 # after every call of NumPy, so a few long calls are quicker than many short ones.
-BATCH_VALUES = 2**18
+MAX_JOINT_VALUES = 2**18
 
 
 class LowRank(NamedTuple):
@@ -110,7 +110,7 @@ def _denoised_changes(
 ) -> LowRank:  # fmt: skip
     """Estimate the changes in one row of patches, weighted for adding to the other rows."""
     depth, height, _ = changes.shape
-    count = max(BATCH_VALUES // changes[:, :, columns[0].at].size, 1)
+    count = max(MAX_JOINT_VALUES // changes[:, :, columns[0].at].size, 1)
     matrices: list[Array] = []
     scales: list[Array] = []
     images: list[Array] = []
@@ -173,10 +173,8 @@ def _temporal_components(matrices: Array, height: int, spectrum: Spectrum) -> li
     """Find each covariance's eigenvectors whose eigenvalues exceed those of pure noise."""
     count, depth, width = *matrices.shape[:2], matrices.shape[2] // height
     down, across, gains, (first, second, third) = _emphasis(height, width, spectrum)
-    coarse = down @ (matrices.reshape(count, -1, width) @ across.T).reshape(
-        count, depth, height, -1
-    )
-    coarse = coarse.reshape(count, depth, -1) * gains
+    rows = (matrices.reshape(count, -1, width) @ across.T).reshape(count, depth, height, -1)
+    coarse = (down @ rows).reshape(count, depth, -1) * gains
     # Marchenko and Pastur's edge, N + 2 sqrt(N T) + T, for N bands that have unequal variances.
     edge = first + 2 * np.sqrt(depth * second) + depth * third / second
     values, vectors = np.linalg.eigh(matrices @ matrices.mT + coarse @ coarse.mT)
