@@ -72,35 +72,27 @@ def measure_noise(samples: Samples, is_blurred: bool = False) -> Noise:
     In an image that ``is_blurred``, a coarse grain is the picture's own.
     """
     upright, is_transposed = in_standard_orientation(samples)
-    if noise := sparse_counts(upright) or _of_drawing(upright):
-        noise = replace(noise, plane_correlation=noise_correlation(upright))
-    else:
-        noise = _from_planes_or_changes(upright, is_blurred)
-    return noise.transposed() if is_transposed else noise
+    shared = noise_correlation(upright)
+    noise = sparse_counts(upright) or _from_planes_or_changes(upright, is_blurred, shared)
+    return replace(noise.transposed() if is_transposed else noise, plane_correlation=shared)
 
 
-def _of_drawing(samples: Samples) -> Noise | None:
-    return Noise(VarianceModel(0.0), estimator="drawing") if is_drawing(samples) else None
+def _from_planes_or_changes(samples: Samples, is_blurred: bool, shared: float) -> Noise:
+    """Measure single planes, but do not count as noise what repeats from plane to plane.
 
-
-def _from_planes_or_changes(samples: Samples, is_blurred: bool) -> Noise:
-    """Measure single planes, but do not count as noise what repeats from plane to plane."""
-    longest_lag = max(block.data.shape[1] for block in samples.blocks) - 1
+    ``shared`` is the correlation between the noise of adjacent planes.
+    """
+    if is_drawing(samples):
+        return Noise(VarianceModel(0.0), estimator="drawing")
+    lag = min(max(block.data.shape[1] for block in samples.blocks) - 1, comparison_lag(shared))
 
     def in_planes() -> Noise:
-        noise = _from_planes(samples, is_stack=longest_lag > 0)
+        noise = _from_planes(samples, is_stack=lag > 0)
         return noise if is_blurred else _from_coarse_grain(samples, noise) or noise
 
-    def between_planes() -> tuple[float, int, CosinePatches | None]:
-        shared = noise_correlation(samples)
-        lag = min(longest_lag, comparison_lag(shared))
-        return shared, lag, cosine_patches(samples, lag) if shared < 1 else None
-
-    if not longest_lag:
+    if not lag or shared == 1:
         return in_planes()
-    noise, between = both(in_planes, between_planes)
-    shared, lag, changes = between
-    noise = replace(noise, plane_correlation=shared)
+    noise, changes = both(in_planes, lambda: cosine_patches(samples, lag))
     if noise.variance_model.is_zero or changes is None or len(changes.means) < MIN_GROUP:
         return noise
     # The shared part of the noise cancels in the changes.
@@ -110,7 +102,7 @@ def _from_planes_or_changes(samples: Samples, is_blurred: bool) -> Noise:
         return noise
     groups, unit = quiet_patches(samples, lag)
     noise = with_spectra(_from_patches(changes), samples, groups, factor * unit)
-    return replace(noise, estimator="changes", plane_correlation=shared)
+    return replace(noise, estimator="changes")
 
 
 def _from_planes(samples: Samples, is_stack: bool) -> Noise:
