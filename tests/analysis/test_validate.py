@@ -131,6 +131,7 @@ def test_spots_that_find_no_room_among_gaps_are_left_out_of_the_curve():
     assert list(found.curve.values()) == [found.kept["faint_spot"]]
 
 
+@pytest.mark.slow
 def test_only_crops_of_a_huge_image_are_read():
     huge = np.broadcast_to(np.tile(IMAGE, (4, 4)), (10**6, 768, 768))
     assert nr.validate(huge, nr.FrameletDenoise(sigma=15), axes="TYX").kept["brief_event"] > 0.5
