@@ -7,7 +7,8 @@ from napari_restore.core.blocks import Block, Samples
 from napari_restore.core.notes import Caution
 from napari_restore.methods import auto, policy
 from napari_restore.noise.model import Noise, VarianceModel
-from napari_restore.selection.safety import backing_off, safe_factor, try_on
+from napari_restore.selection.removed import Removed
+from napari_restore.selection.safety import TrialResult, safe_factor, try_on
 from napari_restore.solvers.driver import Run
 from tests.images import camera, noisy, psnr
 
@@ -19,8 +20,8 @@ def tried(image, true_sigma, sigma):
     block, run = Block(image.reshape(1, -1, *image.shape[-2:]), depth_axis="T"), Run()
     check = policy.safety_check(Samples([block]), Noise(VarianceModel(true_sigma)), run)
     step = nr.FrameletDenoise(sigma=sigma, correlation=(0, 0, 0), reach=0)
-    factor = safe_factor(policy.outcomes_of(step, check))
-    return factor, (backing_off(check(step), factor),) if factor < 1 else ()
+    factor = safe_factor(policy.outcomes_of(step, check), run)
+    return factor, tuple(run.notes)
 
 
 @pytest.mark.parametrize("sigma", [5, 20, 50])
@@ -51,7 +52,10 @@ def test_there_is_no_factor_if_every_strength_harms():
     [(1, 8, set()), (0.5, 4, {"backed_off"}), (0, 0.96, {"not_denoised"})],
 )
 def test_the_users_strength_is_never_undone(factor, expected, codes, monkeypatch):
-    monkeypatch.setattr(auto, "safe_factor", lambda *_: factor)
+    def erases_spots_above_factor(tried):
+        return TrialResult(float(tried <= factor), 1.0, 0.0, Removed(), frames=1)
+
+    monkeypatch.setattr(auto, "outcomes_of", lambda *_: erases_spots_above_factor)
     result = nr.restore(noisy(camera(), 10), nr.Auto(effort="fast", strength=8))
     assert result.recipe[-1].strength == expected
     assert {note.code for note in result.notes} & {"backed_off", "not_denoised"} == codes
@@ -69,7 +73,7 @@ def test_a_denoiser_that_flattens_only_transients_is_weakened():
         return try_on(Samples([movie]), 60, denoised, Noise(VarianceModel(5.0)), Run())
 
     assert outcome_at(1).spots > 0.8
-    assert 0 < safe_factor(outcome_at) < 1
+    assert 0 < safe_factor(outcome_at, Run()) < 1
 
 
 @pytest.mark.parametrize(

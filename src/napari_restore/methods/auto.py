@@ -7,7 +7,7 @@ from ..core.blocks import FRAMES, Block, Samples, Sampling
 from ..core.settings import choice
 from ..noise.diagnosis import MAX_GAP_SHARE, Diagnosis
 from ..noise.estimation.level import measure_noise
-from ..selection.safety import FACTORS, backing_off, safe_factor
+from ..selection.safety import FACTORS, safe_factor
 from ..solvers.driver import Run
 from . import patch_fill
 from .applying import run_step
@@ -141,8 +141,7 @@ class Auto(Method):
             if not found.noise.sparse and self._affords_best(samples, run):
                 step = best_denoiser(quick, framelet, samples, check, run)
             outcome_at = outcomes_of(step, check)
-            if (factor := safe_factor(outcome_at)) < 1:
-                run.notes.extend([backing_off(outcome_at(1.0), factor)])
+            factor = safe_factor(outcome_at, run)
             if not factor and self.strength == 1:
                 return []
             if factor:

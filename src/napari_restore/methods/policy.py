@@ -107,9 +107,9 @@ def best_denoiser(
     # Near ties go to the first, and the mean error is insensitive to lowered peaks.
     if crop.is_series and check(grouped).flattens_transients(check(quick)):
         options = dict(reversed(options.items()))
-    # Each is scored at the strength that the safety check would leave it.
+    # Each is scored at the strength that the safety check would leave it, and does not warn yet.
     factors = {
-        name: safe_factor(outcomes_of(option, check)) or FACTORS[-1]
+        name: safe_factor(outcomes_of(option, check), run.trial()) or FACTORS[-1]
         for name, option in options.items()
     }
     return best_on(crop, options, run, TRIAL_MARGIN, factors)

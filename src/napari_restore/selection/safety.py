@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..core.blocks import Samples
-from ..core.notes import Caution
 from ..noise.model import Noise
 from ..noise.neighbours import detail_loss, planes_to_compare
 from ..solvers.driver import Run
@@ -68,18 +67,16 @@ def try_on(
     return TrialResult(spots, transients, loss, removed, samples.blocks[0].data.shape[1])
 
 
-def safe_factor(outcome_at: Callable[[float], TrialResult]) -> float:
+def safe_factor(outcome_at: Callable[[float], TrialResult], run: Run) -> float:
     """Find the factor on the strength at which a denoiser does no harm, or 0 if there is none."""
-    if outcome_at(1.0).harm(HARMFUL_LOSS) is None:
+    if (harm := outcome_at(1.0).harm(HARMFUL_LOSS)) is None:
         return 1.0
-    return next((each for each in FACTORS if not outcome_at(each).harm(HARMLESS_LOSS)), 0.0)
-
-
-def backing_off(at_full_strength: TrialResult, factor: float) -> Caution:
-    """Write the warning that a denoiser was weakened by this factor."""
-    finding = f"In a trial, the automatic strength {at_full_strength.harm(HARMFUL_LOSS)}"
+    factor = next((each for each in FACTORS if not outcome_at(each).harm(HARMLESS_LOSS)), 0.0)
+    finding = f"In a trial, the automatic strength {harm}"
     if factor:
         text = f"{finding}, so it was cut to {factor:.0%}. Some noise may be left."
-        return Caution(text, "backed_off")
-    text = f"{finding}, and so did every weaker one. At Strength 1 the image is not denoised."
-    return Caution(text, "not_denoised")
+        run.notes.warn("backed_off", text)
+    else:
+        text = f"{finding}, and so did every weaker one. At Strength 1 the image is not denoised."
+        run.notes.warn("not_denoised", text)
+    return factor
